@@ -1,0 +1,1 @@
+"""How a weighting function turns options into answer probabilities."""

@@ -1,0 +1,81 @@
+"""A study as participants meet it: what every survey platform is given to show.
+
+Every string is plain text, to be escaped by whoever writes it out, except the two pictures. Those are
+markup made by pwexp and hold no user text. A blank line in a text separates paragraphs.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Option:
+    """One option of a question.
+
+    Attributes:
+        letter: Its column in the response table. Never shown, because sides are shuffled.
+        text: The whole option in words, distinct within its question; the picture's text equivalent.
+        picture_svg: Inline SVG, hidden from screen readers, or empty.
+        picture_html: The same picture as a small table with inline styles, for platforms that drop SVG.
+    """
+
+    letter: str
+    text: str
+    picture_svg: str = ""
+    picture_html: str = ""
+
+
+@dataclass(frozen=True)
+class Question:
+    """One trial. ``correct`` is the letter that passes a check, and empty on other trials."""
+
+    trial: str
+    block: str
+    answer_format: Literal["choice", "ranking"]
+    prompt: str
+    options: tuple[Option, ...]
+    correct: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    """An introduction and its questions, which are shown in random order where ``shuffle`` is set."""
+
+    name: str
+    introduction: str
+    questions: tuple[Question, ...]
+    shuffle: bool
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Everything that a participant can be shown.
+
+    Attributes:
+        fingerprint: A short hash of the trials and their wording, which tells studies apart.
+        versions: Each participant gets one version's sections, in the order given. A trial id means
+            the same question in every version that has it.
+        labels: Buttons and messages by key, such as ``next``, in the study's language.
+    """
+
+    title: str
+    fingerprint: str
+    seed: int
+    language: str
+    direction: Literal["ltr", "rtl"]
+    consent: str
+    instructions: str
+    closing: str
+    versions: tuple[tuple[Section, ...], ...]
+    labels: Mapping[str, str]
+
+    @property
+    def questions(self) -> dict[str, Question]:
+        """Every question of every version, by trial id."""
+        return {
+            question.trial: question
+            for version in self.versions
+            for section in version
+            for question in section.questions
+        }

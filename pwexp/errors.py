@@ -1,0 +1,74 @@
+"""The one error that bad input raises, and the warnings that qualify a result."""
+
+import math
+import warnings
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from numbers import Real
+
+__all__ = [
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "IdentificationWarning",
+    "InputError",
+    "PwexpWarning",
+    "SeparationWarning",
+]
+
+
+class InputError(ValueError):
+    """Input that pwexp cannot use. The message gives the place, the value, the rule and the remedy."""
+
+
+class PwexpWarning(UserWarning):
+    """Something to know before relying on a result."""
+
+    flag = "caution"
+
+
+class ConvergenceWarning(PwexpWarning):
+    """The search for the best fit stopped short of a maximum."""
+
+    flag = "convergence"
+
+
+class BoundaryWarning(PwexpWarning):
+    """An estimate lies at the edge of its allowed range."""
+
+    flag = "bound"
+
+
+class SeparationWarning(PwexpWarning):
+    """The answers hold no noise, so a whole region of parameters explains them equally."""
+
+    flag = "separation"
+
+
+class IdentificationWarning(PwexpWarning):
+    """The likelihood is flat or nearly so: the data cannot tell some parameter values apart."""
+
+    flag = "flat"
+
+
+def emit(cautions: Iterable[PwexpWarning]) -> None:
+    """Raise each caution as a Python warning, attributed to the caller of the public function."""
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=3)
+
+
+def require_one_of(what: str, value: object, allowed: Collection[str]) -> None:
+    """Refuse a name that is not allowed, and suggest the nearest one."""
+    if isinstance(value, str) and value in allowed:
+        return
+    near = get_close_matches(str(value), list(allowed), n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    raise InputError(f"{what} is {value!r}, but must be one of: {', '.join(allowed)}.{hint}")
+
+
+def require_count(what: str, value: object, minimum: int = 1) -> int:
+    """Return ``value`` as a whole number of at least ``minimum``, or refuse it."""
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        whole = math.floor(value)
+        if whole == value and int(whole) >= minimum:
+            return int(whole)
+    raise InputError(f"{what} is {value!r}, but must be a whole number of at least {minimum}.")

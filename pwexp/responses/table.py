@@ -1,0 +1,68 @@
+"""A checked response table, with each distinct trial and answer parsed once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from pwexp.choice.trials import Answer, Trial
+
+BLOCKS = ("main", "calibration", "lottery", "policy", "check", "practice")
+UNFITTED_BLOCKS = ("policy", "check", "practice")
+SKIPPED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """Checked answers, as :func:`read_responses` returns them.
+
+    Attributes:
+        table: One row per answer, in the standard columns plus covariates. ``participant``, ``trial``
+            and ``block`` are always present as text; the last two may be empty. The index holds the
+            row numbers that a spreadsheet shows.
+        trials: The distinct questions.
+        trial_codes: For each row, its position in ``trials``.
+        answers: The distinct answers.
+        answer_codes: For each row, its position in ``answers``, or -1 where it was skipped.
+        source: The file's name, for messages.
+        checksum: SHA-256 of the input.
+        dropped: The number of rows left out at the user's request, by reason.
+    """
+
+    table: pd.DataFrame
+    trials: tuple[Trial, ...]
+    trial_codes: NDArray[np.intp]
+    answers: tuple[Answer, ...]
+    answer_codes: NDArray[np.intp]
+    source: str = "the table"
+    checksum: str = ""
+    dropped: Mapping[str, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.trial_codes)
+
+    @property
+    def answered(self) -> NDArray[np.bool_]:
+        """For each row, whether it holds an answer."""
+        return self.answer_codes != SKIPPED
+
+    @property
+    def fitted(self) -> NDArray[np.bool_]:
+        """For each row, whether a fit uses it: answered, and in no held-out block."""
+        return self.answered & ~self.table["block"].isin(UNFITTED_BLOCKS).to_numpy()
+
+    def of_kind(self, kind: type[Trial]) -> NDArray[np.bool_]:
+        """For each row, whether its trial is of this kind."""
+        return np.array([isinstance(trial, kind) for trial in self.trials], dtype=bool)[self.trial_codes]
+
+    def select(self, rows: ArrayLike) -> "Responses":
+        """Return the rows that a mask or a list of positions picks. Codes keep their meaning."""
+        rows = np.asarray(rows)
+        return replace(
+            self,
+            table=self.table.iloc[rows],
+            trial_codes=self.trial_codes[rows],
+            answer_codes=self.answer_codes[rows],
+        )
