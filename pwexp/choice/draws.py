@@ -1,0 +1,73 @@
+"""Parameter values in batches, and results that carry their gradient."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from pwexp.errors import InputError
+from pwexp.weighting.base import Array, Weighting
+
+Parameters: TypeAlias = Mapping[str, ArrayLike]
+
+
+class Differentiated(NamedTuple):
+    """A (rows, draws) array, and its derivative in each parameter that it depends on."""
+
+    value: Array
+    gradient: dict[str, Array]
+
+    def combine(self, matrix: csr_array) -> "Differentiated":
+        """Return linear combinations of the rows."""
+        return Differentiated(matrix @ self.value, {name: matrix @ d for name, d in self.gradient.items()})
+
+    def take(self, rows: Array) -> "Differentiated":
+        """Return some of the rows."""
+        return Differentiated(
+            self.value.take(rows, axis=0), {name: d.take(rows, axis=0) for name, d in self.gradient.items()}
+        )
+
+
+def stack(parts: list[Differentiated]) -> Differentiated:
+    """Join results row-wise; where a part does not depend on a parameter, its derivative is 0."""
+    if len(parts) == 1:
+        return parts[0]
+    names = dict.fromkeys(name for part in parts for name in part.gradient)
+    return Differentiated(
+        np.concatenate([part.value for part in parts]),
+        {
+            name: np.concatenate([p.gradient.get(name, np.broadcast_to(0.0, p.value.shape)) for p in parts])
+            for name in names
+        },
+    )
+
+
+class Draws:
+    """A weighting family with D sets of parameter values, which may differ between groups of trials."""
+
+    def __init__(self, family: type[Weighting], parameters: Parameters, gradient: bool) -> None:
+        arrays = {name: np.array(value, dtype=float, ndmin=2) for name, value in parameters.items()}
+        self.size = max(array.shape[1] for array in arrays.values())
+        self._arrays = {
+            name: array if array.shape[1] == self.size else np.broadcast_to(array, (len(array), self.size))
+            for name, array in arrays.items()
+        }
+        self.family = family
+        self.gradient = gradient
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays
+
+    def first_of(self, *names: str) -> str:
+        """Return the first of these names that has a value."""
+        for name in names:
+            if name in self._arrays:
+                return name
+        raise InputError(f"These trials need a value for {' or '.join(names)}, and none was given or fitted.")
+
+    def get(self, name: str, groups: Array) -> Array:
+        """Return a parameter for rows in these groups, as (rows, D), or (1, D) if all groups share it."""
+        array = self._arrays[self.first_of(name)]
+        return array if len(array) == 1 else array.take(groups, axis=0)

@@ -1,0 +1,54 @@
+"""The utility of every option of every trial, whatever its kind."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pwexp.choice.allocations import AllocationUtilities
+from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
+from pwexp.choice.lotteries import CertaintyEquivalents, LotteryUtilities
+from pwexp.choice.trials import AllocationTrial, CertaintyTrial, LotteryTrial, Trial
+from pwexp.weighting.base import Array, Weighting
+
+_KINDS: dict[type, Any] = {
+    AllocationTrial: AllocationUtilities,
+    LotteryTrial: LotteryUtilities,
+    CertaintyTrial: CertaintyEquivalents,
+}
+
+
+class Utilities:
+    """The options of some trials, laid end to end: trial t has rows ``offsets[t]:offsets[t + 1]``.
+
+    A utility is the argument of the softmax, so it includes the sensitivity. A certainty-equivalent
+    trial has one row, which holds the predicted sure amount.
+
+    Args:
+        trials: The questions.
+        groups: For each trial, the row of (groups, D) parameter arrays that applies to it.
+    """
+
+    def __init__(self, trials: Sequence[Trial], groups: ArrayLike | None = None) -> None:
+        self.groups = np.zeros(len(trials), dtype=np.intp) if groups is None else np.asarray(groups)
+        self.sizes = np.array([len(trial.options) for trial in trials], dtype=np.intp)
+        self.offsets = np.r_[0, np.cumsum(self.sizes)]
+        self.codes: Array = np.empty(self.offsets[-1], dtype=np.intp)
+        self._parts: list[Any] = []
+        for kind, builder in _KINDS.items():
+            mask = np.array([type(trial) is kind for trial in trials], dtype=bool)
+            if mask.any():
+                part = builder([trials[i] for i in np.flatnonzero(mask).tolist()], self.groups[mask])
+                self.codes[np.repeat(mask, self.sizes)] = part.codes + sum(p.size for p in self._parts)
+                self._parts.append(part)
+
+    def __call__(
+        self, family: type[Weighting], parameters: Parameters, *, gradient: bool = False
+    ) -> Differentiated:
+        """Return the utilities as (options, D)."""
+        return self.distinct(Draws(family, parameters, gradient)).take(self.codes)
+
+    def distinct(self, draws: Draws) -> Differentiated:
+        """Return the utility of each distinct option; ``codes`` maps options to these rows."""
+        return stack([part(draws) for part in self._parts])
