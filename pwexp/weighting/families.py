@@ -140,7 +140,7 @@ class Linear(_PrelecForm):
 class TverskyKahneman(Weighting):
     """Tversky and Kahneman (1992): w(p) = p^gamma / (p^gamma + (1 - p)^gamma)^(1 / gamma).
 
-    It is monotone only for gamma above about 0.279, and has a second inflection just above 2.
+    It is monotone only for gamma above about 0.279, and has a second inflection for gamma above 2.
     """
 
     gamma: float
