@@ -1,0 +1,160 @@
+"""Every key of a definition's ``[wording]`` table: its type, its meaning and its placeholders."""
+
+from typing import Any, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_serializer
+
+from pwexp.allocation.tiers import Domain
+from pwexp.errors import InputError
+
+# One text for every count, or one for each plural form of the language.
+Forms: TypeAlias = str | dict[str, str]
+
+TERMS = ("person", "people", "outcome", "outcome_ing")
+
+
+def _text(meaning: str, *, needs: str = "", may: str = "", counted: str = "", optional: bool = False) -> Any:
+    """Describe a text that must hold the placeholders in ``needs`` and can hold those in ``may``.
+
+    Those in ``counted`` are needed too, except in a plural form that serves one number only.
+    """
+    rules: dict[str, Any] = {"needs": needs.split(), "may": may.split(), "counted": counted.split()}
+    return Field(description=meaning, json_schema_extra=rules | {"optional": optional})
+
+
+def _sentence(meaning: str, *, may: str = "", **rules: Any) -> Any:
+    return _text(meaning, may=" ".join([may, "population", *TERMS]), **rules)
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class DomainWording(_Table):
+    """The story of a harm or a benefit, and the sentences that its options are built from."""
+
+    story: str = _sentence("What is at stake")
+    told: str = _sentence("What the people in the story know", optional=True)
+    reminder: str = _sentence("Repeated above every question", optional=True)
+    person: Forms = _text("One member of the population")
+    people: Forms = _text("Several members of the population")
+    outcome: Forms = _text('What happens to someone, as in "will ..."')
+    outcome_ing: Forms = _text('The same, as in "a chance of ..."')
+    draw_exact: str = _sentence('How chance works where draw is "exact"')
+    draw_separate: str = _sentence('How chance works where draw is "separate"')
+    choose: str = _sentence("Asks for one option")
+    rank: str = _sentence("Asks for a ranking")
+    comprehension: str = _sentence("Asks which option hits fewest (harm) or most (benefit) on average")
+    group: Forms = _sentence("An option's first group", counted="count")
+    next_group: Forms = _sentence("A further group", counted="count")
+    last_group: Forms = _sentence("The group that completes the population", counted="count")
+    certain: Forms = _sentence("A group with probability 1", needs="who")
+    uncertain: Forms = _sentence("A group with a probability between 0 and 1", needs="who chance")
+    excluded: Forms = _sentence("A group with probability 0", needs="who")
+    total_exact: Forms = _sentence("A total that is known in advance", may="count", optional=True)
+    total_between: Forms = _sentence(
+        "A fractional total in one joint draw; the form follows {high}", may="low high average", optional=True
+    )
+    total_average: Forms = _sentence("The total of separate draws", may="average", optional=True)
+
+
+class LotteryWording(_Table):
+    """The text of personal lotteries."""
+
+    introduction: str = _text("Opens the lottery questions")
+    choose: str = _text("Asks for one lottery")
+    rank: str = _text("Asks for a ranking")
+    amount: Forms = _text("An amount, with its currency or unit", counted="number")
+    sure_gain: str = _text("A certain gain", needs="amount")
+    sure_loss: str = _text("A certain loss", needs="amount")
+    sure_nothing: str = _text("A certain outcome of 0")
+    gain: str = _text("A possible gain", needs="chance amount")
+    loss: str = _text("A possible loss", needs="chance amount")
+    nothing: str = _text("A possible outcome of 0", needs="chance")
+
+
+class Labels(_Table):
+    """Buttons and messages of the survey platforms."""
+
+    next: str = _text("Button: go on")
+    finish: str = _text("Button: end the survey")
+    agree: str = _text("Gives consent")
+    decline: str = _text("Refuses consent")
+    declined: str = _text("Shown after consent is refused")
+    choose: str = _text("How to answer a choice")
+    rank_tap: str = _text("How to rank by selecting options in turn")
+    rank_position: str = _text("An option's place in a ranking", needs="rank")
+    progress: str = _text("How far the participant is", may="number total")
+    choice_required: str = _text("Shown when nothing is chosen")
+    rank_required: str = _text("Shown when a ranking is incomplete")
+    saving: str = _text("Shown while answers are sent")
+    saved: str = _text("Shown once answers are stored")
+    save_failed: str = _text("Shown when sending fails")
+    retry: str = _text("Button: send again")
+    download: str = _text("Button: save the answers as a file")
+    download_note: str = _text("Shown where a download is the only way to save")
+    resume_question: str = _text("Shown when an unfinished run is found")
+    resume: str = _text("Button: go on with that run")
+    restart: str = _text("Button: start afresh")
+    load_failed: str = _text("Shown when the survey cannot start")
+
+
+class Wording(_Table):
+    """Everything that a participant reads, as :func:`resolve_wording` checks and completes it."""
+
+    language: str = Field(description='Language tag, such as "de" or "pt-BR"; it decides the plural forms')
+    direction: Literal["ltr", "rtl"] = Field(description='"ltr" or "rtl"; follows the language unless set')
+    thousands_separator: Literal[",", ".", " ", "\u00a0", "\u202f", "'", "’", "٬", "،", ""] = Field(
+        description="Between groups of digits; follows the language unless set"
+    )
+    decimal_separator: Literal[".", ",", "٫"] = Field(
+        description="Before decimals; follows the language unless set"
+    )
+    probability_format: Literal["frequency", "percentage", "fraction"] = Field(
+        description='"frequency" (1 chance in 4), "percentage" (25%) or "fraction" (1/4)'
+    )
+    draw: Literal["exact", "separate"] = Field(
+        description='"exact" (one joint draw fixes the total) or "separate" (one draw a person)'
+    )
+    pictures: StrictBool = Field(description="Whether options have pictures")
+    names: tuple[str, ...] = Field(description="Used where an option gives at most this many people a chance")
+    title: str = _text("The survey's title")
+    consent: str = _text("The consent form; replace it with the one that your ethics board approved")
+    instructions: str = _text("Shown after consent", may="population")
+    closing: str = _text("The last page")
+    equal: str = _text("Says that the people are otherwise equal", may="population")
+    picture_key: str = _text("How to read the pictures", optional=True)
+    bar_key: str = _text("Added to picture_key where the population is drawn as bars", optional=True)
+    practice_introduction: str = _text("Opens the practice questions")
+    choice_introduction: str = _text("Opens the choices")
+    ranking_introduction: str = _text("Opens the rankings")
+    frequency: Forms = _text(
+        "A natural frequency; the form follows {numerator}", needs="denominator", counted="numerator"
+    )
+    percentage: str = _text("An exact percentage", needs="percent")
+    rounded_percentage: str = _text(
+        "A percentage that has no short exact form", needs="numerator denominator", may="percent"
+    )
+    fraction: str = _text("A fraction", needs="numerator denominator")
+    mixed_number: str = _text("An average such as 7/3", needs="whole numerator denominator")
+    name_separator: str = _text("Between names", optional=True)
+    last_name_separator: str = _text("Before the last name of a list", optional=True)
+    harm: DomainWording | None = None
+    benefit: DomainWording | None = None
+    lottery: LotteryWording
+    labels: Labels
+
+    @model_serializer(mode="wrap")
+    def _without_absent_domains(self, dump: Any) -> dict[str, Any]:
+        # TOML has no null.
+        return {key: value for key, value in dump(self).items() if value is not None}
+
+    def of_domain(self, domain: Domain) -> DomainWording:
+        """Return a domain's text, or refuse a domain that the scenario has no story for."""
+        text: DomainWording | None = getattr(self, domain)
+        if text is None:
+            raise InputError(
+                f"wording.{domain} is missing: this scenario has no story for a {domain}. Take {domain!r} "
+                f"out of domains, or write a [wording.{domain}] table with story, outcome and outcome_ing."
+            )
+        return text
