@@ -73,7 +73,7 @@ def test_slopes_at_the_ends_are_the_limits():
         (lambda: Prelec(0.5, math.nan), "beta is nan"),
         (lambda: Prelec(0.5)(1.2), "1.2"),
         (lambda: TverskyKahneman(0.27), "does not rise"),
-        (lambda: TverskyKahneman(3).shape, "2 inflection points"),
+        (lambda: TverskyKahneman(2.3).shape, "2 inflection points"),
         (lambda: family_named("prelek"), "Did you mean 'prelec'"),
     ],
 )
