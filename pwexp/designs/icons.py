@@ -1,0 +1,140 @@
+"""Pictures of who bears how much.
+
+Whatever has a chance is outlined and filled from the bottom in proportion to it, so the dark area is in
+proportion to the expected total. A filling is never thickened to make it visible. The scale depends on
+the population alone, so all options of a study share it. The markup has no ids, classes or words.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+from pwexp.allocation.tiers import Allocation
+from pwexp.designs.phrases import whole_population
+from pwexp.errors import require_count
+
+# Beyond this many people, figures are too small to read on a phone, and groups are drawn as bars.
+LARGEST_CROWD = 200
+
+# The three differ in lightness, so that they survive grey print and colour blindness.
+_DARK, _OUTLINE, _PALE = "#14304f", "#6b7785", "#d5d9de"
+_WIDTH = 300
+# One figure's cell, and the inside of its body.
+_PITCH, _ROW, _BODY_WIDTH, _BODY_HEIGHT = 15, 24, 9, 12
+
+_Groups = list[tuple[int, Fraction]]
+
+
+def icon_array(allocation: Allocation | str, population: int, *, thousands_separator: str = ",") -> str:
+    """Draw an allocation as SVG, for use inside a page beside its text equivalent.
+
+    Up to 200 people get a figure each. A larger population gets one bar for each group, as long as the
+    group's share of the population, under a figure and the group's size.
+    """
+    groups = _groups(allocation, population)
+    if population > LARGEST_CROWD:
+        return _svg(_bars(groups, population, thousands_separator), _WIDTH, 46 * len(groups), _WIDTH)
+    columns = min(population, 20) if population <= 100 else 25
+    rows = -(-population // columns)
+    shapes = "".join(_crowd(groups, columns))
+    return _svg(shapes, columns * _PITCH, rows * _ROW, min(_WIDTH, 2 * _PITCH * columns))
+
+
+def icon_table(allocation: Allocation | str, population: int, *, thousands_separator: str = ",") -> str:
+    """Draw one bar for each group as an HTML table with inline styles, for platforms that drop SVG."""
+    rows = "".join(
+        f'<tr><td style="padding:2px 6px 2px 0;text-align:right;white-space:nowrap;width:1%">'
+        f'{_count(count, thousands_separator)}</td><td style="padding:2px 0;width:180px">'
+        f'<div style="{_bar_style(probability, 180 * count / population)}"></div></td></tr>'
+        for count, probability in _groups(allocation, population)
+    )
+    return (
+        f'<table dir="ltr" aria-hidden="true" style="border-collapse:collapse;font-size:13px">{rows}</table>'
+    )
+
+
+def _groups(allocation: Allocation | str, population: int) -> _Groups:
+    parsed = Allocation.parse(allocation) if isinstance(allocation, str) else allocation
+    return whole_population(parsed, require_count("population", population))
+
+
+def _svg(shapes: str, width: int, height: int, shown_width: int) -> str:
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{shown_width}" '
+        f'height="{height * shown_width / width:.4g}" style="max-width:100%;height:auto;direction:ltr" '
+        f'aria-hidden="true" fill="none"><path d="M0 0h{width}v{height}H0z" fill="#fff"/>{shapes}</svg>'
+    )
+
+
+def _crowd(groups: _Groups, columns: int) -> Iterator[str]:
+    placed = 0
+    for count, probability in groups:
+        runs, end = [], placed + count
+        while placed < end:
+            row, column = divmod(placed, columns)
+            length = min(end - placed, columns - column)
+            runs.append((column * _PITCH, row * _ROW, length))
+            placed += length
+        yield _figures(runs, probability)
+
+
+def _figures(runs: list[tuple[int, int, int]], probability: Fraction) -> str:
+    """Draw runs (x, y, how many) of figures. A run is one dashed line, which keeps the markup small."""
+
+    def dashes(colour: str, middle: float, width: float, height: float, cap: str = "") -> str:
+        path = "".join(
+            f"M{x + (_PITCH - width) / 2:g} {y + middle:g}h{(n - 1) * _PITCH + width + 1:g}"
+            for x, y, n in runs
+        )
+        return (
+            f'<path d="{path}" stroke="{colour}" stroke-width="{height:.4g}" '
+            f'stroke-dasharray="{width:g} {_PITCH - width:g}"{cap}/>'
+        )
+
+    colour = _OUTLINE if probability else _PALE
+    floor = 9 + _BODY_HEIGHT
+    middle = floor - _BODY_HEIGHT / 2
+    shapes = dashes(colour, 4.2, 0.02, 6, ' stroke-linecap="round"')
+    shapes += dashes(colour, middle, _BODY_WIDTH + 2, _BODY_HEIGHT + 2)
+    if probability:
+        level = _BODY_HEIGHT * float(probability)
+        shapes += dashes("#fff", middle, _BODY_WIDTH, _BODY_HEIGHT)
+        shapes += dashes(_DARK, floor - level / 2, _BODY_WIDTH, level)
+    return shapes
+
+
+def _bars(groups: _Groups, population: int, separator: str) -> str:
+    shapes = ""
+    for row, (count, probability) in enumerate(groups):
+        # A group too small to have any length keeps its outline, and so shows as a thin line.
+        left, top, height = 34, 46 * row + 21, 20
+        length = (_WIDTH - left - 2) * count / population
+        shapes += (
+            f'<g transform="translate(0 {46 * row + 1})scale(1.85)">{_figures([(0, 0, 1)], probability)}</g>'
+            f'<text x="{left - 1}" y="{top - 6}" font-family="sans-serif" font-size="15" fill="#222">'
+            f"&#215; {_count(count, separator)}</text>"
+        )
+        shapes += _box(left - 1, top - 1, length + 2, height + 2, _OUTLINE if probability else _PALE)
+        if probability:
+            level = height * float(probability)
+            shapes += _box(left, top, length, height, "#fff")
+            shapes += _box(left, top + height - level, length, level, _DARK)
+    return shapes
+
+
+def _box(x: float, y: float, width: float, height: float, colour: str) -> str:
+    return f'<rect x="{x:g}" y="{y:g}" width="{width:.4g}" height="{height:.4g}" fill="{colour}"/>'
+
+
+def _bar_style(probability: Fraction, length: float) -> str:
+    size = f"width:{length:.2f}px;height:24px;"
+    if not probability:
+        return f"{size}background:{_PALE};border:1px solid {_PALE}"
+    level = f"{100 * float(probability):.2f}%"
+    return f"{size}border:1px solid {_OUTLINE};background:linear-gradient(0deg,{_DARK} {level},#fff {level})"
+
+
+def _count(count: int, separator: str) -> str:
+    # Character references keep the markup ASCII, and keep any separator from being read as markup.
+    return f"{count:,}".replace(
+        ",", "".join(f"&#{ord(mark)};" if mark != "," else mark for mark in separator)
+    )

@@ -1,0 +1,197 @@
+"""From a study's trials and wording to the survey that participants meet."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+from pwexp.allocation.tiers import Allocation
+from pwexp.choice.trials import AllocationTrial
+from pwexp.designs.icons import LARGEST_CROWD, icon_array, icon_table
+from pwexp.designs.phrases import Phrasebook, lottery_text
+from pwexp.designs.phrases_numbers import number_text
+from pwexp.designs.survey import Option, Question, Section, Survey
+from pwexp.designs.wording_grammar import fill
+from pwexp.designs.wording_keys import Wording
+from pwexp.errors import InputError
+
+if TYPE_CHECKING:
+    from pwexp.designs.definition import Definition
+    from pwexp.designs.study import Item, Study
+
+_LOTTERY = "lottery"
+
+
+def present(study: "Study") -> Survey:
+    """Word and draw every trial of a study, and lay out each version.
+
+    A version has one part for each domain, and one for personal lotteries. A part tells its story, asks
+    its practice trials and its comprehension check, and then its choices and its rankings. The blocks
+    and the attention checks are mixed, so that participants cannot tell them apart. Successive versions
+    rotate the parts, and swap choices and rankings.
+    """
+    definition, wording = study.definition, study.definition.wording
+    comprehension = _comprehension_checks(study.items)
+    questions = {item.name: _question(item, wording, item.name in comprehension) for item in study.items}
+    population = {"population": number_text(definition.population, wording)}
+    survey = Survey(
+        title=wording.title,
+        fingerprint="",
+        seed=definition.seed,
+        language=wording.language,
+        direction=wording.direction,
+        consent=wording.consent,
+        instructions=fill(wording.instructions, population),
+        closing=wording.closing,
+        versions=tuple(
+            tuple(_sections(study, version, questions, comprehension))
+            for version in range(definition.versions)
+        ),
+        labels=MappingProxyType(wording.labels.model_dump()),
+    )
+    return replace(survey, fingerprint=_fingerprint(survey))
+
+
+def _comprehension_checks(items: Sequence["Item"]) -> set[str]:
+    """Pick each domain's first check whose right answer is the one with the best expected total."""
+    first: dict[str, str] = {}
+    for item in items:
+        if item.correct and item.answer_format == "choice" and isinstance(item.trial, AllocationTrial):
+            totals = [option.total for option in item.trial.options]
+            best = min(totals) if item.trial.domain == "harm" else max(totals)
+            if [_letter(i) for i, total in enumerate(totals) if total == best] == [item.correct]:
+                first.setdefault(item.trial.domain, item.name)
+    return set(first.values())
+
+
+def _question(item: "Item", wording: Wording, is_comprehension: bool) -> Question:
+    trial, is_ranking = item.trial, item.answer_format == "ranking"
+    if isinstance(trial, AllocationTrial):
+        book = Phrasebook(wording, trial.domain, trial.population)
+        ask = (
+            book.text.comprehension
+            if is_comprehension
+            else book.text.rank
+            if is_ranking
+            else book.text.choose
+        )
+        prompt = _paragraphs(book.say(book.text.reminder), book.say(ask))
+        options = [_option(_letter(i), option, book) for i, option in enumerate(trial.options)]
+    else:
+        prompt = wording.lottery.rank if is_ranking else wording.lottery.choose
+        options = [
+            Option(_letter(i), lottery_text(option, wording)) for i, option in enumerate(trial.options)
+        ]
+    _require_distinct(item.name, options)
+    return Question(item.name, item.block, item.answer_format, prompt, tuple(options), item.correct)
+
+
+def _option(letter: str, allocation: Allocation, book: Phrasebook) -> Option:
+    pictures = [
+        draw(allocation, book.population, thousands_separator=book.wording.thousands_separator)
+        for draw in (icon_array, icon_table)
+        if book.wording.pictures
+    ]
+    return Option(letter, book.option(allocation), *pictures)
+
+
+def _require_distinct(trial: str, options: list[Option]) -> None:
+    seen: dict[str, str] = {}
+    for option in options:
+        earlier = seen.setdefault(" ".join(option.text.split()), option.letter)
+        if earlier != option.letter:
+            raise InputError(
+                f"Options {earlier} and {option.letter} of trial {trial} both read {option.text!r}, but "
+                "participants must be able to tell them apart. Change one of them, or the wording."
+            )
+
+
+def _sections(
+    study: "Study", version: int, questions: dict[str, Question], comprehension: set[str]
+) -> Iterator[Section]:
+    definition, wording = study.definition, study.definition.wording
+    parts: dict[str, list[Question]] = {name: [] for name in (*definition.domains, _LOTTERY)}
+    for item in study.items_of(version + 1):
+        part = item.trial.domain if isinstance(item.trial, AllocationTrial) else _LOTTERY
+        parts.setdefault(part, []).append(questions[item.name])
+    order = [name for name in parts if parts[name]]
+    if not order:
+        return
+    cycle, shift = divmod(version, len(order))
+    # Over 2 * len(order) versions, every rotation meets both orders of choices and rankings.
+    rankings_first = (shift + cycle) % 2 == 1
+    key = _picture_key(definition)
+    for name in order[shift:] + order[:shift]:
+        if name == _LOTTERY:
+            story = wording.lottery.introduction
+        else:
+            story, key = _paragraphs(_story(definition, name), key), ""
+        for kind, lead, members in _stages(parts[name], comprehension, wording, rankings_first):
+            if members:
+                yield Section(f"{name}_{kind}", _paragraphs(story, lead), members, kind != "practice")
+                story = ""
+
+
+def _stages(
+    questions: list[Question], comprehension: set[str], wording: Wording, rankings_first: bool
+) -> list[tuple[str, str, tuple[Question, ...]]]:
+    """Split a part into its opening questions, its choices and its rankings."""
+    opening = [question for question in questions if question.block == "practice"]
+    opening += [question for question in questions if question.trial in comprehension]
+    rest = [question for question in questions if question not in opening]
+    stages = [
+        (kind, lead, tuple(question for question in rest if question.answer_format == kind))
+        for kind, lead in (("choice", wording.choice_introduction), ("ranking", wording.ranking_introduction))
+    ]
+    return [
+        ("practice", wording.practice_introduction, tuple(opening)),
+        *stages[:: -1 if rankings_first else 1],
+    ]
+
+
+def _story(definition: "Definition", domain: str) -> str:
+    wording = definition.wording
+    book = Phrasebook(wording, "harm" if domain == "harm" else "benefit", definition.population)
+    draw = book.text.draw_exact if wording.draw == "exact" else book.text.draw_separate
+    chance = f"{book.say(book.text.told)} {book.say(draw)}"
+    return _paragraphs(book.say(book.text.story), book.say(wording.equal), chance)
+
+
+def _picture_key(definition: "Definition") -> str:
+    wording = definition.wording
+    if not wording.pictures:
+        return ""
+    return f"{wording.picture_key} {wording.bar_key if definition.population > LARGEST_CROWD else ''}"
+
+
+def _fingerprint(survey: Survey) -> str:
+    """Hash what is asked and in which words. Buttons and drawing style do not make a new study."""
+    sections = [
+        [[section.name, section.introduction, [q.trial for q in section.questions]] for section in version]
+        for version in survey.versions
+    ]
+    questions = [
+        [q.trial, q.block, q.answer_format, q.correct, q.prompt, [option.text for option in q.options]]
+        for q in survey.questions.values()
+    ]
+    pictured = any(option.picture_svg for q in survey.questions.values() for option in q.options)
+    content = [
+        survey.title,
+        survey.consent,
+        survey.instructions,
+        survey.closing,
+        pictured,
+        sections,
+        questions,
+    ]
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
+
+
+def _paragraphs(*texts: str) -> str:
+    return "\n\n".join(text.strip() for text in texts if text.strip())
+
+
+def _letter(position: int) -> str:
+    return chr(ord("a") + position)
