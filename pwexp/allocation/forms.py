@@ -1,0 +1,84 @@
+"""The form of a policy, as a short name and in plain words."""
+
+from fractions import Fraction
+from typing import Literal, TypeAlias
+
+from pwexp.allocation.tiers import Allocation, Domain, Tier
+
+Form: TypeAlias = Literal["certain", "pool", "uniform", "two_tiers", "graded", "all_tie"]
+
+_LISTED_TIERS = 4
+
+
+def form_of(allocation: Allocation, n: int) -> Form:
+    """Name the form of an allocation among ``n`` people.
+
+    ``certain``: whole units go to named people, and at most one person bears a leftover fraction.
+    ``pool``: a lottery among some, while the rest are at 0. ``uniform``: one lottery among all.
+    ``two_tiers``: some are certain and others draw lots. ``graded``: all draw lots, at unequal chances.
+    """
+    certain = sum(tier.count for tier in allocation.tiers if tier.probability == 1)
+    drawing = [tier for tier in allocation.tiers if 0 < tier.probability < 1]
+    in_draw = sum(tier.count for tier in drawing)
+    if in_draw == 0 or (certain and in_draw == 1):
+        return "certain"
+    if certain:
+        return "two_tiers"
+    if in_draw < n:
+        return "pool"
+    return "uniform" if len(drawing) == 1 else "graded"
+
+
+def form_label(form: Form, domain: Domain) -> str:
+    """Return a few words for a form, fit for a table or a legend."""
+    certain = "certain victims" if domain == "harm" else "certain winners"
+    return {
+        "certain": certain,
+        "pool": "a lottery within a pool",
+        "uniform": "the uniform lottery",
+        "two_tiers": f"two tiers: {certain} and a lottery",
+        "graded": "a lottery among all at unequal chances",
+        "all_tie": "every policy ties",
+    }[form]
+
+
+def describe(allocation: Allocation, domain: Domain, n: int) -> str:
+    """Say in one sentence who bears what.
+
+    >>> describe(Allocation.parse("2x1/2"), "harm", 100)
+    '2 people each bear a risk of 1/2 and 98 people bear no risk.'
+    """
+    drawing = [tier for tier in allocation.tiers if 0 < tier.probability < 1]
+    certain = sum(tier.count for tier in allocation.tiers if tier.probability == 1)
+    in_draw = sum(tier.count for tier in drawing)
+    parts = [_clause(Tier(certain, 1), domain)] if certain else []
+    if len(drawing) > _LISTED_TIERS:
+        low, high = (probability_words(drawing[i].probability) for i in (-1, 0))
+        what = "bear risks" if domain == "harm" else "have chances"
+        parts.append(f"{in_draw:,} people {what} from {low} to {high}")
+    else:
+        parts += [_clause(tier, domain) for tier in drawing]
+    if n > certain + in_draw:
+        parts.append(_clause(Tier(n - certain - in_draw, 0), domain))
+    return (f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]) + "."
+
+
+def probability_words(probability: Fraction | float) -> str:
+    """Write a probability briefly, and never as 0 or 1 unless it is."""
+    if isinstance(probability, Fraction) and (probability.numerator == 1 or probability.denominator <= 100):
+        return f"{probability.numerator:,}/{probability.denominator:,}".removesuffix("/1")
+    if 0.9999 < probability < 1:
+        return f"1 - {float(1 - probability):.3g}"
+    return f"{float(probability):.4g}"
+
+
+def _clause(tier: Tier, domain: Domain) -> str:
+    one = tier.count == 1
+    who = "1 person" if one else f"{tier.count:,} people"
+    if tier.probability == 1:
+        harmed = f"{'is' if one else 'are'} harmed"
+        return f"{who} {harmed if domain == 'harm' else 'gains' if one else 'gain'} for certain"
+    singular, plural, noun = ("bears", "bear", "risk") if domain == "harm" else ("has", "have", "chance")
+    if tier.probability == 0:
+        return f"{who} {singular if one else plural} no {noun}"
+    return f"{who} {singular if one else 'each ' + plural} a {noun} of {probability_words(tier.probability)}"

@@ -1,0 +1,100 @@
+"""What the solver returns."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pwexp.allocation.forms import Form, describe, form_label, form_of
+from pwexp.allocation.tiers import Allocation, Domain, Tier
+from pwexp.errors import InputError
+from pwexp.weighting.base import Array, Weighting
+
+_MOST_LISTED = 10**8
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The preferred policy, with the proof of how good it is.
+
+    ``allocation`` lists all ``n`` people, those at 0 included. ``perceived_total`` is S of exactly these
+    probabilities, and ``log_perceived_total`` is ln S. No policy has a lower total for a harm, or a higher
+    one for a benefit, than ``bound``; ``gap`` is the relative distance to it. ``ties`` says in words which
+    other policies are as good, and is empty where none is. ``people`` names who is who, if the priorities did.
+    """
+
+    w: Weighting
+    domain: Domain
+    n: int
+    r: float
+    allocation: Allocation = field(repr=False)
+    perceived_total: float
+    log_perceived_total: float = field(repr=False)
+    bound: float = field(repr=False)
+    gap: float
+    all_tie: bool = field(default=False, repr=False)
+    ties: tuple[str, ...] = ()
+    people: tuple[Hashable, ...] | None = field(default=None, repr=False)
+    _by_person: Array | None = field(default=None, repr=False)
+
+    @property
+    def tiers(self) -> tuple[Tier, ...]:
+        """Each group's ``count`` and ``probability``, from the highest probability down."""
+        return self.allocation.tiers
+
+    @property
+    def probabilities(self) -> Array:
+        """One probability a person: in the order of the priorities, or else from the highest down."""
+        if self._by_person is not None:
+            return self._by_person.copy()
+        if self.n > _MOST_LISTED:
+            raise InputError(f"{self.n:,} people are too many to list one by one. Use the tiers.")
+        return np.repeat([float(tier.probability) for tier in self.tiers], [t.count for t in self.tiers])
+
+    @property
+    def exposed(self) -> int:
+        """The number of people whose probability is above 0."""
+        return sum(tier.count for tier in self.tiers if tier.probability > 0)
+
+    @property
+    def form(self) -> Form:
+        """``certain``, ``pool``, ``uniform``, ``two_tiers``, ``graded`` or ``all_tie``."""
+        return "all_tie" if self.all_tie else form_of(self.allocation, self.n)
+
+    @property
+    def label(self) -> str:
+        """The form in a few words, with the size of a pool: "certain victims", "a pool of 2"."""
+        form = self.form
+        return f"a pool of {self.exposed:,}" if form == "pool" else form_label(form, self.domain)
+
+    @property
+    def description(self) -> str:
+        """The policy in one plain sentence."""
+        if self.all_tie:
+            return "Every policy ties, so none is preferred."
+        return describe(self.allocation, self.domain, self.n)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``pwexp solve --json`` prints."""
+        result = {
+            "domain": self.domain,
+            "n": self.n,
+            "r": self.r,
+            "family": self.w.name,
+            "parameters": self.w.parameters,
+            "form": self.form,
+            "description": self.description,
+            "tiers": [{"count": tier.count, "probability": float(tier.probability)} for tier in self.tiers],
+            "perceived_total": self.perceived_total,
+            "log_perceived_total": self.log_perceived_total,
+            "bound": self.bound,
+            "gap": self.gap,
+            "all_tie": self.all_tie,
+            "ties": list(self.ties),
+        }
+        if self.people is not None:
+            result["people"] = list(self.people)
+        if self._by_person is not None:
+            result["probabilities"] = self._by_person.tolist()
+        return result
