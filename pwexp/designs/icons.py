@@ -16,8 +16,8 @@ from pwexp.errors import require_count
 LARGEST_CROWD = 200
 
 # The three differ in lightness, so that they survive grey print and colour blindness.
-_DARK, _OUTLINE, _PALE = "#14304f", "#6b7785", "#d5d9de"
-_WIDTH = 300
+_DARK, _OUTLINE, _PALE = "#0d2440", "#8793a1", "#dadee3"
+_WIDTH, _TABLE_BAR_HEIGHT = 300, 30
 # One figure's cell, and the inside of its body.
 _PITCH, _ROW, _BODY_WIDTH, _BODY_HEIGHT = 15, 24, 9, 12
 
@@ -39,17 +39,16 @@ def icon_array(allocation: Allocation | str, population: int, *, thousands_separ
     return _svg(shapes, columns * _PITCH, rows * _ROW, min(_WIDTH, 2 * _PITCH * columns))
 
 
-def icon_table(allocation: Allocation | str, population: int, *, thousands_separator: str = ",") -> str:
-    """Draw one bar for each group as an HTML table with inline styles, for platforms that drop SVG."""
+def icon_table(allocation: Allocation | str, population: int) -> str:
+    """Draw one bar for each group as an HTML table with inline styles, for platforms that drop SVG.
+
+    It holds no text, which would end up in a platform's export of the chosen option.
+    """
     rows = "".join(
-        f'<tr><td style="padding:2px 6px 2px 0;text-align:right;white-space:nowrap;width:1%">'
-        f'{_count(count, thousands_separator)}</td><td style="padding:2px 0;width:180px">'
-        f'<div style="{_bar_style(probability, 180 * count / population)}"></div></td></tr>'
+        f'<tr><td style="padding:2px 0">{_table_bar(probability, count / population)}</td></tr>'
         for count, probability in _groups(allocation, population)
     )
-    return (
-        f'<table dir="ltr" aria-hidden="true" style="border-collapse:collapse;font-size:13px">{rows}</table>'
-    )
+    return f'<table aria-hidden="true" style="border-collapse:collapse;width:100%;max-width:260px">{rows}</table>'
 
 
 def _groups(allocation: Allocation | str, population: int) -> _Groups:
@@ -125,12 +124,15 @@ def _box(x: float, y: float, width: float, height: float, colour: str) -> str:
     return f'<rect x="{x:g}" y="{y:g}" width="{width:.4g}" height="{height:.4g}" fill="{colour}"/>'
 
 
-def _bar_style(probability: Fraction, length: float) -> str:
-    size = f"width:{length:.2f}px;height:24px;"
-    if not probability:
-        return f"{size}background:{_PALE};border:1px solid {_PALE}"
-    level = f"{100 * float(probability):.2f}%"
-    return f"{size}border:1px solid {_OUTLINE};background:linear-gradient(0deg,{_DARK} {level},#fff {level})"
+def _table_bar(probability: Fraction, share: float) -> str:
+    # Browsers snap boxes to whole pixels. Rounding down keeps "full" for certainty alone.
+    level = int(_TABLE_BAR_HEIGHT * probability)
+    border, inside = (_OUTLINE, "#fff") if probability else (_PALE, _PALE)
+    filling = f'<div style="height:{level}px;background:{_DARK}"></div>' if level else ""
+    return (
+        f'<div style="box-sizing:content-box;width:{98 * share:.2f}%;padding-top:{_TABLE_BAR_HEIGHT - level}px;'
+        f'border:1px solid {border};background:{inside}">{filling}</div>'
+    )
 
 
 def _count(count: int, separator: str) -> str:

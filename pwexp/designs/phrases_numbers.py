@@ -37,7 +37,11 @@ def average_text(average: Fraction, wording: Wording) -> str:
 
 def number_text(number: int | Decimal, wording: Wording) -> str:
     """Write every digit of a number, with the wording's separators."""
-    marks = {ord(","): wording.thousands_separator, ord("."): wording.decimal_separator}
+    # An ordinary space would let a number break across lines, or reverse its parts in right-to-left text.
+    marks = {
+        ord(","): wording.thousands_separator.replace(" ", "\u00a0"),
+        ord("."): wording.decimal_separator,
+    }
     return f"{Decimal(number):,f}".translate(marks)
 
 

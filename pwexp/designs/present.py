@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from pwexp.allocation.tiers import Allocation
@@ -49,7 +48,7 @@ def present(study: "Study") -> Survey:
             tuple(_sections(study, version, questions, comprehension))
             for version in range(definition.versions)
         ),
-        labels=MappingProxyType(wording.labels.model_dump()),
+        labels=wording.labels.model_dump(),
     )
     return replace(survey, fingerprint=_fingerprint(survey))
 
@@ -89,12 +88,10 @@ def _question(item: "Item", wording: Wording, is_comprehension: bool) -> Questio
 
 
 def _option(letter: str, allocation: Allocation, book: Phrasebook) -> Option:
-    pictures = [
-        draw(allocation, book.population, thousands_separator=book.wording.thousands_separator)
-        for draw in (icon_array, icon_table)
-        if book.wording.pictures
-    ]
-    return Option(letter, book.option(allocation), *pictures)
+    if not book.wording.pictures:
+        return Option(letter, book.option(allocation))
+    svg = icon_array(allocation, book.population, thousands_separator=book.wording.thousands_separator)
+    return Option(letter, book.option(allocation), svg, icon_table(allocation, book.population))
 
 
 def _require_distinct(trial: str, options: list[Option]) -> None:

@@ -60,8 +60,8 @@ def _warn_of_untranslated(study: "Study") -> None:
     if left:
         warnings.warn(
             PwexpWarning(
-                f"wording.language is {wording.language!r}, but these keys of [wording] are still in English: "
-                f"{', '.join(left)}. Translate those that your study shows."
+                f"wording.language is {wording.language!r}, but these keys of [wording] are still in "
+                f"English: {', '.join(left)}. Translate those that your study shows."
             ),
             stacklevel=3,
         )

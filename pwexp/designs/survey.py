@@ -17,7 +17,7 @@ class Option:
         letter: Its column in the response table. Never shown, because sides are shuffled.
         text: The whole option in words, distinct within its question; the picture's text equivalent.
         picture_svg: Inline SVG, hidden from screen readers, or empty.
-        picture_html: The same picture as a small table with inline styles, for platforms that drop SVG.
+        picture_html: The same groups as bars in a small table without text, for platforms that drop SVG.
     """
 
     letter: str
@@ -56,7 +56,8 @@ class Survey:
         fingerprint: A short hash of the trials and their wording, which tells studies apart.
         versions: Each participant gets one version's sections, in the order given. A trial id means
             the same question in every version that has it.
-        labels: Buttons and messages by key, such as ``next``, in the study's language.
+        labels: Buttons and messages by key, such as ``next``, in the study's language. The platform
+            fills ``{number}``, ``{total}`` and ``{rank}``.
     """
 
     title: str

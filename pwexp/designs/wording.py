@@ -48,7 +48,8 @@ def wording_toml(scenario: str) -> str:
     lines = [
         "[wording]",
         "# Everything that participants read. To change a key, remove the # before it and edit the text.",
-        "# A word in braces is a placeholder. { one = ..., other = ... } gives a text for each plural form.",
+        "# A word in braces is a placeholder. { 1 = ..., other = ... } gives a text for each count; a",
+        "# translation can use its plural categories there (zero, one, two, few, many, other).",
     ]
     current = ""
     for table, key, field, value in entries(resolve_wording(scenario)):
@@ -121,7 +122,7 @@ def _refusal(error: ValidationError, table: Mapping[str, Any]) -> InputError:
     kind = _TABLES.get(name, Wording).model_fields[path[-1]].annotation
     rule = {
         str: "text in quotes",
-        Forms: 'text in quotes, or plural forms such as { one = "...", other = "..." }',
+        Forms: 'text in quotes, or plural forms such as { 1 = "...", other = "..." }',
         bool: "true or false",
         tuple[str, ...]: 'a list of names in quotes, such as ["Ann", "Ben"]',
     }.get(kind) or problem.get("ctx", {})["expected"]
@@ -141,6 +142,11 @@ def _check(wording: Wording) -> None:
         raise InputError(
             f"wording.thousands_separator and wording.decimal_separator are both "
             f"{wording.decimal_separator!r}, so numbers would be ambiguous. Set both, to different marks."
+        )
+    if wording.direction == "rtl" and wording.thousands_separator in ("'", "’"):
+        raise InputError(
+            f"wording.thousands_separator is {wording.thousands_separator!r}, which would show a number's "
+            'parts in reverse order in right-to-left text. Use ",", "." or a space.'
         )
 
 

@@ -60,11 +60,14 @@ def check_forms(key: str, forms: Forms, rules: Mapping[str, Any], language: str)
         check_text(key, forms, allowed, [*rules["needs"], *rules["counted"]], optional=rules["optional"])
         return
     plural_form = locale_of(language).plural_form
-    categories = sorted(plural_form.tags | {"one", "other"})
+    categories = sorted(plural_form.tags | {"other"})
     if "other" not in forms:
         raise InputError(f"{key} has no form 'other'. Add it: it serves every count without a form.")
     # Russian "one" also serves 21, so there it has to show the number.
-    served = Counter(plural_form(count) for count in range(1, 202) if str(count) not in forms)
+    counts: list[int | Decimal] = list(range(1, 202))
+    if {"average", "number"} & set(rules["counted"]):
+        counts += [Decimal("0.5"), Decimal("1.5")]
+    served = Counter(plural_form(count) for count in counts if str(count) not in forms)
     for form, text in forms.items():
         if not _EXACT_COUNT.fullmatch(form):
             require_one_of(f"A plural form of {key} in {language!r}", form, categories)
@@ -76,7 +79,9 @@ def check_text(
     key: str, text: str, allowed: Collection[str] = (), needs: Collection[str] = (), *, optional: bool = False
 ) -> None:
     """Refuse a text that is empty or unprintable, or has an unknown placeholder, or lacks a needed one."""
-    if not text.strip() and not optional:
+    if not text.strip():
+        if optional:
+            return
         raise InputError(f"{key} is empty. Write its text, or remove the key to keep the default.")
     if bad := _UNPRINTABLE.search(text):
         raise InputError(f"{key} holds the unprintable character U+{ord(bad[0]):04X}. Remove it.")

@@ -51,11 +51,14 @@ class DomainWording(_Table):
     certain: Forms = _sentence("A group with probability 1", needs="who")
     uncertain: Forms = _sentence("A group with a probability between 0 and 1", needs="who chance")
     excluded: Forms = _sentence("A group with probability 0", needs="who")
-    total_exact: Forms = _sentence("A total that is known in advance", may="count", optional=True)
+    total_exact: Forms = _sentence("A total that is known in advance", counted="count", optional=True)
     total_between: Forms = _sentence(
-        "A fractional total in one joint draw; the form follows {high}", may="low high average", optional=True
+        "A fractional total in one joint draw; the form follows {high}",
+        needs="average",
+        may="low high",
+        optional=True,
     )
-    total_average: Forms = _sentence("The total of separate draws", may="average", optional=True)
+    total_average: Forms = _sentence("The total of separate draws", counted="average", optional=True)
 
 
 class LotteryWording(_Table):
@@ -83,6 +86,13 @@ class Labels(_Table):
     declined: str = _text("Shown after consent is refused")
     choose: str = _text("How to answer a choice")
     rank_tap: str = _text("How to rank by selecting options in turn")
+    rank_drag: str = _text("How to rank by dragging")
+    rank_keep: str = _text("How to accept the order that a dragged ranking starts in")
+    choose_paper: str = _text("How to answer a choice on paper")
+    rank_paper: str = _text("How to rank on paper")
+    declined_paper: str = _text("How to refuse consent on paper")
+    copy_number: str = _text("A booklet's number", needs="number")
+    question: str = _text("A question's number in a booklet", needs="number")
     rank_position: str = _text("An option's place in a ranking", needs="rank")
     progress: str = _text("How far the participant is", may="number total")
     choice_required: str = _text("Shown when nothing is chosen")

@@ -1,0 +1,27 @@
+"""Small studies made by hand, so that tests of wording need no search for an efficient design."""
+
+from pwexp.allocation.tiers import Allocation
+from pwexp.choice.trials import AllocationTrial
+from pwexp.designs.definition import Block, Blocks, Definition
+from pwexp.designs.scenarios import SCENARIOS
+from pwexp.designs.study import Item, Study
+from pwexp.designs.wording import resolve_wording
+
+
+def item(name, *options, block="main", domain="harm", population=100, **settings):
+    trial = AllocationTrial(domain, tuple(map(Allocation.parse, options)), population)
+    return Item(name, block, trial, **settings)
+
+
+def study_of(*items, scenario="bob-chloe-david", versions=1, **wording):
+    defaults = SCENARIOS[scenario]
+    definition = Definition(
+        scenario=scenario,
+        population=defaults.population,
+        domains=defaults.domains,
+        totals=defaults.totals,
+        versions=versions,
+        blocks=Blocks(**dict.fromkeys(Blocks.model_fields, Block(trials=0))),
+        wording=resolve_wording(scenario, wording),
+    )
+    return Study(definition, items)
