@@ -1,6 +1,7 @@
 """The interface that every weighting family shares."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeAlias
@@ -69,6 +70,21 @@ class Weighting:
         """Return d ln w / d ln p = p w'(p) / w(p) at x = -ln p."""
         step = _STEP * x
         return -cls.log_weight(x + 1j * step, *parameters).imag / step
+
+    @classmethod
+    def from_parameters(cls, values: Mapping[str, float], domain: str | None = None) -> "Weighting":
+        """Return the w in a fit's parameters, where ``alpha_harm`` takes precedence over ``alpha``."""
+        own = {}
+        for name in cls.bounds:
+            key = f"{name}_{domain}" if f"{name}_{domain}" in values else name
+            if key not in values:
+                held = ", ".join(other for other in values if other.startswith(name)) or "none"
+                raise InputError(
+                    f"There is no {name} for the domain {domain!r} (the values at hand: {held}). "
+                    "Name a domain that was fitted, or fit one w for both."
+                )
+            own[name] = float(values[key])
+        return cls(**own)
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -1,0 +1,3 @@
+from .fit_file import load_fit as load_fit
+from .fitting import fit as fit
+from .result import FitResult as FitResult

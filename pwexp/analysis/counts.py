@@ -1,0 +1,82 @@
+"""Answers collapsed to counts. Participants share few distinct trials, so this is what makes fits fast."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from pwexp.choice.answers import AnswerModel
+from pwexp.choice.trials import Trial
+from pwexp.responses.table import Responses
+from pwexp.weighting.base import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """How often each participant gave each distinct answer.
+
+    Attributes:
+        participants: Ids in order of first appearance.
+        matrix: (participants, distinct answers).
+        model: Gives the distinct answers' log-probabilities.
+        trial_groups: For each of the model's trials, the group whose parameters apply.
+    """
+
+    participants: pd.Index
+    matrix: csr_array
+    model: AnswerModel
+    trial_groups: Array
+
+    @classmethod
+    def of(cls, responses: Responses, groups: Array | None = None) -> "Counts":
+        """Count every row, all of which must be answered. ``groups`` gives each row's parameter group."""
+        person, participants = pd.factorize(responses.table["participant"])
+        n_trials, n_answers = len(responses.trials), len(responses.answers)
+        grouped = responses.trial_codes + (0 if groups is None else groups * n_trials)
+        trial, trial_keys = pd.factorize(grouped)
+        column, keys = pd.factorize(trial * n_answers + responses.answer_codes)
+        model = AnswerModel(
+            [responses.trials[code] for code in (trial_keys % n_trials).tolist()],
+            keys // n_answers,
+            [responses.answers[code] for code in (keys % n_answers).tolist()],
+            trial_keys // n_trials,
+        )
+        matrix = csr_array((np.ones(len(person)), (person, column)), shape=(len(participants), len(keys)))
+        return cls(participants, matrix, model, trial_keys // n_trials)
+
+    @property
+    def trials(self) -> list[Trial]:
+        """The distinct trials."""
+        return list(self.model.trials)
+
+    @property
+    def groups(self) -> Array:
+        """The parameter group of each distinct answer."""
+        return self.trial_groups[self.model.trial_index]
+
+    @cached_property
+    def totals(self) -> Array:
+        """How often each distinct answer was given by anyone."""
+        return self.matrix.sum(axis=0)
+
+    @property
+    def n_answers(self) -> int:
+        """The number of answers."""
+        return round(self.totals.sum())
+
+    def of_people(self, positions: Array) -> "Counts":
+        """Return these participants' counts; someone listed twice counts as two people."""
+        return replace(self, participants=self.participants[positions], matrix=self.matrix[positions])
+
+    def of_answers(self, columns: Array) -> "Counts":
+        """Return the counts of some distinct answers, with a model of those alone."""
+        trial, kept = pd.factorize(self.model.trial_index[columns])
+        model = AnswerModel(
+            [self.model.trials[i] for i in kept.tolist()],
+            trial,
+            [self.model.answers[i] for i in columns.tolist()],
+            self.trial_groups[kept],
+        )
+        return Counts(self.participants, self.matrix[:, columns], model, self.trial_groups[kept])

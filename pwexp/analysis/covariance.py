@@ -1,0 +1,30 @@
+"""Covariances of maximum-likelihood estimates."""
+
+import numpy as np
+from statsmodels.stats.sandwich_covariance import cov_cluster
+
+from pwexp.weighting.base import Array
+
+COV_TYPES = ("cluster", "classical")
+
+
+def inverse(information: Array, free: Array | None = None) -> Array:
+    """Invert an information matrix over its ``free`` parameters; the others get variance 0.
+
+    A flat or upward direction gets a huge variance in place of an error, so that callers can see
+    which parameters it involves.
+    """
+    free = np.ones(len(information), dtype=bool) if free is None else free
+    result = np.zeros_like(information)
+    if free.any():
+        curvatures, axes = np.linalg.eigh(information[np.ix_(free, free)])
+        flat = curvatures <= 1e-9 * abs(curvatures[-1])
+        result[np.ix_(free, free)] = (axes / np.where(flat, 1e-8, np.maximum(curvatures, 1e-8))) @ axes.T
+    return result
+
+
+def clustered(classical: Array, scores: Array) -> Array:
+    """Return G / (G - 1) * H^-1 (sum s_g s_g') H^-1, from the (G, K) scores of G participants."""
+    count = len(scores)
+    sandwich = cov_cluster((scores, classical), np.arange(count), use_correction=False)
+    return np.atleast_2d(sandwich) * count / (count - 1)

@@ -1,0 +1,186 @@
+"""``fit.json``: a fit as a record that any later release can open."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.coverage import Coverage
+from pwexp.analysis.options import ModelOptions
+from pwexp.analysis.result import FitResult, Provenance
+from pwexp.analysis.scales import SCALES
+from pwexp.errors import InputError, PwexpWarning, require_one_of
+from pwexp.files import parse_json, read_text
+from pwexp.weighting.base import family_named
+
+FORMAT_VERSION = 1
+_REQUIRED = (
+    "estimates",
+    "std_errors",
+    "log_likelihood",
+    "n_participants",
+    "n_choices",
+    "converged",
+    "warnings",
+)
+
+
+def load_fit(source: "str | Path | Mapping[str, Any] | FitResult") -> FitResult:
+    """Read a ``fit.json``, or its parsed contents. A result passes through unchanged."""
+    if isinstance(source, FitResult):
+        return source
+    name = "The fit" if isinstance(source, Mapping) else str(source)
+    remedy = "Give the fit.json that `pwexp fit --out` or `pwexp analyze` wrote."
+    try:
+        record = source if isinstance(source, Mapping) else parse_json(read_text(source), name=name)
+    except InputError as error:
+        raise InputError(f"{error} {remedy}") from None
+    version = record.get("format_version") if isinstance(record, Mapping) else None
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{name} is not a fit: it has no whole-number format_version. {remedy}")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format_version {version}, but this pwexp reads up to {FORMAT_VERSION}. Upgrade pwexp."
+        )
+    if missing := [key for key in _REQUIRED if key not in record]:
+        raise InputError(f"{name} lacks the key {missing[0]!r}. {remedy}")
+    try:
+        return _result(record)
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"{name} is damaged: {cause}. {remedy}") from None
+
+
+def fit_record(result: FitResult) -> dict[str, Any]:
+    """Return the contents of ``fit.json``, with None for whatever the data cannot tell."""
+    test, options = result.linear_test, result.options
+    record = {
+        "format_version": FORMAT_VERSION,
+        "level": result.level,
+        "family": result.family.name,
+        "estimates": result.params.to_dict(),
+        "std_errors": result.bse.to_dict(),
+        "conf_int": {name: list(limits) for name, limits in result.conf_int().iterrows()},
+        "fixed": dict(result.fixed),
+        "log_likelihood": result.llf,
+        "aic": result.aic,
+        "bic": result.bic,
+        "n_parameters": result.df_model,
+        "n_participants": result.n_participants,
+        "n_choices": result.nobs,
+        "converged": result.converged,
+        "warnings": result.warnings,
+        "flags": [caution.flag for caution in result.cautions],
+        "notes": list(result.notes),
+        "linear_test": test and test._asdict(),
+        "cov_type": result.cov_type,
+        "interval_method": result.interval_method,
+        "covariances": {
+            kind: pd.DataFrame(matrix, result.params.index, result.params.index).to_dict()
+            for kind, matrix in result.covariances.items()
+        },
+        "scales": dict(result.scales),
+        "options": {name: value for name, value in vars(options).items() if name != "family"},
+        "coverage": asdict(result.coverage),
+        "start_log_likelihoods": list(result.start_values),
+        "provenance": asdict(result.provenance),
+        "tables": {name: table.to_dict("records") for name, table in result.tables.items()},
+    }
+    if result.participants is not None:
+        record["participants"] = [
+            {"participant": participant} | _nest(row, result.person_names)
+            for participant, row in zip(
+                result.participants.index, result.participants.to_dict("records"), strict=True
+            )
+        ]
+    return _strict(record)
+
+
+def _result(record: Mapping[str, Any]) -> FitResult:
+    from pwexp.analysis.fitting import LEVELS
+
+    params = pd.Series(record["estimates"], dtype=float)
+    names, scales = list(params.index), dict(record.get("scales", {}))
+    for name, value in params.items():
+        require_one_of(f"The scale of {name}", scales.get(name, "log"), SCALES)
+        if not math.isfinite(value) or (name not in scales and value <= 0):
+            raise InputError(f"the estimate of {name} is {record['estimates'][name]!r}")
+    errors = pd.Series(record["std_errors"], dtype=float).reindex(names)
+    covariances = {
+        kind: pd.DataFrame(matrix, dtype=float).loc[names, names].to_numpy()
+        for kind, matrix in record.get("covariances", {}).items()
+    } or {"cluster": np.diag(errors**2)}
+    cov_type, method = record.get("cov_type", "cluster"), record.get("interval_method", "wald")
+    level = record.get("level", "pooled")
+    require_one_of("cov_type", cov_type, covariances)
+    require_one_of("level", level, LEVELS)
+
+    kinds = {kind.flag: kind for kind in PwexpWarning.__subclasses__()}
+    flags = dict(enumerate(record.get("flags", [])))
+    options = dict(
+        record.get("options", {"by_domain": any(n.endswith(("_harm", "_benefit")) for n in names)})
+    )
+    options["bounds"] = {name: tuple(ends) for name, ends in options.get("bounds", {}).items()}
+    coverage = {k: tuple(v) if isinstance(v, list) else v for k, v in record.get("coverage", {}).items()}
+    participants = None
+    if "participants" in record:
+        participants = _frame([_flatten(row) for row in record["participants"]]).set_index("participant")
+    return FitResult(
+        level=level,
+        options=ModelOptions(family_named(record.get("family", "prelec")), **options),
+        coverage=Coverage(**coverage),
+        params=params,
+        fixed={name: float(value) for name, value in record.get("fixed", {}).items()},
+        covariances=covariances,
+        cov_type=cov_type,
+        scales=scales,
+        llf=float(record["log_likelihood"]),
+        df_model=int(record.get("n_parameters", len(names))),
+        nobs=int(record["n_choices"]),
+        n_participants=int(record["n_participants"]),
+        converged=bool(record["converged"]),
+        cautions=tuple(
+            kinds.get(flags.get(i, ""), PwexpWarning)(m) for i, m in enumerate(record["warnings"])
+        ),
+        notes=tuple(record.get("notes", ())),
+        participants=participants,
+        tables={name: _frame(rows) for name, rows in record.get("tables", {}).items()},
+        interval_method=method,
+        intervals=None if method == "wald" else pd.DataFrame(record["conf_int"], dtype=float).T.loc[names],
+        start_values=tuple(-math.inf if v is None else v for v in record.get("start_log_likelihoods", ())),
+        provenance=Provenance(**record.get("provenance", {})),
+    )
+
+
+# A participant's row holds `alpha`, `alpha_se`, ...; the record nests them as `estimates`, `std_errors`, ...
+_NESTED = {"estimates": "", "std_errors": "_se", "lower": "_lower", "upper": "_upper"}
+
+
+def _nest(row: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    nested = {
+        key: {name: row.pop(name + suffix) for name in names if name + suffix in row}
+        for key, suffix in _NESTED.items()
+    }
+    return {key: values for key, values in nested.items() if values or key == "estimates"} | row
+
+
+def _flatten(entry: Mapping[str, Any]) -> dict[str, Any]:
+    nested = {name + end: value for key, end in _NESTED.items() for name, value in entry.get(key, {}).items()}
+    return nested | {key: value for key, value in entry.items() if key not in _NESTED}
+
+
+def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame([{key: math.nan if v is None else v for key, v in row.items()} for row in rows])
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,194 @@
+"""From a response table to estimates: the one way in to every level of fit."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from pwexp.analysis.counts import Counts
+from pwexp.analysis.covariance import COV_TYPES
+from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.result import FitResult, Provenance
+from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
+from pwexp.responses import read_responses
+from pwexp.responses.table import UNFITTED_BLOCKS, Responses
+from pwexp.weighting.base import Weighting, family_named
+
+Data: TypeAlias = str | Path | pd.DataFrame | Responses
+Estimator: TypeAlias = Callable[[Counts, ModelOptions, Search], FitResult]
+
+# Each is the function fit_<level> of the module of that name, which is loaded only when asked for.
+LEVELS = ("pooled", "individual", "hierarchical", "classes")
+INTERVALS = ("wald", "profile", "bootstrap")
+
+
+def fit(
+    data: Data,
+    *,
+    level: str = "pooled",
+    by_domain: bool = False,
+    family: str | type[Weighting] = "prelec",
+    fixed: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    lapse: bool = False,
+    equality: bool = False,
+    group: str | None = None,
+    formula: str | None = None,
+    classes: int | None = None,
+    cov_type: str = "cluster",
+    intervals: str = "wald",
+    replicates: int = 1000,
+    starts: int | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> FitResult:
+    """Fit a weighting function to answers by maximum likelihood.
+
+    Rows in the ``policy``, ``check`` and ``practice`` blocks are never fitted. Whatever casts doubt on
+    the result is raised as a :class:`PwexpWarning` and kept in ``result.warnings``.
+
+    Args:
+        data: A response file, a DataFrame, or the result of :func:`read_responses`.
+        level: ``pooled`` (one w for all), ``individual``, ``hierarchical`` or ``classes``.
+        by_domain: Give harms and losses one w, and benefits and gains another.
+        family: ``prelec``, ``prelec1``, ``tversky-kahneman``, ``goldstein-einhorn``, ``power``,
+            ``linear``, or a :class:`Weighting` subclass.
+        fixed: Parameters to hold at a value, such as ``{"beta": 1}``.
+        bounds: Lower and upper limits by parameter; None keeps the default for that end.
+        lapse: Estimate the share of answers that are random.
+        equality: Estimate ``eta``, a liking for equal chances, beside w.
+        group: A column, such as a condition, for each of whose values w is estimated (pooled level).
+        formula: Covariates of w in patsy's notation, such as ``"age + C(sex)"`` (pooled level).
+        classes: The number of latent classes; None chooses it by BIC.
+        cov_type: ``cluster`` (by participant) or ``classical``.
+        intervals: ``wald``, ``profile`` or ``bootstrap`` (over participants).
+        replicates: The number of bootstrap samples.
+        starts: The number of starting points.
+        draws: The number of quasi-random draws of a hierarchical fit.
+        seed: Seeds the starts, the draws and the bootstrap.
+        jobs: The number of processes for long work; None uses every core.
+        scheduler: The address of a Dask scheduler to use in their place.
+        progress: Show long work on standard error.
+
+    Example:
+        >>> result = fit("sample_data/responses.csv")  # doctest: +SKIP
+        >>> result.params["alpha"], result.bse["alpha"], result.conf_int()  # doctest: +SKIP
+    """
+    require_one_of("The level", level, LEVELS)
+    require_one_of("The kind of interval", intervals, INTERVALS)
+    require_one_of("cov_type", cov_type, COV_TYPES)
+    _require_consistent(level, intervals, group, formula, classes, draws)
+    options = ModelOptions(
+        family_named(family),
+        by_domain,
+        lapse,
+        equality,
+        dict(fixed or {}),
+        dict(bounds or {}),
+        group,
+        formula,
+    )
+    search = Search(
+        seed=require_count("The seed", seed, 0),
+        starts=None if starts is None else require_count("The number of starts", starts),
+        draws=None if draws is None else require_count("The number of draws", draws, 16),
+        classes=None if classes is None else require_count("The number of classes", classes),
+        jobs=None if jobs is None else require_count("jobs", jobs),
+        scheduler=scheduler,
+        progress=progress,
+    )
+    responses = read_responses(data)
+    result = fit_responses(responses, options, search, level=level, cov_type=cov_type)
+    if intervals == "profile":
+        from pwexp.analysis.profile import with_profile_intervals
+
+        result = with_profile_intervals(result, fitted_rows(responses), search)
+    elif intervals == "bootstrap":
+        from pwexp.analysis.bootstrap import with_bootstrap_intervals
+
+        result = with_bootstrap_intervals(result, fitted_rows(responses), search, replicates)
+    emit(result.cautions)
+    return result
+
+
+def fit_responses(
+    responses: Responses,
+    options: ModelOptions,
+    search: Search,
+    *,
+    level: str = "pooled",
+    cov_type: str = "cluster",
+) -> FitResult:
+    """Fit the rows that are not held out, with settings already checked, and raise no warnings."""
+    rows = fitted_rows(responses)
+    if options.group or options.formula:
+        from pwexp.analysis.covariates import fit_covariates
+
+        result = fit_covariates(rows, options, search, cov_type)
+    else:
+        result = estimator(level)(Counts.of(rows), options, search)
+    if cov_type == "classical":
+        result = result.with_cov_type(cov_type)
+    cautions = (*result.cautions, *_shape_cautions(result))
+    return replace(result, cautions=cautions, provenance=_provenance(responses, search.seed))
+
+
+def estimator(level: str) -> Estimator:
+    """Return the function that fits counted answers at this level."""
+    return getattr(import_module(f"pwexp.analysis.{level}"), f"fit_{level}")
+
+
+def fitted_rows(responses: Responses) -> Responses:
+    """Return the answered rows outside the held-out blocks."""
+    mask = responses.fitted
+    if not mask.any():
+        raise InputError(
+            f"{responses.source} has no answers to fit: every row is skipped or lies in a block that is "
+            f"never fitted ({', '.join(UNFITTED_BLOCKS)}). Add rows of the main or calibration block."
+        )
+    return responses if mask.all() else responses.select(mask)
+
+
+def _require_consistent(
+    level: str, intervals: str, group: str | None, formula: str | None, classes: int | None, draws: int | None
+) -> None:
+    if group and formula:
+        raise InputError(f"Give a group or a formula, not both. In a formula the group is C({group}).")
+    for setting, used, levels in (
+        ("A group or formula", group or formula, ("pooled",)),
+        ("A profile interval", intervals == "profile", ("pooled",)),
+        ("The bootstrap", intervals == "bootstrap", ("pooled", "hierarchical", "classes")),
+        ("A number of classes", classes is not None, ("classes",)),
+        ("A number of draws", draws is not None, ("hierarchical",)),
+    ):
+        if used and level not in levels:
+            raise InputError(f"{setting} needs the level {' or '.join(levels)}, but the level is {level}.")
+
+
+def _shape_cautions(result: FitResult) -> list[PwexpWarning]:
+    """Bounds that a user widened can lead outside the family's valid range."""
+    if not (result.options.bounds or result.options.fixed) or result.level == "classes":
+        return []
+    for domain in result.coverage.domains:
+        try:
+            result.weighting(domain)
+        except InputError as error:
+            return [PwexpWarning(f"No policy can be predicted from this fit: {error}")]
+    return []
+
+
+def _provenance(responses: Responses, seed: int) -> Provenance:
+    left_out = ~responses.fitted
+    unused = dict(responses.dropped)
+    if left_out.any():
+        held_out = responses.table["block"][left_out & responses.answered].value_counts()
+        unused |= {f"{block} block": int(held_out[block]) for block in UNFITTED_BLOCKS if block in held_out}
+        if skipped := int((~responses.answered).sum()):
+            unused["skipped"] = skipped
+    return Provenance(responses.source, responses.checksum, responses.simulated, unused, seed)

@@ -1,0 +1,53 @@
+"""Tests that respect clustering by participant."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from pwexp.weighting.base import Array
+
+
+class Test(NamedTuple):
+    """A test's statistic, its degrees of freedom and its p-value."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+
+def wald_test(difference: Array, covariance: Array, clusters: int | None) -> Test | None:
+    """Test that ``difference`` is zero, or return None where its covariance is unknown or singular.
+
+    W = d' V^-1 d is chi-squared with q degrees of freedom. With G clusters V is itself an estimate,
+    so (G - q) / (q (G - 1)) W is referred to F(q, G - q), as for Hotelling's T-squared.
+    """
+    size = len(difference)
+    if not size or not np.isfinite(covariance).all() or (clusters is not None and clusters <= size):
+        return None
+    errors = np.sqrt(np.diag(covariance))
+    if not errors.all() or np.linalg.eigvalsh(covariance / np.outer(errors, errors))[0] < 1e-10:
+        return None
+    statistic = float(difference @ np.linalg.solve(covariance, difference))
+    return Test(statistic, size, _pvalue(statistic, size, clusters))
+
+
+def likelihood_ratio_test(gain: float, classical: Array, robust: Array, clusters: int | None) -> Test | None:
+    """Test a gain in log-likelihood, given the two covariances of the q parameters that were freed.
+
+    Under clustering 2 * gain is a sum of chi-squareds weighted by the eigenvalues of
+    classical^-1 robust. Rao and Scott's second-order correction matches its mean and variance.
+    """
+    size = len(classical)
+    if not np.isfinite(robust).all() or (clusters is not None and clusters <= size):
+        return None
+    effects = np.linalg.eigvals(np.linalg.solve(classical, robust)).real
+    statistic = max(2 * gain, 0.0) / effects.mean()
+    effective = effects.sum() ** 2 / (effects**2).sum()
+    return Test(float(statistic), size, _pvalue(statistic * effective / size, effective, clusters))
+
+
+def _pvalue(statistic: float, df: float, clusters: int | None) -> float:
+    if clusters is None:
+        return float(chdtrc(df, statistic))
+    return float(fdtrc(df, clusters - df, statistic * (clusters - df) / (df * (clusters - 1))))

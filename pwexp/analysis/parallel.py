@@ -1,0 +1,108 @@
+"""Running many independent tasks: in this process, on all cores, or on a Dask cluster."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from pwexp.errors import InputError, require_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Starting workers takes a second or two, which shorter work would not win back.
+_WORTH_WORKERS = 5.0
+_BATCHES = 64
+
+
+def run_tasks(
+    task: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: str | None = None,
+) -> list[Result]:
+    """Return ``task(item)`` for each item, in order.
+
+    Each item must carry its own seed. Linear algebra runs on one thread everywhere, so that results
+    do not depend on the number of workers.
+
+    Args:
+        task: A function that can be pickled.
+        items: Its arguments.
+        jobs: The number of processes. None uses every core if the work is long enough to gain.
+        scheduler: The address of a Dask scheduler, to be used in place of local processes.
+        progress: The label of a progress bar on standard error, or None for no bar.
+    """
+    if jobs is not None:
+        require_count("jobs", jobs)
+    results: list[Result] = []
+    with _progress_bar(progress, len(items)) as advance:
+        if scheduler is None and jobs in (None, 1):
+            with threadpool_limits(1):
+                # The first item pays for imports, so the clock starts after it.
+                started = time.perf_counter()
+                for index, item in enumerate(items):
+                    results.append(task(item))
+                    advance(1)
+                    elapsed = time.perf_counter() - started
+                    if index == 0 and elapsed < _WORTH_WORKERS:
+                        started += elapsed
+                    elif jobs is None and elapsed / max(index, 1) * (len(items) - index - 1) > _WORTH_WORKERS:
+                        break
+        if rest := items[len(results) :]:
+            size = -(-len(rest) // _BATCHES)
+            batches = [rest[start : start + size] for start in range(0, len(rest), size)]
+            finished = _on_cluster(task, batches, scheduler) if scheduler else _on_cores(task, batches, jobs)
+            for batch in finished:
+                results += batch
+                advance(len(batch))
+    return results
+
+
+def _run_batch(batch: Sequence[Item], task: Callable[[Item], Result]) -> list[Result]:
+    with threadpool_limits(1):
+        return [task(item) for item in batch]
+
+
+def _on_cores(task: Callable[[Any], Any], batches: list[Any], jobs: int | None) -> Iterator[list[Any]]:
+    from joblib import Parallel, delayed
+
+    workers = Parallel(n_jobs=jobs or -1, return_as="generator", max_nbytes=None)
+    yield from workers(delayed(_run_batch)(batch, task) for batch in batches)
+
+
+def _on_cluster(task: Callable[[Any], Any], batches: list[Any], scheduler: str) -> Iterator[list[Any]]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. From the pwexp folder, run: pip install ".[dask]"'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answered at {scheduler!r} ({error}). Give its address as tcp://HOST:PORT."
+        ) from None
+    with client:
+        # Wrapped in partial, so that Dask does not search the arguments for task graphs.
+        for future in [client.submit(partial(_run_batch, batch, task), pure=False) for batch in batches]:
+            yield future.result()
+
+
+@contextmanager
+def _progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], None]]:
+    if label is None:
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda steps: bar.advance(task, steps)

@@ -1,0 +1,86 @@
+"""The pooled fit: one set of parameters for everybody."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.counts import Counts
+from pwexp.analysis.covariance import clustered, inverse
+from pwexp.analysis.coverage import Coverage
+from pwexp.analysis.diagnostics import at_bounds, diagnose
+from pwexp.analysis.likelihood import Likelihood
+from pwexp.analysis.maximise import maximise
+from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.parameters import ParameterSpace
+from pwexp.analysis.result import FitResult
+from pwexp.errors import PwexpWarning
+from pwexp.weighting.base import Array
+
+_STARTS = 8
+_FEW_PARTICIPANTS = 10
+
+
+def fit_pooled(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
+    """Maximise the likelihood of all answers together."""
+    coverage = Coverage.of(counts.trials)
+    likelihood = Likelihood(counts, options.family, ParameterSpace.of(options, coverage))
+    return estimate(likelihood, coverage, options, search)
+
+
+def estimate(likelihood: Likelihood, coverage: Coverage, options: ModelOptions, search: Search) -> FitResult:
+    """Find the maximum, its errors, and whatever casts doubt on them."""
+    space, counts = likelihood.space, likelihood.counts
+    starts = (
+        space.point(search.start) if search.start else space.starts(search.starts or _STARTS, search.seed)
+    )
+    maximum = maximise(likelihood, starts)
+    diagnosis = diagnose(likelihood, maximum, coverage)
+
+    working = {"classical": inverse(maximum.information, ~at_bounds(maximum.point, space.limits).any(axis=0))}
+    if len(counts.participants) > 1 and np.isfinite(maximum.value):
+        _, scores = likelihood.answers(maximum.point[None])
+        working["cluster"] = clustered(working["classical"], counts.matrix @ scores[:, :, 0].T)
+    natural = space.natural(maximum.point)
+    slope = np.where(diagnosis.withheld, np.nan, space.slope(natural))
+    result = FitResult(
+        level="pooled",
+        options=options,
+        coverage=coverage,
+        params=pd.Series(natural, index=space.names),
+        fixed=space.fixed,
+        covariances={name: matrix * np.outer(slope, slope) for name, matrix in working.items()},
+        scales={p.name: "nonnegative" if p.bounds[0] >= 0 else "linear" for p in space.free if not p.logged},
+        llf=maximum.value,
+        df_model=len(natural),
+        nobs=counts.n_answers,
+        n_participants=len(counts.participants),
+        converged=maximum.converged,
+        cautions=diagnosis.cautions,
+        start_values=maximum.start_values,
+    )
+    return _choose_errors(result, working)
+
+
+def _choose_errors(result: FitResult, working: dict[str, Array]) -> FitResult:
+    """Cluster by participant wherever that means something."""
+    if "cluster" not in working:
+        note = "With one participant, the errors treat the answers as independent."
+        return replace(result, cov_type="classical", notes=(note,))
+    if result.bse.isna().all():
+        return result
+    if np.any(np.diag(working["cluster"]) < 0.01 * np.diag(working["classical"])) and not result.cautions:
+        caution = PwexpWarning(
+            "The participants' answers are too few or too alike for errors clustered by participant, which "
+            "would be near zero. The errors shown treat the answers as independent. Check the file for "
+            "copied participants."
+        )
+        covariances = {"classical": result.covariances["classical"]}
+        return replace(result, cov_type="classical", covariances=covariances, cautions=(caution,))
+    if result.n_participants < _FEW_PARTICIPANTS:
+        caution = PwexpWarning(
+            f"Errors clustered by participant are unreliable with only {result.n_participants} "
+            "participants. Recruit more, or describe each one with --level individual."
+        )
+        return replace(result, cautions=(*result.cautions, caution))
+    return result
