@@ -1,0 +1,173 @@
+"""Write files whole or not at all, and never over an input."""
+
+import os
+import secrets
+import shutil
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pwexp.errors import InputError
+from pwexp.files.sources import PathLike
+
+
+def write_file(
+    path: PathLike, content: str | bytes, *, overwrite: bool = False, inputs: Iterable[object] = ()
+) -> None:
+    """Write one file, text as UTF-8. An interrupt or a full disk leaves an earlier version whole.
+
+    Args:
+        path: Where to write. Missing folders are made.
+        content: What to write.
+        overwrite: Whether an existing file may be replaced.
+        inputs: Files that must not be replaced even so. Anything but a path is passed over.
+    """
+    path = Path(path)
+    if path.is_char_device() or path.is_fifo():  # Such as /dev/stdout, which cannot be swapped.
+        path.write_bytes(_encode(content))
+    else:
+        _write({path: content}, overwrite, inputs)
+
+
+def write_folder(
+    folder: PathLike,
+    files: Mapping[str, str | bytes],
+    *,
+    overwrite: bool = False,
+    inputs: Iterable[object] = (),
+) -> None:
+    """Write a set of files into a folder, all of them or none. Other files there are left alone.
+
+    Args:
+        folder: Where to write. It may exist already.
+        files: The content of each file, by its path within the folder.
+        overwrite: Whether existing files of these names may be replaced.
+        inputs: Files that must not be replaced even so. Anything but a path is passed over.
+    """
+    for name in files:
+        if Path(name).anchor or ".." in Path(name).parts:
+            raise InputError(f"The file name {name!r} leads outside {folder}. Use a plain name.")
+    _write({Path(folder, name): content for name, content in files.items()}, overwrite, inputs)
+
+
+def require_writable(
+    paths: Iterable[PathLike], *, overwrite: bool = False, inputs: Iterable[object] = ()
+) -> None:
+    """Refuse the paths that writing would refuse, so that a long computation is not spent on them."""
+    sources = [Path(item) for item in inputs if isinstance(item, str | os.PathLike) and Path(item).exists()]
+    taken = []
+    for path in map(Path, paths):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, so no file can have that name. Choose another name.")
+        parent = next(parent for parent in path.absolute().parents if parent.exists())
+        if not parent.is_dir():
+            raise InputError(f"{parent} is a file, so nothing can be written into it. Choose another name.")
+        if path.is_file():
+            if any(map(path.samefile, sources)):
+                raise InputError(f"{path} is an input, and is never overwritten. Choose another name.")
+            taken.append(path)
+    if taken and not overwrite:
+        others = f" (with {len(taken) - 1} more of the files to be written)" if len(taken) > 1 else ""
+        raise InputError(
+            f"{taken[0]} exists already{others}. Choose another name, or overwrite with --force "
+            "(overwrite=True in Python)."
+        )
+
+
+def _write(files: Mapping[Path, str | bytes], overwrite: bool, inputs: Iterable[object]) -> None:
+    require_writable(files, overwrite=overwrite, inputs=inputs)
+    made: list[Path] = []
+    drafts: dict[Path, Path] = {}
+    path = None
+    try:
+        with _terminate_as_exit():
+            for path, content in files.items():
+                target = path.resolve()  # A link keeps pointing at the file.
+                for parent in reversed(target.parents):
+                    if not parent.exists():
+                        made.append(parent)
+                        parent.mkdir(exist_ok=True)
+                drafts[target] = _beside(target, "new")
+                _save(drafts[target], _encode(content))
+                if target.exists():
+                    with suppress(OSError):
+                        shutil.copymode(target, drafts[target])
+            _swap(drafts)
+    except BaseException as error:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+        for parent in reversed(made):
+            with suppress(OSError):
+                parent.rmdir()
+        if not isinstance(error, OSError):
+            raise
+        raise InputError(
+            f"{error.filename2 or path} could not be written: {error.strerror or error}. Nothing was "
+            "changed. Check that the disk has room, that you may write there, and that no other program "
+            "has the file open."
+        ) from None
+
+
+def _encode(content: str | bytes) -> bytes:
+    return content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+
+
+def _beside(target: Path, role: str) -> Path:
+    return target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.{role}")
+
+
+def _save(path: Path, data: bytes) -> None:
+    with path.open("xb") as stream:
+        stream.write(data)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def _swap(drafts: Mapping[Path, Path]) -> None:
+    """Move each draft into place. If one cannot be moved, put back what was there before."""
+    earlier = {target: _beside(target, "old") for target in drafts if target.exists()}
+    begun = []
+    try:
+        for target, draft in drafts.items():
+            begun.append(target)
+            if target in earlier:
+                try:  # With a second name for the old file, the target is never absent.
+                    earlier[target].hardlink_to(target)
+                except (OSError, NotImplementedError):
+                    target.replace(earlier[target])
+            draft.replace(target)
+    except BaseException:
+        for target in begun:
+            with suppress(OSError):
+                if target in earlier:
+                    earlier[target].replace(target)
+                    earlier[target].unlink(missing_ok=True)  # Renaming a file onto its own link keeps both.
+                else:
+                    target.unlink()
+        raise
+    for backup in earlier.values():
+        with suppress(OSError):
+            backup.unlink()
+
+
+@contextmanager
+def _terminate_as_exit() -> Iterator[None]:
+    """Let a request to terminate, such as a scheduler's, clean up as Ctrl-C does."""
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+    ):
+        yield
+        return
+
+    def stop(number: int, _: object) -> None:
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
