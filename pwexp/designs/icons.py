@@ -17,7 +17,7 @@ LARGEST_CROWD = 200
 
 # The three differ in lightness, so that they survive grey print and colour blindness.
 _DARK, _OUTLINE, _PALE = "#0d2440", "#8793a1", "#dadee3"
-_WIDTH, _TABLE_BAR_HEIGHT = 300, 30
+_WIDTH, _BAR_ROW, _TABLE_BAR_HEIGHT = 300, 50, 30
 # One figure's cell, and the inside of its body.
 _PITCH, _ROW, _BODY_WIDTH, _BODY_HEIGHT = 15, 24, 9, 12
 
@@ -32,7 +32,9 @@ def icon_array(allocation: Allocation | str, population: int, *, thousands_separ
     """
     groups = _groups(allocation, population)
     if population > LARGEST_CROWD:
-        return _svg(_bars(groups, population, thousands_separator), _WIDTH, 46 * len(groups), _WIDTH)
+        return _svg(
+            _bars(groups, population, thousands_separator), _WIDTH, _BAR_ROW * len(groups) - 6, _WIDTH
+        )
     columns = min(population, 20) if population <= 100 else 25
     rows = -(-population // columns)
     shapes = "".join(_crowd(groups, columns))
@@ -48,7 +50,8 @@ def icon_table(allocation: Allocation | str, population: int) -> str:
         f'<tr><td style="padding:2px 0">{_table_bar(probability, count / population)}</td></tr>'
         for count, probability in _groups(allocation, population)
     )
-    return f'<table aria-hidden="true" style="border-collapse:collapse;width:100%;max-width:260px">{rows}</table>'
+    style = "border-collapse:collapse;width:100%;max-width:260px"
+    return f'<table aria-hidden="true" style="{style}">{rows}</table>'
 
 
 def _groups(allocation: Allocation | str, population: int) -> _Groups:
@@ -105,10 +108,11 @@ def _bars(groups: _Groups, population: int, separator: str) -> str:
     shapes = ""
     for row, (count, probability) in enumerate(groups):
         # A group too small to have any length keeps its outline, and so shows as a thin line.
-        left, top, height = 34, 46 * row + 21, 20
+        left, top, height = 34, _BAR_ROW * row + 21, 20
         length = (_WIDTH - left - 2) * count / population
         shapes += (
-            f'<g transform="translate(0 {46 * row + 1})scale(1.85)">{_figures([(0, 0, 1)], probability)}</g>'
+            f'<g transform="translate(0 {_BAR_ROW * row + 1})scale(1.85)">'
+            f"{_figures([(0, 0, 1)], probability)}</g>"
             f'<text x="{left - 1}" y="{top - 6}" font-family="sans-serif" font-size="15" fill="#222">'
             f"&#215; {_count(count, separator)}</text>"
         )
@@ -130,8 +134,8 @@ def _table_bar(probability: Fraction, share: float) -> str:
     border, inside = (_OUTLINE, "#fff") if probability else (_PALE, _PALE)
     filling = f'<div style="height:{level}px;background:{_DARK}"></div>' if level else ""
     return (
-        f'<div style="box-sizing:content-box;width:{98 * share:.2f}%;padding-top:{_TABLE_BAR_HEIGHT - level}px;'
-        f'border:1px solid {border};background:{inside}">{filling}</div>'
+        f'<div style="box-sizing:content-box;width:{98 * share:.2f}%;border:1px solid {border};'
+        f'padding-top:{_TABLE_BAR_HEIGHT - level}px;background:{inside}">{filling}</div>'
     )
 
 

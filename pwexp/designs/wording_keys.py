@@ -88,6 +88,7 @@ class Labels(_Table):
     rank_tap: str = _text("How to rank by selecting options in turn")
     rank_drag: str = _text("How to rank by dragging")
     rank_keep: str = _text("How to accept the order that a dragged ranking starts in")
+    rank_buttons: str = _text("How to rank by giving each option a number")
     choose_paper: str = _text("How to answer a choice on paper")
     rank_paper: str = _text("How to rank on paper")
     declined_paper: str = _text("How to refuse consent on paper")

@@ -1,0 +1,139 @@
+import re
+from fractions import Fraction
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pwexp.allocation.tiers import Allocation
+from pwexp.choice.trials import Lottery
+from pwexp.designs.phrases import Phrasebook, lottery_text
+from pwexp.designs.phrases_numbers import chance_text
+from pwexp.designs.wording import resolve_wording
+from pwexp.errors import InputError
+
+FORMATS = {
+    name: resolve_wording("neutral", {"probability_format": name})
+    for name in ("frequency", "percentage", "fraction")
+}
+probabilities = st.fractions(0, 1, max_denominator=10**10) | st.fractions(0, 1, max_denominator=20)
+
+
+def worded(option, population=100, scenario="bob-chloe-david", **wording):
+    return Phrasebook(resolve_wording(scenario, wording), "harm", population).option(Allocation.parse(option))
+
+
+def read_chance(text):
+    """Read a probability as a participant would, from its exact part."""
+    text = text.replace(",", "")
+    if ratio := re.search(r"(\d+)(?: chances? in | in |/)(\d+)", text):
+        return Fraction(int(ratio[1]), int(ratio[2]))
+    return Fraction(re.search(r"([\d.]+)%", text)[1]) / 100
+
+
+@pytest.mark.parametrize(
+    ("option", "start"),
+    [
+        ("1x1", "Bob is certain to be harmed. The other 99 people have no chance"),
+        ("2x1/2", "Bob and Chloe each have 1 chance in 2 of being harmed. The other 98"),
+        ("3x2/3", "Bob, Chloe and David each have 2 chances in 3"),
+        ("1x1+2x1/2+97x0", "Bob is certain to be harmed. Chloe and David each have 1 chance in 2"),
+        ("4x1/4", "4 people each have 1 chance in 4"),
+        ("1x1+99x1/99", "1 person is certain to be harmed. The other 99 people each have 1 chance in 99"),
+        ("98x1+1x1/2", "98 people are certain to be harmed. Another person has 1 chance in 2"),
+        ("99x1", "99 people are certain to be harmed. The remaining person has no chance"),
+    ],
+)
+def test_grammar_and_names_follow_the_count(option, start):
+    assert worded(option).startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("option", "draw", "end"),
+    [
+        ("100x1/100", "exact", "In all, exactly 1 person will be harmed."),
+        ("25x1/10", "exact", "In all, 2 or 3 people will be harmed (2.5 on average)."),
+        ("7x1/3", "exact", "In all, 2 or 3 people will be harmed (2 and 1/3 on average)."),
+        ("2x1/3", "exact", "In all, at most 1 person will be harmed (2/3 on average)."),
+        ("3x1", "separate", "In all, exactly 3 people will be harmed."),
+        ("2x1/2", "separate", "On average, 1 person will be harmed, but it could be more or fewer."),
+        ("3x1/2", "separate", "On average, 1.5 people will be harmed, but it could be more or fewer."),
+    ],
+)
+def test_the_stated_total_is_true_of_the_option(option, draw, end):
+    assert worded(option, draw=draw).endswith(end)
+
+
+@pytest.mark.parametrize(
+    ("probability", "text"),
+    [
+        ("1/8", "12.5%"),
+        ("1/1000000", "0.0001%"),
+        ("1/3", "about 33.3% (exactly 1 in 3)"),
+        ("1/3000000", "about 0.0000333% (exactly 1 in 3,000,000)"),
+        ("2999999/3000000", "about 99.9999667% (exactly 2,999,999 in 3,000,000)"),
+    ],
+)
+def test_percentages_never_hide_the_exact_value(probability, text):
+    assert chance_text(Fraction(probability), FORMATS["percentage"]) == f"a chance of {text}"
+
+
+@given(
+    st.lists(st.tuples(st.integers(1, 3) | st.integers(1, 10**6), probabilities), min_size=1, max_size=3),
+    st.integers(0, 2),
+    st.sampled_from(list(FORMATS)),
+)
+def test_an_option_can_be_read_back_from_its_text(tiers, spare, name):
+    allocation = Allocation(tiers)
+    population = allocation.people + spare
+    text = Phrasebook(FORMATS[name], "benefit", population).option(allocation)
+    *groups, total = text.replace(",", "").split(". ")
+    read = []
+    for group in groups:
+        count = re.search(r"(\d+) player", group)
+        chance = 1 if "certain" in group else 0 if "no chance" in group else read_chance(group)
+        read.append((int(count[1]) if count else 1, Fraction(chance)))
+    assert Allocation(read) == Allocation([*tiers, (spare, Fraction(0))])
+    stated = re.search(r"exactly (\d+)|\((.*) on average", total)
+    assert sum(map(Fraction, (stated[1] or stated[2]).split(" and "))) == allocation.total
+    assert ("exactly" in total) == (allocation.total % 1 == 0)
+
+
+@pytest.mark.parametrize(
+    ("count", "text"), [(1, "1 игрок."), (3, "3 игрока."), (11, "11 игроков."), (1021, "1\u00a0021 игрок.")]
+)
+def test_a_translation_gets_its_own_plurals_and_separators(count, text):
+    people = {"one": "игрок", "few": "игрока", "many": "игроков", "other": "игрока"}
+    harm = {"people": people, "group": "{count} {people}", "certain": "{who}."}
+    assert worded(f"{count}x1", 5000, "neutral", language="ru", harm=harm).startswith(text)
+
+
+def test_german_numbers_swap_both_separators():
+    text = worded("3000x1/8", 5000, language="de", probability_format="percentage")
+    assert text.startswith("3.000 people each have a chance of 12,5%")
+
+
+def test_more_people_than_the_population_are_refused():
+    with pytest.raises(InputError, match="lists 101 people, but the population is 100"):
+        worded("101x1/2")
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "chances", "text"),
+    [
+        ((20.0, 0.0), (1.0, 0.0), "You win $20 for certain."),
+        ((-2.5, -2.5), (0.5, 0.5), "You lose $2.5 for certain."),
+        (
+            (0.0, 1000.0),
+            (0.7, 1 - 0.7),
+            "You have 3 chances in 10 of winning $1,000. You have 7 chances in 10 of getting nothing.",
+        ),
+        (
+            (5.0, -5.0),
+            (1 / 3, 2 / 3),
+            "You have 1 chance in 3 of winning $5. You have 2 chances in 3 of losing $5.",
+        ),
+    ],
+)
+def test_lotteries(outcomes, chances, text):
+    assert lottery_text(Lottery(outcomes, chances), FORMATS["frequency"]) == text
