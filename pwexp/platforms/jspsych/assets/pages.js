@@ -1,0 +1,145 @@
+// Draws one page and waits for the participant. The jsPsych and oTree exports both use it.
+// Wording goes in as text nodes only, so it can never act as markup.
+"use strict";
+
+function makePages({ title, labels }) {
+  // The second half of a double click or double tap lands on the next page, and must do nothing there.
+  const DOUBLE_CLICK_MS = 500;
+
+  /** Shows paragraphs and buttons. Resolves to {pressed, rt}, where pressed is the button's label key. */
+  function text(place, { body = "", notice = "", buttons = [] }) {
+    const page = open(place, title, paragraphs(body));
+    if (notice) {
+      const role = notice.endsWith("failed") ? "alert" : "status";
+      page.element.append(make("p", { class: `pw-${role}`, role }, labels[notice]));
+    }
+    const row = page.element.appendChild(make("div", { class: "pw-buttons" }));
+    return new Promise((resolve) => {
+      for (const key of buttons) row.append(button(key, () => resolve({ pressed: key, rt: page.close() })));
+    });
+  }
+
+  /** Shows a question with its options in the order `shown`. Resolves to {answer, rt}: "b" or "b>a>c". */
+  function question(place, { question, shown, number, total }) {
+    const ranking = question.answer_format === "ranking";
+    const page = open(place, fill(labels.progress, { number, total }), [
+      make("div", { id: "pw-prompt" }, ...paragraphs(question.prompt)),
+      make("p", { id: "pw-hint", class: "pw-hint" }, ranking ? labels.rank_tap : labels.choose),
+    ]);
+    const group = make("div", {
+      class: "pw-options",
+      role: ranking ? "group" : "radiogroup",
+      "aria-labelledby": "pw-hint",
+      "aria-describedby": "pw-prompt",
+      "data-trial": question.trial,
+      "data-count": shown.length,
+    });
+    const problem = make("p", { class: "pw-alert", role: "alert" });
+    const options = shown.map((letter) => question.options.find((option) => option.letter === letter));
+    const answer = (ranking ? rankOptions : chooseOption)(group, options);
+    group.addEventListener("click", () => (problem.textContent = ""));
+
+    return new Promise((resolve) => {
+      const next = button("next", () => {
+        if (answer()) resolve({ answer: answer(), rt: page.close() });
+        else problem.textContent = ranking ? labels.rank_required : labels.choice_required;
+      });
+      group.addEventListener("keydown", (event) => {
+        if (event.key !== "Enter" || ranking) return;
+        event.preventDefault();
+        next.click();
+      });
+      page.element.append(group, problem, make("div", { class: "pw-buttons" }, next));
+    });
+  }
+
+  function chooseOption(group, options) {
+    for (const option of options) {
+      const radio = make("input", { type: "radio", name: "pw-choice", value: option.letter });
+      group.append(make("label", { class: "pw-option" }, radio, ...contents(option)));
+    }
+    return () => group.querySelector(":checked")?.value ?? "";
+  }
+
+  // Options are selected from best to worst. Nothing is dragged, so keys and fingers work alike,
+  // and the order on the screen is never taken for an answer.
+  function rankOptions(group, options) {
+    const ranked = [];
+    const cards = options.map((option) => {
+      const rank = make("span", { class: "pw-rank", "aria-live": "polite" });
+      const attributes = { type: "button", class: "pw-option", value: option.letter, "aria-pressed": false };
+      return make("button", attributes, rank, ...contents(option));
+    });
+    for (const card of cards) {
+      card.addEventListener("click", () => {
+        if (ranked.includes(card)) ranked.splice(ranked.indexOf(card), 1);
+        else ranked.push(card);
+        for (const other of cards) {
+          const rank = ranked.indexOf(other) + 1;
+          other.setAttribute("aria-pressed", rank > 0);
+          const words = rank ? fill(labels.rank_position, { rank }) : "";
+          if (other.firstChild.textContent !== words) other.firstChild.textContent = words;
+        }
+      });
+    }
+    group.append(...cards);
+    return () => (ranked.length === cards.length ? ranked.map((card) => card.value).join(">") : "");
+  }
+
+  function contents(option) {
+    const words = make("span", { class: "pw-words" }, option.text);
+    if (!option.picture) return [words];
+    const picture = make("span", { class: "pw-picture", "aria-hidden": true });
+    picture.innerHTML = option.picture; // Drawn by pwexp; it holds no wording.
+    return [picture, words];
+  }
+
+  function open(place, heading, children) {
+    const top = make("h1", { tabindex: -1 }, heading);
+    const element = make("div", { class: "pw-page" }, top, ...children);
+    const opened = performance.now();
+    let closed = false;
+    const guard = (event) => {
+      const early = event.detail > 0 && performance.now() - opened < DOUBLE_CLICK_MS;
+      if (!closed && !early) return;
+      event.preventDefault();
+      event.stopPropagation();
+    };
+    for (const name of ["mousedown", "click"]) element.addEventListener(name, guard, true);
+    place.replaceChildren(element);
+    // Focus starts on the heading, where a held or repeated key does nothing.
+    top.focus({ preventScroll: true });
+    window.scrollTo({ top: 0, behavior: "instant" });
+    const close = () => {
+      closed = true;
+      return Math.round(performance.now() - opened);
+    };
+    return { element, close };
+  }
+
+  function button(key, onClick) {
+    const element = make("button", { type: "button", class: "pw-button", "data-key": key }, labels[key]);
+    element.addEventListener("click", onClick);
+    return element;
+  }
+
+  function paragraphs(body) {
+    return body
+      .split(/\n\s*\n/)
+      .filter((paragraph) => paragraph.trim())
+      .map((paragraph) => make("p", {}, paragraph.trim()));
+  }
+
+  function fill(template, values) {
+    return template.replace(/\{(\w+)\}/g, (whole, name) => (Object.hasOwn(values, name) ? values[name] : whole));
+  }
+
+  function make(tag, attributes, ...children) {
+    const element = document.createElement(tag);
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    element.append(...children);
+    return element;
+  }
+
+  return { text, question };
+}

@@ -1,0 +1,144 @@
+"""Read the fields that the jsPsych and oTree exports store, from JSON values or from a table's text."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from pwexp.errors import InputError
+from pwexp.files import Blob, read_table, require_format_version
+from pwexp.files.grids import find_header, load_grid
+from pwexp.platforms.base import Reply
+
+_FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False, "": False}
+# jsPsych writes null into its CSV; R and pandas write the others when they save a file again.
+_MISSING = {"null", "NA", "NaN"}
+
+
+@dataclass(frozen=True)
+class Fields:
+    """One record, whose values are refused by place and name where they make no sense."""
+
+    place: str
+    values: Mapping[str, Any]
+
+    def text(self, name: str) -> str:
+        """Return a field as text, empty where it is missing."""
+        value = self.values.get(name)
+        text = "" if value is None else str(value).strip()
+        return "" if text in _MISSING else text
+
+    def required(self, name: str) -> str:
+        """Return a field that must be filled in."""
+        if not self.text(name):
+            raise self._refuse(name, "filled in")
+        return self.text(name)
+
+    def whole(self, name: str) -> int:
+        """Return a whole number that must be there."""
+        number = self._number(name)
+        if number is None or not number.is_integer():
+            raise self._refuse(name, "a whole number")
+        return int(number)
+
+    def seconds(self, name: str) -> float | None:
+        """Return a time that is stored in milliseconds."""
+        number = self._number(name)
+        # A device's clock can be set back during a run, and then the time is unknown.
+        return None if number is None or number < 0 else number / 1000
+
+    def flag(self, name: str) -> bool:
+        """Return a truth value, false where it is missing."""
+        if self.text(name).lower() not in _FLAGS:
+            raise self._refuse(name, "true, false, 1 or 0")
+        return _FLAGS[self.text(name).lower()]
+
+    def consent(self, name: str) -> bool | None:
+        """Return the answer to the consent page, if there is one."""
+        answers = {"agree": True, "decline": False, "": None}
+        if self.text(name) not in answers:
+            raise self._refuse(name, "'agree' or 'decline'")
+        return answers[self.text(name)]
+
+    def moment(self, name: str) -> datetime | None:
+        """Return a time in UTC, without a zone."""
+        if not self.text(name):
+            return None
+        try:
+            moment = datetime.fromisoformat(self.text(name))
+            return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+        except (ValueError, OverflowError):
+            raise self._refuse(name, "a time such as 2026-01-31 14:05:00") from None
+
+    def add_reply(self, replies: dict[str, Reply], *, position: int) -> None:
+        """Add this record's answer to those of its run."""
+        trial, answer = self.required("trial"), self.text("answer")
+        if trial in replies:
+            raise self._refuse("trial", "a trial that this participant has not answered already")
+        for name in ("answer", "shown"):
+            if name not in self.values:
+                raise self._refuse(name, "among the fields")
+        replies[trial] = Reply(
+            picked=tuple(letter.strip() for letter in answer.split(">")) if answer else (),
+            shown=tuple(self.text("shown")),
+            position=position,
+            seconds=self.seconds("rt"),
+        )
+
+    def require_format(self, known: int) -> None:
+        """Refuse data that a later pwexp wrote."""
+        stored = {"format_version": self.whole("format_version")}
+        require_format_version(stored, name=self.place, supported=known)
+
+    def require_same(self, name: str, other: "Fields") -> None:
+        """Refuse a run in which something changes that holds for a whole run."""
+        if self.text(name) != other.text(name):
+            raise InputError(
+                f"{self.place}: {name} is {self.text(name)!r}, but {other.text(name)!r} earlier in the same "
+                f"run ({other.place}). The study was replaced during the run, or the file was edited. "
+                "Take that run out of the file."
+            )
+
+    def _number(self, name: str) -> float | None:
+        if not self.text(name):
+            return None
+        try:
+            number = float(self.text(name))
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            raise self._refuse(name, "a plain number")
+        return number
+
+    def _refuse(self, name: str, rule: str) -> InputError:
+        return InputError(
+            f"{self.place}: {name} is {self.text(name)[:60]!r}, but must be {rule}. "
+            "Use the file as the platform saved it, without passing it through a spreadsheet."
+        )
+
+
+def has_columns(blob: Blob, names: Collection[str]) -> bool:
+    """Say whether a file is a table with these columns, even one that is damaged further down."""
+    for data in (blob.data, blob.data.partition(b"\n")[0]):
+        try:
+            grid = load_grid(Blob(blob.name, data), expect=names, encoding=None, sheet=None)
+        except InputError:
+            continue
+        return find_header(grid.cells, names)[1] == len(names)
+    return False
+
+
+def table_rows(blob: Blob, names: Collection[str]) -> list[Fields]:
+    """Return the rows of a table. One that is cut short is refused, for it would pass for a drop-out."""
+    table = read_table(blob, expect=names)
+    if table.delimiter and len(table.rows) and table.surplus[-1] < 0:
+        raise InputError(
+            f"{blob.name}, row {table.rows[-1]}: the last row has fewer cells than the header, so the file "
+            "is cut short. Download it again."
+        )
+    columns = list(table.frame.columns)
+    return [
+        Fields(f"{blob.name}, row {number}", dict(zip(columns, cells, strict=True)))
+        for number, cells in zip(table.rows, table.frame.to_numpy().tolist(), strict=True)
+    ]

@@ -1,0 +1,172 @@
+"""Read jsPsych's JSON and CSV files, and JATOS's results archives and plain-text exports."""
+
+import json
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pwexp.errors import InputError, PwexpWarning
+from pwexp.files import Blob, decode
+from pwexp.files.text import decode_quietly
+from pwexp.platforms.base import Run
+from pwexp.platforms.jspsych.fields import Fields, has_columns, table_rows
+from pwexp.platforms.jspsych.jatos import StudyResult, is_metadata, result_path, study_results
+from pwexp.platforms.jspsych.records import TRIAL_TYPE, is_ours, runs_of
+
+_KEYS = ("trial_type", "trial_index")
+_JSON_KEY = re.compile(r'"trial_type"\s*:')
+_OUR_JSON = re.compile(rf'"trial_type"\s*:\s*"{TRIAL_TYPE}"')
+_SPACE = re.compile(r"[\s\ufeff]*")
+
+
+def recognise(blob: Blob) -> bool:
+    """Say whether a file holds jsPsych data or belongs to a JATOS results archive."""
+    if result_path(blob.name):
+        return True
+    text = _text(blob)
+    return (
+        text.strip() == "[]" or is_metadata(text) or bool(_JSON_KEY.search(text)) or has_columns(blob, _KEYS)
+    )
+
+
+def read(blobs: Sequence[Blob]) -> Iterator[Run]:
+    """Return a run for each participant's visit, and for each JATOS run that holds no data."""
+    listed: list[StudyResult] = []
+    stored: dict[tuple[str, str], list[Blob]] = defaultdict(list)
+    for blob in blobs:
+        if path := result_path(blob.name):
+            stored[path.archive, path.result] += [blob] if path.file == "data.txt" else []
+        elif is_metadata(_text(blob)):
+            listed += study_results(blob)
+        else:
+            yield from _file_runs(blob)
+
+    described = {(about.archive, about.result): about for about in listed}
+    # The metadata can also be downloaded on its own, and then lies outside the archive.
+    archives = {archive for archive, _ in stored}
+    loose = {about.result: about for about in listed if about.archive not in archives}
+    for (archive, result), files in stored.items():
+        yield from _jatos_runs(archive, result, files, described.get((archive, result), loose.get(result)))
+
+    found = {result for _, result in stored}
+    absent = [about for about in listed if about.result not in found]
+    for about in absent:
+        yield from _jatos_runs(about.archive, about.result, [], about)
+    if lost := [about.result for about in absent if about.has_data]:
+        warnings.warn(
+            PwexpWarning(
+                f"JATOS's metadata lists data for {len(lost)} run(s), first {lost[0]}, whose study_result "
+                "folders were not given. They count as empty here. Give the whole results archive."
+            ),
+            stacklevel=2,
+        )
+
+
+def _file_runs(blob: Blob) -> Iterator[Run]:
+    """Read one participant's file, several joined together, or JATOS's text with a result on each line."""
+    results = _results(blob)
+    ours = [result for result in results if any(map(is_ours, result))]
+    if not ours:
+        for number, result in enumerate(results, start=1):
+            place = f"{blob.name}, result {number}"
+            yield Run(place, place, kind="real" if result else "empty", finished=bool(result))
+        return
+    yield from runs_of((record for result in ours for record in result), blob.name)
+    for number, result in enumerate(results, start=1):
+        if not result:
+            place = f"{blob.name}, result {number}"
+            yield Run(place, place, kind="empty")
+    if others := sum(map(bool, results)) - len(ours):
+        warnings.warn(
+            PwexpWarning(
+                f"{blob.name}: {others} result(s) were not written by a pwexp page and were passed over. "
+                "That is expected if the JATOS study has other components."
+            ),
+            stacklevel=2,
+        )
+
+
+def _jatos_runs(archive: str, result: str, files: Sequence[Blob], about: StudyResult | None) -> Iterator[Run]:
+    """Read one study result. It has a file for each component, and another after each reload."""
+    place = f"{archive}study_result_{result}"
+    records = [record for blob in files for piece in _results(blob) for record in piece]
+    runs = list(runs_of(records, place)) or [
+        Run(
+            place,
+            f"jatos_{result}",
+            kind="real" if records else "empty",
+            finished=bool(records) and (about is None or about.finished),
+        )
+    ]
+    for run in runs:
+        yield replace(run, kind="demo") if about and about.test_run else run
+
+
+def _results(blob: Blob) -> list[list[Fields]]:
+    """Return a file's records, split where a line ends between two JSON values."""
+    if not _JSON_KEY.search(_text(blob)) and has_columns(blob, _KEYS):
+        return [table_rows(blob, _KEYS)]
+
+    text = decode(blob.data, name=blob.name)
+    results: list[list[Fields]] = []
+    previous_end, count = 0, 0
+    for start, end, value in _values(text, blob.name):
+        if not results or "\n" in text[previous_end:start]:
+            results.append([])
+        for values in _trials(value):
+            count += 1
+            results[-1].append(Fields(f"{blob.name}, record {count}", values))
+        previous_end = end
+    return results
+
+
+def _values(text: str, name: str) -> Iterator[tuple[int, int, Any]]:
+    """Decode JSON values that follow each other, as JATOS's appended pieces do, with their spans."""
+    decoder, end = json.JSONDecoder(), 0
+    while (start := _skip_space(text, end)) < len(text):
+        try:
+            value, end = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError) as error:
+            # Another component may store any text. Only a line that holds pwexp's records has to be JSON.
+            end = text.find("\n", max(start, getattr(error, "pos", start) - 1)) + 1 or len(text)
+            if _OUR_JSON.search(text, start, end):
+                line = text.count("\n", 0, end - 1) + 1
+                raise InputError(
+                    f"{name}, line {line}: the JSON is cut short or damaged, so answers may be missing. "
+                    "Download the file again, or take that run out."
+                ) from None
+            value = text[start:end]
+            end -= value.endswith("\n")
+        yield start, end, value
+
+
+def _trials(value: Any) -> Iterator[dict[str, Any]]:
+    """Find the trials in a JSON value, also in a list of runs or in the wrapper that a server put on them."""
+    waiting = [value]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, list):
+            waiting += reversed(item)
+        elif isinstance(item, dict) and "trial_type" in item:
+            yield item
+        elif isinstance(item, dict) and any(
+            isinstance(inner, list | dict) and inner for inner in item.values()
+        ):
+            waiting += reversed(item.values())
+        else:
+            yield {}
+
+
+def _skip_space(text: str, position: int) -> int:
+    match = _SPACE.match(text, position)
+    return match.end() if match else position
+
+
+def _text(blob: Blob) -> str:
+    try:
+        return decode_quietly(blob.data, name=blob.name)[0]
+    except InputError:
+        return ""

@@ -1,0 +1,69 @@
+"""Write the jsPsych study: a folder of static files, with an archive beside them for JATOS."""
+
+import hashlib
+import json
+from pathlib import Path
+
+from jinja2 import StrictUndefined, Template
+
+from pwexp.designs.survey import Survey
+from pwexp.errors import InputError
+from pwexp.files import parse_json, read_text
+from pwexp.platforms.base import Settings
+from pwexp.platforms.jspsych.jatos import study_archive
+from pwexp.platforms.jspsych.pages import asset, page_content
+from pwexp.platforms.jspsych.records import FORMAT_VERSION
+
+JSPSYCH_VERSION = "8.3.0"
+_BUNDLE = "dist/index.browser.min.js"
+# The browser runs the CDN's file only if it has this hash, which is that of the tested npm package.
+_INTEGRITY = "sha384-PPMNzYQfqrWFhrOxhpwxXmKK+LDH//fBCLsvA/JIRHOfiuOcZ2j8wJhqo87V4R4B"
+_SCRIPTS = ("pages.js", "storage.js", "saving.js", "experiment.js")
+
+
+def write(survey: Survey, settings: Settings) -> dict[str, str | bytes]:
+    """Return the files of the study by name."""
+    content = page_content(survey) | {
+        "format_version": FORMAT_VERSION,
+        "settings": {
+            "save": settings.save_to,
+            "url": settings.save_url,
+            "experiment": settings.datapipe_id,
+            "redirect": settings.completion_url,
+        },
+    }
+    # Pure ASCII, so that the wording does not depend on the character set that a web server declares.
+    site = {"survey.js": f"const SURVEY = {json.dumps(content, indent=1)};\n"}
+    site |= {name: asset(name) for name in (*_SCRIPTS, "pages.css")}
+    if settings.jspsych_folder is not None:
+        site["jspsych.js"] = _local_jspsych(Path(settings.jspsych_folder))
+    values = {"survey": survey, "settings": settings, "jspsych_version": JSPSYCH_VERSION}
+    site["index.html"] = Template(
+        asset("index.html.jinja"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    ).render(
+        **values,
+        cdn=f"https://cdn.jsdelivr.net/npm/jspsych@{JSPSYCH_VERSION}/{_BUNDLE}",
+        integrity=_INTEGRITY,
+        scripts=("survey.js", *_SCRIPTS),
+        # A new export at the old address must not be mixed with files that a browser has cached.
+        stamp=hashlib.sha256("".join(site.values()).encode()).hexdigest()[:8],
+    )
+    note = Template(asset("README.txt.jinja"), undefined=StrictUndefined, trim_blocks=True).render(values)
+    archive = {"study.jzip": study_archive(survey, site)} if settings.save_to == "jatos" else {}
+    return {**site, **archive, "README.txt": note + "\n"}
+
+
+def _local_jspsych(folder: Path) -> str:
+    """Return jsPsych's script from an npm project, its node_modules, or the package's own folder."""
+    remedy = f"Run 'npm install jspsych@{JSPSYCH_VERSION}' in an empty folder and give that folder."
+    for package in (folder / "node_modules" / "jspsych", folder / "jspsych", folder):
+        manifest = package / "package.json"
+        if not (manifest.is_file() and (package / _BUNDLE).is_file()):
+            continue
+        about = parse_json(read_text(manifest), name=str(manifest))
+        if not isinstance(about, dict) or about.get("name") != "jspsych":
+            continue
+        if not str(about.get("version")).startswith("8."):
+            raise InputError(f"{package} holds jsPsych {about.get('version')}, but 8 is needed. {remedy}")
+        return read_text(package / _BUNDLE)
+    raise InputError(f"{folder} holds no npm install of jsPsych. {remedy}")

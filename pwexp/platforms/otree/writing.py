@@ -1,0 +1,43 @@
+"""Write an oTree project with one app. Its code is the same for every study, which lies in survey.json."""
+
+import json
+from importlib.resources import files
+
+from jinja2 import StrictUndefined, Template
+
+from pwexp.designs.survey import Survey
+from pwexp.platforms.base import Settings
+from pwexp.platforms.jspsych.pages import asset, page_content
+from pwexp.platforms.otree.reading import FORMAT_VERSION
+
+OTREE_VERSION = "6.0.15"
+APP = "pwexp_study"
+
+
+def write(survey: Survey, settings: Settings) -> dict[str, str]:
+    """Return the files of the project by relative name."""
+    content = page_content(survey) | {
+        "format_version": FORMAT_VERSION,
+        "seed": survey.seed,
+        "redirect": settings.completion_url,
+    }
+    note = Template(_source("README.txt.jinja"), undefined=StrictUndefined, trim_blocks=True)
+    return {
+        "README.txt": note.render(survey=survey, settings=settings) + "\n",
+        "settings.py": _source("settings.py.txt"),
+        # Without the first line, 'otree zip' stops to ask whether it may replace the pin.
+        "requirements.txt": (
+            f"# oTree-may-not-overwrite-this-file\notree>={OTREE_VERSION},<7\npsycopg2-binary>=2.8.4\n"
+        ),
+        "Procfile": "web: otree prodserver1of2\nworker: otree prodserver2of2\n",
+        f"{APP}/__init__.py": _source("app.py.txt"),
+        f"{APP}/tests.py": _source("bots.py.txt"),
+        f"{APP}/Screen.html": _source("Screen.html"),
+        f"{APP}/survey.json": json.dumps(content, indent=1) + "\n",
+        f"_static/{APP}/pages.js": asset("pages.js"),
+        f"_static/{APP}/pages.css": asset("pages.css"),
+    }
+
+
+def _source(name: str) -> str:
+    return (files("pwexp.platforms.otree") / "project" / name).read_text(encoding="utf-8")
