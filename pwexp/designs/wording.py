@@ -102,7 +102,7 @@ def _language_defaults(language: object) -> dict[str, str]:
     locale = locale_of(str(language))
     symbols = locale.number_symbols["latn"]
     return {
-        "direction": locale.text_direction,
+        "direction": "rtl" if locale.text_direction == "rtl" else "ltr",
         "thousands_separator": symbols["group"],
         "decimal_separator": symbols["decimal"],
     }

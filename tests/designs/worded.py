@@ -2,7 +2,7 @@
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.trials import AllocationTrial
-from pwexp.designs.definition import Block, Blocks, Definition
+from pwexp.designs.definition import Blocks, Definition
 from pwexp.designs.scenarios import SCENARIOS
 from pwexp.designs.study import Item, Study
 from pwexp.designs.wording import resolve_wording
@@ -21,7 +21,7 @@ def study_of(*items, scenario="bob-chloe-david", versions=1, **wording):
         domains=defaults.domains,
         totals=defaults.totals,
         versions=versions,
-        blocks=Blocks(**dict.fromkeys(Blocks.model_fields, Block(trials=0))),
+        blocks={name: {"trials": 0} for name in Blocks.model_fields},
         wording=resolve_wording(scenario, wording),
     )
     return Study(definition, items)
