@@ -13,7 +13,7 @@ from pwexp.designs.phrases import whole_population
 from pwexp.errors import require_count
 
 # Beyond this many people, figures are too small to read on a phone, and groups are drawn as bars.
-LARGEST_CROWD = 200
+_LARGEST_CROWD = 200
 
 # The three differ in lightness, so that they survive grey print and colour blindness.
 _DARK, _OUTLINE, _PALE = "#0d2440", "#8793a1", "#dadee3"
@@ -31,7 +31,7 @@ def icon_array(allocation: Allocation | str, population: int, *, thousands_separ
     group's share of the population, under a figure and the group's size.
     """
     groups = _groups(allocation, population)
-    if population > LARGEST_CROWD:
+    if population > _LARGEST_CROWD:
         return _svg(
             _bars(groups, population, thousands_separator), _WIDTH, _BAR_ROW * len(groups) - 6, _WIDTH
         )

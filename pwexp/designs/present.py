@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.trials import AllocationTrial
-from pwexp.designs.icons import LARGEST_CROWD, icon_array, icon_table
+from pwexp.designs.icons import icon_array, icon_table
 from pwexp.designs.phrases import Phrasebook, lottery_text
 from pwexp.designs.phrases_numbers import number_text
 from pwexp.designs.survey import Option, Question, Section, Survey
@@ -119,7 +119,7 @@ def _sections(
     cycle, shift = divmod(version, len(order))
     # Over 2 * len(order) versions, every rotation meets both orders of choices and rankings.
     rankings_first = (shift + cycle) % 2 == 1
-    key = _picture_key(definition)
+    key = wording.picture_key if wording.pictures else ""
     for name in order[shift:] + order[:shift]:
         if name == _LOTTERY:
             story = wording.lottery.introduction
@@ -154,13 +154,6 @@ def _story(definition: "Definition", domain: str) -> str:
     draw = book.text.draw_exact if wording.draw == "exact" else book.text.draw_separate
     chance = f"{book.say(book.text.told)} {book.say(draw)}"
     return _paragraphs(book.say(book.text.story), book.say(wording.equal), chance)
-
-
-def _picture_key(definition: "Definition") -> str:
-    wording = definition.wording
-    if not wording.pictures:
-        return ""
-    return f"{wording.picture_key} {wording.bar_key if definition.population > LARGEST_CROWD else ''}"
 
 
 def _fingerprint(survey: Survey) -> str:

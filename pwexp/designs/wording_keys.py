@@ -135,7 +135,6 @@ class Wording(_Table):
     closing: str = _text("The last page")
     equal: str = _text("Says that the people are otherwise equal", may="population")
     picture_key: str = _text("How to read the pictures", optional=True)
-    bar_key: str = _text("Added to picture_key where the population is drawn as bars", optional=True)
     practice_introduction: str = _text("Opens the practice questions")
     choice_introduction: str = _text("Opens the choices")
     ranking_introduction: str = _text("Opens the rankings")

@@ -65,7 +65,7 @@ def test_versions_balance_the_order_of_parts_and_of_formats(with_lottery):
         names = list(layout(version))
         orders[names[0].split("_")[0], names.index("harm_choice") < names.index("harm_ranking")] += 1
         assert sorted(q.trial for s in version for q in s.questions) == sorted(survey.questions)
-        assert sum("Outlined shapes" in section.introduction for section in version) == 1
+        assert sum("dark filling" in section.introduction for section in version) == 1
     assert list(orders.values()) == [1] * 2 * parts
 
 
