@@ -1,8 +1,7 @@
 """The global search among people of positive priority. docs/solve.md gives the proof.
 
-People stand in a queue, starting with whoever the optimum puts farthest from the concave end. The
-Lagrangian relaxation finds one pivotal person. Everyone ahead of the pivot is in the pool, everyone
-behind is at the end, and the pivot either joins the pool or is the odd person.
+The Lagrangian relaxation finds one pivotal person in the queue. Everyone ahead of the pivot is in the
+pool, everyone behind is at the concave end, and the pivot either joins the pool or is the odd person.
 """
 
 import math
@@ -11,14 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwexp.allocation.curve import Curve, pair
 from pwexp.allocation.odd import Candidate, search_odd
-from pwexp.allocation.pools import EvenPool, Pool
-from pwexp.weighting.base import Array
+from pwexp.allocation.queues import Queue
+
+# Totals that agree to this share are reported as a tie.
+TIE = 1e-12
 
 
 class Block(NamedTuple):
-    """Groups of people next to each other in the queue, with each group's p and 1 - p."""
+    """Groups of people next to each other in the queue: their sizes, p and 1 - p, as arrays or numbers."""
 
     counts: Any
     p: Any
@@ -26,69 +26,60 @@ class Block(NamedTuple):
 
 
 class Found(NamedTuple):
-    """Candidate allocations with their costs, best first, and ln of the bound on the perceived total."""
+    """The best allocation, others that tie with it, and ln of the proven bound on the perceived total."""
 
-    costs: list[float]
-    allocations: list[list[Block]]
+    best: list[Block]
+    tied: list[list[Block]]
     log_bound: float
 
 
-class EvenQueue:
-    """People of one priority. Nothing here grows with their number."""
-
-    def __init__(self, curve: Curve, size: int, log_priority: float) -> None:
-        self.curve, self.size, self._log_priority = curve, size, log_priority
-
-    def pivot(self, r: Fraction) -> int:
-        """Return the fewest people who, at the tangent point, take up r; the pivot is the last of them."""
-        p, q = pair(math.exp(self.curve.tangent))
-        level = Fraction(p) if p < q else 1 - Fraction(q)
-        end = self.curve.end
-        return min(self.size, math.ceil((r - self.size * end) / (level - end)))
-
-    def pool(self, size: int) -> tuple[Pool, Any]:
-        """Return the pool of the first ``size`` people, and the sizes of its groups."""
-        return EvenPool(self.curve, size, self._log_priority), size
-
-    def log_priority(self, place: int) -> float:
-        """Return ln t of the person at this place, counted from 1."""
-        return self._log_priority
-
-    def priority_between(self, start: int, stop: int) -> float:
-        """Return the summed priority of the people after place ``start``, up to place ``stop``."""
-        return (stop - start) * math.exp(self._log_priority)
+class _Option(NamedTuple):
+    cost: float
+    pivot_p: float
+    blocks: list[Block]
 
 
-def search(queue: EvenQueue, r: Fraction) -> Found:
-    """Return the allocations of r, with 0 < r < n, among which the optimum lies."""
+def search(queue: Queue, r: Fraction) -> Found:
+    """Return the best allocation of r, for 0 < r < n."""
     curve, n = queue.curve, queue.size
     if curve.kind in ("concave", "linear"):
         return _concentrate(queue, r)
-    pivot = n if curve.kind == "convex" else queue.pivot(r)
-    behind = Block(n - pivot, Fraction(curve.end), 1.0 - curve.end)
+    distance, reach = abs(r - n * curve.end), abs(Fraction(curve.inflection) - curve.end)
+    pivot = n
+    if curve.kind == "mixed":
+        # The limits hold in exact arithmetic; they keep a pivot that rounding has moved feasible.
+        pivot = min(max(queue.pivot(distance), math.ceil(distance)), math.floor(distance / reach) + 1)
+    behind = at_level(n - pivot, Fraction(curve.end))
     mass = r - behind.counts * curve.end
     options, bound = [], math.inf
-
-    edge = Fraction(curve.inflection)
-    if (0 <= mass <= pivot * edge) if curve.end else (pivot * edge <= mass <= pivot):
+    if pivot * reach <= distance:
         pool, counts = queue.pool(pivot)
         point, p, q = pool.fill(mass)
-        options.append((point.value, [Block(counts, p, q), behind]))
+        options.append(_Option(point.value, float(np.ravel(p)[-1]), [Block(counts, p, q), behind]))
         bound = point.floor
     if curve.kind == "mixed":
-        candidates, odd_bound, counts = _with_odd(queue, pivot, mass, options[0][0] if options else math.inf)
-        options += [(c.cost, [Block(counts, *c.pool), Block(1, *c.odd), behind]) for c in candidates]
+        found, odd_bound, counts = _with_odd(queue, pivot, mass, options[0].cost if options else math.inf)
+        for cost, levels, odd in found:
+            options.append(_Option(cost, float(odd[0]), [Block(counts, *levels), Block(1, *odd), behind]))
         bound = min(bound, odd_bound)
 
-    options.sort(key=lambda option: option[0])
-    certain = queue.priority_between(pivot, n) * curve.end
+    best = min(options, key=lambda option: option.cost)
+    tied = [
+        option.blocks
+        for option in options
+        if option.cost - best.cost <= TIE * abs(best.cost) and abs(option.pivot_p - best.pivot_p) > 1e-6
+    ]
+    certain = queue.priority_between(pivot, n) if curve.end else 0.0
     log_bound = np.logaddexp(_log(curve.sign * bound) + curve.log_unit, _log(certain))
-    return Found([cost for cost, _ in options], [blocks for _, blocks in options], float(log_bound))
+    return Found(best.blocks, tied, float(log_bound))
 
 
-def _with_odd(
-    queue: EvenQueue, pivot: int, mass: Fraction, rival: float
-) -> tuple[list[Candidate], float, Any]:
+def at_level(count: int, level: Fraction) -> Block:
+    """Return a block of people who all have one exact probability."""
+    return Block(count, level, float(1 - level))
+
+
+def _with_odd(queue: Queue, pivot: int, mass: Fraction, rival: float) -> tuple[list[Candidate], float, Any]:
     curve, log_priority = queue.curve, queue.log_priority(pivot)
     if pivot > 1:
         pool, counts = queue.pool(pivot - 1)
@@ -99,17 +90,20 @@ def _with_odd(
     return [Candidate(cost, (Fraction(0), 1.0), (mass, float(1 - mass)))], cost, 0
 
 
-def _concentrate(queue: EvenQueue, r: Fraction) -> Found:
+def _concentrate(queue: Queue, r: Fraction) -> Found:
     """Fill people up in turn: a concave sum is least at a vertex, and the queue says which."""
     whole, part = divmod(r, 1)
-    blocks = [
-        Block(whole, Fraction(1), 0.0),
-        Block(1, part, float(1 - part)),
-        Block(queue.size - whole - 1, Fraction(0), 1.0),
-    ]
     last = queue.log_priority(whole + 1) + queue.curve.w.log(float(part))
-    return Found([0.0], [blocks], float(np.logaddexp(_log(queue.priority_between(0, whole)), last)))
+    log_bound = float(np.logaddexp(_log(queue.priority_between(0, whole)), last))
+    # Under a straight w the marginal group can share in any way, and an even share favours nobody.
+    ahead, sharing = queue.group_places(whole + 1) if queue.curve.kind == "linear" else (whole, 1)
+    blocks = [
+        at_level(ahead, Fraction(1)),
+        at_level(sharing, (r - ahead) / sharing),
+        at_level(queue.size - ahead - sharing, Fraction(0)),
+    ]
+    return Found(blocks, [], log_bound)
 
 
-def _log(value: float | Array) -> float:
+def _log(value: float) -> float:
     return math.log(value) if value > 0 else -math.inf

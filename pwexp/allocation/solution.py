@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,25 +19,29 @@ _MOST_LISTED = 10**8
 class Solution:
     """The preferred policy, with the proof of how good it is.
 
-    ``allocation`` lists all ``n`` people, those at 0 included. ``perceived_total`` is S of exactly these
-    probabilities, and ``log_perceived_total`` is ln S. No policy has a lower total for a harm, or a higher
-    one for a benefit, than ``bound``; ``gap`` is the relative distance to it. ``ties`` says in words which
-    other policies are as good, and is empty where none is. ``people`` names who is who, if the priorities did.
+    ``perceived_total`` is S of exactly the reported probabilities, and ``log_perceived_total`` is ln S.
+    No policy has a lower total for a harm, or a higher one for a benefit, than ``bound``, and ``gap`` is
+    the relative distance to it. ``ties`` says in words which other policies are as good, and is empty
+    where none is. ``people`` holds the names that came with the priorities.
     """
 
     w: Weighting
     domain: Domain
     n: int
     r: float
-    allocation: Allocation = field(repr=False)
     perceived_total: float
     log_perceived_total: float = field(repr=False)
     bound: float = field(repr=False)
     gap: float
+    _policy: Allocation | Array = field(repr=False)
     all_tie: bool = field(default=False, repr=False)
     ties: tuple[str, ...] = ()
     people: tuple[Hashable, ...] | None = field(default=None, repr=False)
-    _by_person: Array | None = field(default=None, repr=False)
+
+    @cached_property
+    def allocation(self) -> Allocation:
+        """The policy as tiers of all ``n`` people, those at 0 included."""
+        return self._policy if isinstance(self._policy, Allocation) else tiers_of(self._policy)
 
     @property
     def tiers(self) -> tuple[Tier, ...]:
@@ -46,8 +51,8 @@ class Solution:
     @property
     def probabilities(self) -> Array:
         """One probability a person: in the order of the priorities, or else from the highest down."""
-        if self._by_person is not None:
-            return self._by_person.copy()
+        if not isinstance(self._policy, Allocation):
+            return self._policy.copy()
         if self.n > _MOST_LISTED:
             raise InputError(f"{self.n:,} people are too many to list one by one. Use the tiers.")
         return np.repeat([float(tier.probability) for tier in self.tiers], [t.count for t in self.tiers])
@@ -95,6 +100,12 @@ class Solution:
         }
         if self.people is not None:
             result["people"] = list(self.people)
-        if self._by_person is not None:
-            result["probabilities"] = self._by_person.tolist()
+        if not isinstance(self._policy, Allocation):
+            result["probabilities"] = self._policy.tolist()
         return result
+
+
+def tiers_of(probabilities: Array) -> Allocation:
+    """Group one probability a person into tiers."""
+    levels, counts = np.unique(probabilities, return_counts=True)
+    return Allocation(zip(counts.tolist(), levels.tolist(), strict=True))

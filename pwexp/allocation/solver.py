@@ -2,44 +2,174 @@
 
 import math
 from fractions import Fraction
+from numbers import Rational, Real
 from typing import Any
 
+import numpy as np
+
 from pwexp.allocation.curve import Curve
-from pwexp.allocation.search import EvenQueue, search
-from pwexp.allocation.solution import Solution
+from pwexp.allocation.forms import describe
+from pwexp.allocation.priorities import as_priorities
+from pwexp.allocation.queues import Queue
+from pwexp.allocation.search import Block, Found, at_level, search
+from pwexp.allocation.solution import Solution, tiers_of
 from pwexp.allocation.tiers import DOMAINS, Allocation, Domain
-from pwexp.allocation.totals import log_perceived_total, perceived_total
+from pwexp.allocation.totals import log_total, require_weighting, terms
 from pwexp.errors import InputError, require_count, require_one_of
-from pwexp.weighting.base import Weighting
+from pwexp.weighting.base import Array, Weighting
+
+MOST_PEOPLE = 10**30
+_LEAST_R = 1e-100
+# Above this gap, rounding next to 1 has cost something, and the probabilities are rounded the other way.
+_ROUNDING_GAP = 1e-10
+_STRAIGHT = "w(p) = p, so every way of sharing r has the same perceived total."
 
 
 def solve(
     w: Weighting, *, domain: Domain, r: float | Fraction, n: int | None = None, priorities: Any = None
 ) -> Solution:
-    """Return the policy that minimises (harm) or maximises (benefit) S = sum t_i w(p_i), with sum p_i = r."""
+    """Return the policy that minimises (harm) or maximises (benefit) S = sum t_i w(p_i), with sum p_i = r.
+
+    Give ``n`` for people of equal priority, t_i = 1. Otherwise give ``priorities``: a list, mapping or
+    Series with one number a person, or the paper's square matrix, whose entry [j, i] is the priority
+    that person i gives person j. The optimum is global, and ``gap`` is measured to a proven bound.
+
+    >>> from pwexp.weighting import Prelec
+    >>> str(solve(Prelec(0.65), domain="benefit", r=5, n=10).allocation)
+    '4x1+6x1/6'
+    """
+    require_weighting(w)
     require_one_of("The domain", domain, DOMAINS)
-    n = require_count("n", n)
-    if not 0 <= r <= n:
-        raise InputError(f"r is {r}, but must lie between 0 and n = {n}.")
-    mass = Fraction(str(r))
-    bound = None
-    if mass in (0, n) or w.shape == "linear":
-        allocation = Allocation([(n, mass / n)])
-    else:
-        curve = Curve(w, domain, float(w.log(float(mass / n if domain == "harm" else min(mass, 1)))))
-        found = search(EvenQueue(curve, n, 0.0), mass)
-        allocation, bound = Allocation((b.counts, b.p) for b in found.allocations[0]), found.log_bound
-    log_total = log_perceived_total(allocation, w)
-    gap = 0.0 if bound is None else max(0.0, math.expm1((log_total - bound) * curve.sign))
+    if priorities is None:
+        if n is None:
+            raise InputError("Give n, the number of people, or their priorities.")
+        n = require_people(n)
+        return _solve_equal(w, domain, _exact_r(r, n), n)
+    t, people = as_priorities(priorities)
+    if n is not None and require_people(n) != len(t):
+        raise InputError(f"n is {n}, but there are {len(t)} priorities. Leave n out.")
+    return _solve_unequal(w, domain, _exact_r(r, len(t)), t, people)
+
+
+def require_people(n: object) -> int:
+    """Return the size of a population as a whole number, or refuse it."""
+    if isinstance(n, int | float) and n > MOST_PEOPLE * (1 + 1e-15):
+        raise InputError(f"n is above {MOST_PEOPLE:.0e}, the most people that pwexp handles.")
+    return require_count("n", n)
+
+
+def _exact_r(r: Any, n: int) -> Fraction:
+    if isinstance(r, bool) or not isinstance(r, Real) or r != r or r < 0 or n < r:
+        raise InputError(
+            f"r is {r!r}, but must be a number from 0 to n = {n:,}: it is the expected number of people hit."
+        )
+    if 0 < float(r) < _LEAST_R:
+        raise InputError(f"r is {r!r}, which is too small to share out. Use 0, or at least {_LEAST_R}.")
+    if isinstance(r, Rational):
+        return Fraction(int(r.numerator), int(r.denominator))
+    # 3.04 means 76/25, not the binary fraction nearest to it.
+    return Fraction(math.floor(r)) if r % 1 == 0 else Fraction(str(r))
+
+
+def _solve_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Solution:
+    found = Found([at_level(n, r / n)], [], math.nan)
+    if 0 < r < n:
+        found = search(Queue(_curve(w, domain, r, n, 1.0), np.array([n], dtype=object), np.ones(1)), r)
+
+    def allocation_of(blocks: list[Block], favour: bool = False) -> Allocation:
+        # A fraction is kept where it is one that a person would write.
+        keep = r.denominator <= 10**6 and not favour
+        return Allocation(
+            (count, p if keep and isinstance(p, Fraction) else float(_rounded(p, q, domain, favour)))
+            for count, p, q in blocks
+        )
+
+    for favour in (False, True):
+        allocation = allocation_of(found.best, favour)
+        totals = _totals(*terms(allocation), w, domain, found.log_bound)
+        if totals["gap"] <= _ROUNDING_GAP:
+            break
+    all_tie = w.shape == "linear" and 0 < r < n and n > 1
+    ties = [_STRAIGHT] if all_tie else [_tie(allocation_of(blocks), domain, n) for blocks in found.tied]
+    return Solution(w, domain, n, float(r), **totals, all_tie=all_tie, ties=tuple(ties), _policy=allocation)
+
+
+def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: Any) -> Solution:
+    n, counted = len(t), np.flatnonzero(t)
+    free = n - len(counted)
+    # People of priority 0 take a harm first and a benefit last.
+    free_mass = min(r, Fraction(free)) if domain == "harm" else max(r - len(counted), Fraction(0))
+    mass = r - free_mass
+    found = Found([at_level(len(counted), Fraction(mass > 0))], [], math.nan)
+    if 0 < mass < len(counted):
+        curve = _curve(w, domain, mass, len(counted), float(t.max()))
+        ascending = (domain == "harm") == (curve.end == 0)
+        counted = counted[np.argsort(t[counted] if ascending else -t[counted], kind="stable")]
+        starts = np.flatnonzero(np.diff(t[counted], prepend=0.0))
+        found = search(Queue(curve, np.diff(starts, append=len(counted)), t[counted[starts]]), mass)
+
+    def probabilities_of(blocks: list[Block], favour: bool = False) -> Array:
+        p = np.full(n, float(free_mass / max(free, 1)))
+        p[counted] = np.concatenate(
+            [np.repeat(_rounded(level, q, domain, favour), counts) for counts, level, q in blocks]
+        )
+        return p
+
+    for favour in (False, True):
+        p = probabilities_of(found.best, favour)
+        totals = _totals(p, t, w, domain, found.log_bound)
+        if totals["gap"] <= _ROUNDING_GAP:
+            break
+    all_tie = 0 < r < n and n > 1 and (free == n or (w.shape == "linear" and t.min() == t.max()))
+    ties = [_tie(tiers_of(probabilities_of(blocks)), domain, n) for blocks in found.tied]
+    if 0 < free_mass < free and free > 1:
+        ties.append(f"The {free:,} people of priority 0 can share their {float(free_mass):g} in any way.")
+    if all_tie and free < n:
+        ties.append(_STRAIGHT)
+    elif 0 < mass < len(counted):
+        ties += _ties_among_equals(t[counted], p[counted], straight=w.shape == "linear")
     return Solution(
-        w,
-        domain,
-        n,
-        float(r),
-        allocation,
-        perceived_total(allocation, w),
-        log_total,
-        math.exp(log_total if bound is None else bound),
-        gap,
-        w.shape == "linear" and 0 < r < n and n > 1,
+        w, domain, n, float(r), **totals, all_tie=all_tie, ties=tuple(ties), people=people, _policy=p
     )
+
+
+def _curve(w: Weighting, domain: Domain, r: Fraction, n: int, top_priority: float) -> Curve:
+    """Return f in units near the optimum's total, which keeps the search clear of underflow."""
+    typical = r / n if domain == "harm" else min(r, Fraction(1))
+    return Curve(w, domain, float(w.log(float(typical))) + math.log(top_priority))
+
+
+def _rounded(p: Any, q: Any, domain: Domain, favour: bool) -> Array:
+    """Return probabilities as floats: the nearest, or next to 1 those on the side that costs nothing."""
+    p = np.asarray(p, dtype=float)
+    # The search stops at 1e-304, which stands for 0.
+    p = np.where(q < 1e-3, 1 - q, np.where(p < 1e-303, 0.0, p))
+    if not favour:
+        return p
+    costly = (q < 1e-3) & ((1 - p < q) & (q > 1e-249) if domain == "harm" else 1 - p > q)
+    return np.where(costly, np.nextafter(p, 0.0 if domain == "harm" else 1.0), p)
+
+
+def _totals(p: Array, factors: Array, w: Weighting, domain: Domain, log_bound: float) -> dict[str, Any]:
+    """Score the very floats that are reported. A bound of NaN means that no other policy could differ."""
+    log_s, total = log_total(p, factors, w), float(np.sum(factors * w(p)))
+    if math.isnan(log_bound):
+        return {"perceived_total": total, "log_perceived_total": log_s, "bound": total, "gap": 0.0}
+    gap = math.expm1(min(log_bound - log_s, 700.0)) * (-1 if domain == "harm" else 1)
+    bound = math.exp(log_bound)
+    return {"perceived_total": total, "log_perceived_total": log_s, "bound": bound, "gap": max(0.0, gap)}
+
+
+def _tie(other: Allocation, domain: Domain, n: int) -> str:
+    return f"Another policy has the same total to 12 digits: {describe(other, domain, n)}"
+
+
+def _ties_among_equals(t: Array, p: Array, *, straight: bool) -> list[str]:
+    """Name the priority, if any, whose holders could trade probabilities. Equals stand side by side."""
+    equal = t[1:] == t[:-1]
+    trading = equal & ((p[1:] > 0) & (p[1:] < 1) if straight else p[1:] != p[:-1])
+    if not trading.any():
+        return []
+    priority = t[trading.argmax()]
+    how = "share their part in any way" if straight else "swap places with one another"
+    return [f"The {np.sum(t == priority):,} people of priority {priority:g} can {how}."]
