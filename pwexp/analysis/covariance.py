@@ -3,9 +3,24 @@
 import numpy as np
 from statsmodels.stats.sandwich_covariance import cov_cluster
 
+from pwexp.analysis.likelihood import Likelihood
 from pwexp.weighting.base import Array
 
 COV_TYPES = ("cluster", "classical")
+
+
+def errors_at(likelihood: Likelihood, point: Array, information: Array) -> dict[str, Array]:
+    """Return the working covariances at a maximum by kind, holding still whatever lies on a bound."""
+    working = {"classical": inverse(information, ~at_bounds(point, likelihood.space.limits).any(axis=0))}
+    if len(likelihood.counts.participants) > 1:
+        _, scores = likelihood.answers(point[None])
+        working["cluster"] = clustered(working["classical"], likelihood.counts.matrix @ scores[:, :, 0].T)
+    return working
+
+
+def at_bounds(point: Array, limits: Array) -> Array:
+    """Return, as (2, K), whether each parameter sits on its lower and on its upper bound."""
+    return np.abs(point - limits) < 1e-6
 
 
 def inverse(information: Array, free: Array | None = None) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from pwexp.analysis.covariance import inverse
+from pwexp.analysis.covariance import at_bounds, inverse
 from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.likelihood import Likelihood
 from pwexp.analysis.maximise import Maximum
@@ -35,11 +35,6 @@ class Diagnosis:
 
     cautions: tuple[PwexpWarning, ...]
     withheld: Array
-
-
-def at_bounds(point: Array, limits: Array) -> Array:
-    """Return, as (2, K), whether each parameter sits on its lower and on its upper bound."""
-    return np.abs(point - limits) < 1e-6
 
 
 def diagnose(likelihood: Likelihood, maximum: Maximum, coverage: Coverage) -> Diagnosis:

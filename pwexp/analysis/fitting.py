@@ -1,6 +1,6 @@
 """From a response table to estimates: the one way in to every level of fit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -11,6 +11,7 @@ import pandas as pd
 from pwexp.analysis.counts import Counts
 from pwexp.analysis.covariance import COV_TYPES
 from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.pooled import Estimator
 from pwexp.analysis.result import FitResult, Provenance
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 from pwexp.responses import read_responses
@@ -18,7 +19,6 @@ from pwexp.responses.table import UNFITTED_BLOCKS, Responses
 from pwexp.weighting.base import Weighting, family_named
 
 Data: TypeAlias = str | Path | pd.DataFrame | Responses
-Estimator: TypeAlias = Callable[[Counts, ModelOptions, Search], FitResult]
 
 # Each is the function fit_<level> of the module of that name, which is loaded only when asked for.
 LEVELS = ("pooled", "individual", "hierarchical", "classes")
@@ -112,7 +112,9 @@ def fit(
     elif intervals == "bootstrap":
         from pwexp.analysis.bootstrap import with_bootstrap_intervals
 
-        result = with_bootstrap_intervals(result, fitted_rows(responses), search, replicates)
+        result = with_bootstrap_intervals(
+            result, fitted_rows(responses), search, replicates, estimator(level)
+        )
     emit(result.cautions)
     return result
 

@@ -1,14 +1,16 @@
 """The pooled fit: one set of parameters for everybody."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pwexp.analysis.counts import Counts
-from pwexp.analysis.covariance import clustered, inverse
+from pwexp.analysis.covariance import errors_at
 from pwexp.analysis.coverage import Coverage
-from pwexp.analysis.diagnostics import at_bounds, diagnose
+from pwexp.analysis.diagnostics import diagnose
 from pwexp.analysis.likelihood import Likelihood
 from pwexp.analysis.maximise import maximise
 from pwexp.analysis.options import ModelOptions, Search
@@ -17,15 +19,21 @@ from pwexp.analysis.result import FitResult
 from pwexp.errors import PwexpWarning
 from pwexp.weighting.base import Array
 
+Estimator: TypeAlias = Callable[[Counts, ModelOptions, Search], FitResult]
+
 _STARTS = 8
 _FEW_PARTICIPANTS = 10
 
 
 def fit_pooled(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
     """Maximise the likelihood of all answers together."""
+    return estimate(*pooled_likelihood(counts, options), options, search)
+
+
+def pooled_likelihood(counts: Counts, options: ModelOptions) -> tuple[Likelihood, Coverage]:
+    """Return the likelihood over the parameters that these answers call for, and what they cover."""
     coverage = Coverage.of(counts.trials)
-    likelihood = Likelihood(counts, options.family, ParameterSpace.of(options, coverage))
-    return estimate(likelihood, coverage, options, search)
+    return Likelihood(counts, options.family, ParameterSpace.of(options, coverage)), coverage
 
 
 def estimate(likelihood: Likelihood, coverage: Coverage, options: ModelOptions, search: Search) -> FitResult:
@@ -37,10 +45,7 @@ def estimate(likelihood: Likelihood, coverage: Coverage, options: ModelOptions, 
     maximum = maximise(likelihood, starts)
     diagnosis = diagnose(likelihood, maximum, coverage)
 
-    working = {"classical": inverse(maximum.information, ~at_bounds(maximum.point, space.limits).any(axis=0))}
-    if len(counts.participants) > 1 and np.isfinite(maximum.value):
-        _, scores = likelihood.answers(maximum.point[None])
-        working["cluster"] = clustered(working["classical"], counts.matrix @ scores[:, :, 0].T)
+    working = errors_at(likelihood, maximum.point, maximum.information)
     natural = space.natural(maximum.point)
     slope = np.where(diagnosis.withheld, np.nan, space.slope(natural))
     result = FitResult(

@@ -104,6 +104,11 @@ class FitResult:
         return pd.Series(np.sqrt(np.diag(self.covariances[self.cov_type])), index=self.params.index)
 
     @property
+    def clusters(self) -> int | None:
+        """The number of clusters behind the errors, or None where they are classical."""
+        return self.n_participants if self.cov_type == "cluster" and self.n_participants > 1 else None
+
+    @property
     def aic(self) -> float:
         """2 k - 2 ln L."""
         return 2 * self.df_model - 2 * self.llf
@@ -122,7 +127,7 @@ class FitResult:
             return None
         centre, covariance = self._transformed()
         rows = self.params.index.get_indexer(names)
-        return wald_test(centre[rows], covariance[np.ix_(rows, rows)], self._clusters)
+        return wald_test(centre[rows], covariance[np.ix_(rows, rows)], self.clusters)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the estimates."""
@@ -141,7 +146,7 @@ class FitResult:
                 raise InputError(f"This fit holds {self.interval_method} intervals at 95% only.")
             return self.intervals.copy()
         centre, covariance = self._transformed()
-        reach = critical_value(alpha, self._clusters) * np.sqrt(np.diag(covariance))
+        reach = critical_value(alpha, self.clusters) * np.sqrt(np.diag(covariance))
         return self._natural(centre + np.outer([-1, 1], reach)).T
 
     def draw(self, size: int, seed: int = 0) -> pd.DataFrame:
@@ -151,8 +156,8 @@ class FitResult:
         noise = rng.multivariate_normal(
             np.zeros(len(centre)), np.nan_to_num(covariance), size, method="eigh", check_valid="ignore"
         )
-        if self._clusters:
-            noise /= np.sqrt(rng.chisquare(self._clusters - 1, (size, 1)) / (self._clusters - 1))
+        if self.clusters:
+            noise /= np.sqrt(rng.chisquare(self.clusters - 1, (size, 1)) / (self.clusters - 1))
         return self._natural(centre + noise).assign(**self.fixed)
 
     def weighting(self, domain: str | None = None) -> Weighting:
@@ -183,10 +188,6 @@ class FitResult:
         from pwexp.files import json_text, write_file
 
         write_file(path, json_text(self.to_dict()), overwrite=overwrite)
-
-    @property
-    def _clusters(self) -> int | None:
-        return self.n_participants if self.cov_type == "cluster" and self.n_participants > 1 else None
 
     def _weighting_names(self, names: Any) -> list[str]:
         return [n for n in names if n.removesuffix("_harm").removesuffix("_benefit") in self.family.bounds]

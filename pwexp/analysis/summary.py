@@ -41,6 +41,15 @@ class Summary:
         """Return one of :attr:`tables` as a LaTeX ``tabular``."""
         return as_latex(self.tables[table])
 
+    def files(self) -> dict[str, str]:
+        """Return every table as CSV and as LaTeX, by file name."""
+        writers = {"csv": csv_text, "tex": as_latex}
+        return {
+            f"{name}.{end}": write(table)
+            for name, table in self.tables.items()
+            for end, write in writers.items()
+        }
+
     def as_text(self) -> str:
         """Return the whole summary, warnings included."""
         return "\n\n".join([self.body(), *(_wrap(f"Warning: {warning}") for warning in self.result.warnings)])

@@ -1,0 +1,81 @@
+"""Which weighting family describes the answers best."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.counts import Counts
+from pwexp.analysis.fitting import Data, fitted_rows
+from pwexp.analysis.maximise import maximise
+from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.parallel import run_tasks
+from pwexp.analysis.pooled import estimate, pooled_likelihood
+from pwexp.analysis.result import FitResult
+from pwexp.errors import emit, require_count
+from pwexp.responses import read_responses
+from pwexp.weighting.base import FAMILIES, Array, Weighting, family_named
+
+
+def compare_families(
+    data: Data,
+    *,
+    families: Sequence[str | type[Weighting]] | None = None,
+    by_domain: bool = False,
+    lapse: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    folds: int = 10,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Fit each weighting family to the pooled answers, and return one row for each, best first.
+
+    Besides AIC and BIC, which treat answers as independent, participants are split into ``folds``
+    and each fold is scored under the fit to the others. ``cv_difference`` is a family's
+    cross-validated log-likelihood less the best one's, and ``cv_std_error`` the error of that paired
+    difference over participants. The other arguments are those of :func:`fit`.
+    """
+    counts = Counts.of(fitted_rows(read_responses(data)))
+    people = len(counts.participants)
+    rng = np.random.default_rng(require_count("The seed", seed, 0))
+    fold = rng.permutation(people) % require_count("The number of folds", folds, 2)
+    chosen = [family_named(family) for family in families or FAMILIES]
+    models = [ModelOptions(family, by_domain, lapse, fixed=dict(fixed or {})) for family in chosen]
+    label = "Families" if progress else None
+    fits, scores = zip(
+        *run_tasks(partial(_fit_and_score, counts, fold, seed), models, jobs=jobs, progress=label),
+        strict=True,
+    )
+    held_out = np.array(scores)
+    behind = held_out - held_out[np.argmax(held_out.sum(axis=1))]
+    table = pd.DataFrame(
+        {
+            "family": [result.family.name for result in fits],
+            "n_parameters": [result.df_model for result in fits],
+            "log_likelihood": [result.llf for result in fits],
+            "aic": [result.aic for result in fits],
+            "bic": [result.bic for result in fits],
+            "cv_log_likelihood": held_out.sum(axis=1),
+            "cv_difference": behind.sum(axis=1),
+            "cv_std_error": behind.std(axis=1, ddof=1) * np.sqrt(people) if people > 1 else np.nan,
+            "flags": [", ".join(dict.fromkeys(c.flag for c in result.cautions)) for result in fits],
+        }
+    )
+    emit(type(c)(f"With {result.family.name} weighting: {c}") for result in fits for c in result.cautions)
+    return table.sort_values(["cv_log_likelihood", "bic"], ascending=[False, True], ignore_index=True)
+
+
+def _fit_and_score(counts: Counts, fold: Array, seed: int, options: ModelOptions) -> tuple[FitResult, Array]:
+    """Return the fit to everyone, and each person's log-likelihood under the fit to the other folds."""
+    likelihood, coverage = pooled_likelihood(counts, options)
+    result = estimate(likelihood, coverage, options, Search(seed=seed))
+    scores = np.full(len(fold), np.nan)
+    for number in np.unique(fold) if len(fold) > 1 else ():
+        others = replace(likelihood, counts=counts.of_people(np.flatnonzero(fold != number)))
+        point = maximise(others, likelihood.space.point(result.parameters)).point
+        log_p = counts.model(options.family, likelihood.space.values(point[None])).value[:, 0]
+        scores[fold == number] = (counts.matrix @ log_p)[fold == number]
+    return result, scores

@@ -1,0 +1,54 @@
+"""``pwexp fit``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pwexp.cli.fitting import fitting_options
+from pwexp.cli.reading import reading_options
+
+
+@click.command("fit", short_help="Estimate w from a response file.")
+@click.argument("file", type=click.Path(path_type=Path))
+@fitting_options
+@click.option("--compare-families", is_flag=True, help="Add a table of every family's pooled fit.")
+@click.option("--out", type=click.Path(path_type=Path), help="Save the fit as this JSON file.")
+@click.option("--tables", type=click.Path(path_type=Path), help="Save CSV and LaTeX tables in this folder.")
+@click.option("--force", is_flag=True, help="Replace earlier output.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@reading_options
+def command(
+    file: Path,
+    settings: dict[str, Any],
+    compare_families: bool,
+    out: Path | None,
+    tables: Path | None,
+    force: bool,
+    as_json: bool,
+    layout: dict[str, Any],
+) -> None:
+    """Estimate the weighting function by maximum likelihood.
+
+    \b
+    Example:
+      pwexp fit sample_data/responses.csv --by-domain --out fit.json
+    """
+    from dataclasses import replace
+
+    from pwexp import analysis, files
+    from pwexp.responses import read_responses
+
+    responses = read_responses(file, **layout)
+    result = analysis.fit(responses, **settings)
+    if compare_families:
+        shared = {name: settings[name] for name in ("by_domain", "lapse", "seed", "jobs", "progress")}
+        result = replace(
+            result, tables={**result.tables, "families": analysis.compare_families(responses, **shared)}
+        )
+    record = files.json_text(result.to_dict())
+    if out:
+        files.write_file(out, record, overwrite=force, inputs=[file])
+    if tables:
+        files.write_folder(tables, result.summary().files(), overwrite=force, inputs=[file])
+    click.echo(record.rstrip() if as_json else result.summary().body())

@@ -1,0 +1,98 @@
+"""The flags that describe a fit, shared by ``fit`` and ``analyze``."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+from pwexp.cli.working import working_options
+
+
+def _assignments(parse: Callable[[str], Any], form: str) -> Callable[..., dict[str, Any]]:
+    def callback(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
+        values = {}
+        for text in given:
+            name, _equals, value = text.partition("=")
+            try:
+                values[name.strip().replace("-", "_")] = parse(value)
+            except ValueError:
+                raise click.BadParameter(f"{text!r} is not of the form {form}.") from None
+        return values
+
+    return callback
+
+
+def _range(text: str) -> tuple[float | None, float | None]:
+    low, high = (float(end) if end.strip() else None for end in text.split(":"))
+    return low, high
+
+
+_OPTIONS = {
+    "level": click.option(
+        "--level",
+        type=click.Choice(["pooled", "individual", "hierarchical", "classes"]),
+        default="pooled",
+        show_default=True,
+        help="One w for all, one for each person, a population of them, or a few types.",
+    ),
+    "by_domain": click.option("--by-domain", is_flag=True, help="One w for harms, another for benefits."),
+    "family": click.option(
+        "--family",
+        default="prelec",
+        show_default=True,
+        help="prelec, prelec1, tversky-kahneman, goldstein-einhorn, power or linear.",
+    ),
+    "fixed": click.option(
+        "--fix",
+        "fixed",
+        multiple=True,
+        metavar="NAME=VALUE",
+        callback=_assignments(float, "NAME=VALUE, such as beta=1"),
+        help="Hold a parameter at a value. Can be repeated.",
+    ),
+    "bounds": click.option(
+        "--bound",
+        "bounds",
+        multiple=True,
+        metavar="NAME=LOW:HIGH",
+        callback=_assignments(_range, "NAME=LOW:HIGH, such as curvature=0.1:1 or curvature=:1"),
+        help="Limit a parameter; either end may be empty. Can be repeated.",
+    ),
+    "lapse": click.option("--lapse", is_flag=True, help="Estimate the share of random answers."),
+    "equality": click.option("--equality", is_flag=True, help="Estimate eta, a liking for equal chances."),
+    "group": click.option("--group", metavar="COLUMN", help="Estimate w for each value of this column."),
+    "formula": click.option("--formula", help="Covariates of w, such as 'age + C(sex)'."),
+    "classes": click.option("--classes", type=int, help="The number of classes.  [default: by BIC]"),
+    "cov_type": click.option(
+        "--cov-type",
+        type=click.Choice(["cluster", "classical"]),
+        default="cluster",
+        show_default=True,
+        help="Errors clustered by participant, or treating answers as independent.",
+    ),
+    "intervals": click.option(
+        "--intervals",
+        type=click.Choice(["wald", "profile", "bootstrap"]),
+        default="wald",
+        show_default=True,
+        help="How the 95% intervals are made.",
+    ),
+    "replicates": click.option("--replicates", default=1000, show_default=True, help="Bootstrap samples."),
+    "starts": click.option("--starts", type=int, help="The number of starting points."),
+    "draws": click.option("--draws", type=int, help="Quasi-random draws of a hierarchical fit."),
+}
+
+
+def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags of a fit, and hand the command ``settings``, the keywords of ``pwexp.fit``."""
+
+    @working_options
+    @wraps(command)
+    def gathered(*, work: dict[str, Any], **arguments: Any) -> Any:
+        settings = {name: arguments.pop(name) for name in _OPTIONS}
+        return command(settings=settings | work, **arguments)
+
+    for option in reversed(_OPTIONS.values()):
+        gathered = option(gathered)
+    return gathered
