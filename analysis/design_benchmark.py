@@ -1,0 +1,111 @@
+"""How precisely the default study measures alpha, beside simpler designs, and how long it takes to make.
+
+Run from the repository's root:
+
+    python analysis/design_benchmark.py            # expected errors, checked by simulating and refitting
+    python analysis/design_benchmark.py --timing   # `pwexp design` against `pwexp fit`, on a quiet machine
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from itertools import combinations
+from pathlib import Path
+from random import Random
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis import fit
+from pwexp.designs import Study, design, simulate
+from pwexp.designs.candidates import option_sets
+from pwexp.designs.options import option_pool
+from pwexp.errors import IdentificationWarning
+
+ALPHAS = (0.5, 0.65, 0.85, 1.0, 1.2)
+ANSWERS = 6000
+
+
+def errors(study: Study) -> list[float]:
+    """Return the expected error of alpha from 6,000 fitted answers, at each true alpha."""
+    participants = ANSWERS / sum(item.fitted for item in study.items)
+    return [study.expected_errors(1, {"alpha": alpha})["alpha"] / participants**0.5 for alpha in ALPHAS]
+
+
+def random_designs(default: Study, n_main: int, n_calibration: int) -> np.ndarray:
+    """Return the median errors of 100 designs drawn at random from the search's own candidates."""
+    rng = Random(1)
+    pool = option_pool(default.definition, "harm")
+    main, calibration = (option_sets(pool, 2, equal=equal, limit=1000, rng=rng) for equal in (True, False))
+    results = []
+    for _ in range(100):
+        pairs = rng.sample(main, n_main) + rng.sample(calibration, n_calibration)
+        listed = [{"options": [str(option) for option in pair]} for pair in pairs]
+        results.append(errors(design({"domains": ["harm"], "trials": listed})))
+    return np.median(results, axis=0)
+
+
+def refitted(study: Study, replicates: int) -> list[float]:
+    """Return the standard deviation of the estimate over simulated studies of 200 alike participants."""
+    return [
+        np.std(
+            [
+                fit(simulate(study, participants=200, alpha=alpha, seed=1000 * k + seed)).params["alpha"]
+                for seed in range(replicates)
+            ],
+            ddof=1,
+        )
+        for k, alpha in enumerate(ALPHAS)
+    ]
+
+
+def precision(replicates: int) -> None:
+    """Print the error of alpha under each design."""
+    default = design()
+    equal_only = {"blocks": {"main": {"trials": 30}, "calibration": {"trials": 0}}}
+    even_splits = {"options": {"families": ["certain", "even", "uniform"]}}
+    pairs = combinations(["1x1", "2x1/2", "3x1/3", "100x1/100"], 2)
+    rows = {
+        "default study": errors(default),
+        f"  simulated and refitted {replicates} times": refitted(default, replicates),
+        "  worst of seeds 1 to 10": np.max([errors(design(seed=seed)) for seed in range(1, 11)], axis=0),
+        "random, 20 equal + 10 calibration": random_designs(default, 20, 10),
+        "optimised, equal expectation only": errors(design(equal_only)),
+        "optimised, equal even splits only": errors(design(equal_only | even_splits)),
+        "random, equal expectation only": random_designs(default, 30, 0),
+        "pairs of the four classic options": errors(
+            design({"domains": ["harm"], "trials": [{"options": pair} for pair in pairs]})
+        ),
+    }
+    print(f"Standard error of alpha from {ANSWERS:,} answers (beta 1, sensitivity 4), by true alpha")
+    print(pd.DataFrame(rows, index=ALPHAS).T.to_string(float_format="{:.4f}".format))
+
+
+def timing() -> None:
+    """Print the best of five runs of each command, in a process of its own."""
+
+    def seconds(*arguments: object) -> float:
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "pwexp", *map(str, arguments)], check=True, capture_output=True)
+        return time.perf_counter() - start
+
+    with tempfile.TemporaryDirectory() as folder:
+        study, answers = Path(folder, "study"), Path(folder, "answers.csv")
+        seconds("design", "--out", study)
+        seconds("simulate", study, "--participants", 100, "--out", answers)
+        runs = [(seconds("design", "--out", study, "--force"), seconds("fit", answers)) for _ in range(5)]
+    designing, fitting = np.min(runs, axis=0)
+    print(f"pwexp design {designing:.2f} s; pwexp fit of 100 simulated participants {fitting:.2f} s")
+    print(f"ratio {designing / fitting:.2f} (target: at most 3)")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--timing", action="store_true")
+    parser.add_argument("--replicates", type=int, default=200)
+    settings = parser.parse_args()
+    warnings.simplefilter("ignore", IdentificationWarning)
+    timing() if settings.timing else precision(settings.replicates)

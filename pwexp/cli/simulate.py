@@ -1,0 +1,81 @@
+"""``pwexp simulate``: answer a study from the model."""
+
+import click
+
+_FLAGS = {
+    "alpha": "Median alpha.  [default: the study's prior]",
+    "beta": "Median beta.  [default: the study's prior]",
+    "sensitivity": "Median sensitivity; at 0 every answer is random.  [default: the study's prior]",
+    "alpha_log_sd": "How much people differ in alpha, on the log scale; try 0.3.  [default: 0]",
+    "beta_log_sd": "The same for beta.",
+    "sensitivity_log_sd": "The same for sensitivity.",
+    "eta": "The taste for equal chances.  [default: 0]",
+    "lapse": "The share of answers given at random.  [default: 0]",
+}
+
+
+def _parameter_flags(function: click.decorators.FC) -> click.decorators.FC:
+    for name, text in reversed(_FLAGS.items()):
+        function = click.option(f"--{name.replace('_', '-')}", type=float, help=text)(function)
+    return function
+
+
+@click.command("simulate")
+@click.argument("study", metavar="DIR")
+@click.option("--participants", type=int, default=100, show_default=True, help="How many people answer.")
+@_parameter_flags
+@click.option("--family", default="prelec", show_default=True, metavar="NAME", help="The weighting family.")
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Any other parameter, such as gamma, alpha_harm, alpha_lottery or eta_sd. May be repeated.",
+)
+@click.option("--seed", type=int, default=1, show_default=True, help="The same seed gives the same answers.")
+@click.option("--out", metavar="FILE", help="Where to write the response table.  [default: standard output]")
+@click.option("--force", is_flag=True, help="Overwrite the file if it exists.")
+def command(
+    study: str,
+    participants: int,
+    family: str,
+    settings: tuple[str, ...],
+    seed: int,
+    out: str | None,
+    force: bool,
+    **flags: float | None,
+) -> None:
+    """Answer a study from the model.
+
+    The result is a response table whose column "simulated" marks it as such.
+
+    \b
+    Example:
+      pwexp simulate study --participants 200 --alpha 0.65 --beta 1 --out answers.csv
+    """
+    from pathlib import Path
+
+    from pwexp.designs import load_study, simulate
+    from pwexp.errors import InputError
+    from pwexp.files import csv_text, write_file
+
+    parameters = {name: value for name, value in flags.items() if value is not None}
+    for setting in settings:
+        name, _, text = (part.strip() for part in setting.partition("="))
+        if name in parameters:
+            raise InputError(f"{name} is set in two ways. Give it once.")
+        try:
+            parameters[name] = float(text)
+        except ValueError:
+            raise InputError(
+                f"--set is {setting!r}, but must be NAME=VALUE, such as alpha_harm=0.5."
+            ) from None
+    table = simulate(
+        load_study(study), participants=participants, family=family, parameters=parameters, seed=seed
+    )
+    if out is None:
+        click.echo(csv_text(table), nl=False)
+        return
+    own_files = [Path(study, name) for name in ("study.toml", "trials.csv", "rankings.csv")]
+    write_file(out, csv_text(table), overwrite=force, inputs=own_files)
+    click.echo(f"Wrote {len(table):,} simulated answers of {participants:,} participants to {out}.", err=True)

@@ -1,0 +1,115 @@
+"""The study definition: what a researcher writes in TOML, checked and with every default filled in."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pwexp.allocation.tiers import Domain
+from pwexp.designs.wording import Wording
+
+FORMAT_VERSION = 1
+LETTERS = "abcdef"
+
+AnswerFormat: TypeAlias = Literal["choice", "ranking"]
+OptionFamily: TypeAlias = Literal["certain", "even", "uniform", "two_tier", "optimum"]
+
+_Count = Annotated[int, Field(strict=True, ge=0, le=200)]
+_Size = Annotated[int, Field(strict=True, ge=2, le=len(LETTERS))]
+_People = Annotated[int, Field(strict=True, ge=1, le=10**10)]
+_Spread = Annotated[float, Field(strict=True, ge=0, le=1)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class PairBlock(_Table):
+    """How many trials of a block each participant gets. Each is a choice between two options."""
+
+    trials: _Count
+
+
+class Block(PairBlock):
+    """A block whose trials may have more options, or ask for a ranking."""
+
+    options: _Size = 2
+    answer_format: AnswerFormat = "choice"
+
+
+class Blocks(_Table):
+    """The trials that pwexp makes. Those listed by hand come on top."""
+
+    practice: PairBlock
+    main: Block
+    calibration: Block
+    lottery: PairBlock
+    policy: Block
+    check: PairBlock
+
+
+class Options(_Table):
+    """Restrictions on the options that pwexp may offer."""
+
+    families: tuple[OptionFamily, ...] = Field(
+        ("certain", "even", "uniform", "two_tier", "optimum"), min_length=1
+    )
+    min_probability: Annotated[float, Field(strict=True, ge=0, le=0.5)] = 0.0
+
+
+class Prior(_Table):
+    """Guesses at the answer: medians, and standard deviations on the log scale."""
+
+    alpha: Annotated[float, Field(strict=True, ge=0.1, le=3)] = 0.65
+    beta: Annotated[float, Field(strict=True, ge=0.1, le=3)] = 1.0
+    sensitivity: Annotated[float, Field(strict=True, ge=0.01, le=100)] = 4.0
+    alpha_log_sd: _Spread = 0.35
+    beta_log_sd: _Spread = 0.25
+    sensitivity_log_sd: _Spread = 0.5
+    curvature: Annotated[float, Field(strict=True, ge=0.1, le=2)] = 0.85
+    sensitivity_lottery: Annotated[float, Field(strict=True, ge=0.001, le=100)] = 0.3
+
+    @property
+    def medians(self) -> dict[str, float]:
+        """The best guess at each parameter."""
+        return {name: value for name, value in self if not name.endswith("_log_sd")}
+
+
+class ListedTrial(_Table):
+    """An allocation trial written by hand.
+
+    Without a ``domain`` it is asked in each of the study's. Without a ``block`` it is ``main`` if its
+    options have equal totals, and ``calibration`` if not.
+    """
+
+    options: tuple[str, ...] = Field(min_length=2, max_length=len(LETTERS))
+    domain: Domain | None = None
+    block: Literal["practice", "main", "calibration", "policy", "check"] | None = None
+    answer_format: AnswerFormat = "choice"
+
+
+class Definition(_Table):
+    """Everything that decides a study.
+
+    Attributes:
+        totals: The expected numbers of people hit, r, that options may have. The first is the
+            scenario's own, which the classic ranking uses.
+        versions: How many versions of the questionnaire there are. They differ in the order of parts.
+        vary_trials: Whether each version also has fitted trials of its own.
+        classic_ranking: Whether the policy block opens, in each domain, with the ranking of certain
+            victims, pools twice and three times as large, and the uniform lottery.
+    """
+
+    format_version: Annotated[int, Field(strict=True, ge=1)] = FORMAT_VERSION
+    scenario: str
+    population: Annotated[int, Field(strict=True, ge=2, le=10**10)]
+    domains: tuple[Domain, ...] = Field(min_length=1)
+    totals: tuple[_People, ...] = Field(min_length=1, max_length=30)
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
+    versions: Annotated[int, Field(strict=True, ge=1, le=24)] = 2
+    vary_trials: Annotated[bool, Field(strict=True)] = False
+    classic_ranking: Annotated[bool, Field(strict=True)] = True
+    blocks: Blocks
+    options: Options = Options()
+    prior: Prior = Prior()
+    trials: tuple[ListedTrial, ...] = ()
+    wording: Wording

@@ -1,0 +1,72 @@
+"""The trials that need no search: those listed by hand, the classic ranking, and checks."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+from pwexp.allocation.tiers import Allocation, Domain
+from pwexp.choice.trials import AllocationTrial
+from pwexp.designs.definition import Definition
+from pwexp.designs.items import Item, check_item
+from pwexp.errors import InputError
+
+
+def listed_items(definition: Definition) -> list[Item]:
+    """Return the definition's own trials, with their options in the order written."""
+    items: list[Item] = []
+    seen: dict[object, str] = {}
+    for number, listed in enumerate(definition.trials, 1):
+        key = f"trials[{number}]"
+        try:
+            # People at 0 need no mention, and one spelling for each policy lets repeats be seen.
+            written = [Allocation.parse(text) for text in listed.options]
+        except InputError as error:
+            raise InputError(f"{key}.options: {error}") from None
+        options = tuple(
+            option if option.people > definition.population else _without_zeros(option) for option in written
+        )
+        block = listed.block or ("main" if len({option.total for option in options}) == 1 else "calibration")
+        for domain in [listed.domain] if listed.domain else definition.domains:
+            item = Item(
+                "", block, AllocationTrial(domain, options, definition.population), listed.answer_format
+            )
+            check_item(item, definition, key)
+            if (earlier := seen.setdefault((domain, frozenset(options)), key)) != key:
+                raise InputError(
+                    f"{key} has the same options as {earlier}. Remove one: no trial is repeated."
+                )
+            items.append(item)
+    return items
+
+
+def classic_options(definition: Definition) -> tuple[Allocation, ...]:
+    """Return certain victims, pools twice and three times as large, and the uniform lottery.
+
+    At one in a hundred these are Bob; Bob and Chloe; Bob, Chloe and David; and everyone. Any that the
+    definition's restrictions forbid is left out.
+    """
+    n, r, allowed = definition.population, definition.totals[0], definition.options
+    family_of = {r: "certain", 2 * r: "even", 3 * r: "even", n: "uniform"}
+    options = tuple(
+        Allocation([(count, Fraction(r, count))])
+        for count, family in sorted(family_of.items())
+        if count <= n and family in allowed.families and r / count >= allowed.min_probability
+    )
+    if len(options) < 2:
+        raise InputError(
+            "classic_ranking is true, but [options] allows fewer than two of its options. "
+            "Set it to false, or allow the families certain, even and uniform."
+        )
+    return options
+
+
+def check_trials(definition: Definition, domain: Domain) -> Iterator[AllocationTrial]:
+    """Yield pairs in which one option is far better than the other for anyone, the plainest first."""
+    n = definition.population
+    for k in dict.fromkeys(min(k, n) for k in (10, 20, 5, 8, 4, 50, 6, 100, 3, 2)):
+        few, many = Allocation([(k, Fraction(1, k))]), Allocation([(k, Fraction(max(k - 1, 2), k))])
+        yield AllocationTrial(domain, (few, many), n)
+        yield AllocationTrial(domain, (Allocation([(1, Fraction(1))]), Allocation([(k, Fraction(1))])), n)
+
+
+def _without_zeros(option: Allocation) -> Allocation:
+    return Allocation(tier for tier in option.tiers if tier.probability)

@@ -1,0 +1,96 @@
+"""One trial of a study, and the rules that it must meet wherever it came from."""
+
+from dataclasses import dataclass
+
+from pwexp.choice.trials import AllocationTrial, LotteryTrial
+from pwexp.designs.definition import LETTERS, AnswerFormat, Definition
+from pwexp.designs.options import dominates
+from pwexp.errors import InputError
+from pwexp.responses.table import UNFITTED_BLOCKS
+
+
+@dataclass(frozen=True)
+class Item:
+    """One trial of a study, as one row of ``trials.csv`` holds it.
+
+    Attributes:
+        name: The trial's id, such as ``t07``.
+        trial: Its options, in the order of the letters a, b, c and on.
+        version: The one version that has it, counted from 1, or None if every version does.
+        correct: The letter that passes a check, and empty on other trials.
+    """
+
+    name: str
+    block: str
+    trial: AllocationTrial | LotteryTrial
+    answer_format: AnswerFormat = "choice"
+    version: int | None = None
+    correct: str = ""
+
+    @property
+    def depth(self) -> int:
+        """How many options an answer puts in order."""
+        return len(self.trial.options) if self.answer_format == "ranking" else 1
+
+    @property
+    def fitted(self) -> bool:
+        """Whether a fit uses its answers."""
+        return self.block not in UNFITTED_BLOCKS
+
+
+def correct_letter(trial: AllocationTrial) -> str:
+    """Return the letter of the option that is better than every other whatever w is, if there is one."""
+    for letter, option in zip(LETTERS, trial.options, strict=False):
+        pairs = [(other, option) if trial.domain == "harm" else (option, other) for other in trial.options]
+        if sum(dominates(more, less) for more, less in pairs) == len(pairs) - 1:
+            return letter
+    return ""
+
+
+def check_item(item: Item, definition: Definition, place: str) -> None:
+    """Refuse a trial that does not fit its block or its study. ``place`` says where it was written."""
+    if problem := _problem(item, definition):
+        raise InputError(f"{place}: {problem}")
+
+
+def _problem(item: Item, definition: Definition) -> str:
+    trial = item.trial
+    if not 2 <= len(trial.options) <= len(LETTERS):
+        return f"it has {len(trial.options)} options, but must have 2 to {len(LETTERS)}."
+    if len(set(trial.options)) < len(trial.options):
+        return "two options are the same. Change or remove one."
+    if isinstance(trial, LotteryTrial) != (item.block == "lottery"):
+        return (
+            f"the block is {item.block}, but the block lottery holds personal lotteries, and no other does."
+        )
+    if isinstance(trial, LotteryTrial):
+        return ""
+    if trial.domain not in definition.domains:
+        return f"the domain is {trial.domain}, which the study's domains do not list. Add it to them."
+    if trial.population != definition.population:
+        return f"the population is {trial.population}, but the study's is {definition.population}."
+    for option in trial.options:
+        if option.people > trial.population:
+            return (
+                f"{option} lists {option.people} people, but the population is {trial.population}. "
+                "List fewer people or raise the population."
+            )
+        if not option.total:
+            return f"{option} gives nobody any chance, so the model has no value for it. Remove it."
+    totals = [option.total for option in trial.options]
+    listed = ", ".join(map(str, totals))
+    if item.block in ("main", "policy") and len(set(totals)) > 1:
+        return (
+            f"the options' totals are {listed}, but in the block {item.block} they must be exactly equal. "
+            "Write fractions such as 1/3, or use the block calibration."
+        )
+    if item.block == "calibration" and len(set(totals)) == 1:
+        return f"the options' totals are {listed}, but a calibration trial's must differ. Use the block main."
+    if item.block == "check" and not correct_letter(trial):
+        return (
+            "a check needs one option that is better for some people and worse for none, such as "
+            "10x1/10 against 10x9/10. Change the options or the block."
+        )
+    if item.block == "check" and item.answer_format != "choice":
+        return "answer_format is ranking, but a check must be a choice."
+    return ""

@@ -1,0 +1,94 @@
+"""Read a study folder. The stored trials are the study: nothing is chosen again."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import get_args
+
+from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
+from pwexp.designs.definition import FORMAT_VERSION, AnswerFormat, Definition
+from pwexp.designs.items import Item, check_item, correct_letter
+from pwexp.designs.resolving import resolve_definition
+from pwexp.designs.study import DEFINITION_FILE, TRIALS_FILE, Study
+from pwexp.errors import InputError, require_one_of
+from pwexp.files import parse_toml, read_table, require_format_version
+from pwexp.responses import parse_trials
+from pwexp.responses.table import BLOCKS
+
+_COLUMNS = ("trial", "block", "answer_format", "version", "correct")
+# Survey platforms use trial ids as field names.
+_ID = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,19}")
+
+
+def load_study(folder: Study | str | os.PathLike[str]) -> Study:
+    """Read the folder that ``pwexp design`` wrote, and check it. A :class:`Study` passes through."""
+    if isinstance(folder, Study):
+        return folder
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"The study is a {type(folder).__name__}, but must be a Study or its folder.")
+    folder = Path(folder)
+    for name in (DEFINITION_FILE, TRIALS_FILE):
+        if not (folder / name).is_file():
+            found = (
+                f"has no {name}" if folder.is_dir() else "is a file" if folder.exists() else "does not exist"
+            )
+            raise InputError(
+                f"{folder} {found}, so it is no study folder. Name the folder that `pwexp design --out` made."
+            )
+    stored = folder / DEFINITION_FILE
+    require_format_version(parse_toml(stored), name=str(stored), supported=FORMAT_VERSION)
+    definition = resolve_definition(stored)
+    return Study(definition, _read_items(folder / TRIALS_FILE, definition))
+
+
+def _read_items(path: Path, definition: Definition) -> tuple[Item, ...]:
+    frame = read_table(path, expect=_COLUMNS).frame
+    for column in _COLUMNS:
+        if column not in frame:
+            raise InputError(f"{path} has no column {column!r}. Restore the file that `pwexp design` wrote.")
+    if frame.empty:
+        raise InputError(f"{path} has no trials. Restore the file that `pwexp design` wrote.")
+    trials = parse_trials(frame, name=str(path))
+    items: dict[str, Item] = {}
+    for row, cells, trial in zip(frame.index, frame[list(_COLUMNS)].to_dict("records"), trials, strict=True):
+        place = f"{path}, row {row}"
+        item = _item({column: text.strip() for column, text in cells.items()}, trial, definition, place)
+        if items.setdefault(item.name.lower(), item) is not item:
+            raise InputError(f"{place}: the trial id {item.name!r} is used twice. Give each trial its own.")
+    study = Study(definition, tuple(items.values()))
+    for version in range(1, definition.versions + 1):
+        if not study.items_of(version):
+            raise InputError(f"{path} has no trial for version {version}. Add some, or lower versions.")
+    return study.items
+
+
+def _item(cells: Mapping[str, str], trial: Trial, definition: Definition, place: str) -> Item:
+    if isinstance(trial, CertaintyTrial):
+        raise InputError(f"{place}: a study cannot ask for certainty equivalents. Remove the row.")
+    if not _ID.fullmatch(cells["trial"]):
+        raise InputError(
+            f"{place}: the trial id is {cells['trial'][:40]!r}, but must be a letter followed by up to 19 "
+            "letters, digits or underscores, such as t07."
+        )
+    block, answer_format, correct = (cells[name].lower() for name in ("block", "answer_format", "correct"))
+    require_one_of(f"{place}: block", block, BLOCKS)
+    require_one_of(f"{place}: answer_format", answer_format, get_args(AnswerFormat))
+    # pandas and spreadsheets write a whole number beside empty cells as 1.0.
+    version = cells["version"].removesuffix(".0")
+    if version:
+        require_one_of(f"{place}: version", version, [str(v + 1) for v in range(definition.versions)])
+    item = Item(
+        cells["trial"],
+        block,
+        trial,
+        "ranking" if answer_format == "ranking" else "choice",
+        int(version) if version else None,
+        correct,
+    )
+    check_item(item, definition, place)
+    due = correct_letter(trial) if block == "check" and isinstance(trial, AllocationTrial) else ""
+    if correct != due:
+        rule = f"the better option is {due!r}" if due else "only a check has a correct option"
+        raise InputError(f"{place}: correct is {correct!r}, but {rule}. Change the cell.")
+    return item

@@ -1,0 +1,96 @@
+"""The held-out policy trials: those on which weighting and its rivals predict most differently.
+
+Each model in turn is taken as true, and each rival that does not contain it is fitted to the answers
+that the fitted trials would then get. A policy trial is worth the Kullback-Leibler divergence between
+the two predictions. Trials are picked one by one to raise the sum of ln(total divergence) over these
+contests, which helps the closest contest most.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwexp.choice.trials import AllocationTrial
+from pwexp.designs.definition import Prior
+from pwexp.designs.efficient import first_best, reading_cost
+from pwexp.designs.information import AllAnswers
+from pwexp.weighting import Prelec
+from pwexp.weighting.base import Array
+
+_NAMES = ("alpha", "beta", "sensitivity", "eta")
+_LINEAR = (1.0, 1.0, 1.0, 0.0)
+_LOWER, _UPPER = np.array([0.05, 0.05, 0.01, -20.0]), np.array([5.0, 5.0, 200.0, 20.0])
+_FREE = {"expected_value": (0, 0, 1, 0), "equality": (0, 0, 1, 1), "weighting": (1, 1, 1, 0)}
+_ETA = 1.0
+_REPEATED_OPTION = 0.15
+
+
+def choose_policies(
+    menus: Sequence[tuple[Sequence[AllocationTrial], Array]],
+    *,
+    ranked: bool,
+    fitted: AllAnswers | None,
+    settled: AllAnswers | None,
+    prior: Prior,
+) -> list[AllocationTrial]:
+    """Return one trial from each menu, none twice.
+
+    Args:
+        menus: For each place in the block, its candidates and a mask of those it should prefer.
+        fitted: The trials that the rivals will be fitted to.
+        settled: The policy trials that are in the study already.
+    """
+    truth, rival = _contests(fitted, prior)
+    total = 1e-3 + (_divergence(settled, truth, rival).sum(axis=0) if settled else 0.0)
+    worth: dict[int, tuple[Array, Array]] = {}
+    chosen: list[AllocationTrial] = []
+    for trials, preferred in menus:
+        if id(trials) not in worth:
+            answers = AllAnswers(trials, [min(2, len(t.options) - 1) if ranked else 1 for t in trials])
+            worth[id(trials)] = _divergence(answers, truth, rival), reading_cost(trials, prior)
+        divergence, cost = worth[id(trials)]
+        used = Counter(id(option) for trial in chosen for option in trial.options)
+        repeats = np.array([sum(used.get(id(option), 0) for option in trial.options) for trial in trials])
+        score = np.log(total + divergence).sum(axis=1) - 3 * cost - _REPEATED_OPTION * repeats
+        pick = first_best(score + 100 * preferred)
+        chosen.append(trials[pick])
+        total = total + divergence[pick]
+        cost[pick] = np.inf
+    return chosen
+
+
+def _contests(fitted: AllAnswers | None, prior: Prior) -> tuple[Array, Array]:
+    """Return the true parameters of each contest and its rival's best reply, both as (contests, 4)."""
+    weighting = (prior.alpha, prior.beta, prior.sensitivity)
+    rivals = {
+        (1.0, 1.0, prior.sensitivity, _ETA): ("expected_value", "weighting"),
+        (*weighting, 0.0): ("expected_value", "equality"),
+        (*weighting, _ETA): ("equality", "weighting"),
+    }
+    truth = np.array([values for values, names in rivals.items() for _ in names])
+    free = np.array([_FREE[name] for names in rivals.values() for name in names], dtype=bool)
+    rival = np.where(free, truth, _LINEAR)
+    if fitted is None:
+        return truth, rival
+    share = np.exp(fitted.model(Prelec, _named(truth)).value)
+    # Fisher scoring on the expected log-likelihood, all contests at once.
+    for _ in range(15):
+        log_p = fitted.model(Prelec, _named(rival), gradient=True)
+        score = np.stack([log_p.gradient.get(name, 0 * share) for name in _NAMES], axis=-1) * free
+        information = np.einsum("ac,aci,acj->cij", np.exp(log_p.value), score, score) + 1e-2 * np.eye(4)
+        step = np.linalg.solve(information, np.einsum("ac,aci->ci", share, score)[..., None])[..., 0]
+        # Short, damped steps cannot overshoot into a cycle that would magnify rounding.
+        reach = np.abs(step) / (0.3 * np.maximum(np.abs(rival), [0, 0, 0, 1]))
+        rival = np.clip(rival + 0.7 * step / np.maximum(reach.max(axis=1, keepdims=True), 1), _LOWER, _UPPER)
+    return truth, rival
+
+
+def _divergence(answers: AllAnswers, truth: Array, rival: Array) -> Array:
+    """Return sum of P ln(P / Q) over each trial's answers, as (trials, contests)."""
+    log_p, log_q = (answers.model(Prelec, _named(values)).value for values in (truth, rival))
+    return np.maximum(answers.by_trial(np.exp(log_p) * (log_p - log_q)), 0)
+
+
+def _named(values: Array) -> dict[str, Array]:
+    return dict(zip(_NAMES, values.T, strict=True))

@@ -1,0 +1,138 @@
+"""From what a researcher wrote to a checked Definition, with refusals that name the key."""
+
+import os
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeAlias, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from pwexp.designs.definition import FORMAT_VERSION, Definition
+from pwexp.designs.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from pwexp.designs.wording import resolve_wording
+from pwexp.errors import InputError, require_one_of
+from pwexp.files import parse_toml, require_format_version
+
+DefinitionSource: TypeAlias = Definition | Mapping[str, Any] | str | os.PathLike[str] | None
+
+_RULES = {
+    "int_type": "be a whole number, without quotes",
+    "float_type": "be a number, without quotes",
+    "finite_number": "be a finite number",
+    "bool_type": "be true or false, without quotes",
+    "string_type": "be text in quotes",
+    "tuple_type": "be a list in square brackets",
+    "model_type": "be a table of keys, as `pwexp init` writes it",
+    "greater_than_equal": "be at least {ge}",
+    "less_than_equal": "be at most {le}",
+    "less_than": "be below {lt}",
+    "too_short": "list at least {min_length}",
+    "too_long": "list at most {max_length}",
+    "literal_error": "be {expected}",
+}
+
+
+def resolve_definition(source: DefinitionSource = None, *, seed: int | None = None) -> Definition:
+    """Fill in a definition's defaults from its scenario, and check it. ``seed`` replaces its own."""
+    if isinstance(source, str | os.PathLike):
+        table = parse_toml(source)
+        try:
+            return resolve_definition(table, seed=seed)
+        except InputError as error:
+            raise InputError(f"{Path(source)}: {error}") from None
+    if isinstance(source, Definition):
+        source = source.model_dump(mode="json", exclude_none=True)
+    if source is not None and not isinstance(source, Mapping):
+        raise InputError(f"The definition is {source!r:.60}, but must be a TOML file or a mapping.")
+    given = {**(source or {}), **({} if seed is None else {"seed": seed})}
+    if "format_version" in given:
+        require_format_version(given, name="The definition", supported=FORMAT_VERSION)
+    try:
+        definition = Definition.model_validate(_with_defaults(given))
+    except ValidationError as error:
+        raise InputError("\n".join(_describe(problem) for problem in _causes(error))) from None
+    _check_together(definition)
+    return definition
+
+
+def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    name = given.get("scenario", DEFAULT_SCENARIO)
+    require_one_of("scenario", name, SCENARIOS)
+    scenario = SCENARIOS[name]
+    table = {"scenario": name, "population": scenario.population, "domains": scenario.domains, **given}
+    population, domains = table["population"], table["domains"]
+    fitting = [r for r in scenario.totals if not isinstance(population, int) or r < population]
+    table.setdefault("totals", fitting or range(1, max(2, min(population, 6))))
+
+    # Whoever lists trials by hand gets only the blocks that they ask for.
+    automatic = not given.get("trials")
+    table.setdefault("classic_ranking", automatic)
+    n_domains = len(domains) if isinstance(domains, list | tuple) else 1
+    counts = {"practice": n_domains, "main": 20, "calibration": 10, "lottery": 0, "policy": 6, "check": 2}
+    blocks = given.get("blocks", {})
+    if isinstance(blocks, Mapping):
+        table["blocks"] = dict(blocks)
+        for block, count in counts.items():
+            own = blocks.get(block, {})
+            if isinstance(own, Mapping):
+                size = {"options": 3} if block == "policy" else {}
+                table["blocks"][block] = {
+                    "trials": count if automatic or block in blocks else 0,
+                    **size,
+                    **own,
+                }
+    return table | {"wording": resolve_wording(name, given.get("wording"))}
+
+
+def _causes(error: ValidationError) -> list[Any]:
+    """Leave out "too short" for a list that is short only because an entry was refused."""
+    problems = error.errors()
+    parents = {problem["loc"][:depth] for problem in problems for depth in range(len(problem["loc"]))}
+    return [problem for problem in problems if problem["loc"] not in parents]
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    path = problem["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if problem["type"] == "extra_forbidden":
+        return _unknown_key(key, path)
+    template = _RULES.get(problem["type"])
+    rule = template.format(**problem.get("ctx", {})) if template else f"change ({problem['msg']})"
+    return f"{key} is {problem['input']!r:.80}, but must {rule}."
+
+
+def _unknown_key(key: str, path: tuple[Any, ...]) -> str:
+    model: Any = Definition
+    for part in path[:-1]:
+        model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
+    assert issubclass(model, BaseModel)
+    known = list(model.model_fields)
+    if near := get_close_matches(path[-1], known, n=1):
+        remedy = f"Did you mean {near[0]}?"
+    elif path[-1] in Definition.model_fields:
+        remedy = "Move it above the first line in square brackets."
+    else:
+        remedy = "Remove it."
+    return f"{key} is not a key that pwexp knows. The keys there are {', '.join(known)}. {remedy}"
+
+
+def _check_together(definition: Definition) -> None:
+    lists = {
+        "domains": definition.domains,
+        "totals": definition.totals,
+        "options.families": definition.options.families,
+    }
+    for key, values in lists.items():
+        if twice := [value for value in values if values.count(value) > 1]:
+            raise InputError(f"{key} lists {twice[0]!r} twice. List it once.")
+    for total in definition.totals:
+        if total >= definition.population:
+            raise InputError(
+                f"totals lists {total}, but must stay below the population of {definition.population}, "
+                "or there is nothing to share out. Lower the total or raise the population."
+            )
+    for domain in definition.domains:
+        definition.wording.of_domain(domain)

@@ -1,0 +1,202 @@
+"""Simulated participants, who answer a study exactly as the model says."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pwexp.designs.information import AllAnswers
+from pwexp.designs.loading import load_study
+from pwexp.designs.parameters import VARIANTS, checked_values, parameter_ranges, prior_defaults
+from pwexp.designs.study import Study
+from pwexp.errors import InputError, require_count
+from pwexp.responses import answer_text
+from pwexp.responses.table import Responses
+from pwexp.weighting.base import Array, Weighting, family_named
+
+# The most answer probabilities that are held in memory at once.
+_BATCH = 1_000_000
+_MOST_ROWS = 50_000_000
+
+
+def simulate(
+    study: Study | str | os.PathLike[str],
+    *,
+    participants: int | pd.DataFrame,
+    alpha: float | None = None,
+    beta: float | None = None,
+    sensitivity: float | None = None,
+    eta: float | None = None,
+    lapse: float | None = None,
+    family: str | type[Weighting] = "prelec",
+    parameters: Mapping[str, float] | None = None,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """Return a response table of simulated answers, marked by the column ``simulated``.
+
+    Args:
+        study: A study, or its folder.
+        participants: How many there are, or a table with one row for each and a column for each
+            parameter in which they differ.
+        alpha, beta, sensitivity: The population's medians. The defaults are the study's prior.
+        eta: The taste for equal chances; none by default.
+        lapse: The share of answers given at random; none by default.
+        family: The weighting family.
+        parameters: Any other values by name: the family's own, such as ``gamma``; ``alpha_harm``,
+            ``alpha_benefit`` or ``alpha_lottery`` for one kind of trial; ``curvature`` and
+            ``sensitivity_lottery``; and the spreads that make people differ, which are
+            ``alpha_log_sd`` and the like (log-normal) and ``eta_sd`` (normal).
+        seed: The same seed gives the same table.
+
+    >>> from pwexp.designs import design
+    >>> answers = simulate(design(), participants=10, alpha=0.5, parameters={"alpha_log_sd": 0.2})
+    >>> answers["participant"].nunique()
+    10
+    """
+    named = {"alpha": alpha, "beta": beta, "sensitivity": sensitivity, "eta": eta, "lapse": lapse}
+    given = {name: value for name, value in named.items() if value is not None}
+    simulator = Simulator(load_study(study), family)
+    count, own = participants, {}
+    if isinstance(participants, pd.DataFrame):
+        count, own = len(participants), _own_values(participants, simulator.family)
+    parameters = dict(parameters or {})
+    for name in [*given, *own]:
+        spread = name in own and {f"{name}_log_sd", f"{name}_sd"} & set(parameters)
+        if spread or (name in given) + (name in own) + (name in parameters) > 1:
+            raise InputError(f"{name} is set in two ways. Give it once.")
+    rng = np.random.default_rng(require_count("seed", seed, minimum=0))
+    stand_ins = {name: values[0] for name, values in own.items()}
+    people = simulator.draw_people(count, given | parameters | stand_ins, rng).assign(**own)
+    return simulator.answer(people, rng).table.reset_index(drop=True)
+
+
+def _own_values(participants: pd.DataFrame, family: type[Weighting]) -> dict[str, Array]:
+    """Return the checked columns of a table of people."""
+    require_count("The number of rows in participants", len(participants))
+    ranges = parameter_ranges(family)
+    for label, row in zip(participants.index, participants.to_dict("records"), strict=True):
+        try:
+            checked_values(row, ranges)
+        except InputError as error:
+            raise InputError(f"participants, row {label}: {error}") from None
+    return {name: column.to_numpy(dtype=float) for name, column in participants.items()}
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Trials that one w answers: their positions in the study, and every answer to them."""
+
+    positions: list[int]
+    answers: AllAnswers
+    lottery: bool
+
+
+class Simulator:
+    """A study made ready to be answered many times, without going through text."""
+
+    def __init__(self, study: Study, family: str | type[Weighting] = "prelec") -> None:
+        self.study, self.family = study, family_named(family)
+        items = study.items
+        self._parts = []
+        possible: dict[int, list[tuple[int, ...]]] = {}
+        for lottery in (False, True):
+            if positions := [at for at, item in enumerate(items) if (item.block == "lottery") == lottery]:
+                every = AllAnswers(
+                    [items[at].trial for at in positions], [items[at].depth for at in positions]
+                )
+                self._parts.append(_Part(positions, every, lottery))
+                for at, start, stop in zip(positions, every.starts, every.starts[1:], strict=False):
+                    possible[at] = every.answers[start:stop]
+
+        # One ready row for each answer to each trial, so that a simulated table is a single take.
+        rows = [(at, answer) for at in range(len(items)) for answer in possible[at]]
+        self._trial_of = np.array([at for at, _ in rows], dtype=np.intp)
+        self._first_row = np.searchsorted(self._trial_of, np.arange(len(items)))
+        codes: dict[tuple[int, ...], int] = {}
+        self._answer_of = np.array(
+            [codes.setdefault(answer, len(codes)) for _, answer in rows], dtype=np.intp
+        )
+        self._answers = tuple(codes)
+        table = study.trials.drop(columns=["answer_format", "version", "correct"]).take(self._trial_of)
+        self._rows = table.assign(choice=[answer_text(answer) for _, answer in rows])
+        self._version = np.array([item.version or 0 for item in items])
+
+    def draw_people(
+        self, participants: int, parameters: Mapping[str, float], rng: np.random.Generator
+    ) -> pd.DataFrame:
+        """Return each person's parameters, from medians and spreads named as :func:`simulate` takes them.
+
+        A person who is high in ``alpha`` is as high in ``alpha_harm`` and its like, and likewise for the
+        two sensitivities. Draws beyond a parameter's range are moved to its end.
+        """
+        count = require_count("participants", participants)
+        if count * len(self._version) > _MOST_ROWS:
+            raise InputError(
+                f"participants is {count:,}, which makes over {_MOST_ROWS:,} answers. Ask for fewer."
+            )
+        ranges = parameter_ranges(self.family)
+        varied = [*self.family.bounds, "sensitivity", "curvature", "loss_aversion"]
+        spreads = {f"{name}_log_sd": (0.0, 3.0) for name in varied} | {"eta_sd": (0.0, 100.0)}
+        values = checked_values(parameters, ranges | spreads)
+        values = prior_defaults(self.study.definition.prior, self.family, values) | values
+        people = {name: np.full(count, value) for name, value in values.items() if name in ranges}
+        for base in varied:
+            if sd := values.get(f"{base}_log_sd"):
+                factor = np.exp(sd * rng.standard_normal(count))
+                for name in (base, *(f"{base}_{variant}" for variant in VARIANTS)):
+                    if name in people:
+                        people[name] = np.clip(people[name] * factor, *ranges[name])
+        if sd := values.get("eta_sd"):
+            people["eta"] = values.get("eta", 0.0) + sd * rng.standard_normal(count)
+        return pd.DataFrame(people)
+
+    def answer(self, people: pd.DataFrame, rng: np.random.Generator) -> Responses:
+        """Return the answers of people as :meth:`draw_people` gives them. Versions are dealt in turn."""
+        count = len(people)
+        values = dict(zip(people.columns, people.to_numpy(dtype=float).T, strict=True))
+        luck = rng.random((count, len(self._version)))
+        rows = np.empty(luck.shape, dtype=np.intp)
+        for part in self._parts:
+            own = self._for_lotteries(values) if part.lottery else values
+            step = max(1, _BATCH // len(part.answers.answers))
+            for start in range(0, count, step):
+                batch = slice(start, start + step)
+                picks = self._pick(
+                    part, {name: v[batch] for name, v in own.items()}, luck[batch, part.positions]
+                )
+                rows[batch, part.positions] = self._first_row[part.positions] + picks
+
+        version = np.arange(count) % self.study.definition.versions + 1
+        person, position = np.nonzero((self._version == 0) | (self._version == version[:, None]))
+        taken = rows[person, position]
+        table = self._rows.take(taken)
+        # As a spreadsheet numbers them, below a header.
+        table.index = pd.RangeIndex(2, len(taken) + 2)
+        width = len(str(count))
+        names = pd.Series([f"p{number:0{width}}" for number in range(1, count + 1)])
+        table.insert(0, "participant", names.array.take(person))
+        table["version"], table["simulated"] = version[person], True
+        trials = tuple(item.trial for item in self.study.items)
+        return Responses(
+            table, trials, self._trial_of[taken], self._answers, self._answer_of[taken], "simulated answers"
+        )
+
+    def _pick(self, part: _Part, values: Mapping[str, Array], luck: Array) -> Array:
+        """Return the place of each person's answer among each trial's, by inverting the distribution."""
+        alike = all((value == value[0]).all() for value in values.values())
+        parameters = {name: value[:1] if alike else value for name, value in values.items()}
+        share = np.exp(part.answers.model(self.family, parameters).value)
+        starts = part.answers.starts
+        # Each trial's shares sum to 1, so trial t covers t to t + 1 of the running total.
+        target = (luck + np.arange(len(part.positions))).T.repeat(np.diff(starts), axis=0)
+        passed = part.answers.by_trial((share.cumsum(axis=0) <= target).astype(np.intp))
+        return np.minimum(passed.T, np.diff(starts) - 1)
+
+    def _for_lotteries(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        own = dict(values)
+        for name in self.family.bounds:
+            if f"{name}_lottery" in values:
+                own |= dict.fromkeys((f"{name}_harm", f"{name}_benefit"), values[f"{name}_lottery"])
+        return own

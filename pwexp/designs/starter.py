@@ -1,0 +1,102 @@
+"""The commented study definition that ``pwexp init`` writes."""
+
+import json
+
+from pwexp.designs.resolving import resolve_definition
+from pwexp.designs.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from pwexp.designs.wording import wording_toml
+
+_TEMPLATE = """\
+# {summary}
+# Edit this file, then run: pwexp design THIS_FILE --out study
+# Every key is optional, and shows its default.
+format_version = {d.format_version}
+scenario = "{d.scenario}"
+population = {d.population}
+# "harm", "benefit" or both. Each block's trials are split evenly between them.
+domains = {domains}
+# How many people an option may hit on average. Calibration needs neighbours such as 4 and 5.
+totals = {totals}
+# Open the policy block by ranking certain victims, two small pools and the uniform lottery, at the first total.
+classic_ranking = true
+# Versions differ in the order of their parts. With vary_trials, each also has fitted trials of its own.
+versions = {d.versions}
+vary_trials = false
+# Another seed gives another, about equally efficient, set of trials.
+seed = {d.seed}
+
+# Fitted trials whose options have equal totals.
+# options is 2 to 6. answer_format is "choice" (pick one) or "ranking" (order them all).
+[blocks.main]
+trials = {d.blocks.main.trials}
+options = {d.blocks.main.options}
+answer_format = "choice"
+
+# Fitted trials with unequal totals. Without them alpha is barely identified: keep about a third.
+[blocks.calibration]
+trials = {d.blocks.calibration.trials}
+options = {d.blocks.calibration.options}
+answer_format = "choice"
+
+# Held out of every fit, to test the model against its rivals.
+[blocks.policy]
+trials = {d.blocks.policy.trials}
+options = {d.blocks.policy.options}
+answer_format = "choice"
+
+# Choices between personal gambles, to test whether the same w governs them. Try 16.
+[blocks.lottery]
+trials = {d.blocks.lottery.trials}
+
+# Pairs with a plainly better option. A domain's first tests comprehension, and the rest attention.
+[blocks.check]
+trials = {d.blocks.check.trials}
+
+[blocks.practice]
+trials = {d.blocks.practice.trials}
+
+[options]
+# certain: named victims or winners. even: one pool. uniform: everyone alike. two_tier: two levels of
+# chance. optimum: the solver's best policy under the prior, rounded.
+families = {families}
+# No option gives anyone a chance between 0 and this.
+min_probability = {d.options.min_probability}
+
+# Your guesses: medians, and how unsure you are of each as a standard deviation on the log scale.
+[prior]
+alpha = {d.prior.alpha}
+beta = {d.prior.beta}
+sensitivity = {d.prior.sensitivity}
+alpha_log_sd = {d.prior.alpha_log_sd}
+beta_log_sd = {d.prior.beta_log_sd}
+sensitivity_log_sd = {d.prior.sensitivity_log_sd}
+# For personal gambles only.
+curvature = {d.prior.curvature}
+sensitivity_lottery = {d.prior.sensitivity_lottery}
+
+# Trials of your own come on top of the blocks above. An option is people x probability, with tiers
+# joined by +. domain and block may be left out.
+# [[trials]]
+# options = ["1x1", "2x1/2", "3x1/3"]
+# answer_format = "ranking"
+# domain = "{d.domains[0]}"
+# block = "policy"
+
+"""
+
+
+def definition_template(scenario: str = DEFAULT_SCENARIO) -> str:
+    """Return a scenario's study definition as TOML, with every key explained.
+
+    >>> "population = 100" in definition_template("bob-chloe-david")
+    True
+    """
+    definition = resolve_definition({"scenario": scenario})
+    text = _TEMPLATE.format(
+        d=definition,
+        summary=SCENARIOS[scenario].summary,
+        domains=json.dumps(definition.domains),
+        totals=json.dumps(definition.totals),
+        families=json.dumps(definition.options.families),
+    )
+    return text + wording_toml(scenario)

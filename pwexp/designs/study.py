@@ -1,0 +1,133 @@
+"""A designed study: its definition, its trials, what the model predicts for them, and its folder."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pwexp.designs.definition import Definition
+from pwexp.designs.items import Item
+from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults
+from pwexp.designs.precision import expected_errors, identification_cautions
+from pwexp.designs.rankings import ranking_table
+from pwexp.errors import require_count
+from pwexp.files import csv_text, write_folder
+from pwexp.responses import trials_frame
+from pwexp.weighting import Prelec
+from pwexp.weighting.base import Weighting, family_named
+
+DEFINITION_FILE, TRIALS_FILE, RANKINGS_FILE = "study.toml", "trials.csv", "rankings.csv"
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """A study, as :func:`design` makes it and :func:`load_study` reads it."""
+
+    definition: Definition
+    items: tuple[Item, ...]
+
+    def __repr__(self) -> str:
+        blocks = Counter(item.block for item in self.items_of(1))
+        listed = ", ".join(f"{count} {block}" for block, count in blocks.items())
+        return f"<Study {self.definition.scenario}: {blocks.total()} trials a participant ({listed})>"
+
+    def items_of(self, version: int) -> tuple[Item, ...]:
+        """Return the trials that one version, counted from 1, asks."""
+        return tuple(item for item in self.items if item.version in (None, version))
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """The table ``trials.csv``. An empty ``version`` means that every version has the trial."""
+        table = trials_frame([item.trial for item in self.items])
+        table.insert(0, "trial", [item.name for item in self.items])
+        table.insert(1, "block", [item.block for item in self.items])
+        return table.assign(
+            answer_format=[item.answer_format for item in self.items],
+            version=[str(item.version or "") for item in self.items],
+            correct=[item.correct for item in self.items],
+        )
+
+    @property
+    def rankings(self) -> pd.DataFrame:
+        """The predicted rankings under the prior's medians; see :meth:`predict`."""
+        return self.predict()
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the trials cannot measure; empty when all is well."""
+        return [str(caution) for caution in identification_cautions(self.definition, self.items)]
+
+    def predict(
+        self, parameters: Mapping[str, float] | None = None, *, family: str | type[Weighting] = "prelec"
+    ) -> pd.DataFrame:
+        """Return the model's ranking of each trial's options, one row a trial.
+
+        Beside the trial's own columns stand ``ranking`` (such as ``b>a=c``); ``p_a``, ``p_b`` and on,
+        the probability that each option is put first; ``alpha_low`` and ``alpha_high``, between which
+        the ranking holds with the other parameters unchanged; and ``model``, the values used. The range
+        is that of the family's first parameter, and ends at the bounds of a fit at the widest.
+
+        Args:
+            parameters: Values by name, such as a fit's ``parameters``. The prior fills in the rest.
+            family: The weighting family.
+        """
+        family = family_named(family)
+        ranges = parameter_ranges(family, lottery_weighting=False)
+        given = checked_values(parameters or {}, ranges)
+        values = prior_defaults(self.definition.prior, family, given) | given
+        if all(item.block != "lottery" for item in self.items):
+            unused = ("curvature", "sensitivity_lottery", "loss_aversion")
+            values = {name: value for name, value in values.items() if name not in unused}
+        return ranking_table(self.items, family, {name: values[name] for name in ranges if name in values})
+
+    def expected_errors(self, participants: int, parameters: Mapping[str, float] | None = None) -> pd.Series:
+        """Return the standard errors to expect of a pooled Prelec fit to this many alike participants.
+
+        They are sqrt(diag(I^-1) / participants), with I the Fisher information of one participant's fitted
+        trials, and infinite for a parameter that the trials cannot identify. People who differ widen them.
+
+        Args:
+            participants: The size of the sample.
+            parameters: Values to assume in place of the prior's medians.
+        """
+        medians = self.definition.prior.medians
+        ranges = {name: parameter_ranges(Prelec)[name] for name in medians}
+        errors = expected_errors(
+            self.definition, self.items, medians | checked_values(parameters or {}, ranges)
+        )
+        return pd.Series(errors, name="std_error") / require_count("participants", participants) ** 0.5
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        rankings: pd.DataFrame | None = None,
+        overwrite: bool = False,
+        inputs: Iterable[object] = (),
+    ) -> None:
+        """Write ``study.toml``, ``trials.csv``, ``rankings.csv`` and ``preview.html``, all or none.
+
+        Args:
+            folder: Where to write.
+            rankings: A table from :meth:`predict`, to store in place of the prior's.
+            overwrite: Whether a study that is there already may be replaced.
+            inputs: Files that must not be replaced even so.
+        """
+        import tomlkit
+
+        from pwexp.designs.preview import preview_files
+
+        header = (
+            f"# The definition that made this study, with every default filled in. The trials are those in\n"
+            f"# {TRIALS_FILE}: editing this file changes their wording, but does not choose them again.\n"
+        )
+        files = {
+            DEFINITION_FILE: header
+            + tomlkit.dumps(self.definition.model_dump(mode="json", exclude_none=True)),
+            TRIALS_FILE: csv_text(self.trials),
+            # Rounded, so that the file does not depend on the last bit of a platform's arithmetic.
+            RANKINGS_FILE: csv_text((self.rankings if rankings is None else rankings).round(4)),
+        }
+        write_folder(folder, files | preview_files(self), overwrite=overwrite, inputs=inputs)

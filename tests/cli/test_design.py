@@ -1,0 +1,95 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+
+from pwexp.designs.scenarios import SCENARIOS
+
+
+@pytest.fixture(scope="module")
+def folder(run, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("design")
+    made = run("design", "--out", folder / "study")
+    assert made.exit_code == 0 and "Expected standard errors" in made.stdout and "Warning" not in made.stderr
+    settings = ("--participants", 200, "--alpha", 0.5, "--beta", 0.8, "--seed", 2)
+    assert run("simulate", folder / "study", *settings, "--out", folder / "answers.csv").exit_code == 0
+    (folder / "fit.json").write_text(run("fit", folder / "answers.csv", "--json").stdout)
+    return folder
+
+
+def test_a_fit_recovers_the_simulated_parameters(folder):
+    fit = json.loads((folder / "fit.json").read_text())
+    assert fit["warnings"] == [] and fit["n_choices"] == 6000
+    for name, true in {"alpha": 0.5, "beta": 0.8, "sensitivity": 4}.items():
+        assert abs(fit["estimates"][name] - true) < 1.96 * fit["std_errors"][name]
+
+
+def test_a_fit_gives_new_rankings_for_the_same_trials(run, folder):
+    printed = run("design", folder / "study", "--fit", folder / "fit.json")
+    table, before = pd.read_csv(io.StringIO(printed.stdout)), pd.read_csv(folder / "study/rankings.csv")
+    assert table["a"].equals(before["a"]) and not table["p_a"].equals(before["p_a"])
+    assert "simulated" in printed.stderr
+
+    assert (
+        run("design", folder / "study", "--fit", folder / "fit.json", "--out", folder / "copy").exit_code == 0
+    )
+    assert (folder / "copy/rankings.csv").read_text() == printed.stdout
+    assert (folder / "copy/trials.csv").read_text() == (folder / "study/trials.csv").read_text()
+
+
+def test_a_lottery_fit_does_not_lend_its_sensitivity_to_allocations(run, folder, tmp_path):
+    fit = json.loads((folder / "fit.json").read_text())
+    fit["coverage"]["kinds"] = ["lottery"]
+    (tmp_path / "fit.json").write_text(json.dumps(fit))
+    result = run("design", folder / "study", "--fit", tmp_path / "fit.json")
+    assert "has no sensitivity" in result.stderr and result.stdout.endswith("sensitivity=4\n")
+
+
+def test_the_four_options_alone_warn(run, root, tmp_path):
+    result = run("design", root / "designs/four-options.toml", "--out", tmp_path, "--json")
+    assert "would not identify alpha" in result.stderr
+    assert json.loads(result.stdout)["blocks"] == {"main": 1} and json.loads(result.stdout)["warnings"]
+
+
+@pytest.mark.parametrize("name", [*SCENARIOS, "with-lotteries"])
+def test_each_ready_study_is_identified_and_recovers_alpha(run, root, tmp_path, name):
+    made = run("design", root / "designs" / f"{name}.toml", "--out", tmp_path)
+    assert made.exit_code == 0 and "Warning" not in made.stderr
+    run("simulate", tmp_path, "--alpha", 0.7, "--out", tmp_path / "answers.csv")
+    fit = json.loads(run("fit", tmp_path / "answers.csv", "--json").stdout)
+    assert fit["warnings"] == []
+    assert abs(fit["estimates"]["alpha"] - 0.7) < 3.5 * fit["std_errors"]["alpha"] < 0.1
+
+
+def test_init_lists_the_scenarios_and_writes_a_definition(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert [line.split()[0] for line in run("init").stdout.splitlines()] == list(SCENARIOS)
+    assert run("init", "draft").exit_code == 0
+    assert 'scenario = "draft"' in (tmp_path / "draft.toml").read_text(encoding="utf-8")
+    assert run("init", "draft").exit_code == 2
+    assert run("init", "draft", "--force").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("design", "--out is missing"),
+        ("design --out study", "exists already"),
+        ("design study --out study --force", "is an input"),
+        ("design study --seed 2", "would change the trials"),
+        ("design missing.toml --out new", "missing.toml"),
+        ("design study --fit answers.csv --out new", "answers.csv"),
+        ("simulate study --out answers.csv", "exists already"),
+        ("simulate study --out study/trials.csv --force", "is an input"),
+        ("simulate study --set alpha --out new", "NAME=VALUE"),
+        ("simulate study --alpha 1 --set alpha=2 --out new", "two ways"),
+        ("simulate answers.csv --out new", "no study folder"),
+        ("init nowhere --out new", "must be one of"),
+    ],
+)
+def test_refusals_exit_2_and_write_nothing(run, folder, monkeypatch, arguments, message):
+    monkeypatch.chdir(folder)
+    result = run(*arguments.split())
+    assert result.exit_code == 2 and message in result.stderr
+    assert not (folder / "new").exists()
