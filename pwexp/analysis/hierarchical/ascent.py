@@ -1,0 +1,213 @@
+"""Maximising the marginal likelihood, with as many draws as it takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwexp.analysis.diagnostics import at_bounds
+from pwexp.analysis.hierarchical.blocks import Block, personal_blocks, shared_blocks, sharing_gain
+from pwexp.analysis.hierarchical.guides import Guide, guide_at_modes
+from pwexp.analysis.hierarchical.marginal import Marginal
+from pwexp.analysis.hierarchical.population import Population
+from pwexp.analysis.likelihood import Likelihood
+from pwexp.analysis.maximise import climb
+from pwexp.analysis.options import Search
+from pwexp.weighting.base import Array
+
+# The numbers of draws for a rough search, for the first precise one, and at most.
+_SHARED_DRAWS = (256, 2048, 16384)
+_PERSONAL_DRAWS = (32, 128, 1024)
+# Sharing pays if it is this much cheaper for a draw, and most people get this share of that back.
+_LEAST_GAIN = 8.0
+# Integration is precise enough when it moves no median or spread by more than this many standard
+# errors, and the typical person's ln L by no more than this.
+SHIFT_TARGET, PERSON_TARGET = 0.1, 0.03
+# Wide enough to see the curvature that censoring at a bound adds, which comes in kinks.
+_STEP = 2e-3
+STAGES = 4
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    """How a second, independent set of draws differs, scaled to the error of one set."""
+
+    values: Array
+    gradient: Array
+
+    @property
+    def total(self) -> float:
+        """The error of the whole log-likelihood."""
+        return float(max(np.linalg.norm(self.values), abs(self.values.sum())))
+
+    @property
+    def person(self) -> float:
+        """The root mean square error of one person's log-likelihood."""
+        return float(np.sqrt(np.mean(self.values**2)))
+
+    def shift(self, covariance: Array, jacobian: Array) -> float:
+        """Return the largest move of some estimates, in their standard errors."""
+        errors = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
+        return float(np.max(np.abs(jacobian @ covariance @ self.gradient) / np.maximum(errors, 1e-12)))
+
+
+@dataclass(frozen=True)
+class Peak:
+    """Where a climb ended, with each person's ln L and scores, and the curvature learnt on the way."""
+
+    marginal: Marginal
+    point: Array
+    values: Array
+    scores: Array
+    curvature: Array
+    remaining: float
+
+    @property
+    def free(self) -> Array:
+        """Whether each coordinate is off its bounds."""
+        return ~at_bounds(self.point, self.marginal.population.limits).any(axis=0)
+
+    @property
+    def jacobian(self) -> Array:
+        """The derivatives of the medians and spreads."""
+        population = self.marginal.population
+        return population.describe(self.point)[1][: len(population.space.free) + len(population.order)]
+
+    def invert(self, information: Array) -> Array:
+        """Invert an information matrix over the free coordinates.
+
+        Around a spread of zero the likelihood can be flat to second order, with a curvature of either
+        sign, although it soon falls. Its size then still gives a large and honest variance.
+        """
+        curvatures, axes = np.linalg.eigh(information[np.ix_(self.free, self.free)])
+        covariance = np.zeros_like(information)
+        covariance[np.ix_(self.free, self.free)] = (axes / np.maximum(np.abs(curvatures), 1e-6)) @ axes.T
+        return covariance
+
+
+def ascend(
+    likelihood: Likelihood,
+    population: Population,
+    point: Array,
+    search: Search,
+    advance: Callable[[int], None],
+) -> tuple[Peak, Disagreement | None]:
+    """Climb with few draws, then with more until a second set agrees. A refit is not checked."""
+    rng = np.random.default_rng(search.seed)
+    gain = sharing_gain(likelihood)
+    if shared := gain > _LEAST_GAIN:
+        rough = _rough(population, point, shared_blocks(likelihood), rng)
+        shared = _useful_share(rough) * gain > 1
+        population, point = _restart(rough)
+    advance(1)
+    if not shared:
+        rough = _rough(population, point, personal_blocks(likelihood), rng)
+    advance(1)
+
+    _, draws, most = _SHARED_DRAWS if shared else _PERSONAL_DRAWS
+    peak = _refine(rough, search.draws or draws, rng)
+    if search.start:
+        return peak, None
+    while True:
+        disagreement = _check(peak, rng)
+        shift = disagreement.shift(peak.invert(peak.curvature), peak.jacobian)
+        excess = max(shift / SHIFT_TARGET, disagreement.person / PERSON_TARGET)
+        if excess <= 1 or search.draws or (draws >= most and not shared):
+            advance(1)
+            return peak, disagreement
+        draws *= 2 if excess < 1.5 else 4
+        if shared and draws > min(most, gain * 2 * _PERSONAL_DRAWS[1]):
+            shared, (_, draws, most) = False, _PERSONAL_DRAWS
+            peak = _rough(*_restart(peak), personal_blocks(likelihood), rng)
+        peak = _refine(peak, draws := min(draws, most), rng)
+
+
+def information(peak: Peak, marginal: Marginal) -> Array:
+    """Return minus the Hessian of ``marginal`` at the peak, from differences of the analytic gradient."""
+    upper = marginal.population.limits[1]
+    gradient = (peak.scores if marginal is peak.marginal else marginal(peak.point)[1]).sum(axis=0)
+    rows = np.zeros((len(gradient), len(gradient)))
+    for index in np.flatnonzero(peak.free):
+        step = _STEP if peak.point[index] + _STEP < upper[index] else -_STEP
+        moved = peak.point + step * (np.arange(len(gradient)) == index)
+        rows[index] = (gradient - marginal(moved)[1].sum(axis=0)) / step
+    return (rows + rows.T) / 2
+
+
+def _rough(population: Population, point: Array, blocks: list[Block], rng: np.random.Generator) -> Peak:
+    draws = (_SHARED_DRAWS if blocks[0].shared else _PERSONAL_DRAWS)[0]
+    for _ in range(6):
+        marginal = Marginal.of(population, blocks, _guides(blocks, population, point), draws, rng)
+        peak = _climb(marginal, point, None, iterations=60 if blocks[0].shared else 12, tolerance=0.05)
+        # Guides go stale as the population moves, so begin again until it stays put.
+        if blocks[0].shared or (peak.remaining < 0.05 and np.abs(peak.point - point).max() < 0.3):
+            break
+        population, point = _restart(peak)
+    return peak
+
+
+def _refine(peak: Peak, draws: int, rng: np.random.Generator) -> Peak:
+    population, point = _restart(peak)
+    blocks = peak.marginal.blocks
+    marginal = Marginal.of(population, blocks, _guides(blocks, population, point), draws, rng)
+    return _climb(marginal, point, None, iterations=150, tolerance=5e-4)
+
+
+def _restart(peak: Peak) -> tuple[Population, Array]:
+    centre, root = peak.marginal.population.split(peak.point)
+    return peak.marginal.population.pivoted(centre, root @ root.T)
+
+
+def _guides(blocks: list[Block], population: Population, point: Array) -> list[Guide]:
+    centre, root = population.split(point)
+    return [Guide.flat(len(centre)) if b.shared else guide_at_modes(b, centre, root) for b in blocks]
+
+
+def _useful_share(peak: Peak) -> float:
+    """Return the effective share of the draws for someone whom they serve rather badly."""
+    sizes = [1 / (posterior.weights**2).sum(axis=1) for posterior in peak.marginal.posteriors(peak.point)]
+    return float(np.quantile(np.concatenate(sizes) - 1, 0.1)) / peak.marginal.draws
+
+
+def _check(peak: Peak, rng: np.random.Generator) -> Disagreement:
+    first = peak.marginal
+    values, scores = Marginal.of(first.population, first.blocks, first.guides, first.draws, rng)(peak.point)
+    return Disagreement((values - peak.values) / np.sqrt(2), (scores - peak.scores).sum(axis=0) / np.sqrt(2))
+
+
+def _climb(
+    marginal: Marginal, start: Array, curvature: Array | None, *, iterations: int, tolerance: float
+) -> Peak:
+    """Climb with BFGS curvature, which begins as the outer product of the participants' scores."""
+    best: Peak | None = None
+
+    def objective(points: Array) -> tuple[Array, Array, Array]:
+        nonlocal best, curvature
+        point = points[0].copy()
+        values, scores = marginal(point)
+        if curvature is None:
+            centred = scores - scores.mean(axis=0)
+            curvature = centred.T @ centred
+            curvature += np.diag(0.05 * np.diag(curvature) + 1.0)
+        elif best is not None:
+            curvature = _bfgs(curvature, point - best.point, (best.scores - scores).sum(axis=0))
+        if best is None or values.sum() > best.values.sum():
+            best = Peak(marginal, point, values, scores, curvature, np.inf)
+        return values.sum(keepdims=True), scores.sum(axis=0, keepdims=True), curvature[None]
+
+    summit = climb(
+        objective, start[None], marginal.population.limits, iterations=iterations, tolerance=tolerance
+    )
+    assert best is not None
+    return Peak(marginal, best.point, best.values, best.scores, best.curvature, float(summit.remaining[0]))
+
+
+def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
+    """Update a curvature, with Powell's damping to keep it positive definite."""
+    expected = curvature @ step
+    bend, found = step @ expected, step @ change
+    if not (bend > 1e-14 and np.isfinite(found)):
+        return curvature
+    if found < 0.2 * bend:
+        change = expected + 0.8 * bend / (bend - found) * (change - expected)
+    return curvature - np.outer(expected, expected) / bend + np.outer(change, change) / (step @ change)

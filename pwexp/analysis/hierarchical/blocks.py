@@ -1,0 +1,121 @@
+"""Participants in blocks, whose log-likelihoods at many parameter values are one matrix product."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pwexp.analysis.likelihood import Likelihood
+from pwexp.analysis.parameters import ParameterSpace
+from pwexp.choice.answers import AnswerModel
+from pwexp.weighting.base import Array, Weighting
+
+# Each block has draws of its own, so that their errors average out in a large sample as its noise does.
+_SHARING_PEOPLE = 320
+_BLOCK_ANSWERS = 1500
+# Answers x draws in one call of the model: few enough to stay in the processor's cache.
+_BATCH = 24_000
+# Stands for ln 0, and still allows arithmetic.
+_IMPOSSIBLE = -1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some participants with their (people, answers) counts. ``shared`` says that one set of draws serves all.
+
+    Points are working values, as (G, R, K), where G is 1 if the draws are shared and else the number of
+    people. A value beyond a bound counts as lying on it.
+    """
+
+    people: slice
+    matrix: Array | csr_array
+    model: AnswerModel
+    family: type[Weighting]
+    space: ParameterSpace
+    shared: bool
+
+    @property
+    def batch(self) -> int:
+        """How many draws to evaluate at a time."""
+        return max(1, _BATCH // self.matrix.shape[1])
+
+    def __call__(self, points: Array, *, gradient: bool) -> tuple[Array, Array]:
+        """Return each person's ln L at each point as (n, R), and if asked its gradient as (n, K, R)."""
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            log_p, scores, slopes = self._answers(points, gradient)
+            values = self.matrix @ log_p
+            gradients = np.zeros((len(values), len(slopes) * gradient, points.shape[1]))
+            for index, score in scores.items():
+                np.multiply(self.matrix @ score, slopes[index], out=gradients[:, index])
+            broken = ~np.isfinite(values + gradients.sum(axis=1))
+        if broken.any():
+            values[broken], gradients.transpose(0, 2, 1)[broken] = _IMPOSSIBLE, 0.0
+        return values, gradients
+
+    def quadratic(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return ln L, its gradient, and the outer product of the scores, at each person's own (n, K) point."""
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            log_p, by_index, slopes = self._answers(points[:, None], True)
+            scores = np.zeros((len(log_p), len(slopes)))
+            for index, score in by_index.items():
+                scores[:, index] = score[:, 0]
+            slope = slopes[:, :, 0].T
+            products = (scores[:, :, None] * scores[:, None]).reshape(len(scores), -1)
+            outer = (self.matrix @ products).reshape(*slope.shape, -1) * slope[:, None] * slope[:, :, None]
+            values, gradients = self.matrix @ log_p[:, 0], (self.matrix @ scores) * slope
+        broken = ~np.isfinite(values + outer.sum(axis=(1, 2)))
+        values[broken], gradients[broken], outer[broken] = _IMPOSSIBLE, 0.0, 0.0
+        return values, gradients, outer
+
+    def _answers(self, points: Array, gradient: bool) -> tuple[Array, dict[int, Array], Array]:
+        """Return ln P (A, R), its natural derivatives by position, and d natural / d working (K, G, R)."""
+        inside = np.clip(points, *self.space.limits)
+        natural = self.space.natural(inside)
+        values = dict(zip(self.space.names, np.moveaxis(natural, 2, 0), strict=True))
+        log_p = self.model(self.family, {**self.space.fixed, **values}, gradient=gradient)
+        scores = {
+            i: log_p.gradient[name] for i, name in enumerate(self.space.names) if name in log_p.gradient
+        }
+        return log_p.value, scores, np.moveaxis(self.space.slope(natural) * (inside == points), 2, 0)
+
+
+def sharing_gain(likelihood: Likelihood) -> float:
+    """Return about how many shared draws cost as much as one draw for each person."""
+    matrix = likelihood.counts.matrix[:_SHARING_PEOPLE]
+    return matrix.nnz / (len(np.unique(matrix.indices)) + matrix.shape[0] / 4 + matrix.nnz / 200)
+
+
+def shared_blocks(likelihood: Likelihood) -> list[Block]:
+    """Split the participants into blocks that each evaluate every distinct answer once for a draw."""
+    counts, blocks = likelihood.counts, []
+    for people in _slices(len(counts.participants), _SHARING_PEOPLE):
+        own = counts.of_people(np.arange(people.start, people.stop))
+        if not own.totals.all():
+            own = own.of_answers(np.flatnonzero(own.totals))
+        dense = own.matrix.nnz > 0.05 * np.prod(own.matrix.shape)
+        matrix = own.matrix.toarray() if dense else own.matrix
+        blocks.append(Block(people, matrix, own.model, likelihood.family, likelihood.space, shared=True))
+    return blocks
+
+
+def personal_blocks(likelihood: Likelihood) -> list[Block]:
+    """Split the participants into blocks in which each person's answers have parameters of their own."""
+    matrix, model, blocks = likelihood.counts.matrix, likelihood.counts.model, []
+    for people in _slices(matrix.shape[0], max(1, _BLOCK_ANSWERS * matrix.shape[0] // matrix.nnz)):
+        own = matrix[people]
+        rows = np.arange(own.nnz)
+        personal = AnswerModel(
+            [model.trials[index] for index in model.trial_index[own.indices].tolist()],
+            rows,
+            [model.answers[index] for index in own.indices.tolist()],
+            np.repeat(np.arange(own.shape[0]), np.diff(own.indptr)),
+        )
+        sums = csr_array((own.data, rows, own.indptr))
+        blocks.append(Block(people, sums, personal, likelihood.family, likelihood.space, shared=False))
+    return blocks
+
+
+def _slices(total: int, most: int) -> list[slice]:
+    ends = np.linspace(0, total, -(-total // most) + 1).round().astype(int).tolist()
+    return [slice(start, stop) for start, stop in pairwise(ends)]

@@ -1,0 +1,54 @@
+"""Where to put each person's draws: a normal curve that stands in for their likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pwexp.analysis.hierarchical.blocks import Block
+from pwexp.weighting.base import Array
+
+
+class Guide(NamedTuple):
+    """ln L(theta) is roughly linear . theta - theta' precision theta / 2, for each of G people.
+
+    A guide only places the draws. A poor one costs precision, which is measured, and biases nothing.
+    """
+
+    linear: Array
+    precision: Array
+
+    @classmethod
+    def flat(cls, size: int) -> "Guide":
+        """Return the guide that leaves draws where the population has them."""
+        return cls(np.zeros((1, size)), np.zeros((1, size, size)))
+
+    def posterior(self, centre: Array, root: Array) -> tuple[Array, Array]:
+        """Return the mean m (G, Q) and factor S (G, Q, Q) of u, were the guide the likelihood.
+
+        S S' = (I + root' precision root)^-1, and S is the inverse transpose of a Cholesky factor.
+        """
+        factor = np.linalg.inv(np.linalg.cholesky(np.eye(root.shape[1]) + root.T @ self.precision @ root)).mT
+        pull = (self.linear - self.precision @ centre) @ root
+        return (factor @ (factor.mT @ pull[:, :, None]))[:, :, 0], factor
+
+
+def guide_at_modes(block: Block, centre: Array, root: Array, earlier: Guide | None = None) -> Guide:
+    """Expand each person's ln L around the mode of their posterior, found by Gauss-Newton steps."""
+    count, size = block.matrix.shape[0], root.shape[1]
+    modes = np.zeros((count, size)) if earlier is None else earlier.posterior(centre, root)[0]
+    values, gradients, precision = block.quadratic(centre + modes @ root.T)
+    values -= (modes**2).sum(axis=1) / 2
+    reach = np.ones(count)
+    for _ in range(40):
+        pull = gradients @ root - modes
+        steps = np.linalg.solve(np.eye(size) + root.T @ precision @ root, pull[:, :, None])[:, :, 0]
+        if ((pull * steps).sum(axis=1) * reach).max() < 0.01:
+            break
+        tried = modes + steps * reach[:, None]
+        new_values, new_gradients, new_precision = block.quadratic(centre + tried @ root.T)
+        new_values -= (tried**2).sum(axis=1) / 2
+        better = new_values > values
+        modes[better], values[better] = tried[better], new_values[better]
+        gradients[better], precision[better] = new_gradients[better], new_precision[better]
+        reach = np.where(better, np.minimum(2 * reach, 1.0), reach / 4)
+    return Guide(gradients + (precision @ (centre + modes @ root.T)[:, :, None])[:, :, 0], precision)

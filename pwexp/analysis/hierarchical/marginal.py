@@ -1,0 +1,139 @@
+"""The marginal likelihood: each person's likelihood, averaged over the population.
+
+    L_i = integral of L_i(centre + root u) phi(u) du
+
+Draws are u = m_i + S_i z, where z follows a fixed rule and (m_i, S_i) is the posterior under the person's
+guide. They thus follow the posterior as the population moves, and the estimate of L_i is a smooth
+function with an exact gradient. With a flat guide u = z, and one set of draws serves a whole block.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from pwexp.analysis.hierarchical.blocks import Block
+from pwexp.analysis.hierarchical.guides import Guide
+from pwexp.analysis.hierarchical.nodes import Nodes, normal_nodes
+from pwexp.analysis.hierarchical.population import Population
+from pwexp.weighting.base import Array
+
+
+class Posterior(NamedTuple):
+    """Some people's working parameters at each draw (G, R, K), and each person's weights (n, R)."""
+
+    points: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """One estimate of the marginal likelihood; ``guides`` and ``nodes`` have an entry for each block."""
+
+    population: Population
+    blocks: list[Block]
+    guides: list[Guide]
+    nodes: list[Nodes]
+
+    @classmethod
+    def of(
+        cls,
+        population: Population,
+        blocks: list[Block],
+        guides: list[Guide],
+        draws: int,
+        rng: np.random.Generator,
+    ) -> "Marginal":
+        """Lay out fresh draws, independent of any before."""
+        sizes = [len(guide.linear) for guide in guides]
+        rules = normal_nodes(sum(sizes), draws, len(population.order), rng)
+        parts = zip(*(np.split(part, np.cumsum(sizes)[:-1]) for part in rules), strict=True)
+        return cls(population, blocks, guides, [Nodes(*part) for part in parts])
+
+    @property
+    def draws(self) -> int:
+        """The number of draws for each person."""
+        return self.nodes[0].points.shape[1]
+
+    def __call__(self, point: Array) -> tuple[Array, Array]:
+        """Return each person's ln L (N,) and its gradient (N, P)."""
+        centre, root = self.population.split(point)
+        parts = [_integrate(*part, centre, root) for part in self._parts()]
+        values, by_centre, by_root = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return values, np.hstack([by_centre, by_root[:, *self.population.cells]])
+
+    def posteriors(self, point: Array) -> Iterator[Posterior]:
+        """Yield the weighted draws of one block after another."""
+        centre, root = self.population.split(point)
+        for block, guide, nodes in self._parts():
+            standard, log_weights = _place(nodes, *guide.posterior(centre, root))
+            points = centre + standard @ root.T
+            values = np.hstack([block(points[:, at], gradient=False)[0] for at in _batches(block, nodes)])
+            yield Posterior(points, softmax(values + log_weights, axis=1))
+
+    def _parts(self) -> Iterator[tuple[Block, Guide, Nodes]]:
+        return zip(self.blocks, self.guides, self.nodes, strict=True)
+
+
+def _batches(block: Block, nodes: Nodes) -> list[slice]:
+    return [slice(start, start + block.batch) for start in range(0, nodes.points.shape[1], block.batch)]
+
+
+def _place(nodes: Nodes, mean: Array, factor: Array) -> tuple[Array, Array]:
+    """Return u = m + S z, and the weights that make up for having moved the draws."""
+    standard = mean[:, None] + nodes.points @ factor.mT
+    log_volume = np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
+    return standard, nodes.log_weights + log_volume + (nodes.points**2 - standard**2).sum(axis=2) / 2
+
+
+def _integrate(
+    block: Block, guide: Guide, nodes: Nodes, centre: Array, root: Array
+) -> tuple[Array, Array, Array]:
+    """Return ln L, and its derivatives in the centre (n, K) and in the root (n, K, Q)."""
+    mean, factor = guide.posterior(centre, root)
+    standard, log_weights = _place(nodes, mean, factor)
+    values, moments = _moments(block, centre + standard @ root.T, log_weights, nodes)
+    size = len(centre)
+    g, gz = moments[:, :size, :1], moments[:, :size, 1:]
+    mean = mean[:, :, None]
+    by_centre, by_root = g, g * mean.mT + gz @ factor.mT
+    if block.shared:
+        return values, by_centre[:, :, 0], by_root
+
+    # The draws move too. With h = root' g - u, the slope of the log-posterior, these terms are
+    # E[h] dm + E[h z'] . dS + d ln|S|. All but zero, they cancel most of the noise in the terms above.
+    z, zz = moments[:, size:, :1], moments[:, size:, 1:]
+    h, hz = root.T @ g - mean - factor @ z, root.T @ gz - mean * z.mT - factor @ zz
+    shift = factor @ factor.mT @ h
+    identity = np.eye(root.shape[1])
+    stretch = (hz.mT @ factor + identity) * (np.tri(len(identity)) - identity / 2)
+    by_precision = -shift * mean.mT - factor @ stretch @ factor.mT
+    lever = guide.precision @ root
+    by_root += (guide.linear - guide.precision @ centre)[:, :, None] * shift.mT
+    by_root += lever @ (by_precision + by_precision.mT)
+    return values, (by_centre - lever @ shift)[:, :, 0], by_root
+
+
+def _moments(block: Block, points: Array, log_weights: Array, nodes: Nodes) -> tuple[Array, Array]:
+    """Return ln L, and the posterior mean of (g, z) (1, z)', where g is the gradient of ln L(theta).
+
+    Blocks that share draws need only the rows of g.
+    """
+    terms = np.concatenate([np.ones((*nodes.log_weights.shape, 1)), nodes.points], axis=2)
+    tops, totals, sums = [], [], []
+    for at in _batches(block, nodes):
+        values, rows = block(points[:, at], gradient=True)
+        values += log_weights[:, at]
+        tops.append(values.max(axis=1))
+        weights = np.exp(values - tops[-1][:, None])
+        totals.append(weights.sum(axis=1))
+        if not block.shared:
+            rows = np.concatenate([rows, nodes.points[:, at].mT], axis=1)
+        rows *= weights[:, None]
+        sums.append(rows @ terms[:, at])
+    top = np.max(tops, axis=0)
+    scales = np.exp(np.array(tops) - top)
+    total = (scales * totals).sum(axis=0)
+    return top + np.log(total), np.einsum("bn,bnij->nij", scales / total, sums)
