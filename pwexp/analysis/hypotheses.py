@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc, fdtrc, fdtri, ncfdtr
 
 from pwexp.weighting.base import Array
 
@@ -45,6 +45,12 @@ def likelihood_ratio_test(gain: float, classical: Array, robust: Array, clusters
     statistic = max(2 * gain, 0.0) / effects.mean()
     effective = effects.sum() ** 2 / (effects**2).sum()
     return Test(float(statistic), size, _pvalue(statistic * effective / size, effective, clusters))
+
+
+def wald_power(noncentrality: Array, df: int, clusters: Array) -> Array:
+    """Return the chance that :func:`wald_test` rejects at 5%, from the noncentral F distribution."""
+    critical = fdtri(df, clusters - df, 0.95)
+    return 1 - ncfdtr(df, clusters - df, np.minimum(noncentrality, 500.0), critical)
 
 
 def _pvalue(statistic: float, df: float, clusters: int | None) -> float:

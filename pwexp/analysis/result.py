@@ -94,6 +94,11 @@ class FitResult:
         return ParameterSpace.of(self.options, self.coverage).names
 
     @property
+    def weighting_names(self) -> list[str]:
+        """The names of the estimated parameters of w."""
+        return self._weighting_names(self.params.index)
+
+    @property
     def warnings(self) -> list[str]:
         """Every reason to doubt the result, each with a remedy. Empty when all is well."""
         return [str(caution) for caution in self.cautions]
@@ -122,11 +127,10 @@ class FitResult:
     @property
     def linear_test(self) -> Test | None:
         """The Wald test of no weighting (for Prelec, alpha = beta = 1), or None where none is possible."""
-        names = self._weighting_names(self.params.index)
         if any(self.fixed[name] != 1 for name in self._weighting_names(self.fixed)):
             return None
         centre, covariance = self._transformed()
-        rows = self.params.index.get_indexer(names)
+        rows = self.params.index.get_indexer(self.weighting_names)
         return wald_test(centre[rows], covariance[np.ix_(rows, rows)], self.clusters)
 
     def cov_params(self) -> pd.DataFrame:

@@ -1,12 +1,11 @@
 """A fit in words and tables."""
 
-import textwrap
 from dataclasses import dataclass
 
 import pandas as pd
 
 from pwexp.analysis.result import FitResult
-from pwexp.analysis.tables import as_latex, as_text, number
+from pwexp.analysis.tables import as_latex, as_text, number, wrapped
 from pwexp.files import csv_text
 
 _ERRORS = {"cluster": "clustered by participant", "classical": "classical"}
@@ -52,7 +51,9 @@ class Summary:
 
     def as_text(self) -> str:
         """Return the whole summary, warnings included."""
-        return "\n\n".join([self.body(), *(_wrap(f"Warning: {warning}") for warning in self.result.warnings)])
+        return "\n\n".join(
+            [self.body(), *(wrapped(f"Warning: {warning}") for warning in self.result.warnings)]
+        )
 
     def body(self) -> str:
         """Return the summary without the warnings' text."""
@@ -64,7 +65,7 @@ class Summary:
                 parts.append(f"{title}: {len(table):,} rows, in the saved tables (--tables) and the JSON.")
             else:
                 parts.append(f"{title}\n{as_text(table)}")
-        return "\n\n".join([*parts, *map(_wrap, result.notes)])
+        return "\n\n".join([*parts, *map(wrapped, result.notes)])
 
     def _heading(self) -> str:
         result, origin = self.result, self.result.provenance
@@ -95,7 +96,3 @@ class Summary:
             p = "< 0.0001" if test.pvalue < 1e-4 else f"= {number(test.pvalue)}"
             lines.append(f"Test of no weighting ({null}): Wald {test.statistic:.1f}, {test.df} df, p {p}.")
         return "\n".join(lines)
-
-
-def _wrap(text: str) -> str:
-    return textwrap.fill(text, 100)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -27,6 +28,11 @@ def number(value: Any) -> str:
     if math.isnan(value):
         return "-"
     return f"{value:.3f}" if value == 0 or 0.01 <= abs(value) < 1e9 else f"{value:.2g}"
+
+
+def wrapped(text: str) -> str:
+    """Fold a paragraph for a terminal."""
+    return textwrap.fill(text, 100, break_on_hyphens=False)
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -9,7 +9,9 @@ import click
 from pwexp.cli.working import working_options
 
 
-def _assignments(parse: Callable[[str], Any], form: str) -> Callable[..., dict[str, Any]]:
+def assignments(parse: Callable[[str], Any], form: str) -> Callable[..., dict[str, Any]]:
+    """Return a callback that reads repeated NAME=VALUE flags into a dict."""
+
     def callback(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
         values = {}
         for text in given:
@@ -48,7 +50,7 @@ _OPTIONS = {
         "fixed",
         multiple=True,
         metavar="NAME=VALUE",
-        callback=_assignments(float, "NAME=VALUE, such as beta=1"),
+        callback=assignments(float, "NAME=VALUE, such as beta=1"),
         help="Hold a parameter at a value. Can be repeated.",
     ),
     "bounds": click.option(
@@ -56,7 +58,7 @@ _OPTIONS = {
         "bounds",
         multiple=True,
         metavar="NAME=LOW:HIGH",
-        callback=_assignments(_range, "NAME=LOW:HIGH, such as curvature=0.1:1 or curvature=:1"),
+        callback=assignments(_range, "NAME=LOW:HIGH, such as curvature=0.1:1 or curvature=:1"),
         help="Limit a parameter; either end may be empty. Can be repeated.",
     ),
     "lapse": click.option("--lapse", is_flag=True, help="Estimate the share of random answers."),

@@ -1,0 +1,212 @@
+"""Precision and power by sample size, from simulating a study and fitting it many times."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.fitting import fit_responses
+from pwexp.analysis.hypotheses import wald_power
+from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.parallel import run_tasks
+from pwexp.analysis.tables import as_text, wrapped
+from pwexp.designs import Study, load_study
+from pwexp.designs.simulation import Simulator
+from pwexp.errors import IdentificationWarning, InputError, emit, require_count, require_one_of
+from pwexp.weighting.base import Weighting
+
+_FEWEST, _MOST = 10, 1_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PowerResult:
+    """What :func:`power` found. Every figure in it is simulated.
+
+    Attributes:
+        table: For each sample size and parameter of w: the ``true`` median, the ``bias`` and ``sd`` of
+            the estimates, their median ``std_error``, the ``coverage`` of 95% intervals, the ``power``
+            to reject linear weighting at 5%, and the share of fits that ``warned``. A fit that withholds
+            its errors counts as not covering and not rejecting.
+        needed_for_power: The participants needed to reach ``target_power``, or None if none would do.
+        needed_for_error: Likewise for every standard error of w to be at most ``target_error``.
+    """
+
+    table: pd.DataFrame
+    replicates: int
+    target_power: float
+    target_error: float
+    needed_for_power: int | None
+    needed_for_error: int | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        goals = {
+            f"{self.target_power:.0%} power to reject linear weighting": self.needed_for_power,
+            f"standard errors of w of at most {self.target_error:g}": self.needed_for_error,
+        }
+        needs = [
+            f"For {goal}: " + (f"about {count:,} participants." if count else "no feasible number would do.")
+            for goal, count in goals.items()
+        ]
+        heading = f"SIMULATED: {self.replicates:,} studies at each sample size"
+        return "\n\n".join([heading, as_text(self.table), "\n".join(needs), *map(wrapped, self.notes)])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain values."""
+        return {"simulated": True, **vars(self), "table": self.table.to_dict("records")}
+
+
+def power(
+    study: Study | str | Path,
+    *,
+    participants: int | Sequence[int] = (25, 50, 100, 200),
+    replicates: int = 200,
+    alpha: float | None = None,
+    beta: float | None = None,
+    sensitivity: float | None = None,
+    spread: float = 0.2,
+    parameters: Mapping[str, float] | None = None,
+    family: str | type[Weighting] = "prelec",
+    level: str = "pooled",
+    by_domain: bool = False,
+    target_power: float = 0.8,
+    target_error: float = 0.02,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> PowerResult:
+    """Simulate the study ``replicates`` times at each sample size, and fit each one as :func:`fit` would.
+
+    Args:
+        study: A study, or its folder.
+        participants: The sample sizes to try.
+        replicates: The number of simulated studies at each size.
+        alpha, beta, sensitivity: The true medians. The defaults are the study's prior.
+        spread: How much people differ: the standard deviation of the logarithm of each of those.
+        parameters: Other true values and spreads, as :func:`simulate` takes them.
+        family, by_domain: The model that is simulated and fitted.
+        level: ``pooled`` or ``hierarchical``.
+        target_power, target_error: The goals for which the sample size is worked out.
+        seed, jobs, scheduler, progress: As for :func:`fit`. Results do not depend on the workers.
+    """
+    require_one_of("The level", level, ("pooled", "hierarchical"))
+    wanted = participants if isinstance(participants, Sequence | np.ndarray) else [participants]
+    sizes = sorted({require_count("The number of participants", size, _FEWEST) for size in wanted})
+    replicates, seed = require_count("replicates", replicates, 2), require_count("The seed", seed, 0)
+    if not sizes:
+        raise InputError("Give at least one number of participants.")
+    if not (0.05 < target_power < 1 and target_error > 0):
+        raise InputError(
+            f"The targets are a power of {target_power!r} and an error of {target_error!r}, but the power must "
+            "lie between 0.05 and 1, such as 0.8, and the error above 0."
+        )
+    simulator = Simulator(load_study(study), family)
+    options = ModelOptions(simulator.family, by_domain)
+    if not options.family.bounds:
+        raise InputError("The linear family has no parameter to estimate. Choose another family.")
+    named = {"alpha": alpha, "beta": beta, "sensitivity": sensitivity}
+    truth = {f"{name}_log_sd": spread for name in (*options.family.bounds, "sensitivity")}
+    truth |= {name: value for name, value in named.items() if value is not None} | dict(parameters or {})
+    # Drawing one person checks every value, and with no spread that person is the median.
+    simulator.draw_people(1, truth, np.random.default_rng(0))
+    centre = {name: value for name, value in truth.items() if not name.endswith("_sd")}
+    medians = simulator.draw_people(1, centre, np.random.default_rng(0)).iloc[0].to_dict()
+
+    fits = run_tasks(
+        partial(_replicate, simulator, truth, options, level),
+        [(seed, size, number) for size in sizes for number in range(replicates)],
+        jobs=jobs,
+        scheduler=scheduler,
+        progress="Simulating" if progress else None,
+    )
+    runs = pd.DataFrame([row for rows in fits for row in rows])
+    runs["true"] = [medians.get(name, medians[name.split("_")[0]]) for name in runs["parameter"]]
+    table = _summarise(runs)
+    largest = runs[runs["participants"] == sizes[-1]]
+    cautions = []
+    if (warned := largest["warned"].mean()) > 0.1:
+        message = (
+            f"Even with {sizes[-1]:,} participants, {warned:.0%} of the simulated fits gave a warning. Change "
+            "the design (more calibration trials usually help), or try larger samples."
+        )
+        cautions.append(IdentificationWarning(message))
+    notes = []
+    if level == "pooled" and any(value for name, value in truth.items() if name.endswith("_sd")):
+        notes.append(
+            "These people differ, and a pooled w is not quite their median w. That gap shows as bias, and "
+            "lowers coverage as the sample grows. --level hierarchical estimates the medians themselves."
+        )
+    emit(cautions)
+    return PowerResult(
+        table=table,
+        replicates=replicates,
+        target_power=target_power,
+        target_error=target_error,
+        needed_for_power=None if (largest["true"] == 1).all() else _needed_for_power(largest, target_power),
+        needed_for_error=_needed_for_error(largest, target_error),
+        notes=tuple(notes),
+        warnings=tuple(map(str, cautions)),
+    )
+
+
+def _replicate(
+    simulator: Simulator,
+    truth: dict[str, float],
+    options: ModelOptions,
+    level: str,
+    seed: tuple[int, int, int],
+) -> list[dict[str, Any]]:
+    rng, size = np.random.default_rng(seed), seed[1]
+    responses = simulator.answer(simulator.draw_people(size, truth, rng), rng)
+    result = fit_responses(responses, options, Search(jobs=1), level=level)
+    test, errors, limits = result.linear_test, result.bse, result.conf_int()
+    shared = {"participants": size, "warned": bool(result.cautions)}
+    shared |= {"wald": test.statistic if test else 0.0, "rejected": bool(test and test.pvalue < 0.05)}
+    return [
+        shared
+        | {"parameter": name, "estimate": result.params[name], "std_error": errors[name]}
+        | {"lower": limits.at[name, 0], "upper": limits.at[name, 1]}
+        for name in result.weighting_names
+    ]
+
+
+def _summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    runs = runs.assign(
+        miss=runs["estimate"] - runs["true"], covered=runs["true"].between(runs["lower"], runs["upper"])
+    )
+    return (
+        runs.groupby(["participants", "parameter"], sort=False)
+        .agg(
+            true=("true", "first"),
+            bias=("miss", "mean"),
+            sd=("estimate", "std"),
+            std_error=("std_error", "median"),
+            coverage=("covered", "mean"),
+            power=("rejected", "mean"),
+            warned=("warned", "mean"),
+        )
+        .reset_index()
+    )
+
+
+def _needed_for_error(runs: pd.DataFrame, target: float) -> int | None:
+    """Errors shrink as 1 / sqrt(N) from those at the largest size simulated."""
+    worst = runs["std_error"].fillna(np.inf).groupby(runs["parameter"]).median().max()
+    needed = runs["participants"].iloc[0] * (worst / target) ** 2
+    return max(_FEWEST, math.ceil(needed)) if needed <= _MOST else None
+
+
+def _needed_for_power(runs: pd.DataFrame, target: float) -> int | None:
+    """The Wald statistic's noncentrality grows in proportion to N from that at the largest size."""
+    size, df = runs["participants"].iloc[0], runs["parameter"].nunique()
+    each = max(runs["wald"].mean() * (size - df - 2) / (size - 1) - df, 0.0) / size
+    candidates = np.unique(np.geomspace(_FEWEST, _MOST, 2000).round())
+    enough = candidates[wald_power(each * candidates, df, candidates) >= target]
+    return int(enough[0]) if len(enough) else None
