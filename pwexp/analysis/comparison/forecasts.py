@@ -1,0 +1,68 @@
+"""What a fitted model says about answers that it has not seen."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pwexp.choice.answers import AnswerModel, first_choices
+from pwexp.choice.draws import Parameters
+from pwexp.choice.trials import CertaintyTrial
+from pwexp.responses.table import Responses
+from pwexp.weighting.base import Array, Weighting
+
+
+class Forecast(NamedTuple):
+    """For each row, ln P of its whole answer, and ln P of each option being first as (rows, most options).
+
+    An option that is not on offer has -inf, and so has every option of a certainty equivalent.
+    """
+
+    log_p: Array
+    log_shares: Array
+
+
+def forecast(
+    rows: Responses, family: type[Weighting], parameters: Parameters, people: Array | None = None
+) -> Forecast:
+    """Predict these rows. With ``people``, each row uses that row of (people, 1) parameter arrays."""
+    n_trials, n_answers = len(rows.trials), len(rows.answers)
+    trial, keys = pd.factorize(rows.trial_codes + (0 if people is None else people * n_trials))
+    trials, groups = [rows.trials[code] for code in (keys % n_trials).tolist()], keys // n_trials
+    answer, pairs = pd.factorize(trial * n_answers + rows.answer_codes)
+    answers = [rows.answers[code] for code in (pairs % n_answers).tolist()]
+    log_p = AnswerModel(trials, pairs // n_answers, answers, groups)(family, parameters).value[:, 0]
+
+    sizes = option_counts(rows)
+    offered = np.arange(max(sizes.max(), 1)) < sizes[keys % n_trials, None]
+    log_shares = np.full(offered.shape, -np.inf)
+    if len(chosen := np.flatnonzero(offered[:, 0])):
+        model = first_choices([trials[i] for i in chosen.tolist()], groups[chosen])
+        log_shares[offered] = model(family, parameters).value[:, 0]
+    return Forecast(log_p[answer], log_shares[trial])
+
+
+def joined(forecasts: Iterable[Forecast]) -> Forecast:
+    """Lay the folds' forecasts end to end."""
+    return Forecast(*(np.concatenate(parts) for parts in zip(*forecasts, strict=True)))
+
+
+def option_counts(rows: Responses) -> Array:
+    """Return the number of options to choose among in each of ``rows.trials``."""
+    return np.array([0 if isinstance(trial, CertaintyTrial) else len(trial.options) for trial in rows.trials])
+
+
+def places(rows: Responses) -> Array:
+    """Return, as (rows, most options), where each answer put each option: 0 is first.
+
+    Options that an answer left unranked share the next place, and those not on offer are NaN.
+    """
+    sizes = option_counts(rows)
+    table = np.zeros((len(rows.answers), max(sizes.max(), 1)))
+    for code, answer in enumerate(rows.answers):
+        if isinstance(answer, tuple):
+            table[code] = len(answer)
+            table[code, list(answer)] = np.arange(len(answer))
+    offered = np.arange(table.shape[1]) < sizes[rows.trial_codes, None]
+    return np.where(offered, table[rows.answer_codes], np.nan)

@@ -1,0 +1,93 @@
+"""Predicting each person's held-out answers from their own training answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.comparison.forecasts import Forecast, forecast, joined
+from pwexp.analysis.comparison.rivals import Rival, fit_rows
+from pwexp.analysis.comparison.scores import Gain, Scorer
+from pwexp.analysis.comparison.splits import Fold, Split
+from pwexp.analysis.comparison.tastes import own_tastes
+from pwexp.analysis.options import ModelOptions
+from pwexp.analysis.people import own_parameters
+from pwexp.analysis.result import FitResult
+from pwexp.errors import ConvergenceWarning, PwexpWarning
+from pwexp.responses.table import Responses
+
+
+@dataclass(frozen=True, eq=False)
+class Personal:
+    """The scores of models that differ between people.
+
+    Attributes:
+        level: The level of fit that gave each person's own w.
+        table: The scores; ``difference`` is from the pooled weighting model.
+        own_gain: What own w adds to the pooled w.
+        beyond_tastes: What weighting adds once each person has their own eta; None for lotteries.
+    """
+
+    level: str
+    table: pd.DataFrame
+    own_gain: Gain
+    beyond_tastes: Gain | None
+    cautions: tuple[PwexpWarning, ...]
+
+
+def score_people(
+    scorer: Scorer, rivals: dict[str, Rival], options: ModelOptions, given: FitResult | None, seed: int
+) -> Personal:
+    """Score each person's own w, and each person's own liking for equality with and without weighting."""
+    split, pooled = scorer.split, rivals["weighting"]
+    level = given.level if given is not None and given.level != "pooled" else "hierarchical"
+    fits = [
+        given
+        if given is not None and _is_fit_of(given, split, options, level)
+        else fit_rows(fold.training, options, seed, level)
+        for fold in split.folds
+    ]
+    forecasts = {
+        "own weighting": joined(
+            _forecast(fold, fallback, own_parameters(fit))
+            for fold, fallback, fit in zip(split.folds, pooled.fits, fits, strict=True)
+        )
+    }
+    beyond_tastes = None
+    if split.kind == "allocation":
+        for name, start in (("own equality", "equality"), ("weighting+own equality", "weighting+equality")):
+            pairs = zip(split.folds, rivals[start].fits, strict=True)
+            forecasts[name] = joined(
+                _forecast(fold, fit, own_tastes(fold.training, fit)) for fold, fit in pairs
+            )
+        beyond_tastes = scorer.gain(forecasts["weighting+own equality"], forecasts["own equality"])
+    cautions = []
+    if not all(fit.converged for fit in fits):
+        message = (
+            f"The {level} fit behind each person's own w did not converge, so its scores may be too low. "
+            f"See `pwexp fit --level {level}` for the cause."
+        )
+        cautions.append(ConvergenceWarning(message))
+    own_gain = scorer.gain(forecasts["own weighting"], pooled.forecast)
+    return Personal(level, scorer.table(forecasts, pooled.forecast), own_gain, beyond_tastes, tuple(cautions))
+
+
+def _is_fit_of(fit: FitResult, split: Split, options: ModelOptions, level: str) -> bool:
+    """Whether this is the very fit that would be made: from the same input, and from no scored row."""
+    training: Responses = split.folds[0].training
+    return (
+        split.method == "policy_block"
+        and (fit.level, fit.options, fit.nobs) == (level, options, len(training))
+        and bool(training.checksum)
+        and fit.provenance.checksum == training.checksum
+        and fit.provenance.unused.get("policy block", 0) >= len(split.scored)
+    )
+
+
+def _forecast(fold: Fold, pooled: FitResult, own: pd.DataFrame | None) -> Forecast:
+    """Someone with no training answers is predicted as the pooled fit predicts everyone."""
+    assert own is not None
+    people, names = fold.scored.table["participant"].factorize()
+    table = own.reindex(names).fillna(pooled.parameters)
+    parameters = {name: column.to_numpy(dtype=np.float64)[:, None] for name, column in table.items()}
+    return forecast(fold.scored, pooled.family, parameters, people)

@@ -1,0 +1,146 @@
+"""What :func:`compare` returns."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from pwexp.analysis.comparison.shares import Misfit
+from pwexp.analysis.comparison.transfer import Transfer
+from pwexp.analysis.result import FitResult
+from pwexp.analysis.tables import as_text
+from pwexp.errors import PwexpWarning
+
+FORMAT_VERSION = 1
+_PRINTED_ROWS = 80
+_SCORES = ["log_score", "brier_score", "hit_rate", "rank_agreement"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison:
+    """How well each model predicts answers that it was not fitted to. Made by :func:`compare`.
+
+    Attributes:
+        verdict: ``supported``, ``not_supported`` or ``cannot_tell``.
+        verdict_sentence: The verdict and its reason, in plain words.
+        findings: The rest of the result as sentences, apart from those of the transfer test.
+        best_model: The model with the fewest parameters among those near the top score.
+        method: ``policy_block`` or ``cross_validation``.
+        kind: What was scored: ``allocation``, or ``lottery`` where no allocation answer can be fitted.
+        models: One row for each pooled model, with its scores and its ``difference`` from the top one.
+        chance: The same scores for someone who guesses.
+        trials: One row for each option of each scored trial: observed and predicted shares, and the test.
+        own: Scores of each person's own w and own eta; ``difference`` is from pooled ``weighting``.
+        own_level: The level of fit that gave each person's own w.
+        shift: Each parameter of w without and with equality.
+        misfit: The best model against the saturated benchmark.
+        transfer: The transfer test, where there are both lotteries and allocations.
+        fits: Each model fitted to all answers outside the held-out blocks.
+        notes: Things to know that are no cause for doubt.
+    """
+
+    verdict: str
+    verdict_sentence: str
+    findings: tuple[str, ...]
+    best_model: str
+    method: str
+    kind: str
+    models: pd.DataFrame
+    chance: Mapping[str, float]
+    trials: pd.DataFrame
+    own: pd.DataFrame | None
+    own_level: str | None
+    shift: pd.DataFrame | None
+    misfit: Misfit | None
+    transfer: Transfer | None
+    fits: Mapping[str, FitResult]
+    n_choices: int
+    n_participants: int
+    simulated: bool
+    seed: int
+    cautions: tuple[PwexpWarning, ...]
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.as_text(), *(_wrap(f"Warning: {warning}") for warning in self.warnings)])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason to doubt the result. Empty when all is well."""
+        return [str(caution) for caution in self.cautions]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``pwexp compare --json`` prints."""
+        models = self.models.to_dict("records")
+        return {
+            "format_version": FORMAT_VERSION,
+            "verdict": self.verdict,
+            "verdict_sentence": self.verdict_sentence,
+            "findings": list(self.findings),
+            "best_model": self.best_model,
+            "method": self.method,
+            "kind": self.kind,
+            "models": [row | {"estimates": self.fits[row["model"]].parameters} for row in models],
+            "chance": dict(self.chance),
+            "trials": self.trials.to_dict("records"),
+            "own": None if self.own is None else self.own.to_dict("records"),
+            "own_level": self.own_level,
+            "shift": None if self.shift is None else self.shift.to_dict("records"),
+            "misfit": self.misfit and asdict(self.misfit),
+            "transfer": self.transfer and self.transfer.to_dict(),
+            "n_choices": self.n_choices,
+            "n_participants": self.n_participants,
+            "simulated": self.simulated,
+            "seed": self.seed,
+            "notes": list(self.notes),
+            "warnings": self.warnings,
+        }
+
+    def as_text(self) -> str:
+        """Return what ``pwexp compare`` prints: everything but the warnings."""
+        parts = [_wrap(("SIMULATED DATA. " if self.simulated else "") + self.verdict_sentence)]
+        parts.append("\n".join(_wrap(finding, "- ") for finding in self.findings))
+        guessing = pd.DataFrame([{"model": "guessing", **self.chance}])
+        parts.append(f"Best model: {self.best_model}\n{_scores(pd.concat([self.models, guessing]), 'top')}")
+        if self.own is not None:
+            parts.append(f"Person by person\n{_scores(self.own, 'weighting')}")
+        if len(self.trials) > _PRINTED_ROWS:
+            parts.append(
+                f"The shares of all {self.trials['trial'].nunique():,} trials are in --out and --json."
+            )
+        elif len(self.trials):
+            parts.append(f"Shares of first choices, with 95% intervals\n{self._shares()}")
+        if self.transfer:
+            sentences = "\n".join(_wrap(finding, "- ") for finding in self.transfer.findings)
+            parts.append(f"Transfer test\n{sentences}\n{_scores(self.transfer.scores, 'allocations')}")
+        return "\n\n".join([*parts, *map(_wrap, self.notes)])
+
+    def _shares(self) -> str:
+        trials = self.trials
+        table = trials[["trial", "domain", "policy"]].assign(
+            observed=_with_interval(trials, "observed"),
+            weighting_predicts=_with_interval(trials, "predicted"),
+            p_Holm=["< 0.0001" if p < 1e-4 else f"{p:.2g}" for p in trials["p_holm"]],
+        )
+        table.loc[trials["trial"].duplicated(), ["trial", "domain", "p_Holm"]] = ""
+        return as_text(table)
+
+
+def _scores(table: pd.DataFrame, reference: str) -> str:
+    shown = table[["model", *_SCORES]].reset_index(drop=True)
+    shown[f"vs {reference} (error)"] = [
+        "-" if pd.isna(value) else f"{value:+.1f}" + ("" if pd.isna(error) else f" ({error:.1f})")
+        for value, error in zip(table["difference"], table["difference_error"], strict=True)
+    ]
+    return as_text(shown)
+
+
+def _with_interval(table: pd.DataFrame, name: str) -> list[str]:
+    columns = zip(table[name], table[f"{name}_lower"], table[f"{name}_upper"], strict=True)
+    return [f"{x:.2f}" + ("" if pd.isna(low) else f" ({low:.2f} to {high:.2f})") for x, low, high in columns]
+
+
+def _wrap(text: str, bullet: str = "") -> str:
+    return textwrap.fill(text, 100, initial_indent=bullet, subsequent_indent=" " * len(bullet))

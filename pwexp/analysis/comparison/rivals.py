@@ -1,0 +1,84 @@
+"""The rival models, each fitted to every fold's training answers in the same way."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from pwexp.analysis.comparison.forecasts import Forecast, forecast, joined
+from pwexp.analysis.comparison.scores import Scorer
+from pwexp.analysis.comparison.splits import Split, trials_of
+from pwexp.analysis.coverage import Coverage
+from pwexp.analysis.fitting import fit_responses
+from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.parameters import ParameterSpace
+from pwexp.analysis.result import FitResult
+from pwexp.responses.table import Responses
+from pwexp.weighting import Linear
+
+MODELS = ("expected_value", "equality", "weighting", "weighting+equality")
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """One model's pooled fit for each fold, and its forecast of every scored row."""
+
+    fits: tuple[FitResult, ...]
+    forecast: Forecast
+
+    @classmethod
+    def of(cls, split: Split, options: ModelOptions, seed: int) -> "Rival":
+        """Fit and forecast. Every fold starts afresh, since a warm start would have seen its answers."""
+        fits = tuple(fit_rows(fold.training, options, seed) for fold in split.folds)
+        pairs = zip(split.folds, fits, strict=True)
+        return cls(fits, joined(forecast(fold.scored, fit.family, fit.parameters) for fold, fit in pairs))
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of parameters estimated."""
+        return max(fit.df_model for fit in self.fits)
+
+
+def rival_options(options: ModelOptions, kind: str) -> dict[str, ModelOptions]:
+    """Return each model's options, given those of the weighting model. Lotteries have no equality."""
+    # A sensitivity or a noise that suits the weighting model would handicap its rivals.
+    shared = ("curvature", "loss_aversion", "lapse")
+    linear = replace(
+        options,
+        family=Linear,
+        fixed={name: value for name, value in options.fixed.items() if name in shared},
+        bounds={name: value for name, value in options.bounds.items() if name in shared},
+    )
+    every = (linear, replace(linear, equality=True), options, replace(options, equality=True))
+    return {
+        name: model
+        for name, model in zip(MODELS, every, strict=True)
+        if kind == "allocation" or not model.equality
+    }
+
+
+def fit_rows(rows: Responses, options: ModelOptions, seed: int, level: str = "pooled") -> FitResult:
+    """Fit some rows, leaving aside any fixed value or bound of a parameter that they do not involve."""
+    if options.fixed or options.bounds:
+        names = ParameterSpace.of(replace(options, fixed={}, bounds={}), Coverage.of(trials_of(rows))).names
+        known = {*names, *(name.removesuffix("_harm").removesuffix("_benefit") for name in names)}
+        options = replace(
+            options,
+            fixed={name: value for name, value in options.fixed.items() if name in known},
+            bounds={name: value for name, value in options.bounds.items() if name in known},
+        )
+    return fit_responses(rows, options, Search(seed=seed), level=level)
+
+
+def rank_rivals(rivals: dict[str, Rival], scorer: Scorer) -> tuple[str, pd.DataFrame]:
+    """Return the best model and the table of scores.
+
+    The best has the fewest parameters among those within two errors, or two units, of the top score.
+    """
+    top = max(rivals.values(), key=lambda rival: rival.forecast.log_p.sum()).forecast
+    table = scorer.table({name: rival.forecast for name, rival in rivals.items()}, top)
+    table.insert(1, "n_parameters", [rival.n_parameters for rival in rivals.values()])
+    table.insert(5, "near_top", [not scorer.gain(top, rival.forecast).is_clear for rival in rivals.values()])
+    contenders = table[table["near_top"]].sort_values(["n_parameters", "difference"], ascending=[True, False])
+    best = str(contenders["model"].iloc[0])
+    table.insert(6, "best", table["model"] == best)
+    return best, table

@@ -1,0 +1,129 @@
+"""Scoring forecasts of held-out answers, with errors clustered by participant."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.comparison.forecasts import Forecast, places
+from pwexp.analysis.comparison.splits import Split
+from pwexp.analysis.counts import Counts
+from pwexp.analysis.result import critical_value
+from pwexp.weighting.base import Array
+
+# Log-probabilities this close are a tie. Rounding alone must not turn a tie into a hit or a miss.
+_TIE = 1e-9
+
+
+class Gain(NamedTuple):
+    """One model's held-out log-likelihood minus another's, with its clustered error."""
+
+    value: float
+    error: float
+
+    @property
+    def margin(self) -> float:
+        """The gain that counts as no difference: two errors or two units, whichever is more."""
+        return float(np.fmax(2 * self.error, 2.0))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the first model is better by more than the margin."""
+        return self.value > self.margin
+
+    def __str__(self) -> str:
+        error = f" (error {self.error:,.1f})" if math.isfinite(self.error) else ""
+        return f"{abs(self.value):,.1f} log-likelihood units{error}"
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Scores any forecast of a split's held-out rows."""
+
+    split: Split
+
+    def gain(self, first: Forecast, second: Forecast) -> Gain:
+        """Return the paired difference in log-likelihood."""
+        return self.total(first.log_p - second.log_p)
+
+    def total(self, values: Array) -> Gain:
+        """Return the sum of one value for each row, with its error."""
+        mean, error = clustered_mean(values, self.split.clusters)
+        return Gain(mean * len(values), error * len(values))
+
+    def table(self, forecasts: Mapping[str, Forecast], reference: Forecast | None) -> pd.DataFrame:
+        """Return a row for each forecast; ``difference`` is its log-likelihood minus the reference's."""
+        rows = []
+        for name, forecast in forecasts.items():
+            gain = self.gain(forecast, reference) if reference else Gain(math.nan, math.nan)
+            paired = {"difference": gain.value, "difference_error": gain.error}
+            rows.append(
+                {"model": name, "log_likelihood": forecast.log_p.sum()} | paired | self._means(forecast)
+            )
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def chance(self) -> dict[str, float]:
+        """The scores of someone who guesses. Certainty equivalents have no such log score."""
+        sizes = np.isfinite(self.places).sum(axis=1)
+        counts = Counts.of(self.split.scored)
+        total = float(counts.totals @ counts.model.log_chance) if sizes.all() else math.nan
+        hit_rate = float(np.mean(1 / sizes[sizes > 0])) if sizes.any() else math.nan
+        return {
+            "log_likelihood": total,
+            "log_score": total / len(sizes),
+            "brier_score": 1 - hit_rate,
+            "hit_rate": hit_rate,
+            "rank_agreement": 0.0 if sizes.any() else math.nan,
+        }
+
+    @cached_property
+    def places(self) -> Array:
+        """Where each answer put each option."""
+        return places(self.split.scored)
+
+    def _means(self, forecast: Forecast) -> dict[str, float]:
+        choices = np.isfinite(self.places[:, 0])
+        place, log_shares = self.places[choices], forecast.log_shares[choices]
+        clusters = self.split.clusters[choices]
+        favourites = log_shares >= log_shares.max(axis=1, keepdims=True, initial=-np.inf) - _TIE
+        measures = {
+            "log_score": (forecast.log_p, self.split.clusters),
+            "brier_score": (((np.exp(log_shares) - (place == 0)) ** 2).sum(axis=1), clusters),
+            "hit_rate": ((favourites & (place == 0)).sum(axis=1) / favourites.sum(axis=1), clusters),
+            "rank_agreement": (_rank_agreement(log_shares, place), clusters),
+        }
+        means = {}
+        for name, (values, groups) in measures.items():
+            means[name], means[f"{name}_error"] = clustered_mean(values, groups)
+        reach = critical_value(0.05, len(np.unique(clusters))) * means["hit_rate_error"]
+        lower, upper = np.clip(means["hit_rate"] + np.array([-reach, reach]), 0, 1).tolist()
+        return means | {"hit_rate_lower": lower, "hit_rate_upper": upper}
+
+
+def clustered_mean(values: Array, clusters: Array) -> tuple[float, float]:
+    """Return the mean and its error, sqrt(G / (G - 1) * sum over clusters of (sum of deviations)^2) / n."""
+    if not len(values) or not np.isfinite(values).all():
+        return math.nan, math.nan
+    mean, count = float(values.mean()), np.count_nonzero(np.bincount(clusters))
+    if count < 2:
+        return mean, math.nan
+    sums = np.bincount(clusters, values - mean)
+    return mean, math.sqrt(count / (count - 1) * (sums @ sums)) / len(values)
+
+
+def _rank_agreement(log_shares: Array, place: Array) -> Array:
+    """Return Kendall's tau over the pairs of options that each answer orders; a predicted tie counts 0."""
+    agreed, ordered = np.zeros(len(place)), np.zeros(len(place))
+    log_shares = np.where(np.isnan(place), 0.0, log_shares)
+    for first, second in combinations(range(place.shape[1]), 2):
+        observed = np.nan_to_num(np.sign(place[:, second] - place[:, first]))
+        lead = log_shares[:, first] - log_shares[:, second]
+        agreed += observed * np.sign(lead) * (np.abs(lead) > _TIE)
+        ordered += np.abs(observed)
+    return agreed / ordered

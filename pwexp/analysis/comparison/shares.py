@@ -1,0 +1,187 @@
+"""Predicted and observed shares of first choices, trial by trial, and how far apart they lie."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.special import chdtrc, xlogy
+from statsmodels.stats.multitest import multipletests
+from statsmodels.stats.proportion import proportion_confint
+
+from pwexp.analysis.comparison.contrasts import has_errors
+from pwexp.analysis.comparison.forecasts import Forecast, places
+from pwexp.analysis.comparison.rivals import Rival
+from pwexp.analysis.comparison.splits import Split
+from pwexp.choice.answers import first_choices
+from pwexp.choice.trials import AllocationTrial, Lottery
+from pwexp.weighting.base import Array
+
+_DRAWS = 400
+_TRIALS_AT_ONCE = 1000
+# A fit is bad if its shares miss by this much and it explains less than that, or if they miss by a lot.
+_NOTABLE_GAP, _ENOUGH_EXPLAINED, _LARGE_GAP = 0.05, 0.75, 0.15
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """How far a model's shares lie from the saturated benchmark, which gives each trial its own shares.
+
+    Attributes:
+        gap: The root-mean-square difference between predicted and true shares, net of sampling noise.
+        explained: 1 - gap^2 / (that of guessing); NaN where the answers are no different from guesses.
+        is_bad: Whether the gap is both beyond two errors and large enough to matter.
+    """
+
+    gap: float
+    explained: float
+    is_bad: bool
+
+
+class Shares:
+    """The first choices in a split's held-out rows. Arrays are (trials, most options)."""
+
+    def __init__(self, split: Split) -> None:
+        self._split, place = split, places(split.scored)
+        self._rows = np.flatnonzero(np.isfinite(place[:, 0]))
+        self._codes, first, trial = np.unique(
+            split.scored.trial_codes[self._rows], return_index=True, return_inverse=True
+        )
+        self._first = self._rows[first]
+        self._offered = np.isfinite(place[self._first])
+        # A cell is one participant on one trial, which they may have answered more than once.
+        people, size = split.scored.table["participant"].factorize()[0][self._rows], max(len(first), 1)
+        cells, cell = np.unique(people * size + trial, return_inverse=True)
+        self._person, self._trial = np.divmod(cells, size)
+        self._picks = _sums(cell, len(cells)) @ (place[self._rows] == 0)
+        self._answers = self._picks.sum(axis=1)
+        self._by_trial = _sums(self._trial, len(first))
+        self._n = self._by_trial @ self._answers
+        self._observed = self._by_trial @ self._picks / self._n[:, None]
+
+    def table(self, rivals: Mapping[str, Rival], seed: int) -> pd.DataFrame:
+        """Return a row for each option of each trial; ``predicted`` is the weighting model's share."""
+        predicted = self._predicted(rivals["weighting"].forecast)
+        lower, upper, variance = self._uncertainty(rivals["weighting"], seed)
+        p_value = self._test(predicted, np.nan_to_num(variance))
+        trial, option = np.nonzero(self._offered)
+        effective = (self._n / self._design_effect)[trial]
+        observed = self._observed[self._offered]
+        wilson = proportion_confint(observed * effective, effective, method="wilson")
+        trials = [self._split.scored.trials[code] for code in self._codes[trial].tolist()]
+        columns = {
+            "trial": np.array(self._names(), dtype=object)[trial],
+            "domain": [t.domain if isinstance(t, AllocationTrial) else "lottery" for t in trials],
+            "option": [chr(ord("a") + index) for index in option.tolist()],
+            "policy": [_text(t.options[index]) for t, index in zip(trials, option.tolist(), strict=True)],
+            "n": self._n[trial].astype(int),
+            "observed": observed,
+            "observed_lower": np.clip(wilson[0], 0, observed),
+            "observed_upper": np.clip(wilson[1], observed, 1),
+            "predicted": predicted[self._offered],
+            "predicted_lower": lower[self._offered],
+            "predicted_upper": upper[self._offered],
+            "p_value": p_value[trial],
+            "p_holm": multipletests(p_value, method="holm")[1][trial] if len(trial) else p_value,
+        }
+        for name, rival in rivals.items():
+            if name != "weighting":
+                columns[f"predicted_{name}"] = self._predicted(rival.forecast)[self._offered]
+        # Trials stand in the order of the file, whichever fold they fell in.
+        order = np.argsort(self._codes[trial], kind="stable")
+        return pd.DataFrame(columns).iloc[order].reset_index(drop=True)
+
+    def misfit(self, forecast: Forecast) -> Misfit | None:
+        """Judge a forecast against the saturated benchmark, or return None if no trial had two people."""
+        if not self._pairs.any():
+            return None
+        squared, error = self._squared_gap(self._predicted(forecast))
+        signal, signal_error = self._squared_gap(self._offered / self._offered.sum(axis=1, keepdims=True))
+        gap = math.sqrt(max(squared, 0.0))
+        explained = 1 - gap**2 / signal if signal > 2 * signal_error else math.nan
+        large = gap > _LARGE_GAP or (gap > _NOTABLE_GAP and not explained >= _ENOUGH_EXPLAINED)
+        return Misfit(gap, explained, bool(large and squared > 2 * error))
+
+    def _squared_gap(self, predicted: Array) -> tuple[float, float]:
+        """Products of different people's residuals are free of the noise that inflates a plain square."""
+        residuals = self._picks - self._answers[:, None] * predicted[self._trial]
+        products = ((self._by_trial @ residuals) ** 2 - self._by_trial @ residuals**2).sum(axis=1)
+        weights = self._n * (self._pairs > 0)
+        weights = weights / (weights @ self._offered.sum(axis=1))
+        slopes = 2 * (self._observed - predicted) * (weights / self._n)[:, None]
+        influence = np.bincount(self._person, (self._deviations * slopes[self._trial]).sum(axis=1))
+        return float(weights @ (products / np.maximum(self._pairs, 1))), math.sqrt(influence @ influence)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        """The number of ordered pairs of answers by different people."""
+        return self._n**2 - self._by_trial @ self._answers**2
+
+    @cached_property
+    def _deviations(self) -> Array:
+        return self._picks - self._answers[:, None] * self._observed[self._trial]
+
+    @cached_property
+    def _design_effect(self) -> Array:
+        """How much repeated answers inflate a share's variance: from 1, up to what pure copies would."""
+        most = self._by_trial @ self._answers**2 / self._n
+        independent = self._n * (self._observed * (1 - self._observed)).sum(axis=1)
+        clustered = (self._by_trial @ self._deviations**2).sum(axis=1)
+        known = (independent > 0) & (self._pairs > 0)
+        return np.clip(np.divide(clustered, independent, out=most.copy(), where=known), 1, most)
+
+    def _predicted(self, forecast: Forecast) -> Array:
+        return np.exp(forecast.log_shares[self._first])
+
+    def _uncertainty(self, rival: Rival, seed: int) -> Array:
+        """Return the predicted shares' lower limit, upper limit and variance; NaN where the fit has none."""
+        result = np.full((3, *self._offered.shape), np.nan)
+        for fold, fit in zip(self._split.folds, rival.fits, strict=True):
+            if not has_errors(fit):
+                continue
+            draws = {name: column.to_numpy() for name, column in fit.draw(_DRAWS, seed).items()}
+            inside = np.flatnonzero(np.isin(self._codes, fold.scored.trial_codes))
+            for start in range(0, len(inside), _TRIALS_AT_ONCE):
+                batch = inside[start : start + _TRIALS_AT_ONCE]
+                model = first_choices([fold.scored.trials[code] for code in self._codes[batch].tolist()])
+                with np.errstate(all="ignore"):  # a far draw from a vague fit can overflow
+                    shares = np.exp(model(fit.family, draws).value)
+                shares = shares[:, np.isfinite(shares).all(axis=0)]
+                if shares.size:
+                    trial, option = np.nonzero(self._offered[batch])
+                    summary = [*np.quantile(shares, [0.025, 0.975], axis=1), shares.var(axis=1)]
+                    result[:, batch[trial], option] = summary
+        return result
+
+    def _test(self, predicted: Array, variance: Array) -> Array:
+        """The G test of each trial's counts, with Rao and Scott's correction for both sources of error."""
+        df = self._offered.sum(axis=1) - 1
+        floored = np.maximum(predicted, 1e-300)
+        statistic = 2 * self._n * xlogy(self._observed, self._observed / floored).sum(axis=1)
+        inflation = self._design_effect + self._n * (variance / floored).sum(axis=1) / df
+        return chdtrc(df, np.maximum(statistic, 0) / inflation)
+
+    def _names(self) -> list[str]:
+        """Name each distinct trial by its id, or its first row; an id that several share gets the row too."""
+        table = self._split.scored.table.iloc[self._first]
+        shared = table["trial"].duplicated(keep=False)
+        return [
+            f"row {row}" if not name else f"{name} (row {row})" if ambiguous else name
+            for name, row, ambiguous in zip(table["trial"], table.index, shared, strict=True)
+        ]
+
+
+def _sums(groups: Array, size: int) -> csr_array:
+    """Return the matrix that adds up the rows of each group."""
+    return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(size, len(groups)))
+
+
+def _text(option: object) -> str:
+    if isinstance(option, Lottery):
+        return ", ".join(
+            f"{x:g} at {p:g}" for x, p in zip(option.outcomes, option.probabilities, strict=True)
+        )
+    return str(option)

@@ -1,0 +1,152 @@
+"""Which answers are scored, and which answers each prediction may learn from."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pwexp.analysis.coverage import Coverage
+from pwexp.analysis.fitting import fitted_rows
+from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
+from pwexp.errors import InputError
+from pwexp.responses.table import Responses
+from pwexp.weighting.base import Array
+
+
+class NothingToCompareError(InputError):
+    """The table is sound, but none of its answers can be predicted from the others."""
+
+
+class Fold(NamedTuple):
+    """Answers to learn from, and the answers that they then predict."""
+
+    training: Responses
+    scored: Responses
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The folds of a comparison. ``scored`` holds their scored rows end to end.
+
+    ``method`` is ``policy_block`` or ``cross_validation``, and ``kind`` is ``allocation`` or ``lottery``.
+    """
+
+    method: str
+    kind: str
+    folds: tuple[Fold, ...]
+    scored: Responses
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def clusters(self) -> Array:
+        """Each scored row's participant as a number; where there is only one, its trial."""
+        people = self.scored.table["participant"].factorize()[0]
+        return people if people.max() else np.unique(self.scored.trial_codes, return_inverse=True)[1]
+
+    @cached_property
+    def n_participants(self) -> int:
+        """The number of participants with a scored answer."""
+        return int(self.scored.table["participant"].nunique())
+
+
+def split_answers(responses: Responses, *, by_domain: bool, folds: int, seed: int) -> Split:
+    """Hold out the policy block where there is one, and otherwise each of ``folds`` sets of trials."""
+    fitted_rows(responses)
+    allocation = responses.of_kind(AllocationTrial)
+    kind = "allocation" if (responses.fitted & allocation).any() else "lottery"
+    wanted = allocation if kind == "allocation" else ~allocation
+    held_out = policy_rows(responses)
+    notes = []
+    if (held_out & wanted).any():
+        method, masks = "policy_block", [(responses.fitted, held_out & wanted)]
+        notes += _repeated_trials(responses, held_out & wanted)
+    else:
+        method, fold_of = "cross_validation", _deal(responses, responses.fitted & wanted, folds, seed)
+        masks = [(responses.fitted & (fold_of != k), fold_of == k) for k in range(fold_of.max() + 1)]
+    if stray := int((held_out & ~wanted & ~allocation).sum()):
+        notes.append(
+            f"{stray:,} answers in the policy block are about personal lotteries, and were not scored."
+        )
+
+    kept = [(train, score & _predictable(responses, train, score, by_domain)) for train, score in masks]
+    if lost := sum(int(score.sum()) for _, score in masks) - sum(int(score.sum()) for _, score in kept):
+        notes.append(
+            f"{lost:,} answers were not scored, because no other trial of their kind or domain was left to "
+            "learn from."
+        )
+    kept = [(train, score) for train, score in kept if score.any()]
+    if not kept:
+        raise NothingToCompareError(
+            f"No answer in {responses.source} can be predicted from the others: there are too few different "
+            "trials of its kind or domain. Use a study with main, calibration and policy trials, as "
+            "`pwexp design` makes."
+        )
+    made = tuple(Fold(responses.select(train), responses.select(score)) for train, score in kept)
+    scored = responses.select(np.concatenate([np.flatnonzero(score) for _, score in kept]))
+    return Split(method, kind, made, scored, tuple(notes))
+
+
+def policy_rows(responses: Responses) -> Array:
+    """For each row, whether it is an answer in the policy block."""
+    return responses.answered & (responses.table["block"] == "policy").to_numpy()
+
+
+def trials_of(responses: Responses) -> list[Trial]:
+    """Return the distinct trials that these rows use."""
+    return [responses.trials[code] for code in np.unique(responses.trial_codes).tolist()]
+
+
+def _deal(responses: Responses, rows: Array, folds: int, seed: int) -> Array:
+    """Return each row's fold, or -1. Dealing each sort of trial in turn leaves some in every training set."""
+    keys = _keys(responses, rows)
+    distinct = sorted(set(keys.values()))
+    shuffled = [distinct[i] for i in np.random.default_rng(seed).permutation(len(distinct))]
+    fold = {key: place % folds for place, key in enumerate(sorted(shuffled, key=lambda key: key[0]))}
+    of_trial = np.full(len(responses.trials), -1)
+    of_trial[list(keys)] = [fold[key] for key in keys.values()]
+    return np.where(rows, of_trial[responses.trial_codes], -1)
+
+
+def _keys(responses: Responses, rows: Array) -> dict[int, tuple[str, Hashable]]:
+    return {code: _key(responses.trials[code]) for code in np.unique(responses.trial_codes[rows]).tolist()}
+
+
+def _key(trial: Trial) -> tuple[str, Hashable]:
+    """Return the sort of a trial, and its content whatever the order in which it is written."""
+    if isinstance(trial, AllocationTrial):
+        tiers = [
+            tuple((t.count, float(t.probability)) for t in o.tiers if t.probability) for o in trial.options
+        ]
+        return f"{trial.domain} {trial.has_equal_expectation}", tuple(sorted(tiers))
+    lotteries = [
+        tuple(sorted((x, round(p, 12)) for x, p in zip(o.outcomes, o.probabilities, strict=True) if p))
+        for o in trial.options
+    ]
+    signs = sorted({x > 0 for lottery in lotteries for x, _ in lottery if x})
+    return f"{isinstance(trial, CertaintyTrial)} {signs}", tuple(sorted(lotteries))
+
+
+def _predictable(responses: Responses, training: Array, scored: Array, by_domain: bool) -> Array:
+    """For each row, whether a fit to the training rows has every parameter that its trial needs."""
+    if not training.any():
+        return np.zeros(len(responses), dtype=bool)
+    taught = Coverage.of([responses.trials[code] for code in np.unique(responses.trial_codes[training])])
+    possible = np.zeros(len(responses.trials), dtype=bool)
+    for code in np.unique(responses.trial_codes[scored]).tolist():
+        needed = Coverage.of([responses.trials[code]])
+        possible[code] = needed.kinds[0] in taught.kinds and (
+            not by_domain or set(needed.domains) <= set(taught.domains)
+        )
+    return possible[responses.trial_codes]
+
+
+def _repeated_trials(responses: Responses, held_out: Array) -> list[str]:
+    repeated = set(_keys(responses, held_out).values()) & set(_keys(responses, responses.fitted).values())
+    if not repeated:
+        return []
+    return [
+        f"Trials of the policy block that also occur among the fitted ones: {len(repeated)}. Their held-out "
+        "answers were not fitted, but predicting a repeated question is an easier test."
+    ]

@@ -1,0 +1,172 @@
+"""Whether probability weighting predicts policy preferences: yes, no, or the data cannot tell."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pwexp.analysis.comparison.contrasts import has_errors, weighting_names
+from pwexp.analysis.comparison.personal import Personal
+from pwexp.analysis.comparison.rivals import Rival
+from pwexp.analysis.comparison.scores import Gain, Scorer
+from pwexp.analysis.comparison.shares import Misfit
+from pwexp.analysis.comparison.wording import model_words
+from pwexp.analysis.result import FitResult
+from pwexp.errors import InputError
+
+FEWEST_PARTICIPANTS = 10
+_WITHOUT_WEIGHTING = ("expected_value", "equality")
+# Weighting counts as ruled out where every interval of w lies within this factor of 1.
+_NEAR_LINEAR = 1.25
+_DRAWS = 400
+_SHAPES = {"s": "S-shaped", "concave": "concave", "convex": "convex", "linear": "linear"}
+
+
+class Verdict(NamedTuple):
+    """``supported``, ``not_supported`` or ``cannot_tell``, and the reason in a sentence or two."""
+
+    key: str
+    sentence: str
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a verdict rests on. ``fits`` are the models fitted to every answer outside the held-out blocks."""
+
+    scorer: Scorer
+    rivals: dict[str, Rival]
+    fits: dict[str, FitResult]
+    best: str
+    misfit: Misfit | None
+    personal: Personal | None
+    has_policies: bool
+    seed: int
+
+    def gain(self, first: str, second: str) -> Gain:
+        """Return how much better one model predicts than another."""
+        return self.scorer.gain(self.rivals[first].forecast, self.rivals[second].forecast)
+
+    def words(self, name: str) -> str:
+        """Name a model in plain words."""
+        return model_words(name, self.fits[name])
+
+
+def judge(evidence: Evidence) -> Verdict:
+    """Return the verdict. Support needs a clear win that survives every check; a tie is not a refutation."""
+    if evidence.scorer.split.kind == "lottery":
+        return _on_lotteries(evidence)
+    if (count := evidence.scorer.split.n_participants) < FEWEST_PARTICIPANTS:
+        return _cannot_tell(
+            f"With only {count} participant{'s' * (count != 1)} the models' scores have no reliable errors."
+        )
+    return _after_a_loss(evidence) if evidence.best in _WITHOUT_WEIGHTING else _after_a_win(evidence)
+
+
+def _on_lotteries(evidence: Evidence) -> Verdict:
+    gain = evidence.gain("weighting", "expected_value")
+    result = f"better than no weighting, by {gain}" if gain.is_clear else "no better than no weighting"
+    reason = (
+        "No allocation answers lie outside the policy block, so the rival explanations cannot be fitted."
+        if evidence.has_policies
+        else "Policy preferences were not observed: the file has no choices between allocations."
+    )
+    return _cannot_tell(f"{reason} On personal lotteries, weighting predicts held-out answers {result}.")
+
+
+def _after_a_win(evidence: Evidence) -> Verdict:
+    best, fit = evidence.best, evidence.fits[evidence.best]
+    gains = {name: evidence.gain(best, name) for name in _WITHOUT_WEIGHTING}
+    rival = min(gains, key=lambda name: gains[name].value)
+    if not all(gain.is_clear for gain in gains.values()):
+        close = next(name for name, gain in gains.items() if not gain.is_clear)
+        return _cannot_tell(
+            f"A model with weighting scores best, but not clearly above {evidence.words(close)}."
+        )
+    lead = (
+        f"{evidence.words(best).capitalize()} predicts the held-out choices better than "
+        f"{evidence.words(rival)}{' alone' * (rival == 'equality')}, by {gains[rival]}"
+    )
+    beyond = evidence.personal and evidence.personal.beyond_tastes
+    if beyond and not beyond.is_clear:
+        return _cannot_tell(
+            f"{lead}, but people who merely differ in their liking for equality would explain them as well."
+        )
+    if not _is_identified(fit):
+        return _cannot_tell(f"{lead}, but these answers do not identify w: see the warnings.")
+    inverse_s = _inverse_s_shares(fit, evidence.seed)
+    if max(inverse_s.values()) < 0.025:
+        shapes = {_SHAPES.get(fit.weighting(domain).shape, "uncertain") for domain in inverse_s}
+        return _not_supported(
+            f"{lead}, but the fitted w is {' or '.join(sorted(shapes))}, not the inverse S of the theory, in "
+            "which small chances loom large."
+        )
+    if doubtful := [domain for domain, share in inverse_s.items() if share < 0.975]:
+        where = f" for a {doubtful[0]}" if len(doubtful) < len(inverse_s) else ""
+        return _cannot_tell(f"{lead}, but the fitted w{where} does not clearly have the theory's inverse S.")
+    if evidence.misfit and evidence.misfit.is_bad:
+        return _cannot_tell(f"{lead}, but it too fits badly, so something else also drives these choices.")
+    return Verdict(
+        "supported",
+        f"Probability weighting is supported as an account of these policy preferences. {lead}, and the fitted "
+        "w has the inverse S of the theory: small chances loom large.",
+    )
+
+
+def _after_a_loss(evidence: Evidence) -> Verdict:
+    best, full = evidence.best, evidence.fits["weighting+equality"]
+    words = evidence.words(best).capitalize()
+    if (gain := evidence.gain(best, "weighting")).is_clear:
+        return _not_supported(
+            f"{words} predicts the held-out choices better than weighting does, by {gain}, and adding "
+            "weighting to it brings no clear gain."
+        )
+    lead = f"{words} predicts the held-out choices about as well as any model with weighting"
+    if _is_identified(full):
+        limits = full.conf_int().loc[weighting_names(full)].to_numpy()
+        held = [value for name, value in full.fixed.items() if name.split("_")[0] in full.family.bounds]
+        if np.all(np.abs(np.log([*limits.ravel(), *held])) < np.log(_NEAR_LINEAR)):
+            return _not_supported(f"{lead}, and the fitted w is close to a straight line.")
+        if _shortfall(evidence).is_clear:
+            return _not_supported(f"{lead}, although the fitted w promised a clear gain on these trials.")
+    return _cannot_tell(
+        f"{lead}, but the study is too small, or its trials too alike, to rule weighting out."
+    )
+
+
+def _shortfall(evidence: Evidence) -> Gain:
+    """Return the gain on first choices that weighting would make if it were true, less the gain it made."""
+    place = evidence.scorer.places
+    full, best = (evidence.rivals[name].forecast.log_shares for name in ("weighting+equality", evidence.best))
+    lead = np.subtract(full, best, out=np.zeros_like(full), where=np.isfinite(place))
+    return evidence.scorer.total(((np.exp(full) - (place == 0)) * lead).sum(axis=1))
+
+
+def _is_identified(fit: FitResult) -> bool:
+    names = weighting_names(fit)
+    on_ridge = fit.coverage.kinds == ("allocation",) and not fit.coverage.calibrated
+    on_ridge &= "sensitivity" in fit.params and bool(names)
+    return has_errors(fit) and not on_ridge and bool((fit.bse[names] < 0.5 * fit.params[names]).all())
+
+
+def _inverse_s_shares(fit: FitResult, seed: int) -> dict[str, float]:
+    """Return, for each w that was fitted, the share of draws in which it is concave and then convex."""
+    draws = fit.draw(_DRAWS, seed).to_dict("records")
+
+    def is_inverse_s(values: dict[str, float], domain: str) -> bool:
+        try:
+            return fit.family.from_parameters(values, domain).shape == "inverse_s"
+        except InputError:  # a draw outside the family's range
+            return False
+
+    domains = fit.coverage.domains if fit.options.by_domain else fit.coverage.domains[:1]
+    return {domain: float(np.mean([is_inverse_s(values, domain) for values in draws])) for domain in domains}
+
+
+def _cannot_tell(reason: str) -> Verdict:
+    opening = "These data cannot tell whether probability weighting explains policy preferences."
+    return Verdict("cannot_tell", f"{opening} {reason}")
+
+
+def _not_supported(reason: str) -> Verdict:
+    opening = "Probability weighting is not supported as an account of these policy preferences."
+    return Verdict("not_supported", f"{opening} {reason}")

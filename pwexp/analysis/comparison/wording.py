@@ -1,0 +1,114 @@
+"""A comparison's numbers as plain sentences, which the command line and the report share."""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+
+from pwexp.analysis.comparison.personal import Personal
+from pwexp.analysis.comparison.shares import Misfit
+from pwexp.analysis.comparison.splits import Split
+from pwexp.analysis.result import FitResult
+
+MODEL_WORDS = {
+    "expected_value": "the expected total alone",
+    "equality": "a liking for equal chances",
+    "weighting": "probability weighting",
+    "weighting+equality": "probability weighting together with a liking for equal chances",
+}
+_LEVEL_WORDS = {
+    "hierarchical": "shrunken estimates from a hierarchical fit",
+    "individual": "a separate fit for each person",
+    "classes": "estimates from a latent-class fit",
+}
+
+
+def p_words(p: float) -> str:
+    """Write a p-value."""
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+
+
+def model_words(name: str, fit: FitResult) -> str:
+    """Name a model in plain words. A negative eta is no liking for equality, but its opposite."""
+    words = MODEL_WORDS[name]
+    if fit.parameters.get("eta", 0) < 0:
+        return words.replace("a liking for equal chances", "a taste for concentrated chances")
+    return words
+
+
+def hit_words(scores: pd.Series, chance: Mapping[str, float]) -> str:
+    """Return "picks ... of first choices", with the interval and the rate of guessing."""
+    lower, upper = scores["hit_rate_lower"], scores["hit_rate_upper"]
+    interval = f" (95% interval {lower:.0%} to {upper:.0%})" if math.isfinite(lower) else ""
+    return f"picks {scores['hit_rate']:.0%} of first choices{interval}, where guessing picks {chance['hit_rate']:.0%}"
+
+
+def method_sentence(split: Split, n_trials: int) -> str:
+    """Say what was scored, and what the models learnt from."""
+    people = "1 participant" if split.n_participants == 1 else f"{split.n_participants:,} participants"
+    answers = f"{len(split.scored):,} answers of {people} to {n_trials:,} trial{'s' * (n_trials != 1)}"
+    if split.method == "policy_block":
+        return f"The models were scored on the policy block, which no fit saw: {answers}."
+    subject = "personal lotteries" if split.kind == "lottery" else "allocations"
+    return (
+        f"The models were scored on {subject} by {len(split.folds)}-fold cross-validation, each trial being "
+        f"predicted from other trials alone: {answers}."
+    )
+
+
+def trials_sentence(trials: pd.DataFrame) -> list[str]:
+    """Say on how many trials the weighting model's shares are rejected."""
+    if trials.empty:
+        return []
+    p_holm = trials.groupby("trial")["p_holm"].first()
+    return [
+        f"The observed shares differ from those that weighting predicts on {(p_holm < 0.05).sum():,} of "
+        f"{len(p_holm):,} trials (at the 5% level, with Holm's correction)."
+    ]
+
+
+def misfit_sentence(misfit: Misfit | None) -> list[str]:
+    """Say how close the best model comes to the saturated benchmark."""
+    if misfit is None:
+        return []
+    gap = f"miss the true ones by about {100 * misfit.gap:.0f} percentage points, net of sampling noise"
+    if misfit.gap < 0.005:
+        gap = "match the observed ones to within sampling noise"
+    explained = ""
+    if misfit.explained > 0.005:
+        explained = f", and it explains {misfit.explained:.0%} of what a perfect model would"
+    elif math.isfinite(misfit.explained):
+        explained = ", and it does no better than guessing"
+    start = "Even the best model fits badly: its shares" if misfit.is_bad else "The best model's shares"
+    return [f"{start} {gap}{explained}."]
+
+
+def shift_sentence(shift: pd.DataFrame | None, with_equality: FitResult | None) -> list[str]:
+    """Say how far w moves once equality is allowed for."""
+    if shift is None or with_equality is None or shift.empty:
+        return []
+    if shift["change_error"].isna().any():
+        return ["The data cannot tell how far w moves once a liking for equality is allowed for."]
+    moves = " and ".join(
+        f"{row.parameter} moves from {row.weighting:.2f} to {row.with_equality:.2f}"
+        for row in shift.itertuples()
+    )
+    lower, upper = with_equality.conf_int().loc["eta"]
+    return [
+        f"Once a liking for equality is allowed for (eta {with_equality.params['eta']:.2f}, 95% interval "
+        f"{lower:.2f} to {upper:.2f}), {moves}."
+    ]
+
+
+def personal_sentences(personal: Personal | None) -> list[str]:
+    """Say what each person's own w adds, and what is left for weighting once tastes for equality differ."""
+    if personal is None:
+        return []
+    gain, relation = personal.own_gain, "about as well as"
+    if abs(gain.value) > gain.margin:
+        relation = f"{gain} {'better' if gain.value > 0 else 'worse'} than"
+    sentences = [f"Each person's own w ({_LEVEL_WORDS[personal.level]}) predicts {relation} one w for all."]
+    if beyond := personal.beyond_tastes:
+        adds = f"still adds {beyond}" if beyond.is_clear else "adds nothing clear"
+        sentences.append(f"Once each person has their own liking for equality, weighting {adds}.")
+    return sentences

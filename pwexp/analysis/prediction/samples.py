@@ -1,0 +1,92 @@
+"""Two samples of parameters: one for what the fit leaves uncertain, one for how people differ."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pwexp.allocation.tiers import Domain
+from pwexp.analysis.people import draw_people, own_parameters
+from pwexp.analysis.result import FitResult
+from pwexp.weighting.base import Array, Weighting
+
+_VOTERS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Parameter values, one set a row, for a prediction in one domain."""
+
+    fit: FitResult
+    domain: Domain
+    size: int
+    seed: int
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The fit's names for the parameters of this domain's w, in the family's order."""
+        split = [f"{name}_{self.domain}" for name in self.fit.family.bounds]
+        return [name if name in self.fit.parameters else name.rpartition("_")[0] for name in split]
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether no parameter of this w was estimated."""
+        return not any(name in self.fit.params for name in self.names)
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """The estimates themselves, as one row."""
+        return pd.DataFrame([self.fit.parameters])
+
+    @cached_property
+    def typical(self) -> pd.DataFrame | None:
+        """Draws of the typical person, or None where w has no errors, since no spread would look like none."""
+        errors = self.fit.bse[[name for name in self.names if name in self.fit.params]]
+        return None if self.is_fixed or not (errors > 0).all() else self._draws
+
+    @cached_property
+    def people(self) -> pd.DataFrame | None:
+        """Random members of the population, or None for a pooled fit."""
+        if self.fit.level == "pooled":
+            return None
+        if self.fit.level == "individual" and self.fit.n_participants <= self.size:
+            return self.voters
+        return draw_people(self.fit, self.size, self.seed)
+
+    @cached_property
+    def voters(self) -> pd.DataFrame:
+        """Enough people, under the estimates themselves, to average a vote over."""
+        if self.fit.level == "pooled":
+            return self.estimates
+        own = own_parameters(self.fit) if self.fit.level == "individual" else None
+        return draw_people(self.fit, _VOTERS, self.seed, uncertain=False) if own is None else own
+
+    def electorates(self) -> Iterator[pd.DataFrame]:
+        """Yield the voters under each draw of the estimates; an individual fit resamples its people."""
+        rng = np.random.default_rng(self.seed)
+        for _, row in self._draws[self.fit.params.index].iterrows():
+            if self.fit.level == "individual":
+                yield self.voters.iloc[rng.integers(len(self.voters), size=min(len(self.voters), 10**5))]
+            else:
+                yield draw_people(replace(self.fit, params=row), _VOTERS, self.seed, uncertain=False)
+
+    def values(self, sample: pd.DataFrame) -> Array:
+        """Return w's parameters as (parameters, rows), kept within the range in which w is sure to be valid."""
+        centre = np.array([self.fit.parameters[name] for name in self.names])[:, None]
+        low, high = np.array(list(self.fit.family.bounds.values())).reshape(-1, 2).T[:, :, None]
+        return np.clip(
+            sample[self.names].to_numpy(float).T, np.minimum(low, centre), np.maximum(high, centre)
+        )
+
+    def weightings(self, sample: pd.DataFrame) -> list[Weighting]:
+        """Return each row's w."""
+        family = self.fit.family
+        return [
+            family(**dict(zip(family.bounds, row, strict=True))) for row in self.values(sample).T.tolist()
+        ]
+
+    @cached_property
+    def _draws(self) -> pd.DataFrame:
+        return self.fit.draw(self.size, self.seed)

@@ -1,0 +1,96 @@
+"""A prediction's numbers as plain sentences, which the command line and the report share."""
+
+import math
+
+import pandas as pd
+
+from pwexp.allocation import Solution
+from pwexp.analysis.diagnostics import listed
+from pwexp.analysis.prediction.samples import Samples
+
+
+def headline(solution: Solution, samples: Samples) -> str:
+    """Say which policy the fitted w prefers."""
+    setting = f"a {solution.domain} that reaches {solution.r:,.10g} of {solution.n:,} people on average"
+    if solution.all_tie:
+        return f"For {setting}, every policy feels the same, so none is preferred."
+    who = "people are" if samples.fit.level == "pooled" else "the typical person is"
+    return f"For {setting}, {who} predicted to prefer {solution.label}: {solution.description}"
+
+
+def certainty_sentences(solution: Solution, samples: Samples, forms: pd.DataFrame) -> list[str]:
+    """Say how probable each form is, and what share of people prefer each."""
+    if samples.is_fixed:
+        sentences = ["The fit held w fixed, so it says nothing about how sure this is."]
+    elif samples.typical is None:
+        sentences = ["How sure this is cannot be said, because the data do not pin w down: see the warnings."]
+    else:
+        sentences = [f"Given the uncertainty in w, the preferred form is {_spread(forms, 'probability')}."]
+    if samples.people is not None:
+        sentences.append(
+            f"People differ, and their own preferred form is {_spread(forms, 'share_of_people')}."
+        )
+    return [] if solution.r in (0, solution.n) else sentences
+
+
+def size_sentence(solution: Solution, sizes: pd.DataFrame) -> list[str]:
+    """Give the interval of the count that describes the policy: the certain tier, or else the pool."""
+    quantity = "certain" if solution.form == "two_tiers" else "exposed"
+    row = sizes.set_index("quantity").loc[quantity]
+    if math.isnan(row["lower"]) or solution.r in (0, solution.n):
+        return []
+    what = {
+        ("harm", "exposed"): "at risk",
+        ("benefit", "exposed"): "with a chance",
+        ("harm", "certain"): "harmed for certain",
+        ("benefit", "certain"): "who gain for certain",
+    }[solution.domain, quantity]
+    people = ""
+    if math.isfinite(row["people_lower"]):
+        people = f"; 95% of people would choose {row['people_lower']:,.0f} to {row['people_upper']:,.0f}"
+    interval = f"95% interval {row['lower']:,.0f} to {row['upper']:,.0f}"
+    return [f"The number of people {what} is {row['estimate']:,.0f} ({interval}{people})."]
+
+
+def alternatives_sentence(solution: Solution, alternatives: pd.DataFrame) -> list[str]:
+    """Say how much worse the plain alternatives feel."""
+    if solution.all_tie or len(alternatives) < 2:
+        return []
+    ratios = [f"{_times(row.ratio)} as large under {row.policy}" for row in alternatives[1:].itertuples()]
+    return [f"Beside the predicted policy, the {solution.domain} feels {listed(ratios)}."]
+
+
+def menu_sentence(menu: pd.DataFrame | None) -> list[str]:
+    """Say which of the user's policies comes first, and how many would vote for it."""
+    if menu is None:
+        return []
+    first = menu[menu["rank"] == 1]
+    names, top = listed([f'"{name}"' for name in first["policy"]]), first.iloc[0]
+    sentence = f"Of the policies given, {names} {'ranks' if len(first) == 1 else 'tie for'} first"
+    if len(first) == 1 and math.isfinite(top["vote_share"]):
+        sentence += f", with a predicted {top['vote_share']:.0%} of the vote"
+        if math.isfinite(top["vote_share_lower"]):
+            sentence += f" (95% interval {top['vote_share_lower']:.0%} to {top['vote_share_upper']:.0%})"
+    return [f"{sentence}."]
+
+
+def _spread(forms: pd.DataFrame, column: str) -> str:
+    """Shares come from a few hundred draws, so none is stated as certain or impossible."""
+    seen = forms[forms[column] > 0].sort_values(column, ascending=False, kind="stable")
+    shares = ["over 99%" if x > 0.99 else "under 1%" if x < 0.01 else f"{x:.0%}" for x in seen[column]]
+    unit = "probability {}" if column == "probability" else "{} of people"
+    return " or ".join(f"{label} ({unit.format(x)})" for label, x in zip(seen["label"], shares, strict=True))
+
+
+def _times(ratio: float) -> str:
+    if not 1e-9 < ratio < 1e9:
+        return "over a billion times" if ratio > 1 else "under a billionth"
+    if 0.995 < ratio < 1.005:
+        return "almost exactly"
+    return (
+        f"{ratio:,.0f} times"
+        if ratio >= 100
+        else f"{ratio:.2f} times"
+        if ratio >= 0.1
+        else f"{ratio:.2g} times"
+    )

@@ -1,0 +1,31 @@
+"""``pwexp predict``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+@click.command("predict", short_help="Predict the preferred policy from a fit, with uncertainty.")
+@click.argument("fit", type=click.Path(path_type=Path))
+@click.option("--domain", type=click.Choice(["harm", "benefit"]), required=True, help="What is shared out.")
+@click.option("--r", type=float, required=True, help="The expected number of people hit.")
+@click.option("--n", type=int, help="The number of people, if all have equal priority.")
+@click.option("--priorities", type=click.Path(path_type=Path), help="A file with person and priority.")
+@click.option("--policies", type=click.Path(path_type=Path), help="A file of named policies to rank.")
+@click.option("--sensitivity", type=float, help="Assume this sensitivity for the policies' vote shares.")
+@click.option("--draws", default=200, show_default=True, help="Draws of the estimates, and of people.")
+@click.option("--seed", default=0, show_default=True, help="The same seed gives the same output.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def command(fit: Path, as_json: bool, **settings: Any) -> None:
+    """Predict which policy people prefer, from the FIT that `fit --out` or `analyze` saved.
+
+    \b
+    Example:
+      pwexp predict results/fit.json --domain harm --n 100 --r 1
+    """
+    from pwexp.analysis.prediction import predict
+    from pwexp.files import json_text
+
+    result = predict(fit, **settings)
+    click.echo(json_text(result.to_dict()).rstrip() if as_json else result.as_text())
