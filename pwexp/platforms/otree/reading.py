@@ -12,7 +12,7 @@ from pwexp.platforms.jspsych.fields import Fields, has_columns, table_rows
 
 FORMAT_VERSION = 1
 
-_KEYS = ("participant.code", "participant.id_in_session")
+_KEYS = ("participant.code", "participant._index_in_pages")
 _PAGE_TIMES = ("participant_code", "epoch_time_completed")
 # The part before "player." is "<app>.<round>." in the wide file, and empty in an app's own file.
 _PLAYER_COLUMN = re.compile(r"(?P<round>(?:\w+\.\d+\.)?)player\.(?P<field>\w+)")
@@ -24,7 +24,7 @@ _Rounds = dict[int, Fields]
 
 
 def recognise(blob: Blob) -> bool:
-    """Say whether a file is one of oTree's own exports. A custom export has no fixed columns to know it by."""
+    """Say whether a file is one of oTree's own exports. A custom export has no columns to know it by."""
     return has_columns(blob, _KEYS) or has_columns(blob, _PAGE_TIMES)
 
 
@@ -72,7 +72,7 @@ def _file_runs(blob: Blob) -> Iterator[Run]:
 
 
 def _player_columns(columns: Sequence[str]) -> dict[str, dict[str, str]]:
-    """Return the columns of the pwexp app by round and field. The app is known by its fields, not its name."""
+    """Return the columns of the pwexp app by round and field. It is known by its fields, not its name."""
     layout: dict[str, dict[str, str]] = defaultdict(dict)
     for column in columns:
         if match := _PLAYER_COLUMN.fullmatch(column):

@@ -1,0 +1,84 @@
+import io
+import json
+import re
+import zipfile
+from dataclasses import replace
+
+import pytest
+
+from pwexp.errors import InputError
+from pwexp.platforms import jspsych
+from pwexp.platforms.base import Settings
+from pwexp.platforms.jspsych.pages import asset
+from tests.platforms.jspsych.surveys import AWKWARD, short_survey
+
+SURVEY = short_survey(AWKWARD)
+
+
+def archive_of(survey, **settings):
+    files = jspsych.write(survey, Settings(save_to="jatos", **settings))
+    archive = zipfile.ZipFile(io.BytesIO(files["study.jzip"]))
+    (description,) = [name for name in archive.namelist() if "/" not in name]
+    assert description.endswith(".jas")
+    return files, archive, json.loads(archive.read(description))
+
+
+def npm_install(folder, version):
+    package = folder / "node_modules" / "jspsych"
+    (package / "dist").mkdir(parents=True)
+    (package / "package.json").write_text(json.dumps({"name": "jspsych", "version": version}))
+    (package / "dist" / "index.browser.min.js").write_text("// stand-in")
+    return package
+
+
+def test_the_jatos_archive_holds_all_that_its_page_loads():
+    files, archive, description = archive_of(SURVEY)
+    study = description["data"]
+    (component,), (batch,) = study["componentList"], study["batchList"]
+    assert description["version"] == "3" and component["reloadable"] and component["active"]
+    assert "GeneralMultiple" in batch["allowedWorkerTypes"]
+    assert len({study["uuid"], component["uuid"], batch["uuid"]}) == 3
+    assert "<" not in study["title"] and "שלום" in study["title"]
+    page = archive.read(f"{study['dirName']}/{component['htmlFilePath']}").decode()
+    loaded = set(re.findall(r'(?:src|href)="([\w.]+)[?"]', page))
+    assert {"jatos.js", "survey.js", "pages.css"} < loaded
+    for name in loaded - {"jatos.js"}:
+        assert archive.read(f"{study['dirName']}/{name}").decode() == files[name]
+
+
+def test_only_the_same_export_can_replace_a_study_in_jatos():
+    first, _, description = archive_of(SURVEY)
+    assert archive_of(SURVEY)[0] == first
+    other = archive_of(SURVEY, completion_url="https://example.org/done")[2]
+    assert all(other["data"][key] != description["data"][key] for key in ("uuid", "dirName"))
+
+
+def test_the_page_does_not_give_away_the_answer_to_a_check():
+    section = SURVEY.versions[0][0]
+    check = replace(section.questions[0], block="check", correct="b")
+    plain, checked = (
+        jspsych.write(replace(SURVEY, versions=((replace(section, questions=(question,)),),)), Settings())
+        for question in (section.questions[0], check)
+    )
+    assert plain == checked
+
+
+def test_the_study_has_every_label_that_the_scripts_name():
+    named = set(re.findall(r"labels\.(\w+)", asset("pages.js")))
+    named |= set(re.findall(r'notice: "(\w+)"', asset("experiment.js")))
+    assert len(named) > 8 and named <= set(SURVEY.labels)
+
+
+@pytest.mark.parametrize("levels_up", [0, 1, 2])
+def test_a_local_install_replaces_the_cdn(tmp_path, levels_up):
+    package = npm_install(tmp_path, "8.2.1")
+    files = jspsych.write(SURVEY, Settings(jspsych_folder=[package, *package.parents][levels_up]))
+    assert files["jspsych.js"] == "// stand-in" and "https:" not in files["index.html"]
+
+
+def test_a_folder_without_jspsych_8_is_refused(tmp_path):
+    with pytest.raises(InputError, match="holds no npm install of jsPsych. Run 'npm install jspsych@8"):
+        jspsych.write(SURVEY, Settings(jspsych_folder=tmp_path))
+    npm_install(tmp_path, "7.3.4")
+    with pytest.raises(InputError, match="jsPsych 7.3.4, but 8 is needed"):
+        jspsych.write(SURVEY, Settings(jspsych_folder=tmp_path))
