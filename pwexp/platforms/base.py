@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 SaveTarget: TypeAlias = Literal["download", "jatos", "datapipe", "url"]
 RunKind: TypeAlias = Literal["real", "preview", "spam", "demo", "empty"]
 
+# Put before a fingerprint in a table, where a spreadsheet would take 12e45678 for a number.
+STUDY_PREFIX = "pwexp-"
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -24,6 +27,7 @@ class Settings:
         save_to: Where jsPsych saves. ``url`` uses ``save_url``, and ``datapipe`` uses ``datapipe_id``.
         jspsych_folder: A local npm install to copy jsPsych from, for labs without a network.
         copies: How many differently shuffled booklets to print.
+        drag: Whether Qualtrics rankings are dragged into order, instead of given with radio buttons.
     """
 
     completion_url: str = ""
@@ -32,6 +36,7 @@ class Settings:
     datapipe_id: str = ""
     jspsych_folder: Path | None = None
     copies: int = 1
+    drag: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,17 +45,17 @@ class Reply:
 
     Attributes:
         picked: Option letters, best first, never screen positions. Empty if the trial was skipped.
-        text: The chosen option's wording, where the file holds that instead of ``picked``.
         shown: Option letters in the order they were displayed, if recorded.
         position: The trial's place in this participant's order, from 1, if recorded.
         seconds: The time spent on it, if recorded.
+        is_cut_short: Whether ranks were given after a gap, which ``picked`` leaves out.
     """
 
     picked: tuple[str, ...] = ()
-    text: str = ""
     shown: tuple[str, ...] = ()
     position: int | None = None
     seconds: float | None = None
+    is_cut_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,9 @@ class Run:
         started: When it began, which tells a person's first visit from a later one. Without a time zone.
         seconds: How long the whole visit took.
         replies: By trial id. A trial that was not reached may be absent.
+        problems: What could not be read, in full sentences. They stop an import only if this record is
+            needed, so that a preview or a withdrawn participant cannot block everyone else.
+        extra: The record's other cells by column name, without anything that identifies a person.
     """
 
     place: str
@@ -82,6 +90,8 @@ class Run:
     started: datetime | None = None
     seconds: float | None = None
     replies: Mapping[str, Reply] = field(default_factory=dict)
+    problems: tuple[str, ...] = ()
+    extra: Mapping[str, str] = field(default_factory=dict)
 
 
 class Platform(Protocol):

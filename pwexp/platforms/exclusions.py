@@ -1,0 +1,195 @@
+"""The rules that decide whose answers are analysed, and the count of whom each rule leaves out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from numbers import Real
+from statistics import median
+
+import pandas as pd
+
+from pwexp.designs.survey import Survey
+from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
+from pwexp.platforms import prolific
+from pwexp.platforms.visits import (
+    Visit,
+    is_foreign,
+    merge_downloads,
+    questions_by_version,
+    refuse_foreign,
+    require_readable,
+)
+
+_DUPLICATES = {
+    "first": "Repeat visits by the same participant (the first was kept)",
+    "last": "Repeat visits by the same participant (the last was kept)",
+    "none": "All visits by participants who took part more than once",
+}
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The adjustable rules, as :func:`import_responses` describes them."""
+
+    keep_unfinished: bool
+    duplicates: str
+    min_seconds: float | None
+    max_failed_checks: int | None
+    exclude: tuple[str, ...]
+    keep_tests: bool
+    skip_other_studies: bool
+
+    def __post_init__(self) -> None:
+        require_one_of("The rule for duplicates", self.duplicates, _DUPLICATES)
+        if self.max_failed_checks is not None:
+            require_count("The most failed checks allowed", self.max_failed_checks, 0)
+        limit = self.min_seconds
+        if limit is not None and not (isinstance(limit, Real) and math.isfinite(limit) and limit >= 0):
+            raise InputError(
+                f"The least time allowed is {limit!r}, but must be a number of seconds, 0 or more."
+            )
+
+
+class Sieve:
+    """Visits on their way through the rules. Each is counted under the first rule that leaves it out."""
+
+    def __init__(self, visits: Sequence[Visit]) -> None:
+        self.kept = list(visits)
+        self.left_out: list[tuple[str, Visit]] = []
+        self._steps = [("records", "Records in the files", 0, len(visits))]
+
+    def drop(self, step: str, description: str, is_out: Callable[[Visit], bool]) -> None:
+        """Leave out the visits that meet a condition."""
+        self.left_out += [(step, visit) for visit in self.kept if is_out(visit)]
+        self.keep(step, description, [visit for visit in self.kept if not is_out(visit)])
+
+    def keep(self, step: str, description: str, visits: list[Visit]) -> None:
+        """Go on with these visits, and count how many fewer they are."""
+        self._steps.append((step, description, len(self.kept) - len(visits), len(visits)))
+        self.kept = visits
+
+    def table(self) -> pd.DataFrame:
+        """Return the counts, one row for each rule that was applied."""
+        rows = [*self._steps, ("kept", "Participants kept", 0, len(self.kept))]
+        return pd.DataFrame(rows, columns=["step", "description", "excluded", "remaining"])
+
+
+def apply_rules(visits: Sequence[Visit], survey: Survey, rules: Rules) -> Sieve:
+    """Apply the rules in a fixed order. One visit for each participant is left."""
+    sieve = Sieve(visits)
+    _drop_what_is_no_participant(sieve, survey, rules)
+    require_readable([visit for visit in sieve.kept if visit.run.consent is not False], survey)
+    sieve.drop("no_consent", "Declined consent, or left before giving it", lambda v: not v.run.consent)
+
+    versions = questions_by_version(survey)
+    # Someone who answered everything and closed the last page has finished, whatever the platform says.
+    finished = {v for v in sieve.kept if v.run.finished or len(v.answers) >= len(versions[v.run.version]) > 0}
+    if not rules.keep_unfinished:
+        sieve.drop("unfinished", "Did not finish", lambda visit: visit not in finished)
+    # Before the checks, so that nobody can try again until they pass.
+    chosen = _one_visit_each(sieve.kept, finished, rules.duplicates)
+    sieve.drop("duplicate", _DUPLICATES[rules.duplicates], lambda visit: visit not in chosen)
+    if rules.min_seconds != 0:
+        _drop_too_fast(sieve, finished, rules.min_seconds)
+    correct = correct_answers(survey)
+    if correct and (most := rules.max_failed_checks) is not None:
+        failed = f"more than {most} of the" if most else "any of the"
+        sieve.drop(
+            "failed_checks",
+            f"Failed {failed} attention and comprehension checks",
+            lambda visit: failed_checks(visit, correct) > most,
+        )
+    sieve.drop("no_answers", "Answered no trial", lambda visit: not visit.answers)
+    return sieve
+
+
+def correct_answers(survey: Survey) -> dict[str, str]:
+    """Return the letter that passes each check."""
+    return {trial: question.correct for trial, question in survey.questions.items() if question.correct}
+
+
+def failed_checks(visit: Visit, correct: dict[str, str]) -> int:
+    """Count the checks on which a wrong option was put first. A skipped check is not a failed one."""
+    return sum(picked[0] != correct[trial] for trial, picked in visit.answers.items() if trial in correct)
+
+
+def _drop_what_is_no_participant(sieve: Sieve, survey: Survey, rules: Rules) -> None:
+    everyone, listed = sieve.kept, _listed(sieve.kept, rules.exclude)
+    foreign = [visit for visit in everyone if is_foreign(visit.run, survey)]
+    if foreign and all(visit.run.fingerprint != survey.fingerprint for visit in everyone):
+        raise refuse_foreign(foreign, survey, are_all=True)
+    if rules.skip_other_studies:
+        description = "From another study, or another version of this one"
+        sieve.drop("other_study", description, lambda visit: is_foreign(visit.run, survey))
+    # A preview of an earlier draft is no reason to stop.
+    wanted = ("real", "preview", "demo") if rules.keep_tests else ("real",)
+    foreign = [v for v in foreign if v.run.kind in wanted and not listed & {v.participant, v.run.response_id}]
+    if foreign and not rules.skip_other_studies:
+        raise refuse_foreign(foreign, survey, are_all=False)
+    sieve.keep(
+        "repeated_download", "The same response in more than one download", merge_downloads(sieve.kept)
+    )
+    sieve.drop("empty", "Empty runs and unused places", lambda visit: visit.run.kind == "empty")
+    if not rules.keep_tests:
+        sieve.drop("preview", "Previews", lambda visit: visit.run.kind == "preview")
+        sieve.drop("demo", "Test and demo runs", lambda visit: visit.run.kind == "demo")
+    sieve.drop("spam", "Marked as spam by the platform", lambda visit: visit.run.kind == "spam")
+    if listed:
+        sieve.drop(
+            "listed",
+            "Left out by the researcher",
+            lambda v: bool(listed & {v.participant, v.run.response_id}),
+        )
+
+
+def _listed(visits: Sequence[Visit], exclude: Sequence[str]) -> set[str]:
+    listed = {prolific.clean_id(name) for name in exclude}
+    known = {name for visit in visits for name in (visit.participant, visit.run.response_id)}
+    if unknown := sorted(listed - known):
+        raise InputError(
+            f"{unknown[0]!r} is to be excluded, but no record has that Prolific id or response id. Check it."
+        )
+    return listed
+
+
+def _one_visit_each(visits: Sequence[Visit], finished: set[Visit], rule: str) -> set[Visit]:
+    by_person = defaultdict(list)
+    for visit in visits:
+        by_person[visit.participant].append(visit)
+    chosen = set()
+    for own in by_person.values():
+        if len(own) > 1 and rule == "none":
+            continue
+        own = [visit for visit in own if visit in finished] or own
+        if all(visit.run.started for visit in own):
+            own.sort(key=lambda visit: visit.run.started or datetime.min)
+        elif len(own) > 1:
+            message = (
+                "Some repeat visits have no clear date, so their order in the files decided which came first."
+            )
+            emit([PwexpWarning(message)])
+        chosen.add(own[-1 if rule == "last" else 0])
+    return chosen
+
+
+def _drop_too_fast(sieve: Sieve, finished: set[Visit], min_seconds: float | None) -> None:
+    complete = [visit for visit in sieve.kept if visit in finished]
+    times = {visit: visit.run.seconds for visit in complete if visit.run.seconds is not None}
+    if len(times) < len(complete) and (times or min_seconds):
+        untimed = len(complete) - len(times)
+        emit(
+            [
+                PwexpWarning(
+                    f"No duration was recorded for {untimed} of those who finished, so none of them counts as too fast."
+                )
+            ]
+        )
+    if not times:
+        return
+    middle = median(times.values())
+    limit = middle / 3 if min_seconds is None else min_seconds
+    basis = f", a third of the median of {round(middle, 1):g} s" if min_seconds is None else ""
+    description = f"Finished in under {round(limit, 1):g} s{basis}"
+    sieve.drop("too_fast", description, lambda visit: times.get(visit, math.inf) < limit)

@@ -1,0 +1,131 @@
+"""From a platform's downloads to the response table."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from pwexp.designs import load_study
+from pwexp.designs.present import present
+from pwexp.designs.study import Study
+from pwexp.errors import InputError
+from pwexp.files import csv_text, write_folder
+from pwexp.files.sources import PathLike
+from pwexp.platforms.exclusions import Rules, Sieve, apply_rules
+from pwexp.platforms.recognition import Paths, as_list, read_batches, summarise
+from pwexp.platforms.table import join_demographics, response_table
+from pwexp.platforms.visits import Visit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Imported:
+    """What an import found. It prints as its table of exclusions.
+
+    Attributes:
+        table: The response table, one row for each trial of each participant who was kept.
+        exclusions: One row for each rule, in the order applied: ``step``, ``description``, how many
+            records it ``excluded``, and how many were ``remaining``.
+        excluded: Who was left out: ``participant``, ``step`` and the record's ``place``. Those who did
+            not consent are only counted.
+        sources: The platforms recognised, as :func:`count_records` gives them.
+    """
+
+    table: pd.DataFrame
+    exclusions: pd.DataFrame
+    excluded: pd.DataFrame
+    sources: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return _counts_text(self.exclusions)
+
+
+def import_responses(
+    paths: Paths,
+    *,
+    study: Study | PathLike,
+    out: PathLike | None = None,
+    demographics: Paths = (),
+    keep_columns: str | Iterable[str] = (),
+    keep_unfinished: bool = False,
+    duplicates: str = "first",
+    min_seconds: float | None = None,
+    max_failed_checks: int | None = 0,
+    exclude: str | Iterable[str] = (),
+    keep_tests: bool = False,
+    skip_other_studies: bool = False,
+    overwrite: bool = False,
+) -> Imported:
+    """Turn downloads from Qualtrics, jsPsych, JATOS or oTree, or entry sheets, into the response table.
+
+    The participant is the Prolific id where there is one, and else the platform's response id. Nobody
+    who did not consent is imported. An answer that matches no option is an error, and so is a record from
+    another study.
+
+    Args:
+        paths: Files, folders and ZIP archives, in any mixture.
+        study: The study that was exported, or its folder.
+        out: A CSV file to write the table to. The exclusions go beside it, as ``<stem>.exclusions.csv``.
+        demographics: Prolific's demographic exports, to join as covariates.
+        keep_columns: Other columns of a Qualtrics file to keep as covariates, such as questions added there.
+        keep_unfinished: Whether to keep the answers of those who stopped early.
+        duplicates: Which of one participant's visits to keep: ``first``, ``last`` or ``none``.
+        min_seconds: Finishing faster excludes. The default is a third of the median, and 0 keeps everyone.
+        max_failed_checks: Failing more checks than this excludes. None keeps everyone.
+        exclude: Prolific ids or response ids to leave out, such as those of people who withdrew.
+        keep_tests: Whether to keep previews and demo runs, in order to try a survey out.
+        skip_other_studies: Whether to count and leave out the records of other studies, and not stop.
+        overwrite: Whether existing files may be replaced.
+    """
+    rules = Rules(
+        keep_unfinished=keep_unfinished,
+        duplicates=duplicates,
+        min_seconds=min_seconds,
+        max_failed_checks=max_failed_checks,
+        exclude=_names(exclude),
+        keep_tests=keep_tests,
+        skip_other_studies=skip_other_studies,
+    )
+    loaded, demographics = load_study(study), as_list(demographics)
+    survey = present(loaded)
+    batches = read_batches(paths, survey)
+    sieve = apply_rules(
+        [Visit.of(batch.platform, run) for batch in batches for run in batch.runs], survey, rules
+    )
+    if not sieve.kept:
+        raise InputError(
+            f"No participant is left to import.\n{_counts_text(sieve.table())}\n"
+            "Check the files, or relax a rule: see pwexp import --help."
+        )
+    table = response_table(sieve.kept, loaded, survey, _names(keep_columns))
+    if demographics:
+        table = join_demographics(table, demographics)
+    imported = Imported(table, sieve.table(), _excluded(sieve), summarise(batches))
+    if out is not None:
+        study_files = [] if isinstance(study, Study) else Path(study).glob("*")
+        inputs = [*(name for batch in batches for name in batch.files), *demographics, *study_files]
+        files = {Path(out).name: csv_text(table), exclusions_path(out).name: csv_text(imported.exclusions)}
+        write_folder(Path(out).parent, files, overwrite=overwrite, inputs=inputs)
+    return imported
+
+
+def exclusions_path(table: PathLike) -> Path:
+    """Return where the exclusions of a response table are kept."""
+    return Path(table).parent / f"{Path(table).stem}.exclusions.csv"
+
+
+def _names(names: str | Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(map(str, names)))
+
+
+def _excluded(sieve: Sieve) -> pd.DataFrame:
+    rows = [(v.participant, step, v.run.place) for step, v in sieve.left_out if v.run.consent]
+    return pd.DataFrame(rows, columns=["participant", "step", "place"])
+
+
+def _counts_text(exclusions: pd.DataFrame) -> str:
+    rows = [("", "Excluded", "Remaining")]
+    for step, description, excluded, remaining in exclusions.itertuples(index=False):
+        rows.append((description, "" if step in ("records", "kept") else f"{excluded:,}", f"{remaining:,}"))
+    width = max(len(row[0]) for row in rows)
+    return "\n".join(f"{text:<{width}}  {excluded:>8}  {remaining:>9}" for text, excluded, remaining in rows)

@@ -1,0 +1,75 @@
+"""Differently shuffled copies of a questionnaire, and the codes by which their options are typed in.
+
+Each option is printed with a code of two letters. The first marks the question, so an answer typed in the
+wrong row is noticed. The second marks the option, whatever its position. Everything is drawn by hashing,
+so a copy is the same on every computer and however many others are printed.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import count
+from typing import TypeVar
+
+from pwexp.designs.study import LETTERS
+from pwexp.designs.survey import Option, Question, Survey
+
+_T = TypeVar("_T")
+
+# No vowels, which spell words, and nothing that looks like a digit or is the letter of an option.
+_ALPHABET = "GHJKLMNPRSTVWXZ"
+
+
+@dataclass(frozen=True)
+class Printed:
+    """A question as one copy has it: its number there, and its options by code in printed order."""
+
+    number: int
+    question: Question
+    options: dict[str, Option]
+
+
+@dataclass(frozen=True)
+class Copy:
+    """One booklet. Each part is an introduction and the questions under it."""
+
+    number: int
+    version: int
+    parts: tuple[tuple[str, tuple[Printed, ...]], ...]
+
+    @property
+    def questions(self) -> list[Printed]:
+        """Every question, in printed order."""
+        return [printed for _, questions in self.parts for printed in questions]
+
+
+def lay_out(survey: Survey, copy: int) -> Copy:
+    """Shuffle the copy with this number, counted from 1. Successive copies take the versions in turn."""
+    version, numbers, parts = (copy - 1) % len(survey.versions), count(1), []
+    for section in survey.versions[version]:
+        questions: Iterable[Question] = section.questions
+        if section.shuffle:
+            questions = _shuffled(questions, lambda question: question.trial, survey.fingerprint, copy)
+        printed = tuple(_printed(survey, copy, next(numbers), question) for question in questions)
+        parts.append((section.introduction, printed))
+    return Copy(copy, version + 1, tuple(parts))
+
+
+def option_codes(fingerprint: str, copy: int, number: int, trial: str) -> dict[str, str]:
+    """Return the code of each option letter, for the question with this number in this copy."""
+    first = _shuffled(_ALPHABET, str, fingerprint, copy, "questions")[number % len(_ALPHABET)]
+    seconds = _shuffled(_ALPHABET, str, fingerprint, copy, trial, "codes")
+    return {letter: first + second for letter, second in zip(LETTERS, seconds, strict=False)}
+
+
+def _printed(survey: Survey, copy: int, number: int, question: Question) -> Printed:
+    codes = option_codes(survey.fingerprint, copy, number, question.trial)
+    options = _shuffled(
+        question.options, lambda option: option.letter, survey.fingerprint, copy, question.trial
+    )
+    return Printed(number, question, {codes[option.letter]: option for option in options})
+
+
+def _shuffled(items: Iterable[_T], name: Callable[[_T], str], *seed: object) -> list[_T]:
+    prefix = " ".join(map(str, seed))
+    return sorted(items, key=lambda item: hashlib.sha256(f"{prefix} {name(item)}".encode()).digest())

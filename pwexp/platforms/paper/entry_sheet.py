@@ -1,0 +1,143 @@
+"""The sheet into which paper answers are typed: one row for each question of each copy."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from pwexp.designs.survey import Survey
+from pwexp.errors import InputError
+from pwexp.files import Blob, csv_text, read_table, require_format_version
+from pwexp.platforms.base import STUDY_PREFIX, Reply, Run
+from pwexp.platforms.cells import has_header, quoted, whole_number_in
+from pwexp.platforms.paper.copies import Copy, option_codes
+
+# The way in which codes are drawn is part of this format.
+FORMAT_VERSION = 1
+_CONSENT = "consent"
+_AGREES = {"yes": True, "y": True, "no": False, "n": False}
+
+
+class _Row(NamedTuple):
+    participant: str
+    copy: str
+    question: str
+    codes: str
+    answer: str
+    trial: str
+    version: str
+    pwexp_study: str
+    format_version: str
+
+
+def entry_sheet_text(survey: Survey, copies: Sequence[Copy]) -> str:
+    """Return the empty sheet for these copies."""
+    rows = []
+    for copy in copies:
+        asked = [(str(p.number), " ".join(p.options), p.question.trial) for p in copy.questions]
+        study = (str(copy.version), STUDY_PREFIX + survey.fingerprint, str(FORMAT_VERSION))
+        for question, codes, trial in [(_CONSENT, "yes no", ""), *asked]:
+            rows.append(_Row(f"copy{copy.number:03}", str(copy.number), question, codes, "", trial, *study))
+    return csv_text(pd.DataFrame(rows))
+
+
+def recognise(blob: Blob) -> bool:
+    """Say whether a file is an entry sheet, of any study."""
+    return has_header(blob, ("copy", "question", "codes", "pwexp_study"), at_least=3, mark="codes,answer")
+
+
+def read(blobs: Sequence[Blob]) -> Iterator[Run]:
+    """Yield one run for each participant on each sheet."""
+    for blob in blobs:
+        table = read_table(blob, expect=_Row._fields)
+        if missing := [name for name in _Row._fields if name not in table.frame]:
+            raise InputError(
+                f"{table.name} lacks the entry sheet's column {missing[0]!r}. Copy it from a fresh export."
+            )
+        people: dict[str, dict[int, _Row]] = {}
+        for number, *cells in table.frame[list(_Row._fields)].itertuples():
+            row = _Row(*map(str.strip, cells))
+            if list(map(str.casefold, row)) == list(_Row._fields):
+                continue  # Sheets pasted one under another repeat their header.
+            _require_whole(f"{table.name}, row {number}", row)
+            people.setdefault(row.participant, {})[number] = row
+        yield from (_run(table.name, rows) for rows in people.values())
+
+
+def _require_whole(place: str, row: _Row) -> None:
+    numbers = ["copy", "version", "format_version"] + ["question"] * (row.question.casefold() != _CONSENT)
+    for name, cell in row._asdict().items():
+        is_lost = whole_number_in(cell) is None if name in numbers else not cell
+        if is_lost and name not in ("answer", "trial"):
+            raise InputError(
+                f"{place}: {name} is {quoted(cell)}, which the entry sheet did not hold. Restore it. Only "
+                "the answers and the participants' names may be changed."
+            )
+    stored = {"format_version": whole_number_in(row.format_version)}
+    require_format_version(stored, name=place, supported=FORMAT_VERSION)
+
+
+def _run(name: str, rows: dict[int, _Row]) -> Run:
+    first = rows[min(rows)]
+    _require_one_booklet(name, rows)
+    consent, replies, problems = None, {}, []
+    for number, row in rows.items():
+        try:
+            if row.question.casefold() == _CONSENT:
+                consent = _consent(row.answer)
+            else:
+                replies[row.trial] = _reply(row)
+        except InputError as problem:
+            problems.append(f"{name}, row {number}: {problem}")
+    place, is_used = f"{name}, row {min(rows)}", any(row.answer for row in rows.values())
+    if is_used and consent is None and not problems:
+        problems.append(f"{place}: {first.participant} has answers but no consent. Type yes or no there.")
+    in_order = sorted(replies.values(), key=lambda reply: reply.position or 0)
+    return Run(
+        place=place,
+        response_id=first.participant,
+        fingerprint=first.pwexp_study.removeprefix(STUDY_PREFIX),
+        version=whole_number_in(first.version),
+        kind="real" if is_used else "empty",
+        consent=consent,
+        finished=bool(in_order and in_order[-1].picked),
+        replies=replies,
+        problems=tuple(problems),
+    )
+
+
+def _require_one_booklet(name: str, rows: dict[int, _Row]) -> None:
+    first, seen = rows[min(rows)], set()
+    for number, row in rows.items():
+        if row.trial in seen or (row.copy, row.pwexp_study) != (first.copy, first.pwexp_study):
+            raise InputError(
+                f"{name}, row {number}: the participant {quoted(row.participant)} has a second booklet here "
+                f"(the first begins in row {min(rows)}). Give each person a name of their own."
+            )
+        seen.add(row.trial)
+
+
+def _consent(answer: str) -> bool | None:
+    if answer and answer.casefold() not in _AGREES:
+        raise InputError(f"consent is {quoted(answer)}, but must be yes or no.")
+    return _AGREES.get(answer.casefold())
+
+
+def _reply(row: _Row) -> Reply:
+    copy, position = whole_number_in(row.copy) or 0, whole_number_in(row.question) or 0
+    codes = option_codes(row.pwexp_study.removeprefix(STUDY_PREFIX), copy, position, row.trial)
+    letters = {code: letter for letter, code in codes.items()}
+    printed, typed = row.codes.upper().split(), re.findall(r"[^\s>,;]+", row.answer.upper())
+    if not set(printed) <= set(letters):
+        raise InputError(
+            f"the codes {quoted(row.codes)} do not belong to question {position} of copy {copy}. Cells were "
+            "changed, or sorted apart from their rows. Type the answers into a fresh sheet."
+        )
+    if not set(typed) <= set(printed) or len(set(typed)) < len(typed):
+        raise InputError(
+            f"the answer {quoted(row.answer)} matches no option of question {position} in copy {copy}. Type "
+            f"the code beside the ticked box ({', '.join(printed)}), or for a ranking each code once, from "
+            "best to worst. Leave the cell empty if there is no clear answer."
+        )
+    return Reply(tuple(letters[code] for code in typed), tuple(letters[code] for code in printed), position)

@@ -1,0 +1,74 @@
+"""The files of a print export."""
+
+import re
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pwexp.designs.survey import Survey
+from pwexp.files import csv_text
+from pwexp.platforms.base import Settings
+from pwexp.platforms.paper.copies import Copy, lay_out
+from pwexp.platforms.paper.entry_sheet import entry_sheet_text
+
+_NOTE = """\
+Running this study on paper (study {fingerprint}, {copies})
+
+1. Open booklet.html in a browser and print it, or save it as PDF. Print on one side of the paper, so
+   that every copy begins on a sheet of its own. Each copy has its own order of questions and options.
+   Export with --copies N to get one for each participant.
+2. Type the answers into the column "answer" of entry_sheet.csv, in the rows of that copy's number:
+   - consent: yes or no.
+   - a choice: the two letters printed beside the ticked box, such as KM.
+   - a ranking: the code of the option ranked 1, then of the one ranked 2, and so on, such as KM KT KG.
+   - no answer, or no clear one: leave the cell empty. Leave unused copies empty too.
+   You may replace the names in the column "participant". Change nothing else.
+3. Save the sheet as CSV or as an Excel workbook, and run:
+   pwexp import entry_sheet.csv --study STUDY_FOLDER --out answers.csv
+
+codebook.csv says which option of which trial each code stands for, and gives away the checks, so keep it
+from participants. For an ethics application, attach a booklet with one copy of each version.
+"""
+
+
+def write(survey: Survey, settings: Settings) -> dict[str, str]:
+    """Return the booklets, their codebook, the entry sheet, and a note on how to use them."""
+    copies = [lay_out(survey, number) for number in range(1, settings.copies + 1)]
+    counted = "1 copy" if len(copies) == 1 else f"{len(copies)} copies"
+    return {
+        "booklet.html": _booklet(survey, copies),
+        # The byte-order mark makes Excel read the wording as UTF-8.
+        "codebook.csv": "\ufeff" + csv_text(_codebook(copies)),
+        "entry_sheet.csv": entry_sheet_text(survey, copies),
+        "README.txt": _NOTE.format(fingerprint=survey.fingerprint, copies=counted),
+    }
+
+
+def _booklet(survey: Survey, copies: list[Copy]) -> str:
+    environment = Environment(
+        loader=PackageLoader("pwexp.platforms.paper", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters["paragraphs"] = lambda text: filter(str.strip, re.split(r"\n\s*\n", text))
+    return environment.get_template("booklet.html").render(survey=survey, copies=copies)
+
+
+def _codebook(copies: list[Copy]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "copy": copy.number,
+            "question": printed.number,
+            "code": code,
+            "trial": printed.question.trial,
+            "option": option.letter,
+            "block": printed.question.block,
+            "answer_format": printed.question.answer_format,
+            "passes_check": "yes" if option.letter == printed.question.correct else "",
+            "text": option.text,
+        }
+        for copy in copies
+        for printed in copy.questions
+        for code, option in printed.options.items()
+    )

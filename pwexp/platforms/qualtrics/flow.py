@@ -1,0 +1,118 @@
+"""The nodes of a QSF file's survey flow."""
+
+from collections.abc import Iterator, Mapping
+from itertools import count
+
+from pwexp.platforms.qualtrics.questions import Payload
+
+
+def root(nodes: list[Payload]) -> Payload:
+    """Return the whole flow, with every node numbered."""
+    numbers = count(2)
+    flow = _numbered(nodes, numbers)
+    return {"Type": "Root", "FlowID": "FL_1", "Flow": flow, "Properties": {"Count": next(numbers) - 1}}
+
+
+def block(block_id: str, *, is_default: bool = False) -> Payload:
+    """Show a block."""
+    return {"Type": "Block" if is_default else "Standard", "ID": block_id, "FlowID": "", "Autofill": []}
+
+
+def embedded_data(fields: Mapping[str, str | None]) -> Payload:
+    """Set fields. One without a value takes it from the survey link."""
+    entries = [
+        {
+            "Description": name,
+            "Type": "Recipient" if value is None else "Custom",
+            "Field": name,
+            "VariableType": "String",
+            "DataVisibility": [],
+            "AnalyzeText": False,
+            **({} if value is None else {"Value": value}),
+        }
+        for name, value in fields.items()
+    ]
+    return {"Type": "EmbeddedData", "FlowID": "", "EmbeddedData": entries}
+
+
+def randomiser(nodes: list[Payload], *, pick_one: bool = False) -> Payload:
+    """Run all the nodes in random order, or one of them, each equally often."""
+    return {
+        "Type": "BlockRandomizer",
+        "FlowID": "",
+        "SubSet": 1 if pick_one else len(nodes),
+        "EvenPresentation": pick_one,
+        "Flow": nodes,
+    }
+
+
+def if_field_equals(field: str, value: str, nodes: list[Payload]) -> Payload:
+    """Run the nodes if an embedded field has this value."""
+    condition = {
+        "LogicType": "EmbeddedField",
+        "LeftOperand": field,
+        "Operator": "EqualTo",
+        "RightOperand": value,
+        "_HiddenExpression": False,
+        "Type": "Expression",
+        "Description": _in_words(LeftOp=field, Op="Is Equal to", RightOp=value),
+    }
+    return _branch(condition, nodes)
+
+
+def unless_first_choice(qid: str, tag: str, nodes: list[Payload]) -> Payload:
+    """Run the nodes unless a question's first choice was picked."""
+    locator = f"q://{qid}/SelectableChoice/1"
+    condition = {
+        "LogicType": "Question",
+        "QuestionID": qid,
+        "QuestionIsInLoop": "no",
+        "ChoiceLocator": locator,
+        "Operator": "NotSelected",
+        "QuestionIDFromLocator": qid,
+        "LeftOperand": locator,
+        "Type": "Expression",
+        "Description": _in_words(Question=tag, LeftOp="The first choice", Op="Is Not Selected"),
+    }
+    return _branch(condition, nodes)
+
+
+def end(url: str = "") -> Payload:
+    """End the survey, at ``url`` if there is one. This overrides the survey's own ending."""
+    ending = (
+        {"SurveyTermination": "Redirect", "EOSRedirectURL": url}
+        if url
+        else {"SurveyTermination": "DefaultMessage"}
+    )
+    return {
+        "Type": "EndSurvey",
+        "FlowID": "",
+        "EndingType": "Advanced",
+        "Options": {"Advanced": "true", **ending},
+    }
+
+
+def _branch(condition: Payload, nodes: list[Payload]) -> Payload:
+    return {
+        "Type": "Branch",
+        "FlowID": "",
+        "Description": "New Branch",
+        "BranchLogic": {"0": {"0": condition, "Type": "If"}, "Type": "BooleanExpression"},
+        "Flow": nodes,
+    }
+
+
+def _in_words(**parts: str) -> str:
+    """Describe a condition as the flow editor shows it."""
+    return " ".join(
+        f'<span class="{kind}Desc">{text}</span>' for kind, text in {"Conj": "If", **parts}.items()
+    )
+
+
+def _numbered(nodes: list[Payload], numbers: Iterator[int]) -> list[Payload]:
+    numbered = []
+    for node in nodes:
+        numbered.append({**node, "FlowID": f"FL_{next(numbers)}"})
+        if "Flow" in node:
+            numbered[-1]["Flow"] = _numbered(node["Flow"], numbers)
+    return numbered

@@ -1,0 +1,101 @@
+"""The header rows of a Qualtrics export, brought to one form.
+
+| Layout              | Row 1             | Row 2                 | Row 3                     |
+|---------------------|-------------------|-----------------------|---------------------------|
+| Current             | names             | labels                | ``{"ImportId":"QID1_2"}`` |
+| Legacy, three rows  | names             | labels                | ``{'ImportId': 'QID1-2'}``|
+| Legacy, two rows    | V1..V10 and names | ten names, and labels |                           |
+| Import ids as names | import ids        | labels                |                           |
+"""
+
+import re
+from dataclasses import dataclass
+
+from pwexp.errors import InputError
+from pwexp.files import Blob, read_grid
+from pwexp.files.grids import find_header, header_key
+from pwexp.platforms.cells import has_header
+
+_HEADER = (
+    *("StartDate", "EndDate", "RecordedDate", "Finished", "Progress", "DistributionChannel"),
+    *("ResponseId", "_recordId", "ResponseSet", "Duration (in seconds)"),
+)
+_IMPORT_ID = re.compile(r"""["']ImportId["']\s*:\s*["']([^"']*)""")
+_CHOICE_ID = re.compile(r"""["']choiceId["']\s*:\s*["']?([^"'}]*)""")
+
+
+@dataclass(frozen=True)
+class Column:
+    """What the header rows say of one column. All but ``name`` may be empty."""
+
+    index: int
+    name: str
+    label: str
+    import_id: str
+    choice_id: str
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """An export's columns, and its trimmed records by spreadsheet row."""
+
+    name: str
+    columns: tuple[Column, ...]
+    records: dict[int, list[str]]
+
+    def named(self, *names: str) -> list[Column]:
+        """Return the columns that have one of these names, or failing that, import ids."""
+        keys = set(map(header_key, names))
+        return [column for column in self.columns if header_key(column.name) in keys] or [
+            column for column in self.columns if header_key(column.import_id) in keys
+        ]
+
+
+def recognise(blob: Blob) -> bool:
+    """Say whether a file holds Qualtrics responses, of any survey."""
+    return has_header(blob, _HEADER, at_least=3, mark="StartDate")
+
+
+def read_sheet(blob: Blob) -> Sheet:
+    """Separate the header rows of an export from its records."""
+    grid = read_grid(blob, expect=_HEADER)
+    rows = [[cell.strip() for cell in row] for row in grid.rows]
+    start = find_header(rows, _HEADER)[0]
+    if start and "v1" in map(header_key, rows[start - 1]):
+        start -= 1
+    names, end = rows[start], start + 1
+    labels = ids = [""] * len(names)
+    # Either row may have been deleted by hand, so each is known by what it holds.
+    if end < len(rows) and _is_labels(rows[end], names):
+        labels, end = rows[end], end + 1
+    if end < len(rows) and any(map(_IMPORT_ID.search, rows[end])):
+        ids, end = rows[end], end + 1
+    columns = tuple(_column(*cells) for cells in zip(range(len(names)), names, labels, ids, strict=True))
+    records = {}
+    for number, row in zip(grid.numbers[end:].tolist(), rows[end:], strict=True):
+        if any(row[grid.widths[start] :]):
+            raise InputError(
+                f"{grid.name}, row {number}: the row has more cells than the header has names, so its "
+                "answers may have moved to other columns. Download the responses again."
+            )
+        if row not in rows[start:end]:  # Downloads pasted one under another repeat their header.
+            records[number] = row
+    return Sheet(grid.name, columns, records)
+
+
+def _is_labels(row: list[str], names: list[str]) -> bool:
+    """Tell labels, which may be in any language, from a record: dates and numbers hold digits."""
+    keys = {"v8", "v9", "startdate", "enddate", "recordeddate", "progress"}
+    cells = [cell for cell, name in zip(row, names, strict=True) if header_key(name) in keys]
+    return not any(re.search(r"\d|ImportId", cell) for cell in cells)
+
+
+def _column(index: int, name: str, label: str, ids: str) -> Column:
+    if re.fullmatch(r"V(10|[1-9])", name, re.IGNORECASE) and label and not ids:
+        name = label
+    import_id, choice_id = (
+        match[1] if (match := mark.search(ids)) else "" for mark in (_IMPORT_ID, _CHOICE_ID)
+    )
+    if not import_id and re.match(r"QID\d", name, re.IGNORECASE):
+        import_id = name.upper()
+    return Column(index, name, label, import_id, choice_id)

@@ -1,0 +1,41 @@
+"""Wording as HTML that Qualtrics shows as written."""
+
+import html
+import re
+
+from pwexp.designs.survey import Option, Question, Survey
+
+# Qualtrics pipes data into ${...} and $e{...}, and its text format reads [[...]] as a tag. The span keeps
+# a brace apart from the dollar sign even after an editor has decoded the character reference.
+_INERT = str.maketrans({"{": "<span>&#123;</span>", "}": "&#125;", "[": "&#91;", "]": "&#93;"})
+
+
+def text_html(text: str) -> str:
+    """Escape plain text, on one line."""
+    return "<br>".join(html.escape(line).translate(_INERT) for line in text.strip().splitlines())
+
+
+def page_html(survey: Survey, *texts: str, heading: str = "") -> str:
+    """Set texts as paragraphs, in the study's writing direction."""
+    paragraphs = [part for text in texts for part in re.split(r"\n\s*\n", text) if part.strip()]
+    body = "".join(f'<p style="margin:0 0 0.8em">{text_html(part)}</p>' for part in paragraphs)
+    title = f'<h2 style="margin:0 0 0.6em">{text_html(heading)}</h2>' if heading else ""
+    return f'<div dir="{survey.direction}">{title}{body}</div>'
+
+
+def prompt_html(survey: Survey, question: Question, *, drag: bool) -> str:
+    """Set a question's prompt, and for a ranking say how to give it."""
+    keys: tuple[str, ...] = ()
+    if question.answer_format == "ranking":
+        keys = ("rank_drag", "rank_keep") if drag else ("rank_buttons",)
+    return page_html(survey, question.prompt, " ".join(survey.labels[key] for key in keys))
+
+
+def option_html(survey: Survey, option: Option) -> str:
+    """Set an option's words above its picture, a table: no real export was found with SVG in a choice."""
+    return f'<div dir="{survey.direction}">{text_html(option.text)}</div>{option.picture_html}'
+
+
+def plain(text: str) -> str:
+    """Make text safe for a name or a button, where it is not known whether HTML is read."""
+    return " ".join(re.sub(r"[<>{}]", " ", text).split())

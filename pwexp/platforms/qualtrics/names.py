@@ -1,0 +1,37 @@
+"""The ids and names that a Qualtrics survey is given, and by which its columns are found again."""
+
+from pwexp.designs.survey import Survey
+
+STUDY_FIELD = "pwexp_study"
+VERSION_FIELD = "pwexp_version"
+PROLIFIC_FIELDS = ("PROLIFIC_PID", "STUDY_ID", "SESSION_ID")
+
+CONSENT_TAG = "consent"
+# Qualtrics numbers questions from 1 when it imports the text format. Starting far above that means that
+# a question id either is the one given here or belongs to no trial, and cannot point at the wrong one.
+CONSENT_ID = "QID10000"
+_FIRST_NUMBER = 10_001
+
+
+def question_ids(survey: Survey) -> dict[str, str]:
+    """Return each trial's question id."""
+    return _ids(survey, _FIRST_NUMBER)
+
+
+def timer_ids(survey: Survey) -> dict[str, str]:
+    """Return the id of the timer on each trial's page."""
+    return _ids(survey, _FIRST_NUMBER + len(survey.questions))
+
+
+def first_free_number(survey: Survey) -> int:
+    """Return the first question number after the trials and their timers."""
+    return _FIRST_NUMBER + 2 * len(survey.questions)
+
+
+def timer_tag(trial: str) -> str:
+    """Return the export tag of a trial's timer."""
+    return f"time_{trial}"
+
+
+def _ids(survey: Survey, first: int) -> dict[str, str]:
+    return {trial: f"QID{number}" for number, trial in enumerate(sorted(survey.questions), first)}

@@ -1,0 +1,114 @@
+"""A survey as a Qualtrics survey file."""
+
+import json
+from itertools import count
+
+from pwexp.designs.survey import Question, Section, Survey
+from pwexp.platforms.base import STUDY_PREFIX, Settings
+from pwexp.platforms.qualtrics import flow, names, questions
+from pwexp.platforms.qualtrics.envelope import envelope, made_id
+from pwexp.platforms.qualtrics.markup import option_html, page_html, prompt_html, text_html
+from pwexp.platforms.qualtrics.questions import Payload
+
+
+def qsf_text(survey: Survey, settings: Settings) -> str:
+    """Return the QSF file, in ASCII. Each trial is a block of its own, which every version shares."""
+    pages = _Pages(survey, settings)
+    declined = [pages.text("declined", survey.labels["declined"]), flow.end()]
+    versions = {str(number): sections for number, sections in enumerate(survey.versions, 1)}
+    fields = {**dict.fromkeys(names.PROLIFIC_FIELDS), names.STUDY_FIELD: STUDY_PREFIX + survey.fingerprint}
+    nodes = [
+        flow.embedded_data(fields),
+        pages.consent(),
+        flow.unless_first_choice(names.CONSENT_ID, names.CONSENT_TAG, declined),
+        flow.randomiser([flow.embedded_data({names.VERSION_FIELD: key}) for key in versions], pick_one=True),
+        pages.text("instructions", survey.instructions),
+        *(
+            flow.if_field_equals(names.VERSION_FIELD, key, pages.version(key, sections))
+            for key, sections in versions.items()
+        ),
+        pages.text("closing", survey.closing),
+        flow.end(settings.completion_url),
+    ]
+    whole = envelope(survey, pages.blocks(), flow.root(nodes), pages.questions, settings.completion_url)
+    return json.dumps(whole, separators=(",", ":"))
+
+
+class _Pages:
+    """Collects questions and blocks, and hands out the flow nodes that show them."""
+
+    def __init__(self, survey: Survey, settings: Settings) -> None:
+        self.questions: list[Payload] = []
+        self._survey, self._settings = survey, settings
+        self._blocks: dict[str, Payload] = {}
+        self._introductions: dict[str, str] = {}
+        self._question_ids, self._timer_ids = names.question_ids(survey), names.timer_ids(survey)
+        self._numbers = count(names.first_free_number(survey))
+
+    def blocks(self) -> list[Payload]:
+        blocks = dict(self._blocks)
+        first = blocks.pop(names.CONSENT_TAG)
+        default = {key: value for key, value in first.items() if key != "SubType"} | {"Type": "Default"}
+        # An empty list of elements here is one suspect in a known refusal to import.
+        trash = {"Type": "Trash", "Description": "Trash / Unused Questions", "ID": self._id("/trash")}
+        return [default, trash, *blocks.values()]
+
+    def consent(self) -> Payload:
+        survey = self._survey
+        question = questions.single_choice(
+            names.CONSENT_ID,
+            names.CONSENT_TAG,
+            page_html(survey, survey.consent, heading=survey.title),
+            [text_html(survey.labels[key]) for key in ("agree", "decline")],
+            shuffle=False,
+        )
+        self._add(names.CONSENT_TAG, question)
+        return flow.block(self._id(names.CONSENT_TAG), is_default=True)
+
+    def text(self, name: str, text: str) -> Payload:
+        if name not in self._blocks:
+            qid = f"QID{next(self._numbers)}"
+            self._add(name, questions.descriptive_text(qid, name, page_html(self._survey, text)))
+        return flow.block(self._id(name))
+
+    def version(self, key: str, sections: tuple[Section, ...]) -> list[Payload]:
+        nodes = []
+        for section in sections:
+            if section.introduction:
+                # Versions share an introduction, so that a correction in Qualtrics is made once.
+                name = self._introductions.setdefault(section.introduction, f"intro_{key}_{section.name}")
+                nodes.append(self.text(name, section.introduction))
+            trials = [self._trial(question) for question in section.questions]
+            nodes += [flow.randomiser(trials)] if section.shuffle and len(trials) > 1 else trials
+        return nodes
+
+    def _trial(self, question: Question) -> Payload:
+        trial, drag = question.trial, self._settings.drag
+        if trial not in self._blocks:
+            qid, text = self._question_ids[trial], prompt_html(self._survey, question, drag=drag)
+            choices = [option_html(self._survey, option) for option in question.options]
+            asked = (
+                questions.ranking(qid, trial, text, choices, drag=drag)
+                if question.answer_format == "ranking"
+                else questions.single_choice(qid, trial, text, choices, shuffle=True)
+            )
+            self._add(trial, asked, questions.timer(self._timer_ids[trial], names.timer_tag(trial)))
+        return flow.block(self._id(trial))
+
+    def _add(self, name: str, *members: Payload) -> None:
+        self.questions += members
+        self._blocks[name] = {
+            "Type": "Standard",
+            "SubType": "",
+            "Description": name,
+            "ID": self._id(name),
+            "BlockElements": [{"Type": "Question", "QuestionID": member["QuestionID"]} for member in members],
+            "Options": {
+                "BlockLocking": "false",
+                "RandomizeQuestions": "false",
+                "BlockVisibility": "Expanded",
+            },
+        }
+
+    def _id(self, name: str) -> str:
+        return made_id("BL", self._survey, name)

@@ -1,0 +1,84 @@
+"""The files of a Qualtrics export."""
+
+import warnings
+
+from pwexp.designs.survey import Survey
+from pwexp.errors import PwexpWarning
+from pwexp.platforms.base import Settings
+from pwexp.platforms.qualtrics.advanced_format import advanced_format_text
+from pwexp.platforms.qualtrics.markup import page_html
+from pwexp.platforms.qualtrics.qsf import qsf_text
+
+# Widely reported, and no real export was found with a longer question.
+_LONGEST_QUESTION = 20_000
+
+_NOTE = """\
+Running this study in Qualtrics (study {fingerprint})
+
+These files follow real Qualtrics exports, but pwexp has not been tried against a live Qualtrics.
+Do step 4 before you recruit anyone.
+
+1. In Qualtrics, create a survey project, choose to import a QSF file, and pick survey.qsf.
+2. Do not edit, reorder, recode or rename the trials' choices there. To change wording, change the study
+   and export again. You can add questions of your own, and import them with --keep-column.
+3. Publish. For Prolific, add this to the survey link:
+   ?PROLIFIC_PID={{{{%PROLIFIC_PID%}}}}&STUDY_ID={{{{%STUDY_ID%}}}}&SESSION_ID={{{{%SESSION_ID%}}}}
+   {ending}
+4. Take the survey yourself through its real link, since previews are not imported. Note a few answers,
+   do step 5, and compare. Then delete your response.
+5. Export the responses as CSV or TSV, as numbers or as choice text. Tick the option that exports the
+   viewing order, to keep the order of trials and sides. Then run:
+   pwexp import FILE --study STUDY_FOLDER --out answers.csv
+
+{ranking}
+
+If Qualtrics refuses survey.qsf, import survey.txt into an empty survey. It holds version 1 of the
+questionnaire, and its format cannot express the following, so set them by hand:
+- Force a response to the consent question and to every trial.
+- End the survey when consent is declined. (Such a response is never imported in any case.)
+- Randomise the choices of every trial, but not of the consent question.
+- In each block whose name ends in _shuffle, randomise the questions and show one a page.
+- Set each ranking's format to {format}.
+- Check that the survey flow begins with the fields PROLIFIC_PID, pwexp_study and pwexp_version.
+- Set the redirect at the end of the survey, if you use one.
+"""
+
+_BUTTONS = """\
+Rankings use radio buttons, which need Qualtrics' classic layout. If your account has only the new
+survey-taking experience, export again with --drag."""
+
+_DRAG = """\
+Rankings are dragged into order. Qualtrics stores an untouched list as unanswered, so a response is forced
+and participants are told to move an option. In step 4, try to pass one ranking without touching it."""
+
+
+def write(survey: Survey, settings: Settings) -> dict[str, str]:
+    """Return the survey file, its fallback in the Advanced Format, and a note on how to deploy them."""
+    _warn_of_long_pages(survey)
+    ending = (
+        f"Participants who finish are sent to {settings.completion_url}"
+        if settings.completion_url
+        else "To send participants back to Prolific, export again with --prolific-code."
+    )
+    note = _NOTE.format(
+        fingerprint=survey.fingerprint,
+        ending=ending,
+        ranking=_DRAG if settings.drag else _BUTTONS,
+        format="drag and drop" if settings.drag else "radio buttons",
+    )
+    return {
+        "survey.qsf": qsf_text(survey, settings),
+        "survey.txt": advanced_format_text(survey, settings),
+        "README.txt": note,
+    }
+
+
+def _warn_of_long_pages(survey: Survey) -> None:
+    introductions = [section.introduction for version in survey.versions for section in version]
+    longest = max(survey.consent, survey.instructions, survey.closing, *introductions, key=len)
+    if (length := len(page_html(survey, longest))) > _LONGEST_QUESTION:
+        message = (
+            f"The page that begins {longest[:40]!r} takes {length:,} characters, and Qualtrics is reported "
+            f"to allow {_LONGEST_QUESTION:,}. Shorten it, or check that it arrives whole."
+        )
+        warnings.warn(PwexpWarning(message), stacklevel=2)

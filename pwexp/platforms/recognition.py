@@ -1,0 +1,96 @@
+"""From files, folders and archives to the runs that they hold, whatever the platform."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from pwexp.designs.survey import Survey
+from pwexp.errors import InputError, PwexpWarning, emit
+from pwexp.files import Blob, gather
+from pwexp.files.sources import PathLike
+from pwexp.platforms import prolific, qualtrics
+from pwexp.platforms.base import Run
+from pwexp.platforms.registry import PLATFORMS
+
+Paths: TypeAlias = PathLike | Iterable[PathLike]
+
+_KNOWN = "responses from Qualtrics, jsPsych, JATOS or oTree, or a filled-in entry sheet"
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The files that came from one platform, and their runs."""
+
+    platform: str
+    files: tuple[str, ...]
+    runs: tuple[Run, ...]
+
+
+def count_records(paths: Paths) -> pd.DataFrame:
+    """Say which platforms some files come from and how many records they hold, without needing the study.
+
+    Args:
+        paths: Files, folders and ZIP archives.
+
+    Returns:
+        One row for each platform, with the columns ``platform``, ``files``, ``records`` and ``studies``
+        (the fingerprints of the pwexp studies among the records).
+    """
+    return summarise(read_batches(paths))
+
+
+def read_batches(paths: Paths, survey: Survey | None = None) -> list[Batch]:
+    """Sort files by platform, and have each platform read its own."""
+    sorted_blobs = _sort(as_list(paths))
+    batches = []
+    for name, blobs in sorted_blobs.items():
+        # Only Qualtrics gives answers in a form that cannot be understood without the study.
+        runs = qualtrics.read(blobs, survey) if name == "qualtrics" else PLATFORMS[name].read(blobs)
+        batches.append(Batch(name, tuple(blob.name for blob in blobs), tuple(runs)))
+    return batches
+
+
+def summarise(batches: Iterable[Batch]) -> pd.DataFrame:
+    """Return the table that :func:`count_records` describes."""
+    return pd.DataFrame(
+        {
+            "platform": batch.platform,
+            "files": len(batch.files),
+            "records": len(batch.runs),
+            "studies": " ".join(sorted({run.fingerprint for run in batch.runs} - {""})),
+        }
+        for batch in batches
+    )
+
+
+def as_list(paths: Paths) -> list[PathLike]:
+    """Return one path, or several, as a list."""
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+
+
+def _sort(paths: list[PathLike]) -> dict[str, list[Blob]]:
+    named = {str(Path(path)) for path in paths}
+    sorted_blobs: dict[str, list[Blob]] = {}
+    strangers = []
+    for blob in gather(paths):
+        if name := next((name for name, platform in PLATFORMS.items() if platform.recognise(blob)), None):
+            sorted_blobs.setdefault(name, []).append(blob)
+        elif prolific.recognise(blob):
+            emit([PwexpWarning(f"{blob.name} holds Prolific demographics. Join them with --demographics.")])
+        elif blob.name in named:
+            raise InputError(
+                f"{blob.name} is not {_KNOWN}. Give the file as the platform wrote it (from Qualtrics, as "
+                "CSV or TSV). A response table of your own needs no import: try pwexp check."
+            )
+        else:
+            strangers.append(blob.name)
+    if strangers:
+        more = f" and {len(strangers) - 5} more" if len(strangers) > 5 else ""
+        emit([PwexpWarning(f"Passed over, as not from any platform: {', '.join(strangers[:5])}{more}.")])
+    if not sorted_blobs:
+        raise InputError(f"Found no responses in {', '.join(map(str, paths)) or 'no files'}. Give {_KNOWN}.")
+    return sorted_blobs

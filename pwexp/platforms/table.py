@@ -1,0 +1,116 @@
+"""The response table of the visits that were kept."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from difflib import get_close_matches
+
+import pandas as pd
+
+from pwexp.designs.study import Study
+from pwexp.designs.survey import Survey
+from pwexp.errors import InputError, PwexpWarning, emit
+from pwexp.files.grids import header_key
+from pwexp.files.sources import PathLike
+from pwexp.platforms import prolific
+from pwexp.platforms.base import Reply
+from pwexp.platforms.exclusions import correct_answers, failed_checks
+from pwexp.platforms.visits import Visit, questions_by_version
+
+_COVARIATES = {
+    "platform": object,
+    "version": "Int64",
+    "position": "Int64",
+    "shown": object,
+    "seconds": float,
+    "total_seconds": float,
+    "failed_checks": "Int64",
+}
+# Names that mean something in a response table, whether or not this one has them.
+_RESERVED = re.compile(r"[a-z](_outcomes|_probs)?|high|low|p_high|ce|domain|population|simulated")
+
+
+def response_table(
+    visits: Sequence[Visit], study: Study, survey: Survey, keep: Sequence[str]
+) -> pd.DataFrame:
+    """Return one row for each trial that each participant met, with the options as the study has them."""
+    rows = pd.DataFrame(_rows(visits, survey), columns=["participant", "trial", "choice", *_COVARIATES])
+    rows = rows.astype(_COVARIATES).dropna(axis="columns", how="all")
+    trials = study.trials.drop(columns=["answer_format", "version", "correct"], errors="ignore")
+    table = rows[["participant", "trial"]].merge(trials, on="trial", how="left").join(rows.iloc[:, 2:])
+    for name in keep:
+        table[_free_name(name, table.columns, "survey")] = table["participant"].map(_extra(visits, name))
+    _warn_of_gaps(visits, table)
+    return table
+
+
+def join_demographics(table: pd.DataFrame, paths: Sequence[PathLike]) -> pd.DataFrame:
+    """Add each participant's Prolific demographics to their rows."""
+    people = prolific.read_demographics(paths)
+    participants = pd.Index(table["participant"].unique())
+    missing = participants.difference(people.index)
+    if len(missing) == len(participants):
+        raise InputError(
+            f"None of the participants, such as {participants[0]!r}, is in {paths[0]}. Check that it is from "
+            "this study, and that the study link passed PROLIFIC_PID."
+        )
+    if len(missing):
+        emit([PwexpWarning(f"No demographics were found for {_some(missing)}, so theirs are empty.")])
+    people = people.reindex(participants).fillna("")
+    if prolific.STATUS in people:
+        gone = participants[people[prolific.STATUS].str.upper().isin(["RETURNED", "REJECTED"])]
+        if len(gone):
+            message = (
+                f"Prolific lists {_some(gone)} as returned or rejected, and returning a study may mean "
+                "withdrawing consent. They were kept: leave them out with --exclude."
+            )
+            emit([PwexpWarning(message)])
+    people.columns = [_free_name(name, table.columns, "prolific") for name in people.columns]
+    return table.join(people, on="participant")
+
+
+def _rows(visits: Sequence[Visit], survey: Survey) -> Iterator[tuple[object, ...]]:
+    versions, correct = questions_by_version(survey), correct_answers(survey)
+    for visit in visits:
+        run = visit.run
+        failed = failed_checks(visit, correct) if correct else None
+        for trial in sorted(versions[run.version] if run.finished else run.replies):
+            reply = run.replies.get(trial, Reply())
+            seen = (reply.position, "|".join(reply.shown) or None, reply.seconds)
+            answer = (visit.participant, trial, ">".join(reply.picked))
+            yield (*answer, visit.platform, run.version, *seen, run.seconds, failed)
+
+
+def _extra(visits: Sequence[Visit], name: str) -> dict[str, str]:
+    if not any(name in visit.run.extra for visit in visits):
+        near = get_close_matches(name, {key for visit in visits for key in visit.run.extra}, n=2)
+        hint = f" Did you mean {' or '.join(map(repr, sorted(near)))}?" if near else ""
+        raise InputError(
+            f"There is no column {name!r} to keep. It must be in a Qualtrics file, and cannot be one of its "
+            f"columns for IP addresses, names and locations.{hint}"
+        )
+    return {visit.participant: visit.run.extra.get(name, "") for visit in visits}
+
+
+def _free_name(name: str, taken: Collection[str], prefix: str) -> str:
+    while header_key(name) in map(header_key, taken) or _RESERVED.fullmatch(header_key(name)):
+        name = f"{prefix}_{name}"
+    return name
+
+
+def _warn_of_gaps(visits: Sequence[Visit], table: pd.DataFrame) -> None:
+    skipped = table.loc[table["choice"] == "", "trial"]
+    if len(skipped):
+        message = (
+            f"{len(skipped):,} of the {len(table):,} rows have no answer and count as skipped "
+            f"(in {_some(list(skipped.value_counts().index))})."
+        )
+        emit([PwexpWarning(message)])
+    cut = [f"{v.run.place} ({trial})" for v in visits for trial, r in v.run.replies.items() if r.is_cut_short]
+    if cut:
+        emit(
+            [PwexpWarning(f"A rank was passed over in {_some(cut)}. Only the ranks above the gap were kept.")]
+        )
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")

@@ -1,0 +1,139 @@
+"""Runs as visits to one study: who made them, and whether they fit the study."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from pwexp.designs.survey import Question, Survey
+from pwexp.errors import InputError
+from pwexp.platforms import prolific
+from pwexp.platforms.base import Run
+
+_MOST_PROBLEMS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """A run, with the platform that it came from and the participant who made it."""
+
+    platform: str
+    participant: str
+    run: Run
+
+    @classmethod
+    def of(cls, platform: str, run: Run) -> "Visit":
+        """Name the participant by their Prolific id where there is one, and else by the platform's."""
+        if run.kind == "real" and prolific.is_placeholder(run.prolific_id):
+            run = replace(run, kind="preview")
+        return cls(platform, prolific.clean_id(run.prolific_id) or run.response_id, run)
+
+    @property
+    def answers(self) -> dict[str, tuple[str, ...]]:
+        """The letters picked, for each trial that was answered."""
+        return {trial: reply.picked for trial, reply in self.run.replies.items() if reply.picked}
+
+
+def questions_by_version(survey: Survey) -> dict[int | None, dict[str, Question]]:
+    """Return each version's questions by trial id, and under None those that all versions share."""
+    versions = [
+        {q.trial: q for section in sections for q in section.questions} for sections in survey.versions
+    ]
+    shared = {trial: q for trial, q in versions[0].items() if all(trial in other for other in versions)}
+    return {None: shared, **dict(enumerate(versions, 1))}
+
+
+def merge_downloads(visits: Iterable[Visit]) -> list[Visit]:
+    """Keep the fullest record of each visit. Overlapping downloads hold the same visit more than once."""
+    merged: dict[tuple[str, str], Visit] = {}
+    for visit in visits:
+        key = visit.platform, visit.run.response_id
+        merged[key] = _merge(merged[key], visit) if key in merged else visit
+    return list(merged.values())
+
+
+def is_foreign(run: Run, survey: Survey) -> bool:
+    """Say whether a run belongs to another study. One that was left at once may name no study at all."""
+    return run.fingerprint != survey.fingerprint and bool(run.fingerprint or run.finished or run.replies)
+
+
+def refuse_foreign(foreign: Sequence[Visit], survey: Survey, *, are_all: bool) -> InputError:
+    """Explain that records come from another study."""
+    run, count = foreign[0].run, len(foreign)
+    found = f"{run.place}" + (f" (and {count - 1} more of the records)" if count > 1 else "")
+    remedy = "" if are_all else " To leave such records out and count them, add --skip-other-studies."
+    if not run.fingerprint:
+        return InputError(
+            f"{found} is {foreign[0].platform} data, but names no pwexp study. It is from a survey that pwexp "
+            f"did not make, or the study's fingerprint was left out of the download. Check the file.{remedy}"
+        )
+    return InputError(
+        f"{found} is from study {run.fingerprint}, but the study given is {survey.fingerprint}: it is "
+        "another study, or another version of this one with other trials or wording. Give the study folder "
+        f"from which the survey was exported.{remedy}"
+    )
+
+
+def require_readable(visits: Iterable[Visit], survey: Survey) -> None:
+    """Refuse all the answers that the study could not have produced, in one message."""
+    versions = questions_by_version(survey)
+    problems = [
+        (visit, problem)
+        for visit in visits
+        for problem in (*visit.run.problems, *_misfits(visit.run, versions))
+    ]
+    if problems:
+        lines = [problem for _, problem in problems[:_MOST_PROBLEMS]]
+        if len(problems) > _MOST_PROBLEMS:
+            lines.append(f"There are {len(problems) - _MOST_PROBLEMS:,} more problems.")
+        lines.append(f"To leave a participant out instead, add --exclude {problems[0][0].participant}")
+        raise InputError("\n".join(lines))
+
+
+def _misfits(run: Run, versions: dict[int | None, dict[str, Question]]) -> Iterator[str]:
+    if run.version not in versions:
+        yield f"{run.place}: the version is {run.version}, but the study has {len(versions) - 1}. Check the file."
+        return
+    for trial, reply in run.replies.items():
+        if (question := versions[run.version].get(trial)) is None:
+            version = f"version {run.version}" if run.version else "every version (the record names none)"
+            yield f"{run.place}: there is an answer to {trial!r}, which is not a trial of {version}."
+            continue
+        letters = [option.letter for option in question.options]
+        most = len(letters) if question.answer_format == "ranking" else 1
+        picked = reply.picked
+        if not set(picked) <= set(letters) or not len(set(picked)) == len(picked) <= most:
+            rule = "one" if most == 1 else "different ones"
+            yield (
+                f"{run.place}: the answer {'>'.join(picked)!r} to {trial} matches no option. It must name "
+                f"{rule} of the {len(letters)} options. Correct or empty it."
+            )
+
+
+def _merge(first: Visit, second: Visit) -> Visit:
+    ours, theirs = first.answers, second.answers
+    clashes = [f"answer {trial}" for trial in ours if ours[trial] != theirs.get(trial, ours[trial])]
+    if {first.run.consent, second.run.consent} == {True, False}:
+        clashes.append("answer the consent question")
+    if first.run.prolific_id and second.run.prolific_id and first.participant != second.participant:
+        clashes.append("name the participant")
+    if clashes:
+        raise InputError(
+            f"{first.run.place} and {second.run.place} have the same id, {first.run.response_id!r}, but "
+            f"{clashes[0]} differently. Give only the right file, or if they are two people, two ids."
+        )
+    fullest, other = sorted(
+        (first, second), key=lambda v: (len(v.answers), v.run.finished, v.run.kind != "empty"), reverse=True
+    )
+    # One kind of download may know what another does not, such as that this was a trial run.
+    run = replace(
+        fullest.run,
+        kind=other.run.kind if other.run.kind not in ("real", "empty") else fullest.run.kind,
+        prolific_id=fullest.run.prolific_id or other.run.prolific_id,
+        started=fullest.run.started or other.run.started,
+        seconds=other.run.seconds if fullest.run.seconds is None else fullest.run.seconds,
+        replies={
+            **other.run.replies,
+            **{t: r for t, r in fullest.run.replies.items() if r.picked or t not in other.answers},
+        },
+        problems=(*first.run.problems, *second.run.problems),
+    )
+    return Visit.of(fullest.platform, run)
