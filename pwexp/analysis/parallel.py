@@ -41,7 +41,7 @@ def run_tasks(
     if jobs is not None:
         require_count("jobs", jobs)
     results: list[Result] = []
-    with _progress_bar(progress, len(items)) as advance:
+    with progress_bar(progress, len(items)) as advance:
         if scheduler is None and jobs in (None, 1):
             with threadpool_limits(1):
                 # The first item pays for imports, so the clock starts after it.
@@ -96,7 +96,8 @@ def _on_cluster(task: Callable[[Any], Any], batches: list[Any], scheduler: str) 
 
 
 @contextmanager
-def _progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], None]]:
+    """Show a bar on standard error, unless the label is None, and yield the function that advances it."""
     if label is None:
         yield lambda _: None
         return

@@ -64,10 +64,10 @@ def estimate(likelihood: Likelihood, coverage: Coverage, options: ModelOptions, 
         cautions=diagnosis.cautions,
         start_values=maximum.start_values,
     )
-    return _choose_errors(result, working)
+    return choose_errors(result, working)
 
 
-def _choose_errors(result: FitResult, working: dict[str, Array]) -> FitResult:
+def choose_errors(result: FitResult, working: dict[str, Array]) -> FitResult:
     """Cluster by participant wherever that means something."""
     if "cluster" not in working:
         note = "With one participant, the errors treat the answers as independent."

@@ -90,7 +90,7 @@ class Summary:
             f"Errors are {_ERRORS[result.cov_type]}, with 95% {_INTERVALS[result.interval_method]} intervals."
         ]
         if result.bse.isna().any():
-            lines.append("A dash means that the data cannot tell: see the warnings.")
+            lines.append("A dash means that the data cannot tell: see the warnings and notes.")
         if test := result.linear_test:
             null = " = ".join([*result.family.bounds, "1"])
             p = "< 0.0001" if test.pvalue < 1e-4 else f"= {number(test.pvalue)}"
