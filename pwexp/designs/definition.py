@@ -51,7 +51,7 @@ class Options(_Table):
     """Restrictions on the options that pwexp may offer."""
 
     families: tuple[OptionFamily, ...] = Field(
-        ("certain", "even", "uniform", "two_tier", "optimum"), min_length=1
+        default=("certain", "even", "uniform", "two_tier", "optimum"), min_length=1
     )
     min_probability: Annotated[float, Field(strict=True, ge=0, le=0.5)] = 0.0
 

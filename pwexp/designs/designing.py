@@ -166,7 +166,9 @@ class _Designer:
     def _unused(self, trials: Iterable[AllocationTrial]) -> list[AllocationTrial]:
         """Return the trials that the study does not have yet, in any order of their options."""
         # Each distinct option is hashed once, since hashing fractions is slow.
-        trials, codes, code_of = list(trials), {}, {}  # type: ignore[var-annotated]
+        trials = list(trials)
+        codes: dict[object, int] = {}
+        code_of: dict[int, int] = {}
 
         def key(trial: Any) -> object:
             for option in trial.options:
@@ -227,9 +229,10 @@ def _with_balanced_letters(items: list[Item], definition: Definition, rng: Rando
         turn += len(alike)
         rng.shuffle(places)
         for item, value, place in zip(alike, values, places, strict=True):
-            options: list[Any] = list(item.trial.options)
+            trial: Any = item.trial
+            options = list(trial.options)
             favourite = options.pop(first_best(value))
             rng.shuffle(options)
             options.insert(place % len(value), favourite)
-            balanced.append(replace(item, trial=replace(item.trial, options=tuple(options))))
+            balanced.append(replace(item, trial=replace(trial, options=tuple(options))))
     return balanced

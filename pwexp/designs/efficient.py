@@ -157,10 +157,8 @@ def _features(menus: list[Menu]) -> dict[Menu, csr_array]:
                         levels = [float(tier.probability) for tier in option.tiers]
                     else:
                         levels = list(option.probabilities[:1])
-                    costs = {option: _REPEATED_OPTION, **dict.fromkeys(levels, _REPEATED_PROBABILITY)}
-                    known[id(option)] = {
-                        columns.setdefault(k, len(columns)): c**0.5 for k, c in costs.items()
-                    }
+                    costs = [(option, _REPEATED_OPTION), *((p, _REPEATED_PROBABILITY) for p in levels)]
+                    known[id(option)] = {columns.setdefault(k, len(columns)): c**0.5 for k, c in costs}
                 row |= known[id(option)]
             rows[menu].append(row)
     return {

@@ -49,7 +49,7 @@ def _read_items(path: Path, definition: Definition) -> tuple[Item, ...]:
             raise InputError(f"{path} has no column {column!r}. Restore the file that `pwexp design` wrote.")
     if frame.empty:
         raise InputError(f"{path} has no trials. Restore the file that `pwexp design` wrote.")
-    trials = parse_trials(frame, name=str(path))
+    trials = parse_trials(path)
     items: dict[str, Item] = {}
     for row, cells, trial in zip(frame.index, frame[list(_COLUMNS)].to_dict("records"), trials, strict=True):
         place = f"{path}, row {row}"
