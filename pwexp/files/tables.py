@@ -71,15 +71,20 @@ def read_table(
     return table
 
 
-def load_table(source: Source, *, expect: Collection[str], encoding: str | None, sheet: str | None) -> Table:
-    """Return what :func:`read_table` does, and leave cautions and overlong rows to the caller."""
+def load_table(
+    source: Source, *, expect: Collection[str], encoding: str | None, sheet: str | None, respell: bool = True
+) -> Table:
+    """Return what :func:`read_table` does, and leave cautions and overlong rows to the caller.
+
+    Without ``respell``, expected headers too stay as the file spells them.
+    """
     import pandas as pd
 
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, expect)
+        return _from_frame(source, expect if respell else ())
     blob = load(source)
     grid = load_grid(blob, expect=expect, encoding=encoding, sheet=sheet)
-    return _from_grid(grid, expect, hashlib.sha256(blob.data).hexdigest())
+    return _from_grid(grid, expect, respell, hashlib.sha256(blob.data).hexdigest())
 
 
 def describe_surplus(delimiter: str) -> str:
@@ -90,7 +95,16 @@ def describe_surplus(delimiter: str) -> str:
     )
 
 
-def _from_grid(grid: Grid, expect: Collection[str], checksum: str) -> Table:
+def frame_rows(frame: "pd.DataFrame") -> "NDArray[Any]":
+    """Return a DataFrame's row numbers: those of the file that pwexp read it from, or else 2, 3 and on."""
+    import numpy as np
+
+    if frame.index.name == "row" and frame.index.dtype.kind == "i" and (np.diff(frame.index) > 0).all():
+        return frame.index.to_numpy()
+    return np.arange(len(frame)) + 2
+
+
+def _from_grid(grid: Grid, expect: Collection[str], respell: bool, checksum: str) -> Table:
     import numpy as np
 
     from pwexp.files.columns import Column
@@ -108,7 +122,7 @@ def _from_grid(grid: Grid, expect: Collection[str], checksum: str) -> Table:
     surplus = np.minimum(widths - last_named, 0)
     for position in range(width, cells.shape[1]):
         surplus[Column.of(cells[:, position]).where(str.strip)] = position + 1 - width
-    named = _name(grid.name, header[:width], columns, expect)
+    named = _name(grid.name, header[:width], columns, expect if respell else ())
     return Table(
         grid.name, checksum, named, grid.numbers[start + 1 :], surplus, grid.delimiter, grid.cautions
     )
@@ -121,6 +135,7 @@ def _from_frame(frame: "pd.DataFrame", expect: Collection[str]) -> Table:
 
     name = "the table"
     limits.require_shape(name, *frame.shape)
+    numbers = frame_rows(frame)
     if levels := [level for level in frame.index.names if level not in (None, "row", *frame.columns)]:
         frame = frame.reset_index(levels)
     columns = [Column.of(cells) for _, cells in frame.items()]
@@ -135,7 +150,7 @@ def _from_frame(frame: "pd.DataFrame", expect: Collection[str]) -> Table:
     for header, column in named.items():
         digest.update("\0".join([header, *column.values, ""]).encode("utf-8", "surrogatepass"))
         digest.update(column.codes.astype("<u2" if len(column.values) < 2**16 else "<u4").tobytes())
-    rows = np.flatnonzero(filled) + 2
+    rows = numbers[filled]
     return Table(name, digest.hexdigest(), named, rows, np.zeros_like(rows))
 
 
@@ -157,6 +172,6 @@ def _name(
                 "Rename or delete one."
             )
         while name in named:
-            name = f"{name}_{position}"
+            name += " "  # Still the same header to anyone who compares them by key.
         named[name] = column
     return named

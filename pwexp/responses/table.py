@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pwexp.choice.trials import Answer, Trial
+from pwexp.responses.values import TRUE
 
 BLOCKS = ("main", "calibration", "lottery", "policy", "check", "practice")
 UNFITTED_BLOCKS = ("policy", "check", "practice")
@@ -52,6 +53,12 @@ class Responses:
     def fitted(self) -> NDArray[np.bool_]:
         """For each row, whether a fit uses it: answered, and in no held-out block."""
         return self.answered & ~self.table["block"].isin(UNFITTED_BLOCKS).to_numpy()
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the column ``simulated`` marks any row as simulated."""
+        marks = self.table["simulated"].unique() if "simulated" in self.table else ()
+        return any(str(mark).casefold() in TRUE for mark in marks)
 
     def of_kind(self, kind: type[Trial]) -> NDArray[np.bool_]:
         """For each row, whether its trial is of this kind."""

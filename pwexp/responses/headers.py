@@ -1,0 +1,114 @@
+"""Bring a file's columns under their standard names, and find which kinds of question it holds."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+
+from pwexp.files.columns import Column
+from pwexp.files.grids import header_key
+from pwexp.responses.cells import LETTERS, LOOKS_LIKE_TIER
+from pwexp.responses.layout import CERTAINTY, standard_name
+from pwexp.responses.sheet import BROKEN, Sheet
+
+_ALWAYS_STANDARD = ("participant", "trial", "block", "domain", "population", "choice", "simulated")
+
+
+@dataclass(frozen=True)
+class Kinds:
+    """The letters of the allocation and lottery options, and whether there are certainty equivalents."""
+
+    allocations: tuple[str, ...]
+    lotteries: tuple[str, ...]
+    certainty: bool
+
+
+def rename_columns(sheet: Sheet) -> None:
+    """Apply the user's mapping and the standard spellings, and pass over repeats of the header."""
+    written = dict(sheet.columns)
+    _skip_repeated_headers(sheet)
+    by_key = {header_key(name): name for name in written}
+    targets: dict[str, list[str]] = {}
+    for ours, theirs in sheet.layout.columns.items():
+        found = theirs if theirs in written else by_key.get(header_key(theirs))
+        if theirs and found is None:
+            near = get_close_matches(theirs, list(written), n=1)
+            hint = f"Did you mean {near[0]!r}?" if near else sheet.describe_header()
+            sheet.note("columns", f"There is no column {theirs!r} to read as {ours}. {hint}")
+        elif theirs and found:
+            targets.setdefault(found, []).append(ours)
+    columns: dict[str, Column] = {}
+    for header, column in sheet.columns.items():
+        standard = standard_name(header)
+        if header not in targets and standard in sheet.layout.columns:
+            names = [f"{header}_original"]
+        else:
+            names = targets.get(header, [standard or header])
+        for name in names:
+            if name in columns and not np.array_equal(column.array(), columns[name].array()):
+                both = f"{sheet.label(name)!r} and {header!r}"
+                sheet.note("columns", f"The columns {both} both stand for {name}. Rename or delete one.")
+            columns[name], sheet.labels[name] = column, header
+    sheet.columns = columns
+    sheet.used.update(_ALWAYS_STANDARD)
+
+
+def find_kinds(sheet: Sheet) -> Kinds:
+    """Return the kinds of question whose columns are there, and report those that lack a column."""
+    lotteries = [x for x in LETTERS if f"{x}_outcomes" in sheet.columns or f"{x}_probs" in sheet.columns]
+    allocations = [x for x in LETTERS if x in sheet.columns and _holds_allocations(sheet, x)]
+    priced = [name for name in CERTAINTY if name in sheet.columns]
+    others = bool(lotteries or allocations)
+    certainty = len(priced) > 2 or (not others and bool({"p_high", "ce"} & set(priced)))
+    if not (others or certainty):
+        allocations = [x for x in LETTERS[:2] if x in sheet.columns]
+    if allocations:
+        allocations = sorted({"a", "b", *allocations})
+        if sheet.require(allocations) and any(sheet.text(x).where().any() for x in allocations):
+            remedy = (
+                "Add it, with harm or benefit in each row, or give one for all rows (--default-domain harm)."
+            )
+            sheet.require([] if sheet.layout.domain else ["domain"], remedy)
+    if lotteries:
+        lotteries = sorted({"a", "b", *lotteries})
+        lists = [f"{letter}_{part}" for letter in lotteries for part in ("outcomes", "probs")]
+        sheet.require(lists)
+        sheet.used.update(lists)
+    if certainty:
+        sheet.require(CERTAINTY[:3])
+        sheet.used.update(CERTAINTY)
+    if not (allocations or lotteries or certainty):
+        sheet.note(
+            "columns",
+            "No columns describe the options. Allocations need domain, a and b; lotteries need a_outcomes, "
+            f"a_probs, b_outcomes and b_probs; certainty equivalents need high, low and p_high. "
+            f"{sheet.describe_header()} Rename them, or say what they are called (--column a=NAME).",
+        )
+    sheet.used.update(allocations)
+    return Kinds(tuple(allocations), tuple(lotteries), certainty)
+
+
+def _holds_allocations(sheet: Sheet, letter: str) -> bool:
+    """Tell an option from a covariate with a one-letter name, such as ``e`` or ``n``."""
+    values = [value for value in sheet.text(letter).values if value]
+    in_sequence = all(earlier in sheet.columns for earlier in LETTERS[: LETTERS.index(letter)])
+    if letter in sheet.layout.columns or BROKEN in values:
+        return True
+    if in_sequence:
+        return not values or any(map(LOOKS_LIKE_TIER.search, values))
+    # Out of sequence, a covariate such as "2x3" must not pass for an option.
+    return any(LOOKS_LIKE_TIER.search(v) and (v.endswith("1") or set(v) & set("/.,%")) for v in values)
+
+
+def _skip_repeated_headers(sheet: Sheet) -> None:
+    """Files that were joined end to end have a header at each seam."""
+    repeats = np.ones(len(sheet), dtype=bool)
+    for header, column in sorted(sheet.columns.items(), key=lambda item: len(item[1].values)):
+        key = header_key(header)
+        if not key.startswith("unnamed_"):
+            repeats &= column.where(lambda value, key=key: header_key(value) == key)  # type: ignore[misc]
+        if not repeats.any():
+            return
+    message = "The row repeats the header, and was passed over."
+    sheet.flag(repeats, "header", message, severity="caution")
+    sheet.keep(~repeats)

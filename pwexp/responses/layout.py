@@ -1,0 +1,100 @@
+"""The options that say how a file differs from the standard response table."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pwexp.allocation.tiers import DOMAINS
+from pwexp.errors import InputError, require_count, require_one_of
+from pwexp.files.grids import header_key
+from pwexp.responses.cells import LETTERS, code_key
+
+CERTAINTY = ("high", "low", "p_high", "ce")
+LONG = ("option", "chosen", "rank", "allocation", "outcomes", "probs")
+NAMED = ("participant", "trial", "block", "domain", "population", "choice", "simulated", *CERTAINTY, *LONG)
+STANDARD = (*NAMED, *LETTERS, *(f"{letter}_{part}" for letter in LETTERS for part in ("outcomes", "probs")))
+# Such as a_people, a_prob2 or, in the long layout, outcome1.
+NUMERIC = re.compile(r"(?:([a-z])_)?(people|outcome|prob)(?:ability)?_?([1-9][0-9]{0,2})?")
+DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """The checked keyword options of :func:`read_responses`, which documents them."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    choices: Mapping[str, str] = field(default_factory=dict)
+    missing: Collection[str] = ()
+    domain: str | None = None
+    population: int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    drop_bad_rows: bool = False
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Layout":
+        """Return the options in one spelling each, or refuse them."""
+        for name in options:
+            require_one_of("The option", name, [option.name for option in fields(cls)])
+        given = {name: value for name, value in options.items() if value is not None}
+        if "columns" in given:
+            given["columns"] = _columns(given["columns"])
+        if "choices" in given:
+            given["choices"] = _choices(given["choices"])
+        if "missing" in given:
+            codes = given["missing"]
+            many = isinstance(codes, Collection) and not isinstance(codes, str)
+            given["missing"] = frozenset(map(code_key, codes if many else [codes]))
+        if "domain" in given:
+            require_one_of("domain", given["domain"], DOMAINS)
+        if "population" in given:
+            given["population"] = require_count("population", given["population"])
+        if "decimal" in given:
+            require_one_of("decimal", given["decimal"], DECIMAL_MARKS)
+            given["decimal"] = DECIMAL_MARKS[given["decimal"]]
+        return cls(**given)
+
+
+def standard_name(header: str) -> str | None:
+    """Return the standard column that a header names in any letter case, if it names one."""
+    key = header_key(header)
+    if numeric := NUMERIC.fullmatch(key):
+        letter, part, number = numeric.groups()
+        return f"{letter + '_' if letter else ''}{part}{number or 1}"
+    return key if key in STANDARD else None
+
+
+def _columns(given: Any) -> dict[str, str]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"columns is {given!r}, but must be a mapping such as {{'participant': 'subject'}}.")
+    columns = {}
+    for ours, theirs in given.items():
+        name = standard_name(str(ours))
+        if name is None:
+            if standard_name(str(theirs)):
+                raise InputError(
+                    f"{ours!r} is not a standard column. Put the standard name first: {theirs}={ours}."
+                )
+            require_one_of(
+                "The standard column", ours, (*NAMED, "a", "b", "a_outcomes", "a_probs", "a_prob1")
+            )
+        columns[str(name)] = "" if theirs is None else str(theirs).strip()
+    return columns
+
+
+def _choices(given: Any) -> dict[str, str]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"choices is {given!r}, but must be a mapping such as {{0: 'a', 1: 'b'}}.")
+    choices: dict[str, str] = {}
+    for code, option in given.items():
+        letter = code_key(option)
+        if letter not in LETTERS:
+            raise InputError(
+                f"The choice code {code!r} is mapped to {option!r}, which is not an option's letter. "
+                "Put the code first, such as 0=a,1=b."
+            )
+        if choices.setdefault(code_key(code), letter) != letter:
+            raise InputError(f"The choice code {code!r} is mapped to two options. Give it one.")
+    return choices

@@ -1,0 +1,203 @@
+"""A table while it is being checked: its columns, and the problems found so far."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pwexp.errors import InputError, PwexpWarning, emit
+from pwexp.files.columns import Codes, Column
+from pwexp.files.tables import Table, describe_surplus
+from pwexp.responses.cells import code_key
+from pwexp.responses.layout import Layout
+from pwexp.responses.problems import Problem, Severity, locate, refusal
+from pwexp.responses.values import MISSING, BadValue, Notation, parse_number
+
+Mask: TypeAlias = NDArray[np.bool_]
+Objects: TypeAlias = NDArray[np.object_]
+
+# Stands for a cell whose fault is reported already, so that one fault gives one message.
+BROKEN = "\0"
+_LONGEST_MISSING = max(map(len, MISSING))
+
+
+class Sheet:
+    """Columns of text under their standard names.
+
+    Attributes:
+        rows: For each row, the number that a spreadsheet shows.
+        codes: The letter that each choice code stands for.
+        labels: What the file calls a column, where that differs.
+        origins: The row numbers of a column's cells, where they differ from ``rows``.
+        bad: For each row, whether it has an error.
+        reasons: The number of bad rows, by the kind of their first error.
+        used: The columns that were read as standard ones. The rest are covariates.
+    """
+
+    def __init__(self, table: Table, layout: Layout) -> None:
+        self.name, self.delimiter, self.layout = table.name, table.delimiter, layout
+        self.columns = dict(table.columns)
+        self.rows = table.rows
+        self.codes = layout.choices
+        self.labels: dict[str, str] = {}
+        self.origins: dict[str, NDArray[Any]] = {}
+        self.notations: dict[str, Notation] = {}
+        self.problems = [Problem("encoding", text, severity="caution") for text in table.cautions]
+        self.bad: Mask = np.zeros(len(self.rows), dtype=bool)
+        self.reasons: dict[str, int] = {}
+        self.used: set[str] = set()
+        self._tidied: dict[str, tuple[Column, Column]] = {}
+        self.flag(table.surplus > 0, "cells", describe_surplus(table.delimiter))
+        self.flag(
+            table.surplus < 0,
+            "cells",
+            "The row has fewer cells than the header, and the rest count as empty. Check that it is complete.",
+            severity="caution",
+        )
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def label(self, name: str) -> str:
+        """Return a column's name for messages."""
+        return self.labels.get(name, name)
+
+    def text(self, name: str) -> Column:
+        """Return a column without stray spaces, and empty wherever a value is missing."""
+        raw = self.columns.get(name)
+        if raw is None:
+            return Column.constant("", len(self))
+        if name not in self._tidied or self._tidied[name][0] is not raw:
+            tidy = raw.map(str.strip)
+            absent = {v for v in tidy.values if len(v) <= _LONGEST_MISSING and v.lower() in MISSING} - {""}
+            if self.layout.missing:
+                absent |= {value for value in tidy.values if code_key(value) in self.layout.missing}
+            if name == "choice":
+                absent = {value for value in absent if code_key(value) not in self.codes}
+            self._tidied[name] = raw, tidy.map(lambda v: "" if v in absent else v) if absent else tidy
+        return self._tidied[name][1]
+
+    def keep(self, rows: NDArray[Any]) -> None:
+        """Keep only the rows that a mask or positions pick."""
+        self.columns = {name: column.take(rows) for name, column in self.columns.items()}
+        self.rows, self.bad = self.rows[rows], self.bad[rows]
+
+    def parse(self, name: str, parser: Callable[[str], Any], where: Mask | None = None) -> Objects:
+        """Parse each distinct value of a column once. Empty and faulty values give None."""
+        column = self.text(name)
+        parsed: list[Any] = []
+        faults = {}
+        for code, value in enumerate(column.values):
+            try:
+                parsed.append(parser(value) if value and value != BROKEN else None)
+            except InputError as error:
+                parsed.append(None)
+                faults[code] = error
+        self.flag_each(column.codes, faults, name, where)
+        return objects(parsed)
+
+    def numbers(
+        self, name: str, parser: Callable[[str], float] | None = None, where: Mask | None = None
+    ) -> Any:
+        """Return the number in each row, or NaN. The default parser takes any number."""
+        notation = self.notation(name)
+        parsed = self.parse(name, parser or (lambda text: parse_number(text, notation)), where)
+        return parsed.astype(float)[self.text(name).codes]
+
+    def notation(self, name: str) -> Notation:
+        """Return how to read ``1,234`` in a column: as the user says, or as the numbers around it show."""
+        if name in self.notations:
+            return self.notations[name]
+        if self.layout.decimal:
+            # A typed cell's 1.234 has a decimal point, whatever mark the text around it has.
+            return Notation(self.layout.decimal, grouped=bool(self.delimiter) or self.layout.decimal == ".")
+        if shown := Notation.shown_by(self.text(name).values):
+            return shown
+        if not self.delimiter:
+            return Notation(".")
+        others = (
+            value for other in self.columns if _holds_numbers(other) for value in self.text(other).values
+        )
+        return Notation.shown_by(others) or Notation("" if self.delimiter == ";" else ".")
+
+    def flag(
+        self, where: Mask, kind: str, message: str, name: str = "", *, severity: Severity = "error"
+    ) -> None:
+        """Report one problem for all the rows in a mask."""
+        if where.any():
+            self.flag_each(np.zeros(len(self), np.intp), {0: BadValue(kind, message)}, name, where, severity)
+
+    def flag_each(
+        self,
+        codes: Codes,
+        faults: Mapping[int, InputError],
+        name: str = "",
+        where: Mask | None = None,
+        severity: Severity = "error",
+    ) -> None:
+        """Report each fault for the rows that have its code. Equal messages become one problem."""
+        if not faults:
+            return
+        messages: dict[tuple[str, str], int] = {}
+        message_of = np.full(max(codes.max(initial=0), *faults) + 2, -1)
+        for code, fault in faults.items():
+            message_of[code] = messages.setdefault(
+                (getattr(fault, "kind", "options"), str(fault)), len(messages)
+            )
+        found = message_of[codes]
+        hit = np.flatnonzero((found >= 0) if where is None else (found >= 0) & where)
+        hit = hit[np.argsort(found[hit], kind="stable")]
+        edges = np.searchsorted(found[hit], np.arange(len(messages) + 1)).tolist()
+        numbers, fresh = self.origins.get(name, self.rows)[hit].tolist(), (~self.bad[hit]).tolist()
+        for (kind, message), (start, end) in zip(messages, pairwise(edges), strict=True):
+            if start < end:
+                rows = tuple(sorted(numbers[start:end]))
+                self.problems.append(Problem(kind, message, rows, self.label(name), severity))
+                if severity == "error" and any(fresh[start:end]):
+                    self.reasons[kind] = self.reasons.get(kind, 0) + sum(fresh[start:end])
+        if severity == "error":
+            self.bad[hit] = True
+
+    def note(self, kind: str, message: str, name: str = "", *, severity: Severity = "error") -> None:
+        """Report a problem of a whole column or the whole file."""
+        self.problems.append(Problem(kind, message, (), self.label(name), severity))
+
+    def require(self, names: Collection[str], remedy: str = "") -> bool:
+        """Report the columns that are missing, and return whether all are there."""
+        if absent := [name for name in names if name not in self.columns]:
+            self.note(
+                "columns",
+                f"The column{'s' * (len(absent) > 1)} {', '.join(map(repr, absent))} "
+                f"{'are' if len(absent) > 1 else 'is'} missing. {self.describe_header()} "
+                + (remedy or f"Add or rename it, or say what it is called (--column {absent[0]}=NAME)."),
+            )
+        return not absent
+
+    def describe_header(self) -> str:
+        """Return a sentence that lists the first columns of the file."""
+        names = [repr(self.label(name)[:30]) for name in list(self.columns)[:20]]
+        return f"The header has {', '.join(names) or 'no names'}{' and more' * (len(self.columns) > 20)}."
+
+    def sorted_problems(self) -> tuple[Problem, ...]:
+        """Return errors before cautions, each in the order of the file."""
+        return tuple(
+            sorted(self.problems, key=lambda problem: (problem.severity != "error", problem.rows[:1]))
+        )
+
+    def finish(self) -> None:
+        """Refuse the table if it has errors, and otherwise warn of its cautions."""
+        problems = self.sorted_problems()
+        if errors := [problem for problem in problems if problem.severity == "error"]:
+            raise InputError(refusal(self.name, errors))
+        emit(PwexpWarning(locate(self.name, problem)) for problem in problems)
+
+
+def objects(items: Iterable[Any]) -> Objects:
+    """Return a flat array of objects, even if they are tuples."""
+    return np.fromiter(items, dtype=object)
+
+
+def _holds_numbers(name: str) -> bool:
+    return name in ("high", "low", "p_high", "ce", "priority") or "prob" in name or "outcome" in name

@@ -1,0 +1,164 @@
+"""Numbers and missing values as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pwexp.errors import InputError
+
+# Words such as "none" can be real values of a covariate, so it has the shorter list.
+NOT_AVAILABLE = frozenset({"", ".", "na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#na", "#null!"})
+MISSING = NOT_AVAILABLE | {"-", "--", "–", "—", "?", "none", "missing", "skip", "skipped", "no answer"}
+MISSING_CODES = frozenset({"-9", "-99", "-999", "-9999"})
+TRUE = frozenset({"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "waar"})
+FALSE = frozenset({"false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "onwaar"})
+
+_PLAIN = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e-?[0-9]{1,3})?")
+_RATIO = re.compile(r"-?[0-9]+/[0-9]+")
+_TWO_WAYS = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}(?:,[0-9]{2})*([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_CURRENCY = re.compile(r" ?[$€£¥] ?")
+_MONTH = r"(?:j[aä]n|f[eé][bv]|m[aä]r|mrz|a[pvb]r|m[ae][iyg]|j[uú][nli]|a[uog]|se[pt]|o[ckut]t|nov|d[eéi][czs])\w*\.?"
+_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}(?:[ t]\d\d?:.*)?|\d\d?[-/. ]+{_MONTH}(?:[-/. ]+\d+)?|{_MONTH}[-/. ]+\d+",
+    re.IGNORECASE,
+)
+
+
+class BadValue(InputError):
+    """A cell that cannot be used. The caller knows its place."""
+
+    def __init__(self, kind: str, message: str) -> None:
+        super().__init__(message)
+        self.kind = kind
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How to read ``1,234`` and ``1.234``, the only numbers that do not show their decimal mark.
+
+    Attributes:
+        decimal: The decimal mark, or empty where it is not known.
+        grouped: Whether the other mark is known to separate thousands.
+    """
+
+    decimal: str = "."
+    grouped: bool = False
+
+    @classmethod
+    def shown_by(cls, values: Iterable[str]) -> "Notation | None":
+        """Return the notation that these values prove, or None where they prove nothing."""
+        text = "\n".join(values)
+        found = []
+        for mark, other in (".,", ",."):
+            if mark not in text and other not in text:
+                continue
+            m, o = re.escape(mark), re.escape(other)
+            grouped = other in text and re.search(rf"\d{o}\d{{3}}(?:{m}\d|{o}\d{{3}})", text)
+            if grouped or re.search(rf"{m}(?:\d\d?(?![\d.,])|\d{{4}}|(?<=\b0{m})\d|(?<=\d{{4}}{m})\d)", text):
+                found.append(cls(mark, bool(grouped)))
+        return None if not found else found[0] if len(found) == 1 else cls("")
+
+
+def parse_number(text: str, notation: Notation | None) -> float:
+    """Return the finite number in a cell. See :func:`plain_number`."""
+    return to_float(plain_number(text, notation))
+
+
+def plain_number(text: str, notation: Notation | None) -> str:
+    """Return a number with a decimal point and nothing else, or a fraction such as ``1/3``.
+
+    Takes decimal commas, thousands marks, percentages and currency signs. ``notation`` is None for a
+    probability, which has no thousands.
+    """
+    number = _CURRENCY.sub("", text[:100].translate(_SIGNS)).strip().lower().replace("e+", "e")
+    if number.startswith("(") and number.endswith(")"):
+        number = "-" + number[1:-1]
+    percent = number.endswith("%")
+    number = number.removesuffix("%").removeprefix("+").strip()
+    if two_ways := _TWO_WAYS.fullmatch(number):
+        mark = two_ways[1]
+        if notation is None or mark == notation.decimal:
+            number = number.replace(",", ".")
+        elif notation.grouped:
+            number = number.replace(mark, "")
+        else:
+            raise BadValue(
+                "ambiguous",
+                f"{show(text)} could be {number.replace(mark, '')} or {number.replace(mark, '.')}0. Write "
+                "it in one of those ways, or name the file's decimal mark (--decimal comma or point).",
+            )
+    elif grouped := _GROUPED.fullmatch(number):
+        number = number.replace(grouped[1], "")
+    number = number.replace(",", ".")
+    if len(text) <= 100:
+        if _PLAIN.fullmatch(number):
+            digits, _, exponent = number.partition("e")
+            return f"{digits}e{int(exponent or 0) - 2}" if percent else number
+        if _RATIO.fullmatch(ratio := re.sub(" */ *", "/", number)) and not percent:
+            return ratio
+    refuse_date(text)
+    raise BadValue("number", f"{show(text)} is not a number. Write it as 0.25, 1/4 or 25%.")
+
+
+def to_float(plain: str) -> float:
+    """Return the value of what :func:`plain_number` gives."""
+    top, _, bottom = plain.partition("/")
+    if bottom and not float(bottom):
+        raise BadValue("number", f"{show(plain)} divides by zero. Correct the fraction.")
+    value = float(top) / float(bottom) if bottom else float(top)
+    if not math.isfinite(value):
+        raise BadValue("number", f"{show(plain)} is too large a number. Correct it.")
+    return value
+
+
+def plain_probability(text: str) -> str:
+    """Return a probability as :func:`plain_number` does, or refuse one outside 0 to 1."""
+    plain = plain_number(text, None)
+    value = to_float(plain)
+    if 0 <= value <= 1:
+        return plain.removeprefix("-")
+    if 36_526 <= value < 73_051 and value.is_integer():  # Days from 1900 to the years 2000 to 2099.
+        raise BadValue("date", f"{show(text)} is no probability, and looks like a date's number. {_RETYPE}")
+    remedy = "Correct it."
+    if 1 < value <= 100 and "%" not in text and "/" not in text:
+        remedy = f"For a percentage, write {plain}%."
+    side = "above 1" if value > 1 else "below 0"
+    raise BadValue(
+        "probability", f"The probability {text.strip()} is {side}, but must lie between 0 and 1. {remedy}"
+    )
+
+
+def parse_count(text: str) -> int:
+    """Return a number of people. Being whole, ``1,500`` can only be fifteen hundred."""
+    if text.isascii() and text.isdigit() and len(text) <= 15:
+        return int(text)
+    two_ways = _TWO_WAYS.fullmatch(text)
+    if two_ways and text.endswith(".000"):
+        raise BadValue(
+            "ambiguous", f"{show(text)} could be {text[:-4]} or {text[:-4]}000. Write one of these."
+        )
+    value = parse_number(text, Notation(".", grouped=True))
+    if not (0 <= value < 1e15 and value.is_integer()):
+        raise BadValue(
+            "number", f"{show(text)} is not a number of people. Write a whole number, such as 1500."
+        )
+    return int(value)
+
+
+def refuse_date(text: str) -> None:
+    """Refuse a value that looks like a date, which is what a spreadsheet makes of ``1/2``."""
+    if _DATE.fullmatch(text.strip()[:100]):
+        raise BadValue(
+            "date", f"{show(text)} is a date: Excel turns values such as 1/2 into dates. {_RETYPE}"
+        )
+
+
+def show(text: str) -> str:
+    """Return a user's value for a message: quoted, short, and with control characters spelled out."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+_RETYPE = "Format the column as text and retype the value, or go back to the original file."
