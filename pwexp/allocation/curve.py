@@ -72,7 +72,7 @@ class Curve:
             return math.sinh(far)
         return math.sinh(near if excess(near) >= 0 else brentq(excess, near, far, xtol=1e-15, maxiter=200))
 
-    @property
+    @cached_property
     def log_tangent_slope(self) -> float:
         """The logarithm of that line's slope on w."""
         return float(self._log_chord(np.exp(self.tangent)))

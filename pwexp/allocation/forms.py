@@ -5,9 +5,10 @@ from typing import Literal, TypeAlias
 
 from pwexp.allocation.tiers import Allocation, Domain, Tier
 
-Form: TypeAlias = Literal["certain", "pool", "uniform", "two_tiers", "graded", "all_tie"]
+Form: TypeAlias = Literal["certain", "pool", "uniform", "two_tiers", "graded", "nobody", "all_tie"]
 
 _LISTED_TIERS = 4
+_NEARLY = 1e-6
 
 
 def form_of(allocation: Allocation, n: int) -> Form:
@@ -16,17 +17,25 @@ def form_of(allocation: Allocation, n: int) -> Form:
     ``certain``: whole units go to named people, and at most one person bears a leftover fraction.
     ``pool``: a lottery among some, while the rest are at 0. ``uniform``: one lottery among all.
     ``two_tiers``: some are certain and others draw lots. ``graded``: all draw lots, at unequal chances.
+    ``nobody``: r = 0. A chance within a millionth of 1 counts as certain, and so small a rest is ignored.
     """
-    certain = sum(tier.count for tier in allocation.tiers if tier.probability == 1)
-    drawing = [tier for tier in allocation.tiers if 0 < tier.probability < 1]
+    certain = certain_count(allocation)
+    drawing = [tier for tier in allocation.tiers if 0 < tier.probability < 1 - _NEARLY]
     in_draw = sum(tier.count for tier in drawing)
-    if in_draw == 0 or (certain and in_draw == 1):
+    if not certain and not drawing:
+        return "nobody"
+    if certain and (in_draw <= 1 or sum(tier.count * tier.probability for tier in drawing) <= _NEARLY):
         return "certain"
     if certain:
         return "two_tiers"
     if in_draw < n:
         return "pool"
     return "uniform" if len(drawing) == 1 else "graded"
+
+
+def certain_count(allocation: Allocation) -> int:
+    """Return the number of people whose probability is within a millionth of 1."""
+    return sum(tier.count for tier in allocation.tiers if tier.probability >= 1 - _NEARLY)
 
 
 def form_label(form: Form, domain: Domain) -> str:
@@ -38,6 +47,7 @@ def form_label(form: Form, domain: Domain) -> str:
         "uniform": "the uniform lottery",
         "two_tiers": f"two tiers: {certain} and a lottery",
         "graded": "a lottery among all at unequal chances",
+        "nobody": "nothing to share out",
         "all_tie": "every policy ties",
     }[form]
 

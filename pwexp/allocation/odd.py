@@ -5,6 +5,7 @@ known points V lies above their two lines. On each line G is concave, so it is l
 or where the lines cross. That bounds the interval, and the bound closes as the square of its width.
 """
 
+import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -26,63 +27,91 @@ class Candidate(NamedTuple):
     cost: float
     pool: tuple[Any, Any]
     odd: tuple[Any, Any]
+    log_multiplier: float
+
+
+class Rival(NamedTuple):
+    """The best allocation with the odd person in the pool: its point on V, and that person's p and 1 - p."""
+
+    point: Points
+    p: float
+    q: float
 
 
 def search_odd(
-    curve: Curve, pool: Pool, log_priority: float, mass: Fraction, rival: float
+    curve: Curve, pool: Pool, log_priority: float, mass: Fraction, rival: Rival | None
 ) -> tuple[list[Candidate], float]:
     """Return the best allocations with the odd person in the concave part, and a bound on all such.
 
-    ``rival`` is a cost attained elsewhere: intervals that cannot beat it are left unsearched.
+    Intervals that cannot beat the ``rival`` are left unsearched.
     """
     ends = _range(curve, pool.size, mass)
     if ends is None:
         return [], np.inf
-    table, at_ends = _end_points(curve, pool, log_priority, mass, ends)
-    # At the inflection the odd person belongs to the larger pool, which the caller has solved.
-    found = [at_ends[curve.end]]
+    outer, candidate = _end_point(curve, pool, log_priority, mass, ends[0])
+    found, settled, limit = [candidate], candidate.cost, outer[_LOW]
     if ends[0] == ends[1]:
-        return found, float(table[_LOW].min())
-    settled = min(rival, found[0].cost)
+        return found, float(limit)
+    order = -1 if curve.end else 1
+    if rival:
+        settled, limit = min(settled, rival.point.value), min(limit, rival.point.floor)
+        # The two multipliers in hand usually rule out the whole range, with no further solving.
+        table = np.array([outer, _rival_line(curve, log_priority, rival, outer, ends[1])][::order]).T
+        if (bound := _interval_bounds(curve, log_priority, table)[0]) >= _less(limit):
+            return found, float(bound)
+    inner, at_inner = _end_point(curve, pool, log_priority, mass, ends[1])
+    table = np.array([outer, inner][::order]).T
     for _ in range(_MAX_ROUNDS):
         bounds = _interval_bounds(curve, log_priority, table)
-        best = min(settled, table[_COST].min())
-        settings = _next_settings(table[_SETTING], bounds, best - TOLERANCE * abs(best), pool.batch)
+        settings = _next_settings(table[_SETTING], bounds, _less(min(limit, table[_LOW].min())), pool.batch)
         if not len(settings):
             break
         table = _merged(table, _columns(curve, log_priority, mass, pool.sample(settings)))
     index = int(table[_COST].argmin())
-    if table[_COST, index] < settled - TOLERANCE * abs(settled):
-        found.append(_polished(curve, pool, log_priority, mass, table, index, at_ends))
+    if table[_COST, index] < _less(settled):
+        inside = 0 < index < table.shape[1] - 1
+        near = table[:, index - 1 : index + 2]
+        found.append(_polished(curve, pool, log_priority, mass, near) if inside else at_inner)
     return found, float(bounds.min())
 
 
+def _less(cost: float) -> float:
+    return cost - TOLERANCE * abs(cost)
+
+
 def _range(curve: Curve, size: int, mass: Fraction) -> tuple[Fraction, Fraction] | None:
-    """Return the lowest and highest p of the odd person that the pool can make up to the mass."""
+    """Return the outermost and innermost p of the odd person that the pool can make up to the mass."""
     edge = Fraction(curve.inflection)
     if curve.end == 0:
         low, high = max(Fraction(0), mass - size), min(edge, mass - size * edge)
-    else:
-        low, high = max(edge, mass - size * edge), min(Fraction(1), mass)
-    return (low, high) if low <= high else None
+        return (low, high) if low <= high else None
+    low, high = max(edge, mass - size * edge), min(Fraction(1), mass)
+    return (high, low) if low <= high else None
 
 
-def _end_points(
-    curve: Curve, pool: Pool, log_priority: float, mass: Fraction, ends: tuple[Fraction, Fraction]
-) -> tuple[Array, list[Candidate]]:
-    columns, candidates = [], []
-    for end in ends:
-        point, *levels = pool.fill(mass - end)
-        p, q = float(end), float(1 - end)
-        own = float(curve.value(p, q, log_priority))
-        slope = curve.scaled(point.log_slope)
-        if mass - end in (0, pool.size):
-            # A full or empty pool can move one way only, so its line is vertical.
-            slope = np.inf if mass - end else -np.inf
-        cost = point.value + own
-        columns.append([point.setting, p, q, cost, point.floor, point.floor + own, slope, point.log_slope])
-        candidates.append(Candidate(cost, (levels[0], levels[1]), (end, q)))
-    return np.array(columns).T, candidates
+def _end_point(
+    curve: Curve, pool: Pool, log_priority: float, mass: Fraction, end: Fraction
+) -> tuple[list[float], Candidate]:
+    left = mass - end
+    point, pool_p, pool_q = pool.fill(left)
+    p, q = float(end), float(1 - end)
+    own = float(curve.value(p, q, log_priority))
+    # A full or empty pool can move one way only, so its line is vertical.
+    slope = -np.inf if left == 0 else np.inf if left == pool.size else curve.scaled(point.log_slope)
+    column = [point.setting, p, q, point.value + own, point.floor, point.floor + own, slope, point.log_slope]
+    return column, Candidate(point.value + own, (pool_p, pool_q), (end, q), point.log_slope)
+
+
+def _rival_line(
+    curve: Curve, log_priority: float, rival: Rival, outer: list[float], end: Fraction
+) -> list[float]:
+    """Return a column that only bounds V at ``end``, from the line of the pool that had one person more."""
+    p, q, slope = float(end), float(1 - end), curve.scaled(rival.point.log_slope)
+    joined, own = curve.value(np.array([rival.p, p]), np.array([rival.q, q]), log_priority)
+    floor = rival.point.floor - joined + slope * (rival.p - p if p < q else q - rival.q)
+    if math.isfinite(outer[_SLOPE]):
+        floor = max(floor, outer[_FLOOR] + outer[_SLOPE] * (outer[_P] - p if p < q else q - outer[_Q]))
+    return [math.nan, p, q, math.inf, floor, floor + own, slope, rival.point.log_slope]
 
 
 def _columns(curve: Curve, log_priority: float, mass: Fraction, points: Points) -> Array:
@@ -97,10 +126,13 @@ def _columns(curve: Curve, log_priority: float, mass: Fraction, points: Points) 
 
 
 def _merged(table: Array, columns: Array) -> Array:
-    # Rounding can carry a point past an end of the range.
-    inside = (_step(table[:, :1], columns) > 0) & (_step(columns, table[:, -1:]) > 0)
-    direction = np.sign(table[_SETTING, -1] - table[_SETTING, 0])
-    table = np.concatenate([table, columns[:, inside]], axis=1)
+    # Rounding can carry a point past an end of the range. It then stands in for that end, at its own setting.
+    first, last = table[:, :1], table[:, -1:]
+    for end, past in ((first, _step(first, columns) < 0), (last, _step(columns, last) < 0)):
+        columns[_P:, past] = end[_P:]
+        columns[_COST, past] = np.inf
+    direction = np.sign(last[_SETTING] - first[_SETTING])
+    table = np.concatenate([first, table[:, 1:-1], columns, last], axis=1)
     return table[:, np.argsort(direction * table[_SETTING], kind="stable")]
 
 
@@ -116,11 +148,11 @@ def _interval_bounds(curve: Curve, log_priority: float, table: Array) -> Array:
         # How far each point lies above the other's line fixes where the lines cross.
         above_b = np.maximum(a[_FLOOR] - b[_FLOOR] - b[_SLOPE] * width, 0.0)
         above_a = np.maximum(b[_FLOOR] - a[_FLOOR] + a[_SLOPE] * width, 0.0)
-        from_a = np.nan_to_num(width / (1 + above_a / above_b))
-        from_b = np.nan_to_num(width / (1 + above_b / above_a))
+        from_a = np.fmax(width / (1 + above_a / above_b), 0.0)
+        from_b = np.fmax(width / (1 + above_b / above_a), 0.0)
         from_b = np.where(from_a + from_b > 0, from_b, width)
         pool = np.fmin(a[_FLOOR] - a[_SLOPE] * from_a, b[_FLOOR] + b[_SLOPE] * from_b)
-    crossing = np.fmin(pool + curve.value(a[_P] + from_a, b[_Q] + from_b, log_priority), np.inf)
+    crossing = pool + curve.value(a[_P] + from_a, b[_Q] + from_b, log_priority)
     return np.minimum(crossing, np.minimum(a[_LOW], b[_LOW]))
 
 
@@ -134,19 +166,9 @@ def _next_settings(settings: Array, bounds: Array, target: float, batch: int) ->
     return (settings[open_, None] + widths[open_, None] * (np.arange(1, parts) / parts)).ravel()
 
 
-def _polished(
-    curve: Curve,
-    pool: Pool,
-    log_priority: float,
-    mass: Fraction,
-    table: Array,
-    index: int,
-    at_ends: list[Candidate],
-) -> Candidate:
-    """Return the best point, moved to where the odd person's slope equals the pool's if that is beside it."""
-    if index in (0, table.shape[1] - 1):
-        return at_ends[index > 0]
-    best, near = table[:, index], table[:, index - 1 : index + 2]
+def _polished(curve: Curve, pool: Pool, log_priority: float, mass: Fraction, near: Array) -> Candidate:
+    """Return the middle of three points, moved to where the odd person's slope equals the pool's."""
+    best = near[:, 1]
     imbalance = curve.w.log_slope(x_of(near[_P], near[_Q])) + log_priority - near[_LOG_SLOPE]
     for i in np.flatnonzero(imbalance[:-1] * imbalance[1:] < 0):
         share = imbalance[i] / (imbalance[i] - imbalance[i + 1])
@@ -154,4 +176,4 @@ def _polished(
         moved = _columns(curve, log_priority, mass, pool.sample(np.array([setting])))[:, 0]
         if min(moved[_P], moved[_Q]) > 0 and moved[_COST] <= best[_COST] + TOLERANCE * abs(best[_COST]):
             best = moved
-    return Candidate(best[_COST], pool.spread(best[_SETTING]), (best[_P], best[_Q]))
+    return Candidate(best[_COST], pool.spread(best[_SETTING]), (best[_P], best[_Q]), best[_LOG_SLOPE])

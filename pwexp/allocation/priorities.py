@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from pwexp.errors import InputError
+from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.weighting.base import Array
 
 # Beyond these, sums and ratios of priorities would leave the range of a float.
 _SMALLEST, _LARGEST = 1e-100, 1e100
+_TRANSPOSED = (
+    "Every row of the priority matrix sums to 1, so everyone's overall priority is the same. "
+    "A column should hold the priorities that one person gives: if yours are in rows, transpose the matrix."
+)
 
 
 def as_priorities(priorities: Any) -> tuple[Array, tuple[Hashable, ...] | None]:
@@ -48,4 +52,6 @@ def priority_array(priorities: Any) -> tuple[Array, tuple[Hashable, ...] | None]
             f"The priority of {who} is {values[place]}, but must be 0 or a positive number "
             f"between {_SMALLEST} and {_LARGEST}."
         )
+    if values.ndim == 2 and np.allclose(values.sum(axis=1), 1) and not np.allclose(values.sum(axis=0), 1):
+        emit([PwexpWarning(_TRANSPOSED)])
     return values, people

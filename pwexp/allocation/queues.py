@@ -5,9 +5,9 @@ Swapping two people's probabilities shows that this is the order of their priori
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,9 @@ from pwexp.allocation.pools import EvenPool, Pool
 from pwexp.allocation.slopes import SlopeTable
 from pwexp.allocation.uneven import UnevenPool
 from pwexp.weighting.base import Array
+
+# Among more groups than this, the estimated pivot is too often wrong to be worth trying.
+_SHORT = 500
 
 
 class Queue:
@@ -28,17 +31,32 @@ class Queue:
         self._last_places = np.cumsum(counts)
         self.size = int(self._last_places[-1])
 
-    def pivot(self, distance: Fraction) -> int:
-        """Return the first place at which the Lagrangian relaxation covers this distance from the end.
+    def pivots(self, distance: Fraction) -> Iterator[int]:
+        """Yield the first place at which the Lagrangian relaxation covers this distance from the end.
 
         A person leaves the end once the multiplier passes t times the slope of the tangent, and then
-        jumps to the tangent point. Those ahead have moved on beyond it.
+        jumps to the tangent point. Those ahead have moved on beyond it. In a short queue a quick estimate
+        comes first, for the caller to check with :meth:`prefers_end`. The last place yielded is exact.
         """
         p, q = pair(math.exp(self.curve.tangent))
         jump = abs((Fraction(p) if p < q else 1 - Fraction(q)) - self.curve.end)
-        group, ahead = self._pivot_group(distance, jump) if len(self._counts) > 1 else (0, Fraction(0))
-        within = min(max(math.ceil((distance - ahead) / jump), 1), int(self._counts[group]))
-        return int(self._last_places[group] - self._counts[group]) + within
+
+        def place(group: int, ahead: Fraction) -> int:
+            within = min(max(math.ceil((distance - ahead) / jump), 1), int(self._counts[group]))
+            return int(self._last_places[group] - self._counts[group]) + within
+
+        last, rough, exact = len(self._counts) - 1, cache(self._rough_ahead), cache(self._exact_ahead)
+        wanted, step = float(distance), float(jump)
+        group = bisect_left(range(last), True, key=lambda g: rough(g) + self._counts[g] * step >= wanted)
+        if 0 < last < _SHORT:
+            yield place(group, Fraction(rough(group)))
+        group = _first_true(lambda g: exact(g) + int(self._counts[g]) * jump >= distance, last, group)
+        yield place(group, exact(group))
+
+    def prefers_end(self, place: int, log_multiplier: float) -> bool:
+        """Say whether the person at a place, left free at this multiplier, would stay at the concave end."""
+        excess = log_multiplier - self.log_priority(place) - self.curve.log_tangent_slope
+        return self.curve.sign * excess * (-1 if self.curve.end else 1) < 0
 
     def pool(self, size: int) -> tuple[Pool, Any]:
         """Return the pool of the first ``size`` people, and the sizes of its groups."""
@@ -70,30 +88,20 @@ class Queue:
     def _group(self, place: int) -> int:
         return bisect_left(self._last_places, place)
 
-    def _pivot_group(self, distance: Fraction, jump: Fraction) -> tuple[int, Fraction]:
-        """Return the pivot's group, and the distance that the groups ahead cover at its multiplier."""
-        log_slope, end = self.curve.log_tangent_slope, self.curve.end
-        covered = {0: Fraction(0)}
+    def _rough_ahead(self, group: int) -> float:
+        """Estimate the distance that the groups ahead cover when this one is about to jump."""
+        if group == 0:
+            return 0.0
+        log_slopes = (self.curve.log_tangent_slope + self._logs[group]) - self._logs[:group]
+        return float(self._table.guess(log_slopes, self.curve.end) @ self._counts[:group])
 
-        def ahead_of(group: int) -> tuple[UnevenPool, float]:
-            pool = UnevenPool(self.curve, self._table, self._counts[:group], self._logs[:group])
-            return pool, math.asinh(log_slope + (self._logs[group] - self._logs[group - 1]))
-
-        def roughly_covers(group: int) -> bool:
-            ahead = UnevenPool.rough_mass(*ahead_of(group), end) if group else 0.0
-            return ahead + self._counts[group] * float(jump) >= float(distance)
-
-        def covers(group: int) -> bool:
-            if group not in covered:
-                pool, setting = ahead_of(group)
-                point = pool.sample(np.array([setting]))
-                covered[group] = abs(int(point.whole[0]) + Fraction(point.rest[0]) - end * pool.size)
-            return covered[group] + int(self._counts[group]) * jump >= distance
-
-        last = len(self._counts) - 1
-        group = _first_true(covers, last, bisect_left(range(last), True, key=roughly_covers))
-        covers(group)
-        return group, covered[group]
+    def _exact_ahead(self, group: int) -> Fraction:
+        if group == 0:
+            return Fraction(0)
+        pool = UnevenPool(self.curve, self._table, self._counts[:group], self._logs[:group])
+        log_slope = self.curve.log_tangent_slope + (self._logs[group] - self._logs[group - 1])
+        point = pool.sample(np.arcsinh([log_slope]))
+        return abs(int(point.whole[0]) + Fraction(point.rest[0]) - self.curve.end * pool.size)
 
 
 def _first_true(test: Callable[[int], bool], last: int, guess: int) -> int:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwexp.allocation.odd import Candidate, search_odd
+from pwexp.allocation.odd import Rival, search_odd
 from pwexp.allocation.queues import Queue
 
 # Totals that agree to this share are reported as a tie.
@@ -44,25 +44,18 @@ def search(queue: Queue, r: Fraction) -> Found:
     curve, n = queue.curve, queue.size
     if curve.kind in ("concave", "linear"):
         return _concentrate(queue, r)
-    distance, reach = abs(r - n * curve.end), abs(Fraction(curve.inflection) - curve.end)
-    pivot = n
-    if curve.kind == "mixed":
-        # The limits hold in exact arithmetic; they keep a pivot that rounding has moved feasible.
-        pivot = min(max(queue.pivot(distance), math.ceil(distance)), math.floor(distance / reach) + 1)
-    behind = at_level(n - pivot, Fraction(curve.end))
-    mass = r - behind.counts * curve.end
-    options, bound = [], math.inf
-    if pivot * reach <= distance:
-        pool, counts = queue.pool(pivot)
-        point, p, q = pool.fill(mass)
-        options.append(_Option(point.value, float(np.ravel(p)[-1]), [Block(counts, p, q), behind]))
-        bound = point.floor
-    if curve.kind == "mixed":
-        found, odd_bound, counts = _with_odd(queue, pivot, mass, options[0].cost if options else math.inf)
-        for cost, levels, odd in found:
-            options.append(_Option(cost, float(odd[0]), [Block(counts, *levels), Block(1, *odd), behind]))
-        bound = min(bound, odd_bound)
+    if curve.kind == "convex":
+        pool, counts = queue.pool(n)
+        point, p, q = pool.fill(r)
+        return Found([Block(counts, p, q)], [], _log(curve.sign * point.floor) + curve.log_unit)
 
+    distance, reach = abs(r - n * curve.end), abs(Fraction(curve.inflection) - curve.end)
+    for place in queue.pivots(distance):
+        # These limits hold in exact arithmetic; they keep a pivot that rounding has moved feasible.
+        pivot = min(max(place, math.ceil(distance)), math.floor(distance / reach) + 1)
+        options, bound, is_pivot = _branch(queue, r, pivot, may_join=pivot * reach <= distance)
+        if is_pivot:
+            break
     best = min(options, key=lambda option: option.cost)
     tied = [
         option.blocks
@@ -79,15 +72,30 @@ def at_level(count: int, level: Fraction) -> Block:
     return Block(count, level, float(1 - level))
 
 
-def _with_odd(queue: Queue, pivot: int, mass: Fraction, rival: float) -> tuple[list[Candidate], float, Any]:
+def _branch(queue: Queue, r: Fraction, pivot: int, *, may_join: bool) -> tuple[list[_Option], float, bool]:
+    """Return the options, a bound on the cost, and whether the multipliers confirm the pivot."""
     curve, log_priority = queue.curve, queue.log_priority(pivot)
+    behind = at_level(queue.size - pivot, Fraction(curve.end))
+    mass = r - behind.counts * curve.end
+    options, bound, rival, is_pivot = [], math.inf, None, True
+    if may_join:
+        pool, counts = queue.pool(pivot)
+        point, p, q = pool.fill(mass)
+        rival = Rival(point, *((p[-1], q[-1]) if isinstance(p, np.ndarray) else (float(p), q)))
+        options.append(_Option(point.value, rival.p, [Block(counts, p, q), behind]))
+        bound, is_pivot = point.floor, not behind.counts or queue.prefers_end(pivot + 1, point.log_slope)
     if pivot > 1:
         pool, counts = queue.pool(pivot - 1)
-        return *search_odd(curve, pool, log_priority, mass, rival), counts
-    if rival < math.inf:
-        return [], math.inf, 0
-    cost = float(curve.value(float(mass), float(1 - mass), log_priority))
-    return [Candidate(cost, (Fraction(0), 1.0), (mass, float(1 - mass)))], cost, 0
+        found, odd_bound = search_odd(curve, pool, log_priority, mass, rival)
+        for cost, levels, odd, _ in found:
+            options.append(_Option(cost, float(odd[0]), [Block(counts, *levels), Block(1, *odd), behind]))
+        if found and found[0].odd[0] == curve.end:
+            is_pivot &= not queue.prefers_end(pivot - 1, found[0].log_multiplier)
+        bound = min(bound, odd_bound)
+    elif not may_join:
+        bound = float(curve.value(float(mass), float(1 - mass), log_priority))
+        options.append(_Option(bound, float(mass), [at_level(1, mass), behind]))
+    return options, bound, is_pivot
 
 
 def _concentrate(queue: Queue, r: Fraction) -> Found:

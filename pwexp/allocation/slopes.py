@@ -33,9 +33,10 @@ class SlopeTable:
         """The value of ln w' at the lowest and at the highest probability in the table."""
         return self._curve.sign * self._keys[0], self._curve.sign * self._keys[-1]
 
-    def guess(self, log_slopes: Array) -> Array:
-        """Return x = -ln p for each ln w', to about five digits."""
-        return np.exp(np.interp(self._curve.sign * log_slopes, self._keys, self._u))
+    def guess(self, log_slopes: Array, end: int) -> Array:
+        """Return the distance of p from ``end``, 0 or 1, for each ln w', to about five digits."""
+        log_p = -np.exp(np.interp(self._curve.sign * log_slopes, self._keys, self._u))
+        return -np.expm1(log_p) if end else np.exp(log_p)
 
     def invert(self, log_slopes: Array) -> tuple[Array, Array, Array]:
         """Return x for each ln w', the ln w' reached, and a limit on how far p is from the true answer."""
@@ -55,7 +56,7 @@ class SlopeTable:
             new_miss = self._key(moved) - target
             np.divide(moved - now, new_miss - miss, out=rate, where=new_miss != miss)
             now, miss = moved, new_miss
-            if step < 2:
+            if step < 1:
                 continue
             u[todo], key[todo] = now, miss + target
             open_ = np.flatnonzero(np.abs(miss) > precision)

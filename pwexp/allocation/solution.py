@@ -64,7 +64,7 @@ class Solution:
 
     @property
     def form(self) -> Form:
-        """``certain``, ``pool``, ``uniform``, ``two_tiers``, ``graded`` or ``all_tie``."""
+        """``certain``, ``pool``, ``uniform``, ``two_tiers``, ``graded``, ``nobody`` or ``all_tie``."""
         return "all_tie" if self.all_tie else form_of(self.allocation, self.n)
 
     @property
@@ -82,7 +82,7 @@ class Solution:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``pwexp solve --json`` prints."""
-        result = {
+        result: dict[str, Any] = {
             "domain": self.domain,
             "n": self.n,
             "r": self.r,

@@ -14,7 +14,7 @@ from pwexp.allocation.queues import Queue
 from pwexp.allocation.search import Block, Found, at_level, search
 from pwexp.allocation.solution import Solution, tiers_of
 from pwexp.allocation.tiers import DOMAINS, Allocation, Domain
-from pwexp.allocation.totals import log_total, require_weighting, terms
+from pwexp.allocation.totals import both_totals, require_weighting, terms
 from pwexp.errors import InputError, require_count, require_one_of
 from pwexp.weighting.base import Array, Weighting
 
@@ -22,6 +22,7 @@ MOST_PEOPLE = 10**30
 _LEAST_R = 1e-100
 # Above this gap, rounding next to 1 has cost something, and the probabilities are rounded the other way.
 _ROUNDING_GAP = 1e-10
+_NEAR_ONE = 1e-3
 _STRAIGHT = "w(p) = p, so every way of sharing r has the same perceived total."
 
 
@@ -59,16 +60,17 @@ def require_people(n: object) -> int:
 
 
 def _exact_r(r: Any, n: int) -> Fraction:
-    if isinstance(r, bool) or not isinstance(r, Real) or r != r or r < 0 or n < r:
+    is_number, is_exact = isinstance(r, Real) and not isinstance(r, bool), isinstance(r, Rational)
+    if not (is_number and 0 <= r <= n):
         raise InputError(
             f"r is {r!r}, but must be a number from 0 to n = {n:,}: it is the expected number of people hit."
         )
-    if 0 < float(r) < _LEAST_R:
+    if 0 < r < _LEAST_R:
         raise InputError(f"r is {r!r}, which is too small to share out. Use 0, or at least {_LEAST_R}.")
-    if isinstance(r, Rational):
+    if is_exact:
         return Fraction(int(r.numerator), int(r.denominator))
     # 3.04 means 76/25, not the binary fraction nearest to it.
-    return Fraction(math.floor(r)) if r % 1 == 0 else Fraction(str(r))
+    return Fraction(int(r)) if r % 1 == 0 else Fraction(str(r))
 
 
 def _solve_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Solution:
@@ -77,12 +79,12 @@ def _solve_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Solution:
         found = search(Queue(_curve(w, domain, r, n, 1.0), np.array([n], dtype=object), np.ones(1)), r)
 
     def allocation_of(blocks: list[Block], favour: bool = False) -> Allocation:
-        # A fraction is kept where it is one that a person would write.
-        keep = r.denominator <= 10**6 and not favour
-        return Allocation(
-            (count, p if keep and isinstance(p, Fraction) else float(_rounded(p, q, domain, favour)))
-            for count, p, q in blocks
-        )
+        tiers = []
+        for count, p, q in blocks:
+            # A fraction is kept where it is one that a person would write.
+            keep = isinstance(p, Fraction) and r.denominator <= 10**6 and not (favour and 0 < q < _NEAR_ONE)
+            tiers.append((count, p if keep else float(_rounded(p, q, domain, favour))))
+        return Allocation(tiers)
 
     for favour in (False, True):
         allocation = allocation_of(found.best, favour)
@@ -143,16 +145,16 @@ def _rounded(p: Any, q: Any, domain: Domain, favour: bool) -> Array:
     """Return probabilities as floats: the nearest, or next to 1 those on the side that costs nothing."""
     p = np.asarray(p, dtype=float)
     # The search stops at 1e-304, which stands for 0.
-    p = np.where(q < 1e-3, 1 - q, np.where(p < 1e-303, 0.0, p))
+    p = np.where(q < _NEAR_ONE, 1 - q, np.where(p < 1e-303, 0.0, p))
     if not favour:
         return p
-    costly = (q < 1e-3) & ((1 - p < q) & (q > 1e-249) if domain == "harm" else 1 - p > q)
+    costly = (q < _NEAR_ONE) & ((1 - p < q) & (q > 1e-249) if domain == "harm" else 1 - p > q)
     return np.where(costly, np.nextafter(p, 0.0 if domain == "harm" else 1.0), p)
 
 
 def _totals(p: Array, factors: Array, w: Weighting, domain: Domain, log_bound: float) -> dict[str, Any]:
     """Score the very floats that are reported. A bound of NaN means that no other policy could differ."""
-    log_s, total = log_total(p, factors, w), float(np.sum(factors * w(p)))
+    total, log_s = both_totals(p, factors, w)
     if math.isnan(log_bound):
         return {"perceived_total": total, "log_perceived_total": log_s, "bound": total, "gap": 0.0}
     gap = math.expm1(min(log_bound - log_s, 700.0)) * (-1 if domain == "harm" else 1)

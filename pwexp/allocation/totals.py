@@ -25,24 +25,23 @@ def perceived_total(policy: Policy, w: Weighting, *, priorities: Any = None) -> 
     0.90949
     """
     require_weighting(w)
-    p, factors = terms(policy, priorities)
-    return float(np.sum(factors * w(p)))
+    return both_totals(*terms(policy, priorities), w)[0]
 
 
 def log_perceived_total(policy: Policy, w: Weighting, *, priorities: Any = None) -> float:
     """Return ln S, which still ranks policies where S itself is too small for a float."""
     require_weighting(w)
-    return log_total(*terms(policy, priorities), w)
+    return both_totals(*terms(policy, priorities), w)[1]
 
 
-def log_total(p: Array, factors: Array, w: Weighting) -> float:
-    """Return ln sum(factors * w(p))."""
+def both_totals(p: Array, factors: Array, w: Weighting) -> tuple[float, float]:
+    """Return S = sum(factors * w(p)) and ln S."""
     counted = (p > 0) & (factors > 0)
-    if not counted.any():
-        return -math.inf
-    logs = np.log(factors[counted]) + w.log(p[counted])
-    top = float(logs.max())
-    return top + math.log(np.exp(logs - top).sum()) if top > -math.inf else top
+    factors, logs = factors[counted], w.log(p[counted])
+    top = float(logs.max(initial=-math.inf))
+    if top == -math.inf:
+        return 0.0, top
+    return float(factors @ np.exp(logs)), top + math.log(factors @ np.exp(logs - top))
 
 
 def terms(policy: Policy, priorities: Any = None) -> tuple[Array, Array]:

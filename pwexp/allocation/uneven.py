@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pwexp.allocation.curve import Curve, pair, x_of
-from pwexp.allocation.odd import TOLERANCE
 from pwexp.allocation.pools import Filled, Points
 from pwexp.allocation.slopes import SlopeTable
 from pwexp.weighting.base import Array
@@ -15,6 +14,7 @@ from pwexp.weighting.base import Array
 # Elements worked on at once: few enough to stay in the processor's cache, whatever the population.
 _CHUNK = 8192
 _MAX_ROUNDS = 80
+_LOOSENESS = 1e-11
 
 
 class UnevenPool:
@@ -35,19 +35,14 @@ class UnevenPool:
         """Return each group's p and 1 - p."""
         return pair(self._evaluate(np.array([setting]))[1][0])
 
-    def rough_mass(self, setting: float, end: int) -> float:
-        """Return the pool's summed distance from 0 or from 1, quickly and to about five digits."""
-        x = self._table.guess(math.sinh(setting) + self._offsets)
-        return float((-np.expm1(-x) if end else np.exp(-x)) @ self._counts)
-
     def fill(self, mass: Fraction) -> Filled:
         """Bracket the multiplier, and blend the allocations on its two sides to hold exactly the mass."""
         level = mass / self.size
         if level in (0, 1, self._curve.inflection):
             return self._level(mass, top=level == 1 or (level > 0 and self._curve.end == 1))
         ends = self._bracket(level)
-        guess, step = self._guess(mass, ends), 3e-5 * min(1.0, abs(ends[1] - ends[0]))
-        probes = [guess - step, guess + step]
+        guess, step = self._guess(mass, ends), min(1e-5, (ends[1] - ends[0]) / 2)
+        probes = [guess - step, guess, guess + step]
         # For the nearest point on each side so far: its surplus of mass, the point, and the groups' x.
         sides: dict[bool, tuple[float, Points, Array]] = {}
         for _ in range(_MAX_ROUNDS):
@@ -64,15 +59,14 @@ class UnevenPool:
                 continue
             (short, low, _), (over, high, _) = sides[False], sides[True]
             share, width = short / (short - over), high.setting - low.setting
-            rise = abs(self._curve.scaled(high.log_slope) - self._curve.scaled(low.log_slope))
-            if rise * min(-short, over) <= TOLERANCE / 10 * min(abs(low.value), abs(high.value)):
+            filled = self._blend(mass, sides[False], sides[True])
+            tight = filled.point.value - filled.point.floor <= _LOOSENESS * abs(filled.point.value)
+            if abs(width) <= (1e-4 if tight else 4e-16 * max(1.0, abs(low.setting))):
                 break
-            if abs(width) <= 4e-16 * max(1.0, abs(low.setting)):
-                break
-            probes = [low.setting + width * min(max(share + s, 0.0), 1.0) for s in (-3e-4, 3e-4)]
-            if surpluses[0] * surpluses[1] >= 0 or abs(width) > 1e-3:
-                probes.append(low.setting + width / 2)
-        return self._blend(mass, sides[False], sides[True])
+            probes = [
+                low.setting + width * min(max(share + s, 0.0), 1.0) for s in (-3e-4, 0.0, 3e-4, 0.5 - share)
+            ]
+        return filled
 
     def _evaluate(self, settings: Array) -> tuple[Points, Array]:
         curve, levels = self._curve, np.sinh(settings)[:, None]
@@ -109,8 +103,12 @@ class UnevenPool:
 
         end = int(2 * mass > self.size)
         wanted = float(abs(mass - end * self.size))
+
+        def excess(setting: float) -> float:
+            return self._table.guess(math.sinh(setting) + self._offsets, end) @ self._counts - wanted
+
         try:
-            return brentq(lambda s: self.rough_mass(s, end) - wanted, *ends, xtol=1e-7, disp=False)
+            return brentq(excess, *ends, xtol=1e-7, disp=False)
         except ValueError:  # the bracket is narrower than the rough mass can resolve
             return (ends[0] + ends[1]) / 2
 

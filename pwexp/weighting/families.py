@@ -21,7 +21,7 @@ class _PrelecForm(Weighting):
         given = dict(zip(cls.bounds, parameters, strict=True))
         return given.get("alpha", 1.0), given.get("beta", 1.0)
 
-    @property
+    @cached_property
     def _own(self) -> tuple[float, float]:
         return self._alpha_beta(*self.parameters.values())
 
@@ -43,6 +43,11 @@ class _PrelecForm(Weighting):
         """Return p w' / w = alpha beta x^(alpha - 1)."""
         alpha, beta = cls._alpha_beta(*parameters)
         return alpha * beta * x ** (alpha - 1)
+
+    def log_slope(self, x: Array) -> Array:
+        """Return ln w' = ln(alpha beta) + (alpha - 1) ln x + x - beta x^alpha."""
+        alpha, beta = self._own
+        return (x - beta * x**alpha) + ((alpha - 1) * np.log(x) + math.log(alpha * beta))
 
     def bend(self, x: Array) -> Array:
         """Return p w'' / w' = (alpha beta x^alpha - x - alpha + 1) / x."""

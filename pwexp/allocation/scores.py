@@ -1,0 +1,59 @@
+"""How far a given policy is from the preferred one."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from pwexp.allocation.solution import Solution
+from pwexp.allocation.solver import require_people, solve
+from pwexp.allocation.tiers import Allocation, Domain
+from pwexp.allocation.totals import Policy, both_totals, require_weighting, terms
+from pwexp.errors import InputError
+from pwexp.weighting.base import Weighting
+
+
+@dataclass(frozen=True)
+class PolicyScore:
+    """A policy's perceived total S beside the ``optimum`` S* for the same people and the same r.
+
+    ``distance`` is |S - S*| / S*: 0.25 means a quarter more perceived harm, or a quarter less benefit.
+    """
+
+    perceived_total: float
+    distance: float
+    optimum: Solution
+
+
+def score_policy(
+    policy: Policy, w: Weighting, *, domain: Domain, n: int | None = None, priorities: Any = None
+) -> PolicyScore:
+    """Score a policy against the best way to share out its own expected total.
+
+    ``n`` is the population, by default the number of people that the policy lists.
+
+    >>> from pwexp.weighting import Prelec
+    >>> round(score_policy("1x1", Prelec(0.65), domain="harm", n=100).distance, 4)
+    0.0995
+    """
+    require_weighting(w)
+    total, log_total = both_totals(*terms(policy, priorities), w)
+    listed, r = size_and_total(policy)
+    if n is not None and require_people(n) < listed:
+        raise InputError(f"The policy lists {listed:,} people, but n is {n}. Raise n, or leave it out.")
+    optimum = solve(w, domain=domain, r=r, n=listed if n is None else n, priorities=priorities)
+    if log_total == optimum.log_perceived_total:
+        return PolicyScore(total, 0.0, optimum)
+    log_ratio = log_total - optimum.log_perceived_total
+    excess = math.expm1(log_ratio) if log_ratio < 700 else math.inf
+    return PolicyScore(total, max(0.0, excess if domain == "harm" else -excess), optimum)
+
+
+def size_and_total(policy: Policy) -> tuple[int, Fraction | float]:
+    """Return how many people a policy lists, and its expected total r."""
+    if isinstance(policy, str):
+        policy = Allocation.parse(policy)
+    if isinstance(policy, Allocation):
+        return policy.people, min(policy.total, policy.people)
+    p, _ = terms(policy)
+    return len(p), math.fsum(p)

@@ -1,0 +1,87 @@
+"""``pwexp solve``: the preferred allocation under a given weighting function."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pwexp.cli.weighting import weighting_options
+
+
+def _people(text: str) -> int | float:
+    """Read 3000000 exactly, and 3e6 too."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            return float(text)
+        except ValueError:
+            raise ValueError(f"{text!r} is not a number of people, such as 100 or 3e6.") from None
+
+
+@click.command()
+@click.option("--domain", type=click.Choice(["harm", "benefit"]), required=True, help="What is shared out.")
+@click.option("--r", type=float, required=True, help="The expected number of people who get it.")
+@click.option("--n", type=_people, metavar="N", help="The number of people, all of equal priority.")
+@click.option(
+    "--priorities",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A table with the columns person and priority, in place of --n.",
+)
+@weighting_options
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def command(domain: Any, r: float, n: Any, priorities: Path | None, w: Any, as_json: bool) -> None:
+    """Find the policy that a weighting function prefers.
+
+    It has the least perceived harm, or the most perceived benefit, of all ways to share out r.
+
+    \b
+    Example:
+      pwexp solve --domain harm --r 1 --n 100 --alpha 0.65
+      pwexp solve --domain benefit --r 2 --priorities people.csv --alpha 0.65 --json
+    """
+    from pwexp.allocation import solve
+
+    if (n is None) == (priorities is None):
+        raise click.UsageError("Give either --n or --priorities, and not both.")
+    t = None
+    if priorities is not None:
+        from pwexp.responses import read_priorities
+
+        t = read_priorities(priorities)
+    solution = solve(w, domain=domain, r=r, n=n, priorities=t)
+    if as_json:
+        from pwexp.files import json_text
+
+        click.echo(json_text(solution.to_dict()).rstrip("\n"))
+    else:
+        click.echo("\n".join([*_summary(solution), *([] if t is None else _by_person(solution, t))]))
+
+
+def _summary(solution: Any) -> list[str]:
+    s, log_total = solution, solution.log_perceived_total
+    total = f"{s.perceived_total:.7g}" if not -math.inf < log_total < -700 else f"exp({log_total:.7g})"
+    lines = [f"Sharing out a {s.domain} of r = {s.r:.12g} among n = {s.n:,}, under {s.w}.", ""]
+    lines += [s.description] if s.all_tie else [f"Preferred policy: {s.label}.", s.description]
+    lines += [f"Tie: {tie}" for tie in s.ties]
+    lines += ["", f"Perceived total: {total}"]
+    lines.append(f"Gap to the proven bound: {'below 1e-10' if s.gap < 1e-10 else format(s.gap, '.1e')}")
+    if (s.bound - s.perceived_total) * (1 if s.domain == "harm" else -1) > 1e-7 * s.bound:
+        lines.append(
+            "A probability lies so near 1 that rounding it to 16 digits shows in this total. "
+            f"Without that rounding the best total is {s.bound:.7g}."
+        )
+    return lines
+
+
+def _by_person(solution: Any, priorities: Any) -> list[str]:
+    from pwexp.allocation.forms import probability_words
+
+    # A name must not carry terminal control codes or line breaks into the table.
+    names = [name if name.isprintable() else repr(name) for name in map(str, priorities.index)]
+    width = min(max(len("person"), *map(len, names)), 40)
+    rows = zip(names, priorities.tolist(), solution.probabilities.tolist(), strict=True)
+    lines = ["", f"{'person':<{width}}  {'priority':>10}  probability"]
+    return lines + [f"{name:<{width}}  {t:>10.6g}  {probability_words(p)}" for name, t, p in rows]
