@@ -55,9 +55,11 @@ def present(study: "Study") -> Survey:
 
 def _comprehension_checks(items: Sequence["Item"]) -> set[str]:
     """Pick each domain's first check whose right answer is the one with the best expected total."""
+    checks = [item for item in items if item.correct]
     first: dict[str, str] = {}
-    for item in items:
-        if item.correct and item.answer_format == "choice" and isinstance(item.trial, AllocationTrial):
+    # The last of several checks is kept to test attention.
+    for item in checks[:-1] or checks:
+        if item.answer_format == "choice" and isinstance(item.trial, AllocationTrial):
             totals = [option.total for option in item.trial.options]
             best = min(totals) if item.trial.domain == "harm" else max(totals)
             if [_letter(i) for i, total in enumerate(totals) if total == best] == [item.correct]:

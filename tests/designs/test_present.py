@@ -41,7 +41,7 @@ def test_a_part_tells_its_story_then_practises_then_mixes_its_blocks():
     ]
     assert [section.shuffle for section in survey.versions[0]] == [False, True, True, True, True]
     assert ["Imagine" in s.introduction for s in survey.versions[0]] == [True, False, False, True, False]
-    assert "lowest" in survey.questions["c1"].prompt
+    assert "fewest" in survey.questions["c1"].prompt
     assert survey.questions["c2"].prompt == survey.questions["h1"].prompt
     assert pickle.loads(pickle.dumps(survey)) == survey
 
@@ -50,9 +50,11 @@ def test_the_comprehension_question_is_asked_only_where_its_answer_is_the_correc
     checks = [
         item("tied", *PAIR, block="check", correct="a", domain="benefit"),
         item("clear", "1x1", "2x1", block="check", correct="b", domain="benefit"),
+        item("last", "1x1", "2x1", block="check", correct="a"),
     ]
     questions = present(study_of(*checks)).questions
-    assert ["highest" in questions[name].prompt for name in ("tied", "clear")] == [False, True]
+    assert ["the most" in questions[name].prompt for name in ("tied", "clear")] == [False, True]
+    assert "fewest" not in questions["last"].prompt
 
 
 @pytest.mark.parametrize("with_lottery", [False, True])
