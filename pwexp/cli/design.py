@@ -64,7 +64,7 @@ def _fitted_model(path: str, study: "Study") -> dict[str, Any]:
     """Return the family and those parameters of a fit that apply to the study's trials."""
     from pwexp.analysis import load_fit
     from pwexp.designs.parameters import parameter_ranges
-    from pwexp.errors import PwexpWarning, emit
+    from pwexp.errors import InputError, PwexpWarning, emit
 
     fit = load_fit(path)
     known = parameter_ranges(fit.family, lottery_weighting=False)
@@ -72,12 +72,20 @@ def _fitted_model(path: str, study: "Study") -> dict[str, Any]:
     # A fit to lotteries alone has a sensitivity in units of money, which says nothing about allocations.
     if "allocation" not in fit.coverage.kinds and "sensitivity" in parameters:
         parameters["sensitivity_lottery"] = parameters.pop("sensitivity")
-    needed = {"sensitivity_lottery" if item.block == "lottery" else "sensitivity" for item in study.items}
+    weighting = list(fit.family.bounds)
+    if weighting and not any(name.startswith(tuple(weighting)) for name in parameters):
+        raise InputError(
+            f"{path} has no one {weighting[0]} for the whole sample. Use a fit without classes or groups."
+        )
+    needed = set()
+    for item in study.items:
+        needed |= {"sensitivity_lottery", "curvature"} if item.block == "lottery" else {"sensitivity"}
+        domain = getattr(item.trial, "domain", "benefit")
+        needed |= {f"{name}_{domain}" for name in weighting if name not in parameters}
     cautions = [f"{path} carries a warning: {message}" for message in fit.warnings]
     if missing := sorted(needed - set(parameters)):
         cautions.append(
-            f"{path} has no {' or '.join(missing)} for trials like the study's, so their choice probabilities "
-            "use the prior's guess."
+            f"{path} has no {' or '.join(missing)} for trials like the study's, so the prior's guess is used."
         )
     if fit.provenance.simulated:
         cautions.append(f"{path} was fitted to simulated answers.")

@@ -22,13 +22,13 @@ def option_sets(
     Fewer than ``limit`` come back only if no more exist.
     """
     options: list[Allocation] = []
-    families: dict[int, list[tuple[int, range]]] = {}
+    families: dict[int, list[range]] = {}
     for r in sorted(pool):
         for family, members in pool[r].items():
             rows = range(len(options), len(options) + len(members))
-            families.setdefault(r, []).append((_FAMILY_WEIGHTS[family], rows))
+            families.setdefault(r, []).extend([rows] * _FAMILY_WEIGHTS[family])
             options += members
-    rows_of = {r: [row for _, rows in parts for row in rows] for r, parts in families.items()}
+    rows_of = {r: range(parts[0].start, parts[-1].stop) for r, parts in families.items()}
     total_of = [r for r, rows in rows_of.items() for _ in rows]
 
     n_equal = sum(math.comb(len(rows), size) for rows in rows_of.values())
@@ -43,7 +43,7 @@ def option_sets(
         sample: dict[tuple[int, ...], None] = {}
         for attempt, totals in enumerate(_totals(usable, size, equal, rng)):
             if attempt < 3 * limit:
-                chosen = {_draw(families[r], rng) for r in totals}
+                chosen = {rng.choice(rng.choice(families[r])) for r in totals}
             else:
                 # The favoured families are used up, so any option will do.
                 chosen = set(rng.sample(rows_of[totals[0]] if equal else range(len(options)), size))
@@ -82,8 +82,3 @@ def _totals(totals: list[int], size: int, equal: bool, rng: Random) -> Iterator[
             yield [totals[at]] * size
         else:
             yield [totals[at], *rng.choices(totals[max(at - 3, 0) : at + 4], k=size - 1)]
-
-
-def _draw(families: list[tuple[int, range]], rng: Random) -> int:
-    ((_, rows),) = rng.choices(families, [weight for weight, _ in families])
-    return rng.choice(rows)

@@ -111,7 +111,7 @@ class _Designer:
     def _add_lotteries(self) -> None:
         # Searched apart from the allocations, so that lotteries alone measure w, as a transfer test needs.
         if count := self.definition.blocks.lottery.trials:
-            limit = max(3 * _CANDIDATES, 2 * count * len(self.versions))
+            limit = max(2 * _CANDIDATES, 2 * count * len(self.versions))
             menu = Menu(lottery_pairs(limit, self._rng("lottery")), self.definition.prior)
             places = [(version, Slot(menu, version)) for _ in range(count) for version in self.versions]
             fill_slots([slot for _, slot in places])

@@ -42,14 +42,13 @@ def option_pool(definition: Definition, domain: Domain) -> Pool:
             "even": (Allocation([tier]) for tier in _tiers(r, n, levels)),
             "two_tier": _two_tiers(r, n, levels),
         }
-        seen: set[Allocation] = set()
+        seen: dict[Allocation, Allocation] = {}
         pool[r] = {}
         for family, options in makers.items():
             if family in families:
-                new = [o for o in dict.fromkeys(options) if o not in seen and _lowest(o) >= lowest]
-                seen.update(new)
-                if new:
-                    pool[r][family] = new
+                for option in options:
+                    if seen.setdefault(option, option) is option and _lowest(option) >= lowest:
+                        pool[r].setdefault(family, []).append(option)
     return pool
 
 
@@ -85,15 +84,16 @@ def _tiers(total: int, people: int, levels: list[Fraction]) -> Iterator[tuple[in
 
 def _two_tiers(r: int, n: int, levels: list[Fraction]) -> Iterator[Allocation]:
     """Yield policies whose tiers each bear a whole number, so that each tier is a draw of its own."""
-    shares = {1, r - 1, *(_rounded(r * tenths // 10) for tenths in (2, 5, 8, 9))}
+    shares = {_rounded(r * tenths // 10) for tenths in (2, 5, 8, 9)} | ({1, r - 1} if r <= 20 else set())
     upper_levels = [_CERTAIN, *(p for p in levels if p >= Fraction(1, 10))]
     for upper in sorted(share for share in shares if 0 < share < r):
-        if r > 100 and upper in (1, r - 1):
-            continue
+        lower_tiers = list(_tiers(r - upper, n, levels))
         for count, p in _tiers(upper, n, upper_levels):
             # Levels closer than a factor of two would read as one.
-            for lower in _tiers(r - upper, n - count, [q for q in levels if q <= p / 2]):
-                yield Allocation([(count, p), lower])
+            highest = p / 2
+            for others, q in lower_tiers:
+                if count + others <= n and q <= highest:
+                    yield Allocation([(count, p), (others, q)])
         if r - upper == 1 and n <= 1000:
             yield Allocation([(upper, _CERTAIN), (n - upper, Fraction(1, n - upper))])
 

@@ -120,7 +120,8 @@ class Simulator:
         )
         self._answers = tuple(codes)
         table = study.trials.drop(columns=["answer_format", "version", "correct"]).take(self._trial_of)
-        self._rows = table.assign(choice=[answer_text(answer) for _, answer in rows])
+        table = table.assign(choice=[answer_text(answer) for _, answer in rows])
+        self._columns = {name: column.array for name, column in table.items()}
         self._version = np.array([item.version or 0 for item in items])
 
     def draw_people(
@@ -171,13 +172,15 @@ class Simulator:
         version = np.arange(count) % self.study.definition.versions + 1
         person, position = np.nonzero((self._version == 0) | (self._version == version[:, None]))
         taken = rows[person, position]
-        table = self._rows.take(taken)
-        # As a spreadsheet numbers them, below a header.
-        table.index = pd.RangeIndex(2, len(taken) + 2)
         width = len(str(count))
-        names = pd.Series([f"p{number:0{width}}" for number in range(1, count + 1)])
-        table.insert(0, "participant", names.array.take(person))
-        table["version"], table["simulated"] = version[person], True
+        names = pd.Series([f"p{number:0{width}}" for number in range(1, count + 1)]).array
+        columns = {name: column.take(taken) for name, column in self._columns.items()}
+        table = pd.DataFrame(
+            {"participant": names.take(person), **columns, "version": version[person], "simulated": True},
+            # As a spreadsheet numbers the rows, below a header.
+            index=pd.RangeIndex(2, len(taken) + 2),
+            copy=False,
+        )
         trials = tuple(item.trial for item in self.study.items)
         return Responses(
             table, trials, self._trial_of[taken], self._answers, self._answer_of[taken], "simulated answers"

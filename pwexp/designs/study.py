@@ -123,9 +123,11 @@ class Study:
             f"# The definition that made this study, with every default filled in. The trials are those in\n"
             f"# {TRIALS_FILE}: editing this file changes their wording, but does not choose them again.\n"
         )
+        stored = self.definition.model_dump(mode="json", exclude_none=True)
+        if not stored["trials"]:
+            del stored["trials"]
         files = {
-            DEFINITION_FILE: header
-            + tomlkit.dumps(self.definition.model_dump(mode="json", exclude_none=True)),
+            DEFINITION_FILE: header + tomlkit.dumps(stored),
             TRIALS_FILE: csv_text(self.trials),
             # Rounded, so that the file does not depend on the last bit of a platform's arithmetic.
             RANKINGS_FILE: csv_text((self.rankings if rankings is None else rankings).round(4)),

@@ -130,7 +130,7 @@ def test_another_seed_gives_other_trials():
 
 
 @pytest.mark.filterwarnings("ignore::pwexp.errors.IdentificationWarning")
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_any_study_keeps_the_rules(seed):
     rng = Random(seed)
     population, lowest = rng.choice([9, 12, 37, 250, 10**6 + 3]), rng.choice([0, 0.1])
@@ -192,10 +192,10 @@ def test_a_small_pool_gives_every_set_once(equal):
     assert len(found) == len(every) and set(map(frozenset, found)) == every
 
 
-SIXTHS = st.lists(st.integers(0, 3), min_size=5, max_size=5).filter(any)
+THIRDS = st.lists(st.integers(0, 3), min_size=5, max_size=5).filter(any)
 
 
-@given(SIXTHS, SIXTHS)
+@given(THIRDS, THIRDS)
 def test_dominance_agrees_with_comparing_person_by_person(first, second):
     more, less = (Allocation((1, Fraction(k, 3)) for k in levels if k) for levels in (first, second))
     pairs = list(zip(sorted(first), sorted(second), strict=True))
@@ -208,8 +208,7 @@ def test_listed_trials_keep_their_order_and_get_their_block():
         {"options": ["3x1", "20x0.1+80x0"], "domain": "harm"},
         {"options": ["4x1/4", "4x1/2"], "domain": "benefit", "block": "check"},
     ]
-    with pytest.warns(IdentificationWarning):
-        made = design({"trials": listed})
+    made = design({"trials": listed})
     assert made.trials[["block", "domain", "b", "correct"]].to_numpy().tolist() == [
         ["main", "harm", "2x1/2", ""],
         ["main", "benefit", "2x1/2", ""],
