@@ -32,9 +32,14 @@ class Column:
                 distinct = found.tolist()
             except (TypeError, NotImplementedError):  # Lists cannot be hashed.
                 return cls.of(np.array([cell_text(cell) for cell in cells], dtype=object))
-        if codes.min(initial=0) < 0:
+        complete = codes.min(initial=0) >= 0
+        if not complete:
             codes = np.where(codes < 0, len(distinct), codes)
             distinct.append("")
+        if cells.dtype.kind in "iu" and complete:
+            return cls(codes, list(map(str, distinct)))
+        if complete and set(map(type, distinct)) <= {str}:
+            return cls(codes, distinct)
         return cls.coded(codes, [value if type(value) is str else cell_text(value) for value in distinct])
 
     @classmethod
@@ -65,6 +70,8 @@ class Column:
 
     def where(self, test: Callable[[str], Any] = bool) -> NDArray[np.bool_]:
         """For each row, whether its value passes the test; by default, whether it is filled."""
+        if test is bool:
+            return self.codes != (self.values.index("") if "" in self.values else -1)
         return np.fromiter(map(bool, map(test, self.values)), bool, len(self.values))[self.codes]
 
     def array(self) -> NDArray[np.object_]:
@@ -79,6 +86,8 @@ def combine(keys: Sequence[NDArray[Any]]) -> tuple[Codes, Codes]:
     """
     joint, size = np.zeros(len(keys[0]), dtype=np.int64), 1
     for key in keys:
+        if key.max(initial=0) >= 2**31:
+            key = pd.factorize(key)[0]
         width = int(key.max(initial=0)) + 2
         if size * width >= 2**62:
             joint, distinct = pd.factorize(joint)

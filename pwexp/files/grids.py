@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 HEADER_SEARCH_ROWS = 100
-_DELIMITERS = "\t;,|"
+_DELIMITERS = "\t;,"
+_RARE_DELIMITERS = "| "
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
 
 
@@ -83,6 +84,8 @@ def load_grid(blob: Blob, *, expect: Collection[str], encoding: str | None, shee
     # Windows programs that write "\r\n" in text mode end each line with "\r\r\n".
     if re.match(r"[^\r\n]*+\r\r\n", text):
         text = text.replace("\r\r\n", "\r\n")
+    if '"' not in text:  # Each line is then a row, and counting them is quicker than reading them.
+        limits.require_shape(blob.name, text.count("\n"), 1)
     csv.field_size_limit(max(csv.field_size_limit(), limits.CELL_CHARACTERS))
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() :], declared[1]
@@ -133,11 +136,13 @@ def _find_delimiter(start: str, expect: Collection[str]) -> str:
         width, agreeing = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
         return find_header(rows, expect)[1], agreeing, width
 
-    # A delimiter shows in the header, which holds no decimal comma and no list joined by "|".
-    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS if delimiter in start}
-    if "|" in scores and (not scores["|"][0] or scores["|"][0] <= score(",")[0]):
-        del scores["|"]
-    return max(scores, key=scores.__getitem__, default=",")
+    best = max((delimiter for delimiter in _DELIMITERS if delimiter in start), key=score, default=",")
+    # These stand inside ordinary cells too, so they count only where they alone give the expected header.
+    if expect and not score(best)[0]:
+        return next(
+            (delimiter for delimiter in _RARE_DELIMITERS if score(delimiter)[0] >= min(len(expect), 3)), best
+        )
+    return best
 
 
 def _lines(text: str, name: str) -> Iterator[str]:
@@ -189,7 +194,8 @@ def _assemble(name: str, rows: Iterable[Sequence[str]]) -> Grid:
     for number, row in enumerate(rows, 1):
         if len(row) > widest or not number % 1024:
             widest = max(widest, len(row))
-            limits.require_shape(name, number, widest)
+            limits.require_shape(name, number, 1)
+            limits.require_shape(name, len(numbers), widest)
             if len(shared) > 500_000:
                 shared.clear()
         if any(map(str.strip, row)):
@@ -198,7 +204,7 @@ def _assemble(name: str, rows: Iterable[Sequence[str]]) -> Grid:
             widths.append(len(row))
     if not numbers:
         raise InputError(f"{name} is empty. It needs a header row, and a row of values under it.")
-    limits.require_shape(name, numbers[-1], widest)
+    limits.require_shape(name, len(numbers), widest)
     lengths, cells = np.array(widths), np.array(flat, dtype=object)
     del flat
     if lengths.min() < lengths.max():

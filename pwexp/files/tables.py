@@ -1,7 +1,8 @@
 """A header and the rows under it, from a file of any form or from a DataFrame."""
 
 import hashlib
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -111,7 +112,7 @@ def _from_grid(grid: Grid, expect: Collection[str], respell: bool, checksum: str
 
     top = grid.cells[:HEADER_SEARCH_ROWS].tolist()
     start, matches = find_header(top, expect)
-    if not matches:
+    if matches < (2 if len(expect) > 2 else 1):  # One match could be a value, such as "low".
         start = next((i for i, row in enumerate(top) if sum(map(bool, row)) > 1), 0)
     header, width = top[start], int(grid.widths[start])
     cells, widths = grid.cells[start + 1 :], grid.widths[start + 1 :]
@@ -122,10 +123,44 @@ def _from_grid(grid: Grid, expect: Collection[str], respell: bool, checksum: str
     surplus = np.minimum(widths - last_named, 0)
     for position in range(width, cells.shape[1]):
         surplus[Column.of(cells[:, position]).where(str.strip)] = position + 1 - width
+    cautions = (*grid.cautions, *_check_title(grid, start, columns), *_check_quotes(grid, start, columns))
     named = _name(grid.name, header[:width], columns, expect if respell else ())
-    return Table(
-        grid.name, checksum, named, grid.numbers[start + 1 :], surplus, grid.delimiter, grid.cautions
-    )
+    return Table(grid.name, checksum, named, grid.numbers[start + 1 :], surplus, grid.delimiter, cautions)
+
+
+def _check_title(grid: Grid, start: int, columns: list["Column"]) -> Iterator[str]:
+    """Make sure that the rows above the header are a title. Sorting a sheet can move its header down."""
+    if not start:
+        return
+    below = [set(column.values) - {""} for column in columns]
+    header, full = grid.numbers[start], max(2, 0.7 * sum(map(bool, below)))
+    wide = [row for row in range(start) if sum(map(bool, grid.cells[row])) >= full]
+    for row in wide:
+        if sum(cell in values for cell, values in zip(grid.cells[row], below, strict=False)) > 1:
+            raise InputError(
+                f"{grid.name}, row {grid.numbers[row]} holds values, but lies above the header in row {header}. "
+                "Move the header to the top."
+            )
+    if wide:
+        yield (
+            f"Row {header} was read as the header, and all above it as a title, though row {grid.numbers[wide[0]]} "
+            "has as many cells as a row of values. If it is one, move the header to the top."
+        )
+
+
+def _check_quotes(grid: Grid, start: int, columns: list["Column"]) -> Iterator[str]:
+    """Two stray quotation marks make one cell of all the rows between them."""
+    for column in columns if grid.delimiter and len(columns) > 1 else ():
+        if not re.search("[\r\n]", "".join(column.values)):
+            continue
+        for code, value in enumerate(column.values):
+            if any(line.count(grid.delimiter) == len(columns) - 1 for line in value.splitlines()[1:]):
+                row = grid.numbers[start + 1 + (column.codes == code).argmax()]
+                yield (
+                    f"A cell in row {row} runs over several lines that look like rows of their own. "
+                    'If they are, remove the stray quotation mark (") that opens the cell.'
+                )
+                return
 
 
 def _from_frame(frame: "pd.DataFrame", expect: Collection[str]) -> Table:
@@ -172,6 +207,6 @@ def _name(
                 "Rename or delete one."
             )
         while name in named:
-            name += " "  # Still the same header to anyone who compares them by key.
+            name += "_"  # Still the same header to anyone who compares them by key.
         named[name] = column
     return named

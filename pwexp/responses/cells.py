@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from string import ascii_lowercase
 
 from pwexp.allocation.tiers import Allocation
-from pwexp.choice.trials import Lottery
 from pwexp.errors import InputError
 from pwexp.files import limits
 from pwexp.responses.values import (
@@ -69,13 +68,6 @@ def parse_probabilities(text: str) -> tuple[float, ...]:
         f"The probabilities {show(text)} sum to {total:.8g}, but must sum to 1. Correct them, and list "
         "every outcome, 0 included. Fractions such as 1/3 are exact.",
     )
-
-
-def make_lottery(outcomes: tuple[float, ...], probabilities: tuple[float, ...]) -> Lottery:
-    """Return a lottery, or refuse lists that do not pair up."""
-    if not outcomes or not probabilities:
-        raise BadValue("options", "A lottery needs both outcomes and probabilities. Fill in the empty cell.")
-    return Lottery(outcomes, probabilities)
 
 
 def parse_ranking(text: str, codes: Mapping[str, str]) -> tuple[str, ...]:

@@ -45,6 +45,10 @@ def rename_columns(sheet: Sheet) -> None:
         else:
             names = targets.get(header, [standard or header])
         for name in names:
+            if name in columns and _may_be_covariate(name, column):
+                name, header = [
+                    header.strip() if header.strip() not in columns else f"{header.strip()}_2"
+                ] * 2
             if name in columns and not np.array_equal(column.array(), columns[name].array()):
                 both = f"{sheet.label(name)!r} and {header!r}"
                 sheet.note("columns", f"The columns {both} both stand for {name}. Rename or delete one.")
@@ -86,6 +90,10 @@ def find_kinds(sheet: Sheet) -> Kinds:
         )
     sheet.used.update(allocations)
     return Kinds(tuple(allocations), tuple(lotteries), certainty)
+
+
+def _may_be_covariate(name: str, column: Column) -> bool:
+    return name in LETTERS[2:] and not any(map(LOOKS_LIKE_TIER.search, column.values))
 
 
 def _holds_allocations(sheet: Sheet, letter: str) -> bool:

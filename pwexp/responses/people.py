@@ -17,7 +17,7 @@ from pwexp.responses.values import FALSE, NOT_AVAILABLE, TRUE, BadValue, parse_n
 
 _ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")
 # Leading zeros and very long numbers mark an id, and a slash a date or a label.
-_NO_QUANTITY = re.compile(r"^0[0-9]|^[0-9]{16}|/|^\(")
+_NO_QUANTITY = re.compile(r"^0[0-9]|^[0-9]{16}|/|^\(", re.MULTILINE)
 _FEW_LEVELS = 20
 
 
@@ -56,7 +56,7 @@ def read_covariates(sheet: Sheet) -> dict[str, Any]:
             label = (
                 name if label in sheet.used or label in covariates or name.endswith("_original") else label
             )
-            covariates[label] = _typed(sheet, name, raw.map(lambda text: _tidy(text, sheet)))
+            covariates[label] = _typed(sheet, name, _tidy(sheet, raw))
     return covariates
 
 
@@ -107,17 +107,14 @@ def _parse_simulated(text: str) -> float:
     return float(code_key(text) in TRUE)
 
 
-def _tidy(text: str, sheet: Sheet) -> str:
-    text = text.strip()
-    missing = text.lower() in NOT_AVAILABLE or (
-        sheet.layout.missing and code_key(text) in sheet.layout.missing
-    )
-    return "" if missing else text
+def _tidy(sheet: Sheet, raw: Column) -> Column:
+    column = raw.map(str.strip).map(lambda text: "" if text.lower() in NOT_AVAILABLE else text)
+    codes = sheet.layout.missing
+    return column.map(lambda text: "" if code_key(text) in codes else text) if codes else column
 
 
 def _typed(sheet: Sheet, name: str, column: Column) -> Any:
-    present = [value for value in column.values if value]
-    if present and all(value.lower() in ("true", "false") for value in present):
+    if any(column.values) and all(value.lower() in ("true", "false", "") for value in column.values):
         truths = [value.lower() == "true" if value else None for value in column.values]
         return np.array(truths, dtype=object if None in truths else bool)[column.codes]
     if (numbers := _numbers(sheet, name, column)) is not None:
@@ -136,7 +133,7 @@ def _typed(sheet: Sheet, name: str, column: Column) -> Any:
 
 
 def _numbers(sheet: Sheet, name: str, column: Column) -> Any:
-    if any(map(_NO_QUANTITY.search, column.values)):
+    if _NO_QUANTITY.search("\n".join(column.values)):
         return None
     notation = sheet.notation(name)
     try:

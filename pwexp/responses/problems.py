@@ -11,7 +11,7 @@ FORMAT_VERSION = 1
 TITLES = {
     "file": "The file cannot be read",
     "columns": "Missing or conflicting columns",
-    "encoding": "Encoding",
+    "reading": "How the file was read",
     "cells": "Rows that do not fit the header",
     "header": "Repeated headers",
     "participant": "Participant ids",

@@ -1,5 +1,8 @@
 """Read and check a response table."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,7 +22,7 @@ from pwexp.responses.problems import TITLES, CheckResult, Problem, count, locate
 from pwexp.responses.sheet import Sheet
 from pwexp.responses.table import SKIPPED, Responses
 
-_HEADER_MARKS = (*NAMED, "a", "b", "a_outcomes", "a_probs", "b_outcomes", "b_probs")
+_HEADER_MARKS = (*NAMED, "a_outcomes", "a_probs", "b_outcomes", "b_probs")
 
 
 def read_responses(source: "Source | Responses", **layout: Any) -> Responses:
@@ -98,6 +101,19 @@ def _is_unusable(sheet: Sheet) -> bool:
     return any(problem.kind == "columns" for problem in sheet.problems)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many small objects and no cycles, so searching them for garbage only costs time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
+@_collector_paused()
 def _examine(source: Source, layout: Layout) -> tuple[CheckResult, Responses | None]:
     sheet, checksum = _open(source, layout)
     if is_long(sheet) and not _is_unusable(sheet):

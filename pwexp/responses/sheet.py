@@ -1,6 +1,8 @@
 """A table while it is being checked: its columns, and the problems found so far."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -20,7 +22,7 @@ Objects: TypeAlias = NDArray[np.object_]
 
 # Stands for a cell whose fault is reported already, so that one fault gives one message.
 BROKEN = "\0"
-_LONGEST_MISSING = max(map(len, MISSING))
+_SPELLED_MISSING = MISSING - {""}
 
 
 class Sheet:
@@ -44,7 +46,7 @@ class Sheet:
         self.labels: dict[str, str] = {}
         self.origins: dict[str, NDArray[Any]] = {}
         self.notations: dict[str, Notation] = {}
-        self.problems = [Problem("encoding", text, severity="caution") for text in table.cautions]
+        self.problems = [Problem("reading", text, severity="caution") for text in table.cautions]
         self.bad: Mask = np.zeros(len(self.rows), dtype=bool)
         self.reasons: dict[str, int] = {}
         self.used: set[str] = set()
@@ -71,7 +73,9 @@ class Sheet:
             return Column.constant("", len(self))
         if name not in self._tidied or self._tidied[name][0] is not raw:
             tidy = raw.map(str.strip)
-            absent = {v for v in tidy.values if len(v) <= _LONGEST_MISSING and v.lower() in MISSING} - {""}
+            absent = set()
+            if not _SPELLED_MISSING.isdisjoint(map(str.lower, tidy.values)):
+                absent = {value for value in tidy.values if value.lower() in _SPELLED_MISSING}
             if self.layout.missing:
                 absent |= {value for value in tidy.values if code_key(value) in self.layout.missing}
             if name == "choice":
@@ -94,7 +98,7 @@ class Sheet:
                 parsed.append(parser(value) if value and value != BROKEN else None)
             except InputError as error:
                 parsed.append(None)
-                faults[code] = error
+                faults[code] = error.with_traceback(None)
         self.flag_each(column.codes, faults, name, where)
         return objects(parsed)
 
@@ -113,6 +117,8 @@ class Sheet:
         if self.layout.decimal:
             # A typed cell's 1.234 has a decimal point, whatever mark the text around it has.
             return Notation(self.layout.decimal, grouped=bool(self.delimiter) or self.layout.decimal == ".")
+        if self.delimiter != ";" and not self._has_commas:
+            return Notation(".")
         if shown := Notation.shown_by(self.text(name).values):
             return shown
         if not self.delimiter:
@@ -121,6 +127,10 @@ class Sheet:
             value for other in self.columns if _holds_numbers(other) for value in self.text(other).values
         )
         return Notation.shown_by(others) or Notation("" if self.delimiter == ";" else ".")
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any("," in "".join(column.values) for column in self.columns.values())
 
     def flag(
         self, where: Mask, kind: str, message: str, name: str = "", *, severity: Severity = "error"
@@ -200,4 +210,4 @@ def objects(items: Iterable[Any]) -> Objects:
 
 
 def _holds_numbers(name: str) -> bool:
-    return name in ("high", "low", "p_high", "ce", "priority") or "prob" in name or "outcome" in name
+    return bool(re.fullmatch(r"high|low|p_high|ce|priority|([a-z]_)?(prob|outcome)(s|[0-9]+)", name))

@@ -15,6 +15,7 @@ TRUE = frozenset({"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdader
 FALSE = frozenset({"false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "onwaar"})
 
 _PLAIN = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e-?[0-9]{1,3})?")
+_EVERYDAY = re.compile(r"-?[0-9]{1,20}+(?:\.[0-9]{1,30}+)?+")
 _RATIO = re.compile(r"-?[0-9]+/[0-9]+")
 _TWO_WAYS = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}(?:,[0-9]{2})*([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
@@ -64,6 +65,8 @@ class Notation:
 
 def parse_number(text: str, notation: Notation | None) -> float:
     """Return the finite number in a cell. See :func:`plain_number`."""
+    if notation and notation.decimal == "." and _EVERYDAY.fullmatch(text):
+        return float(text)
     return to_float(plain_number(text, notation))
 
 

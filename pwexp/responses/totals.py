@@ -1,0 +1,74 @@
+"""Checks on how many people the options of an allocation trial list and hit."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from pwexp.files.columns import Column, combine
+from pwexp.responses.sheet import Mask, Sheet
+from pwexp.responses.values import BadValue
+
+_DECIMAL_TIER = re.compile(r"([0-9]+)\s*[xX×*]\s*([0-9]*)[.,]([0-9]+)(?:[eE](-[0-9]{1,3})|\s*(%))?")
+# 3x0.33 against 1x1 is the coarsest rounding that still passes for equal.
+_MOST_ROUNDING = 0.0101
+
+
+def check_population(sheet: Sheet, rows: Mask, population: Any, listed: Any) -> None:
+    """Report rows whose population is smaller than the most people that one of their options lists."""
+    small = rows & (population < np.maximum(listed, 1))
+    if not small.any():
+        return
+    codes, first = combine([np.where(small, values, -1).astype(np.int64) for values in (population, listed)])
+    faults = {
+        code: BadValue(
+            "population",
+            f"The population is {population[row]:.0f}, but an option lists {listed[row]} people. "
+            "The population must be at least 1, and hold everyone listed. Correct one of the two.",
+        )
+        for code, row in enumerate(first.tolist())
+        if small[row]
+    }
+    sheet.flag_each(codes, faults, "population" if "population" in sheet.columns else "", small)
+
+
+def check_totals(sheet: Sheet, letters: tuple[str, ...], rows: Mask, blocks: Column, totals: Any) -> None:
+    """Report options that hit nobody, and unequal expectation where the block promises equal.
+
+    ``totals`` is (letters, rows), with NaN where a row has no such option.
+    """
+    modelled = rows & ~blocks.where(lambda block: block in ("check", "practice"))
+    message = (
+        "The option gives nobody any chance. The model compares the logarithms of perceived totals, and 0 has "
+        "none. Label the row's block check, or delete the row."
+    )
+    for letter, total in zip(letters, totals, strict=True):
+        sheet.flag(modelled & (total == 0), "options", message, letter)
+    least, most = np.fmin.reduce(totals), np.fmax.reduce(totals)
+    unequal = rows & blocks.where(lambda block: block in ("main", "policy")) & (most - least > 1e-9 * most)
+    if not unequal.any():
+        return
+    columns = [sheet.text(letter) for letter in letters]
+    slack = np.array([np.array(list(map(_rounding, column.values)))[column.codes] for column in columns])
+    apart = np.fmax.reduce(totals - slack) > np.fmin.reduce(totals + slack)
+    unequal &= apart | (most - least > _MOST_ROUNDING * most)
+    codes, first = combine([unequal, blocks.codes, *(column.codes for column in columns)])
+    faults = {}
+    for code in np.flatnonzero(unequal[first]).tolist():
+        menu = zip(letters, totals[:, first[code]].tolist(), strict=True)
+        listed = ", ".join(f"{letter} = {total:.10g}" for letter, total in menu if not np.isnan(total))
+        faults[code] = BadValue(
+            "expectation",
+            f"The options of a {blocks[first[code]]} trial must have equal expectation, but the expected numbers "
+            f"of people are {listed}. Correct the options, or label the block calibration.",
+        )
+    sheet.flag_each(codes, faults)
+
+
+def _rounding(text: str) -> float:
+    """Return how far rounding can have moved an option's total. 3x0.33 may be rounded; 20x0.1 is not."""
+    return sum(
+        float(people) * 0.5001 * 10.0 ** (int(exponent or 0) - len(decimals) - 2 * bool(percent))
+        for people, whole, decimals, exponent, percent in _DECIMAL_TIER.findall(text)
+        if len((whole + decimals).lstrip("0")) > 1
+    )
