@@ -37,10 +37,8 @@ class Phrasebook:
         is_named = sum(count for count, probability in groups if probability) <= len(names)
         sentences, placed = [], 0
         for count, probability in groups:
-            if is_named and probability:
-                who = self._listed(names[placed : placed + count])
-            else:
-                who = self._group(count, placed)
+            own_names = names[placed : placed + count] if is_named and probability else ()
+            who = self._listed(own_names) if own_names else self._group(count, placed)
             sentences.append(self._fate(who, count, probability))
             placed += count
         return " ".join(filter(None, [*sentences, self._total(groups)]))
