@@ -7,7 +7,7 @@ from pwexp.allocation.tiers import Allocation, Domain, Tier
 
 Form: TypeAlias = Literal["certain", "pool", "uniform", "two_tiers", "graded", "nobody", "all_tie"]
 
-_LISTED_TIERS = 4
+_LISTED_TIERS = 2
 _NEARLY = 1e-6
 
 
