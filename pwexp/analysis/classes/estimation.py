@@ -17,10 +17,10 @@ from pwexp.analysis.diagnostics import at_bounds, diagnose, listed
 from pwexp.analysis.likelihood import Likelihood
 from pwexp.analysis.maximise import Maximum
 from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.parallel import _progress_bar as progress_bar
+from pwexp.analysis.parallel import progress_bar
 from pwexp.analysis.parameters import ParameterSpace
 from pwexp.analysis.people import class_name, count_classes, person_scales, person_table
-from pwexp.analysis.pooled import _choose_errors as choose_errors
+from pwexp.analysis.pooled import choose_errors
 from pwexp.analysis.result import FitResult
 from pwexp.errors import ConvergenceWarning, IdentificationWarning, InputError, PwexpWarning
 from pwexp.weighting.base import Array
