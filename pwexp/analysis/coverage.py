@@ -14,7 +14,7 @@ class Coverage:
     Attributes:
         kinds: Which of ``allocation``, ``lottery`` and ``certainty`` occur.
         domains: Which of ``harm`` and ``benefit`` occur; losses count as harm and gains as benefit.
-        calibrated: Whether some allocation trial has unequal expected totals.
+        calibrated: Whether some allocation trial has clearly unequal expected totals.
         compares_signs: Whether gains and losses meet in a way that shows loss aversion.
         outcome_scale: The typical size of a lottery's largest outcome.
         probability_range: The least and greatest probability shown, other than 0 and 1.
@@ -62,8 +62,14 @@ class Coverage:
         return cls(
             kinds=tuple(sorted(kinds)),
             domains=tuple(domain for domain in ("harm", "benefit") if domain in domains),
-            calibrated=not all(trial.has_equal_expectation for trial in allocations),
+            calibrated=any(map(_calibrates, allocations)),
             compares_signs=mixed or len(chosen_sides) == 2,
             outcome_scale=math.exp(sum(sizes) / len(sizes)) if sizes else 1.0,
             probability_range=(min(probabilities), max(probabilities)) if probabilities else None,
         )
+
+
+def _calibrates(trial: AllocationTrial) -> bool:
+    """Totals that differ only by rounding, as 3x0.33 does from 1x1, say nothing about the sensitivity."""
+    totals = [sum(tier.count * float(tier.probability) for tier in option.tiers) for option in trial.options]
+    return max(totals) > 1.02 * min(totals)

@@ -75,16 +75,20 @@ def climb(
     """
     points = np.clip(starts, *limits)
     values, gradients, information = (np.array(part) for part in objective(points))
-    damping = np.ones(len(points))
+    damping, pace = np.ones(len(points)), np.full(len(points), np.inf)
     for iteration in range(iterations + 1):
         steps, remaining = _steps(points, gradients, information, limits, damping)
-        moving = np.flatnonzero((remaining > tolerance) & (damping < 1e10))
+        # A start far behind the best, which would not catch up at its present pace, is given up.
+        with np.errstate(invalid="ignore"):
+            hopeless = (iteration >= 10) & (values + pace * (iterations - iteration) < values.max() - 10)
+        moving = np.flatnonzero((remaining > tolerance) & (damping < 1e10) & ~hopeless)
         if not len(moving) or iteration == iterations:
             break
         tried = np.clip(points[moving] + steps[moving], *limits)
         new_values, new_gradients, new_information = objective(tried)
         better = new_values > values[moving]
         kept = moving[better]
+        pace[kept] = new_values[better] - values[kept]
         points[kept], values[kept] = tried[better], new_values[better]
         gradients[kept], information[kept] = new_gradients[better], new_information[better]
         damping[moving] = np.where(better, np.maximum(damping[moving] / 4, 1e-4), damping[moving] * 8)

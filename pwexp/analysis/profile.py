@@ -33,7 +33,7 @@ def with_profile_intervals(result: FitResult, responses: Responses, search: Sear
     effect = np.divide(chosen, classical, out=np.ones(len(point)), where=classical > 0)
     effect = np.where(result.bse.isna(), np.maximum(effect, 1.0), effect)
     floors = result.llf - effect * critical_value(0.05, result.clusters) ** 2 / 2
-    steps = np.clip(np.sqrt(chosen), 1e-4, 0.2)
+    steps = np.clip(2 * np.sqrt(chosen), 1e-4, 0.4)
 
     limits = run_tasks(
         partial(_limit, likelihood, point),
@@ -66,7 +66,7 @@ def _limit(likelihood: Likelihood, best: Array, task: tuple[int, float, float]) 
         nonlocal nearest
         limits = space.limits.copy()
         limits[:, index] = value
-        maximum = maximise(likelihood, np.array([nearest, best, space.starts(1, 0)[0]]), limits)
+        maximum = maximise(likelihood, np.array([nearest, best]), limits)
         nearest = maximum.point
         return maximum.value - floor
 
@@ -76,7 +76,7 @@ def _limit(likelihood: Likelihood, best: Array, task: tuple[int, float, float]) 
         if margin(outside) < 0:
             # A noisy summit can put the last inner point just below the floor when it is found again.
             return (
-                inside if margin(inside) <= 0 else brentq(margin, inside, outside, xtol=1e-3 * abs(task[1]))
+                inside if margin(inside) <= 0 else brentq(margin, inside, outside, xtol=2e-3 * abs(task[1]))
             )
-        inside, step = outside, step * 1.6
+        inside, step = outside, step * 2
     return end if space.free[index].chosen_bounds[side] else np.nan

@@ -32,7 +32,7 @@ class AllocationUtilities:
         self._sign = np.where(harm[first], -1.0, 1.0)[:, None]
 
         tiers = [tier for option in self._options for tier in option.tiers]
-        p = np.array([float(tier.probability) for tier in tiers])
+        p = np.array([top / bottom for top, bottom in (t.probability.as_integer_ratio() for t in tiers)])
         counts = np.array([tier.count for tier in tiers], dtype=float)[p > 0]
         owner = np.repeat(np.arange(self.size), [len(option.tiers) for option in self._options])[p > 0]
         starts = np.searchsorted(owner, np.arange(self.size + 1))

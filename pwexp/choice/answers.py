@@ -40,17 +40,17 @@ class AnswerModel:
         self._groups = self._utilities.groups[self.trial_index]
         offsets = self._utilities.offsets[self.trial_index]
 
-        alike: dict[tuple[int, tuple[int, ...]], list[int]] = {}
+        self._alike: dict[tuple[int, tuple[int, ...]], list[int]] = {}
         priced = []
         sizes = self._utilities.sizes[self.trial_index].tolist()
         for row, (size, answer) in enumerate(zip(sizes, answers, strict=True)):
             if isinstance(answer, tuple):
-                alike.setdefault((size, answer), []).append(row)
+                self._alike.setdefault((size, answer), []).append(row)
             else:
                 priced.append(row)
         # A stage is one choice: the option taken, then the others that were still on offer.
         stages: dict[int, list[tuple[Array, Array]]] = {}
-        for (size, ranking), rows in alike.items():
+        for (size, ranking), rows in self._alike.items():
             order = [*ranking, *(option for option in range(size) if option not in ranking)]
             for place in range(min(len(ranking), size - 1)):
                 options = self._utilities.codes[np.add.outer(order[place:], offsets[rows])]
@@ -75,21 +75,22 @@ class AnswerModel:
         parts = [_logit(utility, options) for options in self._stages]
         if len(self._priced):
             parts.append(self._normal(utility.take(self._priced_options), draws))
-        log_p = stack(parts).combine(self._sum)
+        stages = stack(parts)
+        # Without rankings each answer is one stage, and reordering is much cheaper than summing.
+        single = len(stages.value) == len(self.answers)
+        log_p = stages.take(self._sum.indices) if single else stages.combine(self._sum)
         return self._with_lapse(log_p, draws) if "lapse" in draws else log_p
 
     @cached_property
     def log_chance(self) -> Array:
         """ln P of each answer for someone who answers at random."""
-        chance = []
-        for row, answer in enumerate(self.answers):
-            if isinstance(answer, tuple):
-                size = int(self._utilities.sizes[self.trial_index[row]])
-                chance.append(-math.log(math.perm(size, len(answer))))
-            else:
-                low, high = self._ends(row)
-                chance.append(-math.log(high - low) if low <= answer <= high else -math.inf)
-        return np.array(chance)
+        chance = np.zeros(len(self.answers))
+        for (size, ranking), rows in self._alike.items():
+            chance[rows] = -math.log(math.perm(size, len(ranking)))
+        for row, stated in zip(self._priced.tolist(), self._stated[:, 0].tolist(), strict=True):
+            low, high = self._ends(row)
+            chance[row] = -math.log(high - low) if low <= stated <= high else -math.inf
+        return chance
 
     def _ends(self, row: int) -> tuple[float, float]:
         trial = self.trials[self.trial_index[row]]

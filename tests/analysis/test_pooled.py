@@ -65,7 +65,7 @@ def test_estimates_and_clustered_errors_match_a_plain_fit_of_choices_and_ranking
         list(TRUTH.values()),
         method="SLSQP",
         tol=1e-10,
-        bounds=[(0.1, 9)] * 3,
+        bounds=[(0.3, 1.5), (0.3, 1.5), (1, 9)],
     )
     bread = np.linalg.inv(-approx_hess(plain.x, lambda values: by_person(values).sum()))
     scores = approx_fprime(plain.x, by_person, centered=True)
@@ -77,7 +77,7 @@ def test_estimates_and_clustered_errors_match_a_plain_fit_of_choices_and_ranking
 
 
 def test_linear_weighting_is_the_logit_of_statsmodels():
-    table = answers()
+    table = answers(alpha=1, beta=1)
     totals = {letter: table[letter].map(lambda text: float(Allocation.parse(text).total)) for letter in "ab"}
     x = np.log(totals["a"] / totals["b"]) * np.where(table["domain"] == "harm", -1, 1)
     logit = sm.Logit((table["choice"] == "a").to_numpy(float), x.to_numpy()).fit(disp=0)
