@@ -11,9 +11,9 @@ from scipy.sparse import csr_array
 from scipy.special import bdtr, ndtri
 
 from pwexp.analysis.counts import Counts
-from pwexp.analysis.covariance import inverse
+from pwexp.analysis.covariance import at_bounds, inverse
 from pwexp.analysis.coverage import Coverage
-from pwexp.analysis.diagnostics import at_bounds, diagnose, listed
+from pwexp.analysis.diagnostics import diagnose, listed
 from pwexp.analysis.likelihood import Likelihood
 from pwexp.analysis.maximise import maximise
 from pwexp.analysis.options import ModelOptions, Search

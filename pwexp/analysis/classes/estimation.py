@@ -11,9 +11,9 @@ from scipy.special import chdtri, entr
 from pwexp.analysis.classes.growth import Solution, one_class, one_more, solve
 from pwexp.analysis.classes.mixture import Mixture
 from pwexp.analysis.counts import Counts
-from pwexp.analysis.covariance import clustered, inverse
+from pwexp.analysis.covariance import at_bounds, clustered, inverse
 from pwexp.analysis.coverage import Coverage
-from pwexp.analysis.diagnostics import at_bounds, diagnose, listed
+from pwexp.analysis.diagnostics import diagnose, listed
 from pwexp.analysis.likelihood import Likelihood
 from pwexp.analysis.maximise import Maximum
 from pwexp.analysis.options import ModelOptions, Search

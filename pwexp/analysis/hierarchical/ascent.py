@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pwexp.analysis.diagnostics import at_bounds
+from pwexp.analysis.covariance import at_bounds
 from pwexp.analysis.hierarchical.blocks import Block, personal_blocks, shared_blocks, sharing_gain
 from pwexp.analysis.hierarchical.guides import Guide, guide_at_modes
 from pwexp.analysis.hierarchical.marginal import Marginal
@@ -16,15 +16,15 @@ from pwexp.analysis.options import Search
 from pwexp.weighting.base import Array
 
 # The numbers of draws for a rough search, for the first precise one, and at most.
-_SHARED_DRAWS = (256, 2048, 16384)
+_SHARED_DRAWS = (256, 1024, 16384)
 _PERSONAL_DRAWS = (32, 128, 1024)
 # Sharing pays if it is this much cheaper for a draw, and most people get this share of that back.
 _LEAST_GAIN = 8.0
 # Integration is precise enough when it moves no median or spread by more than this many standard
 # errors, and the typical person's ln L by no more than this.
-SHIFT_TARGET, PERSON_TARGET = 0.1, 0.03
-# Wide enough to see the curvature that censoring at a bound adds, which comes in kinks.
-_STEP = 2e-3
+SHIFT_TARGET, PERSON_TARGET = 0.15, 0.05
+# The draws of all people together that the Hessian needs.
+_CURVATURE_DRAWS = 16384
 STAGES = 4
 
 
@@ -122,25 +122,28 @@ def ascend(
         peak = _refine(peak, draws := min(draws, most), rng)
 
 
-def information(peak: Peak, marginal: Marginal) -> Array:
-    """Return minus the Hessian of ``marginal`` at the peak, from differences of the analytic gradient."""
-    upper = marginal.population.limits[1]
-    gradient = (peak.scores if marginal is peak.marginal else marginal(peak.point)[1]).sum(axis=0)
-    rows = np.zeros((len(gradient), len(gradient)))
-    for index in np.flatnonzero(peak.free):
-        step = _STEP if peak.point[index] + _STEP < upper[index] else -_STEP
-        moved = peak.point + step * (np.arange(len(gradient)) == index)
-        rows[index] = (gradient - marginal(moved)[1].sum(axis=0)) / step
-    return (rows + rows.T) / 2
+def information(peak: Peak, seed: int) -> Array:
+    """Return minus the Hessian at the peak. Draws adapted to each person give it well from a few."""
+    marginal = peak.marginal
+    if not marginal.blocks[0].shared and marginal.draws * len(peak.values) > _CURVATURE_DRAWS:
+        draws = max(_CURVATURE_DRAWS // len(peak.values), _PERSONAL_DRAWS[1])
+        marginal = marginal.redrawn(
+            min(1 << draws.bit_length() - 1, marginal.draws), np.random.default_rng([seed, 1])
+        )
+    return marginal.information(peak.point)
 
 
 def _rough(population: Population, point: Array, blocks: list[Block], rng: np.random.Generator) -> Peak:
-    draws = (_SHARED_DRAWS if blocks[0].shared else _PERSONAL_DRAWS)[0]
+    shared = blocks[0].shared
     for _ in range(6):
-        marginal = Marginal.of(population, blocks, _guides(blocks, population, point), draws, rng)
-        peak = _climb(marginal, point, None, iterations=60 if blocks[0].shared else 12, tolerance=0.05)
+        marginal = _marginal(
+            population, point, blocks, (_SHARED_DRAWS if shared else _PERSONAL_DRAWS)[0], rng
+        )
+        peak = _climb(
+            marginal, point, None, iterations=60 if shared else 10, tolerance=0.1 if shared else 0.3
+        )
         # Guides go stale as the population moves, so begin again until it stays put.
-        if blocks[0].shared or (peak.remaining < 0.05 and np.abs(peak.point - point).max() < 0.3):
+        if shared or (peak.remaining < 2 and np.abs(peak.point - point).max() < 0.5):
             break
         population, point = _restart(peak)
     return peak
@@ -148,9 +151,11 @@ def _rough(population: Population, point: Array, blocks: list[Block], rng: np.ra
 
 def _refine(peak: Peak, draws: int, rng: np.random.Generator) -> Peak:
     population, point = _restart(peak)
-    blocks = peak.marginal.blocks
-    marginal = Marginal.of(population, blocks, _guides(blocks, population, point), draws, rng)
-    return _climb(marginal, point, None, iterations=150, tolerance=5e-4)
+    marginal = _marginal(population, point, peak.marginal.blocks, draws, rng)
+    few = (_SHARED_DRAWS if marginal.blocks[0].shared else _PERSONAL_DRAWS)[0]
+    curvatures, axes = np.linalg.eigh(marginal.redrawn(max(few, draws // 8), rng).information(point))
+    curvature = (axes * np.maximum(np.abs(curvatures), 1.0)) @ axes.T
+    return _climb(marginal, point, curvature, iterations=150, tolerance=2e-3)
 
 
 def _restart(peak: Peak) -> tuple[Population, Array]:
@@ -158,9 +163,12 @@ def _restart(peak: Peak) -> tuple[Population, Array]:
     return peak.marginal.population.pivoted(centre, root @ root.T)
 
 
-def _guides(blocks: list[Block], population: Population, point: Array) -> list[Guide]:
+def _marginal(
+    population: Population, point: Array, blocks: list[Block], draws: int, rng: np.random.Generator
+) -> Marginal:
     centre, root = population.split(point)
-    return [Guide.flat(len(centre)) if b.shared else guide_at_modes(b, centre, root) for b in blocks]
+    guides = [Guide.flat(len(centre)) if b.shared else guide_at_modes(b, centre, root) for b in blocks]
+    return Marginal(population, blocks, guides, []).redrawn(draws, rng)
 
 
 def _useful_share(peak: Peak) -> float:
@@ -170,8 +178,7 @@ def _useful_share(peak: Peak) -> float:
 
 
 def _check(peak: Peak, rng: np.random.Generator) -> Disagreement:
-    first = peak.marginal
-    values, scores = Marginal.of(first.population, first.blocks, first.guides, first.draws, rng)(peak.point)
+    values, scores = peak.marginal.redrawn(peak.marginal.draws, rng)(peak.point)
     return Disagreement((values - peak.values) / np.sqrt(2), (scores - peak.scores).sum(axis=0) / np.sqrt(2))
 
 

@@ -14,8 +14,8 @@ from pwexp.weighting.base import Array, Weighting
 # Each block has draws of its own, so that their errors average out in a large sample as its noise does.
 _SHARING_PEOPLE = 320
 _BLOCK_ANSWERS = 1500
-# Answers x draws in one call of the model: few enough to stay in the processor's cache.
-_BATCH = 24_000
+# Answers (or people) x draws in one call of the model: few enough to stay in the processor's cache.
+_BATCH = 32_000
 # Stands for ln 0, and still allows arithmetic.
 _IMPOSSIBLE = -1e100
 
@@ -28,7 +28,6 @@ class Block:
     people. A value beyond a bound counts as lying on it.
     """
 
-    people: slice
     matrix: Array | csr_array
     model: AnswerModel
     family: type[Weighting]
@@ -38,19 +37,28 @@ class Block:
     @property
     def batch(self) -> int:
         """How many draws to evaluate at a time."""
-        return max(1, _BATCH // self.matrix.shape[1])
+        return max(1, _BATCH // max(self.matrix.shape))
 
     def __call__(self, points: Array, *, gradient: bool) -> tuple[Array, Array]:
         """Return each person's ln L at each point as (n, R), and if asked its gradient as (n, K, R)."""
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             log_p, scores, slopes = self._answers(points, gradient)
             values = self.matrix @ log_p
-            gradients = np.zeros((len(values), len(slopes) * gradient, points.shape[1]))
-            for index, score in scores.items():
-                np.multiply(self.matrix @ score, slopes[index], out=gradients[:, index])
-            broken = ~np.isfinite(values + gradients.sum(axis=1))
-        if broken.any():
-            values[broken], gradients.transpose(0, 2, 1)[broken] = _IMPOSSIBLE, 0.0
+            if self.shared:
+                # Slopes that everybody shares are cheaper to apply before the product than after it.
+                working = np.zeros((len(log_p), len(slopes) * gradient, points.shape[1]))
+                for index, score in scores.items():
+                    np.multiply(score, slopes[index], out=working[:, index])
+                gradients = self.matrix @ working.reshape(len(log_p), -1)
+                gradients = gradients.reshape(len(values), *working.shape[1:])
+                total = values + working.sum(axis=(0, 1))
+            else:
+                gradients = np.zeros((len(values), len(slopes) * gradient, points.shape[1]))
+                for index, score in scores.items():
+                    gradients[:, index] = self.matrix @ score * slopes[index]
+                total = values + gradients.sum(axis=1)
+        if (broken := ~np.isfinite(total)).any():
+            values[broken], gradients.mT[broken] = _IMPOSSIBLE, 0.0
         return values, gradients
 
     def quadratic(self, points: Array) -> tuple[Array, Array, Array]:
@@ -80,6 +88,32 @@ class Block:
         return log_p.value, scores, np.moveaxis(self.space.slope(natural) * (inside == points), 2, 0)
 
 
+class Expansion:
+    """A block's ln L to second order around given (n, R, K) points, which then costs no more answers."""
+
+    shared = False
+
+    def __init__(self, block: Block, points: Array, step: float) -> None:
+        def evaluate(at: Array) -> list[Array]:
+            starts = range(0, at.shape[1], block.batch)
+            parts = [block(at[:, start : start + block.batch], gradient=True) for start in starts]
+            return [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
+
+        self.batch, self._points = points.shape[1], points
+        self._values, self._gradients = evaluate(points)
+        # Away from the nearer bound, on which a parameter that everybody shares may be sitting.
+        steps = np.where(points.mean(axis=(0, 1)) < block.space.limits.mean(axis=0), step, -step)
+        self._hessians = np.array(
+            [(evaluate(points + shift)[1] - self._gradients) / shift.sum() for shift in np.diag(steps)]
+        )
+
+    def __call__(self, points: Array, *, gradient: bool) -> tuple[Array, Array]:
+        """Return what the block would, at points near those of the expansion."""
+        moves = (points - self._points).mT
+        change = np.einsum("jnkr,njr->nkr", self._hessians, moves)
+        return self._values + ((self._gradients + change / 2) * moves).sum(axis=1), self._gradients + change
+
+
 def sharing_gain(likelihood: Likelihood) -> float:
     """Return about how many shared draws cost as much as one draw for each person."""
     matrix = likelihood.counts.matrix[:_SHARING_PEOPLE]
@@ -95,7 +129,7 @@ def shared_blocks(likelihood: Likelihood) -> list[Block]:
             own = own.of_answers(np.flatnonzero(own.totals))
         dense = own.matrix.nnz > 0.05 * np.prod(own.matrix.shape)
         matrix = own.matrix.toarray() if dense else own.matrix
-        blocks.append(Block(people, matrix, own.model, likelihood.family, likelihood.space, shared=True))
+        blocks.append(Block(matrix, own.model, likelihood.family, likelihood.space, shared=True))
     return blocks
 
 
@@ -112,7 +146,7 @@ def personal_blocks(likelihood: Likelihood) -> list[Block]:
             np.repeat(np.arange(own.shape[0]), np.diff(own.indptr)),
         )
         sums = csr_array((own.data, rows, own.indptr))
-        blocks.append(Block(people, sums, personal, likelihood.family, likelihood.space, shared=False))
+        blocks.append(Block(sums, personal, likelihood.family, likelihood.space, shared=False))
     return blocks
 
 

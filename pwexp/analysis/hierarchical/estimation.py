@@ -49,7 +49,7 @@ def fit_hierarchical(counts: Counts, options: ModelOptions, search: Search) -> F
         peak, disagreement = ascend(likelihood, *_start(likelihood, search), search, advance)
         result = _estimates(peak, counts, options, coverage)
         if disagreement is not None:
-            result = _with_uncertainty(result, likelihood, peak, disagreement)
+            result = _with_uncertainty(result, likelihood, peak, disagreement, search.seed)
         advance(1)
     return result
 
@@ -103,11 +103,11 @@ def _estimates(peak: Peak, counts: Counts, options: ModelOptions, coverage: Cove
 
 
 def _with_uncertainty(
-    result: FitResult, likelihood: Likelihood, peak: Peak, disagreement: Disagreement
+    result: FitResult, likelihood: Likelihood, peak: Peak, disagreement: Disagreement, seed: int
 ) -> FitResult:
     population = peak.marginal.population
     medians, spreads, _ = _sections(population)
-    covariance = peak.invert(information(peak, peak.marginal))
+    covariance = peak.invert(information(peak, seed))
     values, jacobian = population.describe(peak.point)
     classical = jacobian @ covariance @ jacobian.T
     cluster = jacobian @ clustered(covariance, peak.scores * peak.free) @ jacobian.T
@@ -203,7 +203,7 @@ def _integration(
         "log_likelihood_error": disagreement.total,
         "largest_shift_in_std_errors": shift,
     }
-    if shift <= 2.5 * SHIFT_TARGET and disagreement.person <= 2.5 * PERSON_TARGET:
+    if shift <= 2 * SHIFT_TARGET and disagreement.person <= 2 * PERSON_TARGET:
         return pd.DataFrame([row]), []
     message = (
         f"With {draws:,} draws the integration is imprecise: other draws would move the log-likelihood by "

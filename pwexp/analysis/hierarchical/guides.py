@@ -32,10 +32,10 @@ class Guide(NamedTuple):
         return (factor @ (factor.mT @ pull[:, :, None]))[:, :, 0], factor
 
 
-def guide_at_modes(block: Block, centre: Array, root: Array, earlier: Guide | None = None) -> Guide:
+def guide_at_modes(block: Block, centre: Array, root: Array) -> Guide:
     """Expand each person's ln L around the mode of their posterior, found by Gauss-Newton steps."""
     count, size = block.matrix.shape[0], root.shape[1]
-    modes = np.zeros((count, size)) if earlier is None else earlier.posterior(centre, root)[0]
+    modes = np.zeros((count, size))
     values, gradients, precision = block.quadratic(centre + modes @ root.T)
     values -= (modes**2).sum(axis=1) / 2
     reach = np.ones(count)

@@ -8,17 +8,20 @@ function with an exact gradient. With a flat guide u = z, and one set of draws s
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
-from pwexp.analysis.hierarchical.blocks import Block
+from pwexp.analysis.hierarchical.blocks import Block, Expansion
 from pwexp.analysis.hierarchical.guides import Guide
 from pwexp.analysis.hierarchical.nodes import Nodes, normal_nodes
 from pwexp.analysis.hierarchical.population import Population
 from pwexp.weighting.base import Array
+
+# Wide enough to see the curvature that censoring at a bound adds, which comes in kinks.
+_STEP = 2e-3
 
 
 class Posterior(NamedTuple):
@@ -37,20 +40,12 @@ class Marginal:
     guides: list[Guide]
     nodes: list[Nodes]
 
-    @classmethod
-    def of(
-        cls,
-        population: Population,
-        blocks: list[Block],
-        guides: list[Guide],
-        draws: int,
-        rng: np.random.Generator,
-    ) -> "Marginal":
+    def redrawn(self, draws: int, rng: np.random.Generator) -> "Marginal":
         """Lay out fresh draws, independent of any before."""
-        sizes = [len(guide.linear) for guide in guides]
-        rules = normal_nodes(sum(sizes), draws, len(population.order), rng)
-        parts = zip(*(np.split(part, np.cumsum(sizes)[:-1]) for part in rules), strict=True)
-        return cls(population, blocks, guides, [Nodes(*part) for part in parts])
+        sizes = [len(guide.linear) for guide in self.guides]
+        return replace(
+            self, nodes=[normal_nodes(size, draws, len(self.population.order), rng) for size in sizes]
+        )
 
     @property
     def draws(self) -> int:
@@ -59,10 +54,27 @@ class Marginal:
 
     def __call__(self, point: Array) -> tuple[Array, Array]:
         """Return each person's ln L (N,) and its gradient (N, P)."""
+        values, scores = zip(*(self._scores(point, *part) for part in self._parts()), strict=True)
+        return np.concatenate(values), np.concatenate(scores)
+
+    def information(self, point: Array) -> Array:
+        """Return minus the Hessian, from differences of the analytic gradient.
+
+        The P coordinates act only through the K parameters of each draw. So where draws are costly,
+        K + 1 passes over the answers serve for all the differences.
+        """
         centre, root = self.population.split(point)
-        parts = [_integrate(*part, centre, root) for part in self._parts()]
-        values, by_centre, by_root = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return values, np.hstack([by_centre, by_root[:, *self.population.cells]])
+        steps = np.where(point < self.population.limits.mean(axis=0), _STEP, -_STEP)
+        moved = [point, *(point + np.diag(steps))]
+        gradients = np.zeros((len(moved), len(point)))
+        for block, guide, nodes in self._parts():
+            source: Block | Expansion = block
+            if not block.shared:
+                standard, _ = _place(nodes, *guide.posterior(centre, root))
+                source = Expansion(block, centre + standard @ root.T, _STEP)
+            gradients += [self._scores(at, source, guide, nodes)[1].sum(axis=0) for at in moved]
+        rows = (gradients[0] - gradients[1:]) / steps[:, None]
+        return (rows + rows.T) / 2
 
     def posteriors(self, point: Array) -> Iterator[Posterior]:
         """Yield the weighted draws of one block after another."""
@@ -73,11 +85,17 @@ class Marginal:
             values = np.hstack([block(points[:, at], gradient=False)[0] for at in _batches(block, nodes)])
             yield Posterior(points, softmax(values + log_weights, axis=1))
 
+    def _scores(
+        self, point: Array, block: Block | Expansion, guide: Guide, nodes: Nodes
+    ) -> tuple[Array, Array]:
+        values, by_centre, by_root = _integrate(block, guide, nodes, *self.population.split(point))
+        return values, np.hstack([by_centre, by_root[:, *self.population.cells]])
+
     def _parts(self) -> Iterator[tuple[Block, Guide, Nodes]]:
         return zip(self.blocks, self.guides, self.nodes, strict=True)
 
 
-def _batches(block: Block, nodes: Nodes) -> list[slice]:
+def _batches(block: Block | Expansion, nodes: Nodes) -> list[slice]:
     return [slice(start, start + block.batch) for start in range(0, nodes.points.shape[1], block.batch)]
 
 
@@ -89,7 +107,7 @@ def _place(nodes: Nodes, mean: Array, factor: Array) -> tuple[Array, Array]:
 
 
 def _integrate(
-    block: Block, guide: Guide, nodes: Nodes, centre: Array, root: Array
+    block: Block | Expansion, guide: Guide, nodes: Nodes, centre: Array, root: Array
 ) -> tuple[Array, Array, Array]:
     """Return ln L, and its derivatives in the centre (n, K) and in the root (n, K, Q)."""
     mean, factor = guide.posterior(centre, root)
@@ -116,7 +134,9 @@ def _integrate(
     return values, (by_centre - lever @ shift)[:, :, 0], by_root
 
 
-def _moments(block: Block, points: Array, log_weights: Array, nodes: Nodes) -> tuple[Array, Array]:
+def _moments(
+    block: Block | Expansion, points: Array, log_weights: Array, nodes: Nodes
+) -> tuple[Array, Array]:
     """Return ln L, and the posterior mean of (g, z) (1, z)', where g is the gradient of ln L(theta).
 
     Blocks that share draws need only the rows of g.
@@ -127,12 +147,15 @@ def _moments(block: Block, points: Array, log_weights: Array, nodes: Nodes) -> t
         values, rows = block(points[:, at], gradient=True)
         values += log_weights[:, at]
         tops.append(values.max(axis=1))
-        weights = np.exp(values - tops[-1][:, None])
+        values -= tops[-1][:, None]
+        weights = np.exp(values, out=values)
         totals.append(weights.sum(axis=1))
         if not block.shared:
             rows = np.concatenate([rows, nodes.points[:, at].mT], axis=1)
         rows *= weights[:, None]
-        sums.append(rows @ terms[:, at])
+        # Where the draws are shared, all people's sums are one product.
+        products = rows.reshape(len(terms), -1, rows.shape[2]) @ terms[:, at]
+        sums.append(products.reshape(*rows.shape[:2], -1))
     top = np.max(tops, axis=0)
     scales = np.exp(np.array(tops) - top)
     total = (scales * totals).sum(axis=0)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit, logsumexp
+from scipy.special import log_softmax, logit
 from scipy.stats import qmc
 
 from pwexp.weighting.base import Array
@@ -23,16 +23,15 @@ class Nodes(NamedTuple):
 def normal_nodes(rules: int, draws: int, dimensions: int, rng: np.random.Generator) -> Nodes:
     """Return independently shifted copies of one scrambled Sobol rule.
 
-    The points come in opposite pairs and have exactly the normal's covariance. Every cubic is thus
-    integrated without error, and a spread near zero gains nothing from the luck of the draws.
+    The points come in opposite pairs, and have exactly the covariance of the logistic distribution that
+    they are drawn from. Their weights turn that into the normal one.
     """
     pairs = max((draws + 1) // 2, 2 * dimensions)
     sobol = qmc.Sobol(dimensions, bits=_BITS, seed=rng).random_base2((pairs - 1).bit_length())[:pairs]
     digits = (sobol * 2**_BITS).astype(np.int64) ^ rng.integers(2**_BITS, size=(rules, 1, dimensions))
-    uniform = (digits + 0.5) / 2**_BITS
-    points = _SCALE * logit(uniform)
-    log_weights = -(points**2 / 2 + np.log(uniform * (1 - uniform))).sum(axis=2)
-    log_weights -= logsumexp(log_weights, axis=1, keepdims=True)
-    variances, axes = np.linalg.eigh((points.mT * np.exp(log_weights)[:, None]) @ points)
-    points = points @ (axes / np.sqrt(variances)[:, None]) @ axes.mT
-    return Nodes(np.concatenate([points, -points], axis=1), np.tile(log_weights - np.log(2), 2))
+    logistic = logit((digits + 0.5) / 2**_BITS)
+    variances, axes = np.linalg.eigh(logistic.mT @ logistic / pairs)
+    logistic = logistic @ (axes * np.sqrt(np.pi**2 / 3 / variances)[:, None]) @ axes.mT
+    points = _SCALE * logistic
+    log_weights = (2 * np.logaddexp(logistic / 2, -logistic / 2) - points**2 / 2).sum(axis=2)
+    return Nodes(np.concatenate([points, -points], axis=1), log_softmax(np.tile(log_weights, 2), axis=1))
