@@ -86,6 +86,6 @@ def command(
 def _described(sources: Any) -> str:
     return "".join(
         f"{row.platform}: {row.records:,} record{'s' * (row.records != 1)} in {row.files:,} "
-        f"file{'s' * (row.files != 1)}, of {f'study {row.studies}' if row.studies else 'no pwexp study'}\n"
+        f"file{'s' * (row.files != 1)}{f', of study {row.studies}' if row.studies else ''}\n"
         for row in sources.itertuples()
     )

@@ -86,6 +86,8 @@ def import_responses(
         keep_tests=keep_tests,
         skip_other_studies=skip_other_studies,
     )
+    if out is not None and Path(out).suffix.casefold() != ".csv":
+        raise InputError(f"The output is {out}, but the table is written as CSV. End its name with .csv.")
     loaded, demographics = load_study(study), as_list(demographics)
     survey = present(loaded)
     batches = read_batches(paths, survey)

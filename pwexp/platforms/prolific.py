@@ -35,7 +35,7 @@ def recognise(blob: Blob) -> bool:
     return has_header(blob, _HEADER, at_least=4, mark="Submission id")
 
 
-def read_demographics(paths: Iterable[PathLike]) -> pd.DataFrame:
+def read_demographics(paths: Iterable[PathLike | Blob]) -> pd.DataFrame:
     """Return demographics by participant id, as text, without Prolific's bookkeeping.
 
     Withheld values are empty. Someone who stands in several rows, as in an earlier and a later download,

@@ -18,6 +18,7 @@ from pwexp.platforms.registry import PLATFORMS
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 
+_PROLIFIC = "prolific"
 _KNOWN = "responses from Qualtrics, jsPsych, JATOS or oTree, or a filled-in entry sheet"
 
 
@@ -40,36 +41,47 @@ def count_records(paths: Paths) -> pd.DataFrame:
         One row for each platform, with the columns ``platform``, ``files``, ``records`` and ``studies``
         (the fingerprints of the pwexp studies among the records).
     """
-    return summarise(read_batches(paths))
+    blobs = _sort(as_list(paths))
+    counts = summarise(_read(name, blobs[name], None) for name in blobs if name != _PROLIFIC)
+    if demographics := blobs.get(_PROLIFIC):
+        counts.loc[len(counts)] = [
+            _PROLIFIC,
+            len(demographics),
+            len(prolific.read_demographics(demographics)),
+            "",
+        ]
+    return counts
 
 
-def read_batches(paths: Paths, survey: Survey | None = None) -> list[Batch]:
+def read_batches(paths: Paths, survey: Survey) -> list[Batch]:
     """Sort files by platform, and have each platform read its own."""
-    sorted_blobs = _sort(as_list(paths))
-    batches = []
-    for name, blobs in sorted_blobs.items():
-        # Only Qualtrics gives answers in a form that cannot be understood without the study.
-        runs = qualtrics.read(blobs, survey) if name == "qualtrics" else PLATFORMS[name].read(blobs)
-        batches.append(Batch(name, tuple(blob.name for blob in blobs), tuple(runs)))
-    return batches
+    blobs = _sort(as_list(paths))
+    if demographics := blobs.pop(_PROLIFIC, None):
+        message = f"{demographics[0].name} holds Prolific demographics, which only --demographics joins."
+        if not blobs:
+            raise InputError(f"{message} Give {_KNOWN} as well.")
+        emit([PwexpWarning(message)])
+    return [_read(name, blobs[name], survey) for name in blobs]
 
 
 def summarise(batches: Iterable[Batch]) -> pd.DataFrame:
     """Return the table that :func:`count_records` describes."""
-    return pd.DataFrame(
-        {
-            "platform": batch.platform,
-            "files": len(batch.files),
-            "records": len(batch.runs),
-            "studies": " ".join(sorted({run.fingerprint for run in batch.runs} - {""})),
-        }
-        for batch in batches
-    )
+    rows = [
+        (b.platform, len(b.files), len(b.runs), " ".join(sorted({run.fingerprint for run in b.runs} - {""})))
+        for b in batches
+    ]
+    return pd.DataFrame(rows, columns=["platform", "files", "records", "studies"])
 
 
 def as_list(paths: Paths) -> list[PathLike]:
     """Return one path, or several, as a list."""
     return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+
+
+def _read(name: str, blobs: list[Blob], survey: Survey | None) -> Batch:
+    # Only Qualtrics gives answers in a form that cannot be understood without the study.
+    runs = qualtrics.read(blobs, survey) if name == "qualtrics" else PLATFORMS[name].read(blobs)
+    return Batch(name, tuple(blob.name for blob in blobs), tuple(runs))
 
 
 def _sort(paths: list[PathLike]) -> dict[str, list[Blob]]:
@@ -80,11 +92,12 @@ def _sort(paths: list[PathLike]) -> dict[str, list[Blob]]:
         if name := next((name for name, platform in PLATFORMS.items() if platform.recognise(blob)), None):
             sorted_blobs.setdefault(name, []).append(blob)
         elif prolific.recognise(blob):
-            emit([PwexpWarning(f"{blob.name} holds Prolific demographics. Join them with --demographics.")])
+            sorted_blobs.setdefault(_PROLIFIC, []).append(blob)
         elif blob.name in named:
             raise InputError(
-                f"{blob.name} is not {_KNOWN}. Give the file as the platform wrote it (from Qualtrics, as "
-                "CSV or TSV). A response table of your own needs no import: try pwexp check."
+                f"{blob.name} is not {_KNOWN}. Give the file as the platform wrote it (from Qualtrics as "
+                "CSV or TSV, and from oTree the wide or per-app file). A response table of your own "
+                "needs no import: try pwexp check."
             )
         else:
             strangers.append(blob.name)

@@ -109,31 +109,34 @@ def _misfits(run: Run, versions: dict[int | None, dict[str, Question]]) -> Itera
 
 
 def _merge(first: Visit, second: Visit) -> Visit:
-    ours, theirs = first.answers, second.answers
-    clashes = [f"answer {trial}" for trial in ours if ours[trial] != theirs.get(trial, ours[trial])]
+    fullest, other = (visit.run for visit in sorted((first, second), key=_fullness, reverse=True))
+    # One kind of download may know what another does not, such as that this was a trial run.
+    run = replace(
+        fullest,
+        kind=fullest.kind if other.kind in ("real", "empty") else other.kind,
+        prolific_id=fullest.prolific_id or other.prolific_id,
+        started=fullest.started or other.started,
+        seconds=other.seconds if fullest.seconds is None else fullest.seconds,
+        problems=(*fullest.problems, *other.problems, *_clash(first, second)),
+    )
+    return Visit.of(first.platform, run)
+
+
+def _fullness(visit: Visit) -> tuple[int, bool, bool, bool]:
+    run = visit.run
+    return len(visit.answers), run.finished, run.consent is not None, run.kind != "empty"
+
+
+def _clash(first: Visit, second: Visit) -> Iterator[str]:
+    """Yield a problem unless one record is the other, or an earlier state of it."""
+    fewer, more = sorted((first.answers, second.answers), key=len)
+    clashes = [f"answer {trial}" for trial in fewer if fewer[trial] != more.get(trial)]
     if {first.run.consent, second.run.consent} == {True, False}:
         clashes.append("answer the consent question")
     if first.run.prolific_id and second.run.prolific_id and first.participant != second.participant:
         clashes.append("name the participant")
     if clashes:
-        raise InputError(
+        yield (
             f"{first.run.place} and {second.run.place} have the same id, {first.run.response_id!r}, but "
             f"{clashes[0]} differently. Give only the right file, or if they are two people, two ids."
         )
-    fullest, other = sorted(
-        (first, second), key=lambda v: (len(v.answers), v.run.finished, v.run.kind != "empty"), reverse=True
-    )
-    # One kind of download may know what another does not, such as that this was a trial run.
-    run = replace(
-        fullest.run,
-        kind=other.run.kind if other.run.kind not in ("real", "empty") else fullest.run.kind,
-        prolific_id=fullest.run.prolific_id or other.run.prolific_id,
-        started=fullest.run.started or other.run.started,
-        seconds=other.run.seconds if fullest.run.seconds is None else fullest.run.seconds,
-        replies={
-            **other.run.replies,
-            **{t: r for t, r in fullest.run.replies.items() if r.picked or t not in other.answers},
-        },
-        problems=(*first.run.problems, *second.run.problems),
-    )
-    return Visit.of(fullest.platform, run)

@@ -9,9 +9,9 @@ import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
+from string import ascii_lowercase
 from typing import TypeVar
 
-from pwexp.designs.study import LETTERS
 from pwexp.designs.survey import Option, Question, Survey
 
 _T = TypeVar("_T")
@@ -59,7 +59,7 @@ def option_codes(fingerprint: str, copy: int, number: int, trial: str) -> dict[s
     """Return the code of each option letter, for the question with this number in this copy."""
     first = _shuffled(_ALPHABET, str, fingerprint, copy, "questions")[number % len(_ALPHABET)]
     seconds = _shuffled(_ALPHABET, str, fingerprint, copy, trial, "codes")
-    return {letter: first + second for letter, second in zip(LETTERS, seconds, strict=False)}
+    return {letter: first + second for letter, second in zip(ascii_lowercase, seconds, strict=False)}
 
 
 def _printed(survey: Survey, copy: int, number: int, question: Question) -> Printed:

@@ -129,7 +129,7 @@ def _reply(row: _Row) -> Reply:
     codes = option_codes(row.pwexp_study.removeprefix(STUDY_PREFIX), copy, position, row.trial)
     letters = {code: letter for letter, code in codes.items()}
     printed, typed = row.codes.upper().split(), re.findall(r"[^\s>,;]+", row.answer.upper())
-    if not set(printed) <= set(letters):
+    if set(printed) != set(list(letters)[: len(printed)]):
         raise InputError(
             f"the codes {quoted(row.codes)} do not belong to question {position} of copy {copy}. Cells were "
             "changed, or sorted apart from their rows. Type the answers into a fresh sheet."

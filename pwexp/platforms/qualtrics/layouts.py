@@ -6,10 +6,13 @@
 | Legacy, three rows  | names             | labels                | ``{'ImportId': 'QID1-2'}``|
 | Legacy, two rows    | V1..V10 and names | ten names, and labels |                           |
 | Import ids as names | import ids        | labels                |                           |
+
+An XML export names each record's elements by import id.
 """
 
 import re
 from dataclasses import dataclass
+from xml.etree import ElementTree
 
 from pwexp.errors import InputError
 from pwexp.files import Blob, read_grid
@@ -20,6 +23,7 @@ _HEADER = (
     *("StartDate", "EndDate", "RecordedDate", "Finished", "Progress", "DistributionChannel"),
     *("ResponseId", "_recordId", "ResponseSet", "Duration (in seconds)"),
 )
+_XML = re.compile(rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>)?\s*<Responses>")
 _IMPORT_ID = re.compile(r"""["']ImportId["']\s*:\s*["']([^"']*)""")
 _CHOICE_ID = re.compile(r"""["']choiceId["']\s*:\s*["']?([^"'}]*)""")
 
@@ -37,11 +41,11 @@ class Column:
 
 @dataclass(frozen=True)
 class Sheet:
-    """An export's columns, and its trimmed records by spreadsheet row."""
+    """An export's columns, and its trimmed records by their place, such as ``row 7``."""
 
     name: str
     columns: tuple[Column, ...]
-    records: dict[int, list[str]]
+    records: dict[str, list[str]]
 
     def named(self, *names: str) -> list[Column]:
         """Return the columns that have one of these names, or failing that, import ids."""
@@ -53,11 +57,13 @@ class Sheet:
 
 def recognise(blob: Blob) -> bool:
     """Say whether a file holds Qualtrics responses, of any survey."""
-    return has_header(blob, _HEADER, at_least=3, mark="StartDate")
+    return bool(_XML.match(blob.data)) or has_header(blob, _HEADER, at_least=3, mark="StartDate")
 
 
 def read_sheet(blob: Blob) -> Sheet:
     """Separate the header rows of an export from its records."""
+    if _XML.match(blob.data):
+        return _xml_sheet(blob)
     grid = read_grid(blob, expect=_HEADER)
     rows = [[cell.strip() for cell in row] for row in grid.rows]
     start = find_header(rows, _HEADER)[0]
@@ -79,8 +85,23 @@ def read_sheet(blob: Blob) -> Sheet:
                 "answers may have moved to other columns. Download the responses again."
             )
         if row not in rows[start:end]:  # Downloads pasted one under another repeat their header.
-            records[number] = row
+            records[f"row {number}"] = row
     return Sheet(grid.name, columns, records)
+
+
+def _xml_sheet(blob: Blob) -> Sheet:
+    # The root comes first, so the file cannot declare entities that would expand without bound.
+    try:
+        responses = ElementTree.fromstring(blob.data)
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise InputError(f"{blob.name} is damaged ({error}). Download the responses again, as CSV.") from None
+    records = [{cell.tag: (cell.text or "").strip() for cell in response} for response in responses]
+    names = list(dict.fromkeys(name for record in records for name in record))
+    return Sheet(
+        blob.name,
+        tuple(_column(index, name, "", "") for index, name in enumerate(names)),
+        {f"response {n}": [record.get(name, "") for name in names] for n, record in enumerate(records, 1)},
+    )
 
 
 def _is_labels(row: list[str], names: list[str]) -> bool:

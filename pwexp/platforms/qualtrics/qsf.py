@@ -41,7 +41,7 @@ class _Pages:
         self.questions: list[Payload] = []
         self._survey, self._settings = survey, settings
         self._blocks: dict[str, Payload] = {}
-        self._introductions: dict[str, str] = {}
+        self._introductions: dict[tuple[str, str], str] = {}
         self._question_ids, self._timer_ids = names.question_ids(survey), names.timer_ids(survey)
         self._numbers = count(names.first_free_number(survey))
 
@@ -75,8 +75,9 @@ class _Pages:
         nodes = []
         for section in sections:
             if section.introduction:
-                # Versions share an introduction, so that a correction in Qualtrics is made once.
-                name = self._introductions.setdefault(section.introduction, f"intro_{key}_{section.name}")
+                # Versions share a block where they can, but no participant meets one block twice.
+                content = section.name, section.introduction
+                name = self._introductions.setdefault(content, f"intro_{key}_{section.name}")
                 nodes.append(self.text(name, section.introduction))
             trials = [self._trial(question) for question in section.questions]
             nodes += [flow.randomiser(trials)] if section.shuffle and len(trials) > 1 else trials

@@ -63,9 +63,9 @@ def _runs(sheet: Sheet) -> Iterator[Run]:
     fields = {field: _values(sheet, *aliases) for field, aliases in _FIELDS.items()}
     starts, ends = _dates(fields["start"], fields["end"])
     others = _other_columns(sheet)
-    for position, (number, record) in enumerate(sheet.records.items()):
+    for position, (row, record) in enumerate(sheet.records.items()):
         cell = {field: values[position] for field, values in fields.items()}
-        place, start, end = f"{sheet.name}, row {number}", starts[position], ends[position]
+        place, start, end = f"{sheet.name}, {row}", starts[position], ends[position]
         kind, seconds = _kind(cell["status"], cell["channel"]), number_in(cell["seconds"])
         if seconds is None and start and end and cell["start"].count(":") == 2:
             seconds = (end - start).total_seconds()

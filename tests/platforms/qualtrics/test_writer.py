@@ -1,0 +1,215 @@
+import json
+import os
+import re
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+
+from pwexp.errors import PwexpWarning
+from pwexp.platforms.exporting import export
+from tests.designs.worded import study_of
+from tests.platforms.qualtrics.stand_in import Qualtrics, nodes_in
+from tests.platforms.studies import ITEMS, STUDY, hostile_study, meaning, text_of
+
+COMPLETION = "https://app.prolific.com/submissions/complete?cc=C0DE"
+
+
+@pytest.fixture(scope="module")
+def files():
+    return export(STUDY, to="qualtrics", prolific_code="C0DE")
+
+
+@pytest.fixture(scope="module")
+def ours(files):
+    return json.loads(files["survey.qsf"])
+
+
+@pytest.fixture(scope="module")
+def real(shared):
+    folder = shared / "platforms" / "qualtrics"
+    return {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in folder.glob("*.qsf")}
+
+
+def payloads(qsf, kind):
+    return [element["Payload"] for element in qsf["SurveyElements"] if element["Element"] == kind]
+
+
+def blocks(qsf):
+    (payload,) = payloads(qsf, "BL")
+    return list(payload.values()) if isinstance(payload, dict) else payload
+
+
+def flow(qsf):
+    return list(nodes_in(payloads(qsf, "FL")))
+
+
+def shape(value, path=""):
+    """Return every key path with the JSON type of its value. Numbered keys count as one."""
+    found = {(path, type(value).__name__)}
+    if isinstance(value, dict):
+        for key, item in value.items():
+            if key != "Flow":
+                found |= shape(item, f"{path}/{'n' if key.isdigit() else key}")
+    elif isinstance(value, list):
+        for item in value:
+            found |= shape(item, f"{path}/*")
+    return found
+
+
+def require_like(mine, examples):
+    """It has no key or type that the examples lack, and every key that all of them have."""
+    assert examples
+    assert shape(mine) <= set().union(*map(shape, examples))
+    assert set.intersection(*map(set, examples)) <= set(mine)
+
+
+def test_the_envelope_follows_a_real_export_key_for_key(ours, real):
+    model = real["prolific_minimal"]
+    assert list(ours) == list(model)
+    assert list(ours["SurveyEntry"]) == list(model["SurveyEntry"])
+    require_like(ours["SurveyEntry"], [qsf["SurveyEntry"] for qsf in real.values()])
+
+    def kinds(qsf):
+        return list(dict.fromkeys(e["Element"] for e in qsf["SurveyElements"] if e["Element"] != "BR"))
+
+    assert kinds(ours) == kinds(model)
+    for element in ours["SurveyElements"]:
+        example = next(e for e in model["SurveyElements"] if e["Element"] == element["Element"])
+        assert list(element) == list(example)
+        assert type(element["SecondaryAttribute"]) is type(example["SecondaryAttribute"])
+        assert element["TertiaryAttribute"] == example["TertiaryAttribute"]
+        if element["Element"] not in ("SQ", "RS"):
+            assert element["PrimaryAttribute"] == example["PrimaryAttribute"]
+        if element["Element"] not in ("SQ", "BL", "FL"):
+            assert shape(element["Payload"]) == shape(example["Payload"])
+
+
+@pytest.mark.parametrize("drag", [False, True])
+def test_questions_have_the_keys_of_real_ones(real, drag):
+    examples = [question for qsf in real.values() for question in payloads(qsf, "SQ")]
+    choice = next(q for q in examples if q["DataExportTag"] == "prod_choice" and q["Selector"] == "SAVR")
+    for question in payloads(json.loads(export(STUDY, to="qualtrics", drag=drag)["survey.qsf"]), "SQ"):
+        keys = ("QuestionType", "Selector", "SubSelector")
+        alike = [other for other in examples if all(other.get(key) == question.get(key) for key in keys)]
+        if question["QuestionType"] == "RO":
+            # No real ranking is forced or shuffled, so these two parts are those of a real choice.
+            borrowed = {key: choice[key] for key in ("Validation", "Randomization")}
+            assert borrowed.items() <= question.items()
+            # The one real ranking with radio buttons renames its choices, which is optional.
+            alike = [{k: v for k, v in other.items() if k != "VariableNaming"} | borrowed for other in alike]
+        require_like(question, alike)
+
+
+def test_blocks_and_flow_have_the_keys_of_real_ones(ours, real):
+    for parts in (blocks, flow):
+        examples = [part for qsf in real.values() for part in parts(qsf)]
+        for part in parts(ours):
+            if part["Type"] == "Branch":
+                continue
+            if part["Type"] == "EndSurvey" and "EOSRedirectURL" not in part["Options"]:
+                assert part["Options"] == {"Advanced": "true", "SurveyTermination": "DefaultMessage"}
+            require_like(part, [other for other in examples if other["Type"] == part["Type"]])
+
+
+def test_a_branch_on_a_field_has_the_logic_of_a_real_display_condition(ours, real):
+    example = next(q["DisplayLogic"] for q in payloads(real["prolific_minimal"], "SQ") if "DisplayLogic" in q)
+    logic = [node["BranchLogic"] for node in flow(ours) if node["Type"] == "Branch"][-1]
+    assert {path for path, _ in shape(logic) ^ shape(example)} == {"/inPage", "/n/n/_HiddenExpression"}
+
+
+def test_ids_are_unique_and_nothing_dangles(ours):
+    entry, elements = ours["SurveyEntry"], ours["SurveyElements"]
+    asked = [e["QuestionID"] for block in blocks(ours) for e in block.get("BlockElements", [])]
+    questions = payloads(ours, "SQ")
+    assert sorted(asked) == sorted({question["QuestionID"] for question in questions})
+    assert len({question["DataExportTag"] for question in questions}) == len(asked)
+    used = [block["ID"] for block in blocks(ours) if block["Type"] != "Trash"]
+    assert sorted(used) == sorted({node["ID"] for node in flow(ours) if "ID" in node})
+    assert [node["FlowID"] for node in flow(ours)] == [f"FL_{n + 1}" for n in range(len(flow(ours)))]
+    assert flow(ours)[0]["Properties"]["Count"] == len(flow(ours))
+    assert {element["SurveyID"] for element in elements} == {entry["SurveyID"]}
+    by_kind = {element["Element"]: element for element in elements}
+    assert by_kind["RS"]["PrimaryAttribute"] == entry["SurveyActiveResponseSet"]
+    assert int(by_kind["QC"]["SecondaryAttribute"]) == max(int(qid[3:]) for qid in asked)
+    for name in (*used, entry["SurveyID"], entry["SurveyOwnerID"], entry["SurveyActiveResponseSet"]):
+        assert re.fullmatch(r"(BL|SV|UR|RS)_[0-9A-Za-z]{15}", name)
+
+
+def test_choice_ids_are_the_options_in_order(ours):
+    questions = {question["DataExportTag"]: question for question in payloads(ours, "SQ")}
+    for item in ITEMS:
+        question, options = questions[item.name], list(map(str, item.trial.options))
+        ids = [str(n + 1) for n in range(len(options))]
+        assert question["ChoiceOrder"] == list(question["Choices"]) == ids
+        assert [meaning(text_of(question["Choices"][key]["Display"])) for key in ids] == options
+        assert not {"RecodeValues", "VariableNaming"} & set(question)
+        assert question["Randomization"]["Type"] == "All"
+        assert question["Validation"]["Settings"]["ForceResponse"] == "ON"
+        assert question["Selector"] == ("RB" if item.answer_format == "ranking" else "SAVR")
+        for choice in question["Choices"].values():
+            assert "<table" in choice["Display"]
+            assert not re.search("<svg|<img|data:", choice["Display"])
+
+
+def test_a_dragged_ranking_is_forced_and_says_to_move_an_option():
+    qsf = json.loads(export(STUDY, to="qualtrics", drag=True)["survey.qsf"])
+    question = next(question for question in payloads(qsf, "SQ") if question["QuestionType"] == "RO")
+    assert (question["Selector"], question["Validation"]["Settings"]["ForceResponse"]) == ("DND", "ON")
+    assert "move one option and move it back" in question["QuestionText"]
+
+
+def test_the_way_through_the_survey(files):
+    qualtrics = Qualtrics(files["survey.qsf"])
+    people = [qualtrics.take(number) for number in range(30)]
+    for person in people:
+        version = int(person.fields["pwexp_version"])
+        assert sorted(person.meant) == [item.name for item in STUDY.items_of(version)]
+        assert (person.pages[:2], person.pages[-1]) == (["consent", "instructions"], "closing")
+        assert max(Counter(person.pages).values()) == 1
+        assert person.ending["EOSRedirectURL"] == COMPLETION
+    assert len({tuple(person.meant) for person in people}) > 10
+    declines = qualtrics.take(0, agrees=False)
+    assert (declines.pages, declines.ending["SurveyTermination"]) == (
+        ["consent", "declined"],
+        "DefaultMessage",
+    )
+
+
+def test_the_same_ascii_bytes_under_any_locale_and_hash_seed(root, tmp_path):
+    script = (
+        "import sys; from pwexp.platforms.exporting import export; "
+        "from tests.platforms.studies import hostile_study; "
+        "export(hostile_study(), to='qualtrics', out=sys.argv[1])"
+    )
+    other = {
+        "PYTHONHASHSEED": "7",
+        "LC_ALL": "C",
+        "PYTHONUTF8": "0",
+        "PYTHONCOERCECLOCALE": "0",
+        "TZ": "Asia/Tokyo",
+    }
+    subprocess.run([sys.executable, "-c", script, tmp_path], cwd=root, env=os.environ | other, check=True)
+    expected = export(hostile_study(), to="qualtrics")["survey.qsf"]
+    assert (tmp_path / "survey.qsf").read_bytes() == expected.encode("ascii")
+
+
+def test_the_advanced_format_holds_the_first_version(files):
+    text = files["survey.txt"]
+    assert text.startswith("[[AdvancedFormat]]\n")
+    assert re.search(r"^\[\[ED:pwexp_study:pwexp-[0-9a-f]{12}\]\]$", text, re.MULTILINE)
+    pattern = r"\[\[Question:(\S+)\]\]\n\[\[ID:(t\d+)\]\]\n.+\n\[\[Choices\]\]\n((?:.+\n)+)"
+    found = {
+        tag: (kind, [meaning(text_of(line)) for line in choices.splitlines()])
+        for kind, tag, choices in re.findall(pattern, text)
+    }
+    kinds = {"choice": "MC:SingleAnswer:Vertical", "ranking": "RO"}
+    assert found == {
+        i.name: (kinds[i.answer_format], list(map(str, i.trial.options))) for i in STUDY.items_of(1)
+    }
+
+
+def test_a_page_too_long_for_qualtrics_is_warned_of():
+    with pytest.warns(PwexpWarning, match="reported to allow 20,000"):
+        export(study_of(*ITEMS[:2], consent="Long. " * 4000), to="qualtrics")

@@ -1,0 +1,78 @@
+"""Wording stays text in every export."""
+
+import html
+import json
+import re
+
+import pytest
+
+from pwexp.platforms.exporting import export
+from tests.platforms.jspsych.browsing import chromium
+from tests.platforms.studies import HOSTILE, hostile_study, text_of
+
+PLACES = ("Title", "Consent", "Instructions", "Closing", "Introduction", "Agree", "Prompt", "Option")
+
+
+@pytest.fixture(scope="module")
+def files():
+    study = hostile_study()
+    return {to: export(study, to=to) for to in ("qualtrics", "jspsych", "otree", "print")}
+
+
+def strings_in(value):
+    if isinstance(value, str):
+        return [value]
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else []
+    return [text for item in items for text in strings_in(item)]
+
+
+def qsf_html(files):
+    elements = json.loads(files["qualtrics"]["survey.qsf"])["SurveyElements"]
+    questions = [element["Payload"] for element in elements if element["Element"] == "SQ"]
+    return "\n".join(strings_in([[q["QuestionText"], q.get("Choices")] for q in questions]))
+
+
+def pages(files):
+    return {
+        "qsf": qsf_html(files),
+        "advanced format": files["qualtrics"]["survey.txt"],
+        "print": files["print"]["booklet.html"],
+    }
+
+
+def missing_from(text):
+    return [place for place in PLACES if f"{place} {HOSTILE}" not in text]
+
+
+def test_every_export_holds_the_same_text(files):
+    script = files["jspsych"]["survey.js"]
+    data = {
+        "jspsych": script[script.index("{") : script.rindex("}") + 1],
+        "otree": files["otree"]["pwexp_study/survey.json"],
+    }
+    texts = {name: text_of(markup) for name, markup in pages(files).items()}
+    texts |= {name: "\n".join(strings_in(json.loads(stored))) for name, stored in data.items()}
+    assert {name: missing_from(text) for name, text in texts.items()} == {name: [] for name in texts}
+
+
+def test_no_platform_is_handed_the_text_as_code(files):
+    for name in ("survey.qsf", "survey.txt"):
+        assert not re.search(r"\$e?\{|</script|<b>|\[\[Block:x", files["qualtrics"][name])
+    # Even once an editor has decoded the character references, no brace follows a dollar sign.
+    assert not re.search(r"\$e?\{", html.unescape(qsf_html(files)))
+    for exported in files.values():
+        for name, content in exported.items():
+            if name.endswith((".html", ".py")):
+                assert "<b>x" not in content, name
+    assert not any(
+        "{{ x }}" in text for name, text in files["otree"].items() if name.endswith((".html", ".py"))
+    )
+
+
+def test_a_browser_shows_the_same_text_for_qualtrics_and_print(files):
+    with chromium() as browser:
+        page = browser.new_page()
+        for name, markup in pages(files).items():
+            page.set_content(markup)
+            assert missing_from(page.inner_text("body")) == [], name
+            assert page.locator("b, script").count() == 0
