@@ -55,6 +55,15 @@ def load_fit(source: "str | Path | Mapping[str, Any] | FitResult") -> FitResult:
         raise InputError(f"{name} is damaged: {cause}. {remedy}") from None
 
 
+def earlier_fit(path: Path, source: str | None = None) -> FitResult | None:
+    """Return the fit at this path, if any; with ``source``, only one of that file, which a rerun may replace."""
+    try:
+        earlier = load_fit(path)
+    except InputError:
+        return None
+    return earlier if source is None or earlier.provenance.source == Path(source).name else None
+
+
 def fit_record(result: FitResult) -> dict[str, Any]:
     """Return the contents of ``fit.json``, with None for whatever the data cannot tell."""
     test, options = result.linear_test, result.options

@@ -193,4 +193,5 @@ def _provenance(responses: Responses, seed: int) -> Provenance:
         unused |= {f"{block} block": int(held_out[block]) for block in UNFITTED_BLOCKS if block in held_out}
         if skipped := int((~responses.answered).sum()):
             unused["skipped"] = skipped
-    return Provenance(responses.source, responses.checksum, responses.simulated, unused, seed)
+    # The name alone: a fit is shared, and a path would give away the layout of someone's computer.
+    return Provenance(Path(responses.source).name, responses.checksum, responses.simulated, unused, seed)

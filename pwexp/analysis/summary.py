@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pwexp.analysis.result import FitResult
-from pwexp.analysis.tables import as_latex, as_text, number, wrapped
+from pwexp.analysis.tables import as_latex, as_text, pvalue_words, table_files, wrapped
 from pwexp.files import csv_text
 
 _ERRORS = {"cluster": "clustered by participant", "classical": "classical"}
@@ -42,12 +42,7 @@ class Summary:
 
     def files(self) -> dict[str, str]:
         """Return every table as CSV and as LaTeX, by file name."""
-        writers = {"csv": csv_text, "tex": as_latex}
-        return {
-            f"{name}.{end}": write(table)
-            for name, table in self.tables.items()
-            for end, write in writers.items()
-        }
+        return table_files(self.tables, self.result.provenance.simulated)
 
     def as_text(self) -> str:
         """Return the whole summary, warnings included."""
@@ -58,7 +53,7 @@ class Summary:
     def body(self) -> str:
         """Return the summary without the warnings' text."""
         result, tables = self.result, self.tables
-        parts = [self._heading(), as_text(tables.pop("estimates")), self._legend()]
+        parts = [self._heading(), as_text(tables.pop("estimates")), "\n".join(self.legend())]
         for name, table in tables.items():
             title = name.replace("_", " ").capitalize()
             if name == "participants" or len(table) > _PRINTED_ROWS:
@@ -84,7 +79,8 @@ class Summary:
             lines.append("Fixed: " + ", ".join(f"{name} = {value:g}" for name, value in result.fixed.items()))
         return "\n".join(lines)
 
-    def _legend(self) -> str:
+    def legend(self) -> list[str]:
+        """Return the sentences that go under the estimates."""
         result = self.result
         lines = [
             f"Errors are {_ERRORS[result.cov_type]}, with 95% {_INTERVALS[result.interval_method]} intervals."
@@ -93,6 +89,6 @@ class Summary:
             lines.append("A dash means that the data cannot tell: see the warnings and notes.")
         if test := result.linear_test:
             null = " = ".join([*result.family.bounds, "1"])
-            p = "< 0.0001" if test.pvalue < 1e-4 else f"= {number(test.pvalue)}"
-            lines.append(f"Test of no weighting ({null}): Wald {test.statistic:.1f}, {test.df} df, p {p}.")
-        return "\n".join(lines)
+            p = pvalue_words(test.pvalue)
+            lines.append(f"Test of no weighting ({null}): Wald {test.statistic:.1f}, {test.df} df, {p}.")
+        return lines

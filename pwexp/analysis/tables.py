@@ -3,9 +3,12 @@
 import math
 import re
 import textwrap
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
+
+from pwexp.files import csv_text
 
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -30,16 +33,28 @@ def number(value: Any) -> str:
     return f"{value:.3f}" if value == 0 or 0.01 <= abs(value) < 1e9 else f"{value:.2g}"
 
 
-def wrapped(text: str) -> str:
+def with_interval(table: pd.DataFrame, name: str, form: Callable[[float], str] = number) -> list[str]:
+    """Return "x (low to high)" from the columns ``name``, ``name_lower`` and ``name_upper``."""
+    columns = zip(table[name], table[f"{name}_lower"], table[f"{name}_upper"], strict=True)
+    return [form(x) + (f" ({form(low)} to {form(high)})" if low < high else "") for x, low, high in columns]
+
+
+def pvalue_words(pvalue: float) -> str:
+    """Return "p = 0.031" or "p < 0.0001"."""
+    return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
+
+
+def wrapped(text: str, bullet: str = "") -> str:
     """Fold a paragraph for a terminal."""
-    return textwrap.fill(text, 100, break_on_hyphens=False)
+    indent = " " * len(bullet)
+    return textwrap.fill(text, 100, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def as_text(table: pd.DataFrame) -> str:
     """Return aligned columns, words to the left and numbers to the right."""
-    rows = _cells(table)
+    rows = cells(table)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    layout = list(zip(widths, _alignment(table), strict=True))
+    layout = list(zip(widths, alignment(table), strict=True))
     return "\n".join(
         "  ".join(
             cell.rjust(width) if side == "r" else cell.ljust(width)
@@ -54,16 +69,32 @@ def as_latex(table: pd.DataFrame) -> str:
     header, *body = (
         " & ".join(re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(c, c) for c in cell)) for cell in row)
         + r" \\"
-        for row in _cells(table)
+        for row in cells(table)
     )
-    begin = rf"\begin{{tabular}}{{{''.join(_alignment(table))}}}"
+    begin = rf"\begin{{tabular}}{{{''.join(alignment(table))}}}"
     return "\n".join([begin, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
 
 
-def _cells(table: pd.DataFrame) -> list[list[str]]:
+def table_files(tables: Mapping[str, pd.DataFrame], simulated: bool) -> dict[str, str]:
+    """Return each table as CSV and as LaTeX, by file name, marked if it comes from simulated answers."""
+    files = {}
+    for name, table in tables.items():
+        files[f"{name}.csv"] = marked_csv(table, simulated)
+        files[f"{name}.tex"] = "% From simulated answers.\n" * simulated + as_latex(table)
+    return files
+
+
+def marked_csv(table: pd.DataFrame, simulated: bool) -> str:
+    """Return CSV, with a column that says so if the table comes from simulated answers."""
+    return csv_text(table.assign(simulated=True) if simulated else table)
+
+
+def cells(table: pd.DataFrame) -> list[list[str]]:
+    """Return the header and the rows as text."""
     body = [[number(value) for value in row] for row in table.astype(object).to_numpy().tolist()]
     return [[str(column).replace("_", " ") for column in table.columns], *body]
 
 
-def _alignment(table: pd.DataFrame) -> list[str]:
+def alignment(table: pd.DataFrame) -> list[str]:
+    """Return ``r`` for each column of numbers, and ``l`` for the others."""
     return ["r" if pd.api.types.is_numeric_dtype(dtype) else "l" for dtype in table.dtypes]

@@ -37,18 +37,20 @@ def command(
     from dataclasses import replace
 
     from pwexp import analysis, files
+    from pwexp.analysis.fit_file import earlier_fit
     from pwexp.responses import read_responses
 
     responses = read_responses(file, **layout)
+    overwrite = force or bool(out and earlier_fit(out, responses.source))
+    wanted = [path for path in (out, tables and tables / "estimates.csv") if path]
+    files.require_writable(wanted, overwrite=overwrite, inputs=[file])
     result = analysis.fit(responses, **settings)
     if compare_families:
         shared = {name: settings[name] for name in ("by_domain", "lapse", "seed", "jobs", "progress")}
-        result = replace(
-            result, tables={**result.tables, "families": analysis.compare_families(responses, **shared)}
-        )
-    record = files.json_text(result.to_dict())
-    if out:
-        files.write_file(out, record, overwrite=force, inputs=[file])
+        families = analysis.compare_families(responses, **shared)
+        result = replace(result, tables={**result.tables, "families": families})
     if tables:
-        files.write_folder(tables, result.summary().files(), overwrite=force, inputs=[file])
-    click.echo(record.rstrip() if as_json else result.summary().body())
+        files.write_folder(tables, result.summary().files(), overwrite=overwrite, inputs=[file])
+    if out:
+        result.save(out, overwrite=overwrite)
+    click.echo(files.json_text(result.to_dict()).rstrip() if as_json else result.summary().body())

@@ -1,0 +1,50 @@
+"""``pwexp analyze``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pwexp.cli.fitting import fitting_options
+from pwexp.cli.reading import reading_options
+
+
+@click.command("analyze", short_help="Fit, predict, compare, and write the report.")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--out", required=True, type=click.Path(path_type=Path), help="The folder to write.")
+@click.option("--n", type=int, help="The population to predict for.  [default: the study's, or 100]")
+@click.option("--r", type=float, multiple=True, help="An expected total to predict for. Can be repeated.")
+@click.option("--policies", type=click.Path(path_type=Path), help="A file of named policies to rank.")
+@fitting_options
+@click.option("--force", is_flag=True, help="Replace files that are not from an analysis of this file.")
+@reading_options
+def command(
+    file: Path,
+    out: Path,
+    n: int | None,
+    r: tuple[float, ...],
+    policies: Path | None,
+    settings: dict[str, Any],
+    force: bool,
+    layout: dict[str, Any],
+) -> None:
+    """Write report.html, fit.json, predictions.csv and comparison.csv, with tables and figures.
+
+    \b
+    Example:
+      pwexp analyze sample_data/responses.csv --out results
+    """
+    from pwexp.report.analyzing import analyze, exclusions_beside
+    from pwexp.responses import read_responses
+
+    analysis = analyze(
+        read_responses(file, **layout),
+        out=out,
+        n=n,
+        r=r or None,
+        policies=policies,
+        exclusions=exclusions_beside(file),
+        overwrite=force,
+        **settings,
+    )
+    click.echo(f"{analysis.as_text()}\n\nOpen {out / 'report.html'} in a browser.")

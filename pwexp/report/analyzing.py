@@ -1,0 +1,166 @@
+"""The main job: fit w, predict the preferred policies, and compare them with those observed."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwexp.allocation.tiers import DOMAINS, Allocation
+from pwexp.analysis.comparison import Comparison, NothingToCompareError, compare_responses
+from pwexp.analysis.fitting import Data, fit
+from pwexp.analysis.prediction import Prediction, predict_from
+from pwexp.analysis.result import FitResult
+from pwexp.choice.trials import AllocationTrial
+from pwexp.errors import InputError, PwexpWarning, emit, require_count
+from pwexp.files import read_table
+from pwexp.platforms.importing import exclusions_path
+from pwexp.report.folder import require_free
+from pwexp.report.result import Analysis
+from pwexp.responses import read_policies, read_responses
+from pwexp.responses.table import Responses
+
+Total = float | Fraction
+
+
+def analyze(
+    data: Data,
+    *,
+    out: str | Path | None = None,
+    n: int | None = None,
+    r: Total | Sequence[Total] | None = None,
+    policies: Any = None,
+    exclusions: str | Path | pd.DataFrame | None = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> Analysis:
+    """Fit, predict and compare, and write the tables and the report if ``out`` is given.
+
+    Args:
+        data: A response file, a DataFrame, or the result of :func:`read_responses`.
+        out: The folder to write. An earlier analysis of a file of the same name is replaced.
+        n: The population to predict for. The default is the study's, or else 100.
+        r: The expected totals to predict for. The default is a small, a middling and a large one.
+        policies: A menu to rank, as :func:`predict` takes it.
+        exclusions: The table that :func:`import_responses` made. By default it is looked for beside the file.
+        overwrite: Replace files in ``out`` whatever made them.
+        settings: Keywords of :func:`fit`, such as ``level`` and ``seed``.
+
+    Example:
+        >>> analysis = analyze("sample_data/responses.csv", out="results")  # doctest: +SKIP
+        >>> analysis.fit.params, analysis.comparison.verdict  # doctest: +SKIP
+    """
+    responses = read_responses(data)
+    inputs = tuple(
+        Path(item) for item in (responses.source, data, policies) if isinstance(item, str | os.PathLike)
+    )
+    if out is not None:
+        require_free(Path(out), responses.source, overwrite, inputs)
+    menu = None if policies is None else read_policies(policies)
+    n, totals = _population_and_totals(responses, menu, n, r)
+    if exclusions is None and isinstance(data, str | os.PathLike):
+        exclusions = exclusions_beside(data)
+    excluded, stale = _exclusions(exclusions, responses)
+
+    result = fit(responses, **settings)
+    predictions, unpredicted = _predictions(result, n, totals, menu)
+    comparison: Comparison | None = None
+    why_not = ""
+    try:
+        comparison = compare_responses(responses, fit=result, seed=result.provenance.seed)
+    except NothingToCompareError as error:
+        why_not = str(error)
+
+    sources = [result, *predictions, *([comparison] if comparison else [])]
+    cautions = {str(c): c for c in (*(c for source in sources for c in source.cautions), *stale)}
+    analysis = Analysis(
+        fit=result,
+        predictions=tuple(predictions),
+        comparison=comparison,
+        why_no_comparison=why_not,
+        exclusions=excluded,
+        cautions=tuple(cautions.values()),
+        notes=tuple(unpredicted),
+        inputs=inputs,
+    )
+    emit(caution for text, caution in cautions.items() if text not in result.warnings)
+    if out is not None:
+        analysis.save(out, overwrite=overwrite)
+    return analysis
+
+
+def exclusions_beside(file: str | os.PathLike[str]) -> Path | None:
+    """Return the table of exclusions that ``import`` left beside a response file, if there is one."""
+    path = exclusions_path(file)
+    return path if path.is_file() else None
+
+
+def _population_and_totals(
+    responses: Responses, menu: dict[str, Allocation] | None, n: int | None, r: Total | Sequence[Total] | None
+) -> tuple[int, list[Total]]:
+    """Default to what the study asked about, where a prediction needs the least extrapolation."""
+    asked = [responses.trials[code] for code in np.unique(responses.trial_codes)]
+    trials = [trial for trial in asked if isinstance(trial, AllocationTrial)]
+    if n is None:
+        usual = Counter(trial.population for trial in trials).most_common(1)
+        n = max([usual[0][0] if usual else 100, *(policy.people for policy in (menu or {}).values())])
+    n = require_count("n", n)
+    if r is not None:
+        totals = list(r) if isinstance(r, Sequence | np.ndarray) else [r]
+    elif menu:
+        totals = [next(iter(menu.values())).total]
+    else:
+        seen = {round(trial.options[0].total) for trial in trials[:2000]}
+        within = sorted(total for total in (seen or {1, n // 10, n // 2}) if 0 < total < n) or [n / 2]
+        totals = [within[0], within[len(within) // 2], within[-1]]
+    for total in totals or [None]:
+        if not isinstance(total, int | float | Fraction | np.number) or not 0 < total <= n:
+            raise InputError(
+                f"r is {total}, but must be above 0 and at most the population n, which is {n:,}."
+            )
+    return n, list(dict.fromkeys(totals))
+
+
+def _predictions(
+    result: FitResult, n: int, totals: list[Total], menu: dict[str, Allocation] | None
+) -> tuple[list[Prediction], list[str]]:
+    predictions, notes = [], []
+    for domain in DOMAINS:
+        try:
+            result.weighting(domain)
+        except InputError as error:
+            notes.append(f"No policy is predicted for a {domain}. {error}")
+            continue
+        for total in totals:
+            policies = menu if total == totals[0] else None
+            seed = result.provenance.seed
+            predictions.append(
+                predict_from(result, domain=domain, n=n, r=total, policies=policies, seed=seed)
+            )
+    return predictions, notes
+
+
+def _exclusions(
+    source: str | Path | pd.DataFrame | None, responses: Responses
+) -> tuple[pd.DataFrame | None, list[PwexpWarning]]:
+    """Return the table, unless it no longer adds up to the participants in the file."""
+    if source is None:
+        return None, []
+    columns = ["description", "excluded", "remaining"]
+    table = read_table(source, expect=columns)
+    present = responses.table["participant"].nunique()
+    try:
+        steps = table.frame[columns].astype({"excluded": int, "remaining": int})
+        if steps["remaining"].iloc[-1] == present:
+            return steps, []
+    except (KeyError, IndexError, ValueError):
+        pass
+    message = (
+        f"{table.name} does not end with the {present:,} participants of {responses.source}, so the report "
+        "leaves it out. Import again, or report the exclusions by hand."
+    )
+    return None, [PwexpWarning(message)]

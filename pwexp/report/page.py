@@ -1,0 +1,125 @@
+"""The HTML report: one file that needs no network, and in which users' text is always escaped."""
+
+import base64
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+
+from pwexp.analysis.comparison import Comparison
+from pwexp.analysis.prediction import Prediction
+from pwexp.analysis.tables import alignment, cells, with_interval
+from pwexp.designs.icons import icon_array
+from pwexp.report import sentences
+from pwexp.report.result import Analysis
+
+_MOST_ROWS = 120
+_MEANINGS = {
+    "alpha": "curvature of w; below 1, small chances loom large",
+    "beta": "elevation of w; below 1, every chance weighs more",
+    "gamma": "curvature of w; below 1, small chances loom large",
+    "delta": "elevation of w; above 1, every chance weighs more",
+    "sensitivity": "how consistently people choose; 0 is guessing",
+    "curvature": "of the value of outcomes; below 1, each further unit counts less",
+    "loss_aversion": "the weight of a loss beside an equal gain",
+    "noise": "scatter of stated prices, as a share of the lottery's range",
+    "eta": "liking for equal chances; negative for concentration",
+    "lapse": "share of answers given at random",
+}
+
+
+def report_html(analysis: Analysis, figures: Mapping[str, bytes]) -> str:
+    """Return the page, with the SVG among ``figures`` inside it."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pwexp.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(cells=cells, alignment=alignment, most_rows=_MOST_ROWS)
+    result, summary = analysis.fit, analysis.fit.summary()
+    tables = summary.tables
+    estimates = tables.pop("estimates")
+    tables.pop("bootstrap", None)
+    if "participants" in tables:
+        shown = ["participant", *result.person_names, "class", "flags"]
+        tables["participants"] = tables["participants"].filter(shown)
+    return environment.get_template("report.html").render(
+        analysis=analysis,
+        fit=result,
+        title=sentences.title(analysis),
+        methods=sentences.methods(analysis),
+        sample=_sample(analysis),
+        estimates=estimates.rename(columns={"lower": "95% from", "upper": "to"}),
+        meanings={name: text for name, text in _MEANINGS.items() if name in _stems(estimates["parameter"])},
+        legend=summary.legend(),
+        tables=tables,
+        policies=[_policy(prediction) for prediction in analysis.predictions],
+        policy_notes=list(dict.fromkeys(note for p in analysis.predictions for note in p.notes)),
+        compared=analysis.comparison and _compared(analysis.comparison),
+        figures={
+            name.removesuffix(".svg"): "data:image/svg+xml;base64," + base64.b64encode(data).decode()
+            for name, data in figures.items()
+            if name.endswith(".svg")
+        },
+    )
+
+
+def _stems(names: pd.Series) -> set[str]:
+    return {name.removesuffix("_harm").removesuffix("_benefit") for name in names}
+
+
+def _sample(analysis: Analysis) -> pd.DataFrame:
+    result = analysis.fit
+    rows = {"Participants with fitted answers": result.n_participants, "Answers fitted": result.nobs}
+    rows |= {f"Rows not fitted: {reason}": count for reason, count in result.provenance.unused.items()}
+    return pd.DataFrame({"sample": list(rows), "count": list(rows.values())})
+
+
+def _policy(prediction: Prediction) -> dict[str, Any]:
+    solution, menu = prediction.solution, prediction.menu
+    if menu is not None:
+        menu = menu[["rank", "policy", "perceived_total"]].assign(
+            **{"vote share (95%)": with_interval(menu, "vote_share", _percent)}
+        )
+    return {
+        "solution": solution,
+        "findings": prediction.findings,
+        # pwexp's own markup, which holds no text of the user's.
+        "picture": "" if solution.all_tie else Markup(icon_array(solution.allocation, solution.n)),
+        "menu": menu,
+    }
+
+
+def _compared(comparison: Comparison) -> dict[str, Any]:
+    trials, transfer = comparison.trials, comparison.transfer
+    shares = None
+    if len(trials):
+        shares = trials[["trial", "domain", "policy"]].assign(
+            **{f"{name} (95%)": with_interval(trials, name, _percent) for name in ("observed", "predicted")},
+            **{
+                "p (Holm)": [
+                    "-" if pd.isna(p) else "< 0.0001" if p < 1e-4 else f"{p:.2g}" for p in trials["p_holm"]
+                ]
+            },
+        )
+        shares.loc[trials["trial"].duplicated(), ["trial", "domain", "p (Holm)"]] = ""
+    guessing = pd.DataFrame([{"model": "guessing", **comparison.chance}])
+    return {
+        "shares": shares,
+        "models": _scores(pd.concat([comparison.models, guessing], ignore_index=True)),
+        "own": None if comparison.own is None else _scores(comparison.own),
+        "transfer": transfer and _scores(transfer.scores),
+    }
+
+
+def _scores(table: pd.DataFrame) -> pd.DataFrame:
+    shown = table[["model", "log_score", "brier_score", "hit_rate", "rank_agreement", "difference"]]
+    return shown.assign(model=table["model"].str.replace("_", " "), error=table["difference_error"])
+
+
+def _percent(share: float) -> str:
+    return "-" if pd.isna(share) else f"{share:.0%}"

@@ -1,0 +1,128 @@
+"""The report's own sentences, made from the numbers: the finding and the methods."""
+
+import platform
+from importlib.metadata import version
+
+from pwexp.analysis.diagnostics import listed
+from pwexp.analysis.result import FitResult
+from pwexp.analysis.tables import number, pvalue_words
+from pwexp.errors import InputError
+from pwexp.report.result import Analysis
+
+_TITLES = {
+    "supported": "Probability weighting predicts these policy preferences",
+    "not_supported": "Probability weighting does not explain these policy preferences",
+    "cannot_tell": "These data cannot tell whether weighting explains policy preferences",
+}
+_LEVELS = {
+    "pooled": "one set of parameters for all participants",
+    "individual": "parameters for each participant, summarised by their medians",
+    "hierarchical": "correlated log-normal parameters across participants (marginal likelihood)",
+    "classes": "latent classes of participants",
+}
+_KINDS = {
+    "allocation": "Choices and rankings of allocations followed a rank-ordered logit in the logarithm of the "
+    "perceived total; the paper has no model of answers, so this part is an assumption of pwexp.",
+    "lottery": "Choices between personal lotteries followed a logit in their cumulative prospect theory values.",
+    "certainty": "Certainty equivalents were normal around the cumulative prospect theory price.",
+}
+
+
+def title(analysis: Analysis) -> str:
+    """Return the verdict in a line."""
+    if "allocation" not in analysis.fit.coverage.kinds:
+        return "Probability weighting in personal lotteries, and the policies that it predicts"
+    return _TITLES[analysis.comparison.verdict if analysis.comparison else "cannot_tell"]
+
+
+def findings(analysis: Analysis) -> list[str]:
+    """Return the verdict, the fitted w, and the policies that it predicts at the first total."""
+    comparison, result = analysis.comparison, analysis.fit
+    verdict = (
+        comparison.verdict_sentence
+        if comparison
+        else f"There is no comparison with observed preferences. {analysis.why_no_comparison}"
+    )
+    first = [p for p in analysis.predictions if p.solution.r == analysis.predictions[0].solution.r]
+    predicted = " ".join(prediction.findings[0] for prediction in first)
+    sentences = [verdict, _about_w(result)]
+    if predicted and not (comparison and comparison.verdict == "not_supported"):
+        sentences.append(predicted)
+    elif predicted:
+        sentences[-1] = (
+            f"The estimates should therefore not be read as a measure of weighting. {sentences[-1]}"
+        )
+    return [*sentences, *analysis.notes]
+
+
+def methods(analysis: Analysis) -> str:
+    """Return a paragraph for a paper's methods section."""
+    result, origin, comparison = analysis.fit, analysis.fit.provenance, analysis.comparison
+    options = result.options
+    extras = [
+        *["separate functions for harms and benefits"] * options.by_domain,
+        *["a share of random answers"] * options.lapse,
+        *["a liking for equal chances"] * options.equality,
+        *(f"effects of {covariate}" for covariate in (options.group, options.formula) if covariate),
+        *(f"{name} fixed at {value:g}" for name, value in result.fixed.items()),
+        *(
+            f"{name} at {side} {end:g}"
+            for name, ends in options.bounds.items()
+            for side, end in zip(("least", "most"), ends, strict=True)
+            if end is not None
+        ),
+    ]
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas", "statsmodels"))
+    sentences = [
+        f"The {result.family.name} weighting function was fitted by maximum likelihood to {result.nobs:,} "
+        f"{'simulated ' * origin.simulated}answers of {result.n_participants:,} participant"
+        f"{'s' * (result.n_participants != 1)}, with {listed([_LEVELS[result.level], *extras])}.",
+        *(_KINDS[kind] for kind in result.coverage.kinds),
+        result.summary().legend()[0],
+        "Preferred policies are the global optima of the perceived total of Heidari, Barocas, Kleinberg and "
+        "Levy (On Modeling Human Perceptions of Allocation Policies with Uncertain Outcomes).",
+    ]
+    if analysis.predictions:
+        sentences.append(
+            f"Their uncertainty comes from {analysis.predictions[0].draws:,} draws of the estimates."
+        )
+    if comparison:
+        sentences += [
+            comparison.findings[0],
+            "The best model is the one with the fewest parameters among those within two standard errors, or "
+            "two log-likelihood units, of the top score.",
+        ]
+    sentences.append(
+        f"The analysis used pwexp {origin.version} (Python {platform.python_version()}, {libraries}) with "
+        f"seed {origin.seed}. The input was {origin.source}, with SHA-256 checksum {origin.checksum}."
+    )
+    return " ".join(sentences)
+
+
+def _about_w(result: FitResult) -> str:
+    names, limits = result.weighting_names, result.conf_int()
+    if not names:
+        return "No parameter of the weighting function w was estimated: it was held fixed."
+    if limits.loc[names].isna().any(axis=None):
+        values = listed([f"{name} {number(result.params[name])}" for name in names])
+        return (
+            f"These answers do not give reliable limits for the weighting function w. The fit ended at {values}, "
+            "but other values may fit as well, so read the warnings before using them."
+        )
+    values = listed(
+        [
+            f"{name} {number(result.params[name])} ({'95% interval ' * (name == names[0])}"
+            f"{number(limits.at[name, 0])} to {number(limits.at[name, 1])})"
+            for name in names
+        ]
+    )
+    whose = "The fitted" if result.level == "pooled" else "The typical person's"
+    text = f"{whose} weighting function w has {values}."
+    if test := result.linear_test:
+        verb = "differs" if test.pvalue < 0.05 else "does not clearly differ"
+        text += f" It {verb} from a straight line ({pvalue_words(test.pvalue)})."
+    try:
+        small, large = 100 * result.weighting()([0.01, 0.9])
+    except InputError:  # one w for each domain, or one outside its family's range
+        return text
+    return f"{text} Under it, a chance of 1% counts like {small:.2g}%, and a chance of 90% like {large:.0f}%."
