@@ -28,7 +28,7 @@ from pwexp.errors import InputError, emit
 from pwexp.weighting import Prelec
 
 _ORDER = ("practice", "main", "calibration", "lottery", "policy", "check")
-# Candidates for each block and domain. Four times as many gain the default study under 2% in precision.
+# Candidates for each block and domain; the search takes time in proportion.
 _CANDIDATES = 1000
 
 

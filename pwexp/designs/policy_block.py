@@ -2,8 +2,8 @@
 
 Each model in turn is taken as true, and each rival that does not contain it is fitted to the answers
 that the fitted trials would then get. A policy trial is worth the Kullback-Leibler divergence between
-the two predictions. Trials are picked one by one to raise the sum of ln(total divergence) over these
-contests, which helps the closest contest most.
+the two predictions. Trials are picked one by one to raise the harmonic mean of the contests' total
+divergences, which the closest contest decides.
 """
 
 from collections import Counter
@@ -23,7 +23,7 @@ _LINEAR = (1.0, 1.0, 1.0, 0.0)
 _LOWER, _UPPER = np.array([0.05, 0.05, 0.01, -20.0]), np.array([5.0, 5.0, 200.0, 20.0])
 _FREE = {"expected_value": (0, 0, 1, 0), "equality": (0, 0, 1, 1), "weighting": (1, 1, 1, 0)}
 _ETA = 1.0
-_REPEATED_OPTION = 0.15
+_REPEATED_OPTION = 0.05
 
 
 def choose_policies(
@@ -52,7 +52,7 @@ def choose_policies(
         divergence, cost = worth[id(trials)]
         used = Counter(id(option) for trial in chosen for option in trial.options)
         repeats = np.array([sum(used.get(id(option), 0) for option in trial.options) for trial in trials])
-        score = np.log(total + divergence).sum(axis=1) - 3 * cost - _REPEATED_OPTION * repeats
+        score = -np.log((1 / (total + divergence)).sum(axis=1)) - cost - _REPEATED_OPTION * repeats
         pick = first_best(score + 100 * preferred)
         chosen.append(trials[pick])
         total = total + divergence[pick]

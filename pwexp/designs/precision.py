@@ -39,6 +39,10 @@ def expected_errors(
     flat = strengths <= 1e-12 * max(strengths[-1], 1)
     errors = scale * np.sqrt(directions[:, ~flat] ** 2 @ (1 / strengths[~flat]))
     errors[(np.abs(directions[:, flat]) > 1e-6).any(axis=1)] = np.inf
+    # At alpha = beta = 1, equal totals leave only the sensitivity flat. The other errors would then look
+    # small, but they are proportional to that unknown sensitivity.
+    if names[-1] == "sensitivity" and np.isinf(errors[-1]):
+        errors[:] = np.inf
     return dict(zip(names, errors.tolist(), strict=True))
 
 

@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pwexp.allocation import Allocation, perceived_total, solve
+from pwexp.analysis import fit
 from pwexp.choice.trials import AllocationTrial
-from pwexp.designs import design, efficient
+from pwexp.designs import design, efficient, simulate
 from pwexp.designs.candidates import option_sets
 from pwexp.designs.options import dominates, option_pool
 from pwexp.designs.resolving import resolve_definition
@@ -83,7 +84,7 @@ def test_expected_errors_of_the_classic_pairs_match_the_known_figures():
         pairs = design({"domains": ["harm"], "trials": [{"options": p} for p in combinations(FOUR, 2)]})
     errors = [pairs.expected_errors(1000, {"alpha": alpha})["alpha"] for alpha in (0.65, 0.85)]
     assert errors == pytest.approx([0.18, 0.27], abs=0.006)
-    assert pairs.expected_errors(1000, {"alpha": 1})["sensitivity"] == math.inf
+    assert (pairs.expected_errors(1000, {"alpha": 1}) == math.inf).all()
 
 
 def test_expected_errors_count_rankings_and_lotteries():
@@ -254,3 +255,27 @@ def test_a_design_that_cannot_measure_the_model_warns(definition, message):
 def test_an_impossible_request_is_refused_with_the_cause(definition, message):
     with pytest.raises(InputError, match=message):
         design(definition)
+
+
+@pytest.mark.parametrize(
+    ("truth", "rival"),
+    [
+        (PRIOR | {"alpha": 1.0, "eta": 1.0}, {"family": "linear"}),
+        (PRIOR, {"family": "linear", "equality": True}),
+        (PRIOR | {"eta": 1.0}, {}),
+    ],
+)
+def test_the_policy_block_tells_the_true_model_from_a_fitted_rival(study, truth, rival):
+    answers = simulate(study, participants=1000, parameters=truth)
+    fitted = {"alpha": 1.0, "beta": 1.0} | fit(answers, **rival).parameters
+    mean = variance = 0.0
+    for item in (item for item in study.items if item.block == "policy"):
+        orders = list(permutations(range(len(item.trial.options)), item.depth))
+        true, other = (
+            np.array([plain_model.log_probability(item.trial, order, theta) for order in orders])
+            for theta in (truth, fitted)
+        )
+        lead = np.exp(true) @ (true - other)
+        mean, variance = mean + lead, variance + np.exp(true) @ (true - other - lead) ** 2
+    # To lead by two errors nine times in ten, 200 participants must expect to lead by 3.3.
+    assert mean / (variance / 200) ** 0.5 > 4
