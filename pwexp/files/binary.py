@@ -117,6 +117,9 @@ def _read_labelled(blob: Blob, form: str, reader: str, encoding: str | None) -> 
         _, about = read(str(path), metadataonly=True, encoding=encoding)
         limits.require_shape(blob.name, about.number_rows or 0, about.number_columns)
         frame, about = read(str(path), encoding=encoding)
+    frame = frame.astype(
+        {name: "float32" for name, kind in about.readstat_variable_types.items() if kind == "float"}
+    )
     # These programs store text as numbers with labels. Labels on only some values mark a scale's ends.
     for column, labels in about.variable_value_labels.items():
         if frame[column].dropna().isin(labels).all() and len(set(labels.values())) == len(labels):

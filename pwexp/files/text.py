@@ -83,7 +83,7 @@ def parse_json(text: str, *, name: str) -> Any:
 def parse_toml(path: PathLike | Blob) -> dict[str, Any]:
     """Return the values of a TOML file in any usual encoding, or say where it is broken."""
     blob = load(path, limit=limits.TOML_BYTES)
-    text = re.sub(r"\r+\n?", "\n", decode(blob.data, name=blob.name))
+    text = re.sub(r"\r{1,2}\n|\r", "\n", decode(blob.data, name=blob.name))
     # The parser's time grows with the square of a dotted key's length.
     if re.search(rf"""(?m)^[\[ \t]*+(?:[\w"' -]++\.){{{limits.NESTING}}}[\w"' .-]*+[=\]]""", text):
         raise _too_deep(blob.name)

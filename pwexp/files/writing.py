@@ -59,13 +59,15 @@ def require_writable(
     sources = [Path(item) for item in inputs if isinstance(item, str | os.PathLike) and Path(item).exists()]
     taken = []
     for path in map(Path, paths):
-        if path.is_dir():
+        # Resolved, since "new/../in.csv" names in.csv although the folder "new" is not there yet.
+        target = path.resolve()
+        if target.is_dir():
             raise InputError(f"{path} is a folder, so no file can have that name. Choose another name.")
-        parent = next(parent for parent in path.absolute().parents if parent.exists())
+        parent = next(parent for parent in target.parents if parent.exists())
         if not parent.is_dir():
             raise InputError(f"{parent} is a file, so nothing can be written into it. Choose another name.")
-        if path.is_file():
-            if any(map(path.samefile, sources)):
+        if target.is_file():
+            if any(map(target.samefile, sources)):
                 raise InputError(f"{path} is an input, and is never overwritten. Choose another name.")
             taken.append(path)
     if taken and not overwrite:

@@ -14,6 +14,7 @@ _PARTS = {"allocation": "{}", "outcomes": "{}_outcomes", "probs": "{}_probs"}
 _KEYS = ("participant", "trial", "block", "domain")
 _ANSWERS = ("chosen", "rank", "choice")
 _MOST_SITTINGS = 100
+_SITTING = re.compile("session|sitting|wave|round|repetition", re.IGNORECASE)
 
 
 def is_long(sheet: Sheet) -> bool:
@@ -36,6 +37,8 @@ def widen(sheet: Sheet) -> None:
         labels.codes
     ]
     sheet.flag(place < 0, "options", "The option has no label. Fill it in.", "option")
+    described = np.any([sheet.text(name).where() for name in _PARTS], axis=0)
+    sheet.flag(~described, "options", "The row describes no option. Fill it in, or delete the row.", parts[0])
     sets, first = _find_sets(sheet, place)
     repeated = _is_repeat([sets, place])
     message = "The participant has this option of this trial twice. Delete one row, or add a session column."
@@ -93,12 +96,21 @@ def _find_sets(sheet: Sheet, place: Codes) -> tuple[Codes, Codes]:
     keys += [sheet.text(name).map(str.lower).codes for name in _KEYS[2:]]
     sets, first = combine(keys)
     repeats = _is_repeat([sets, place]).sum()
-    for name, column in sheet.columns.items():
-        if repeats and name not in (*_PARTS, *_ANSWERS, "option") and len(column.values) <= _MOST_SITTINGS:
-            finer, starts = combine([sets, column.codes])
-            left = _is_repeat([finer, place]).sum()
-            if left < repeats and (np.bincount(finer) == 1).sum() <= (np.bincount(sets) == 1).sum():
-                sets, first, repeats = finer, starts, left
+    if not repeats:
+        return sets, first
+    others = {
+        name: column.codes
+        for name, column in sheet.columns.items()
+        if name not in (*_PARTS, *_ANSWERS, "option") and len(column.values) <= _MOST_SITTINGS
+    }
+    # A counterbalanced screen position parts repeats too, but wrongly. It changes from row to row.
+    for name in sorted(
+        others, key=lambda name: (not _SITTING.search(name), np.count_nonzero(np.diff(others[name])))
+    ):
+        finer, starts = combine([sets, others[name]])
+        left = _is_repeat([finer, place]).sum()
+        if left < repeats and (np.bincount(finer) == 1).sum() <= (np.bincount(sets) == 1).sum():
+            sets, first, repeats = finer, starts, left
     return sets, first
 
 

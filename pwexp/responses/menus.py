@@ -15,6 +15,7 @@ from pwexp.responses.layout import Layout
 from pwexp.responses.sheet import Sheet
 from pwexp.responses.values import BadValue, parse_number, show
 
+_TOTALS = ("total", "grand total", "sum", "summe", "gesamt", "somme", "totaal", "totale", "all")
 _SYNONYMS = {"name": "policy", "tiers": "allocation"}
 
 
@@ -37,6 +38,10 @@ def read_priorities(
 
     priorities = table.numbers("priority", parse)
     table.flag(~table.text("priority").where(), "number", "The priority is missing. Fill it in.", "priority")
+    footer = people.where(lambda name: name.lower().strip(": ") in _TOTALS) & np.isclose(
+        2 * priorities, priorities.sum()
+    )
+    table.flag(footer, "name", "The row is the total of the others, and not a person. Delete it.", "person")
     table.finish()
     return pd.Series(priorities, index=pd.Index(people.array(), name="person"), name="priority")
 

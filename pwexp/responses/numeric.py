@@ -84,7 +84,7 @@ def _join(
 
 def _amount_parser(sheet: Sheet, name: str, part: str) -> Callable[[str], str]:
     notation = sheet.notation(name)
-    return lambda text: str(parse_count(text)) if part == "people" else plain_number(text, notation)
+    return lambda text: str(parse_count(text, notation)) if part == "people" else plain_number(text, notation)
 
 
 def _cells(pairs: list[tuple[str, str]], part: str, implied: bool) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,9 @@ def _read_allocations(
         questions.columns["domain"][blank] = sheet.layout.domain
     else:
         sheet.flag(blank, "domain", "The domain is empty. Write harm or benefit.", "domain")
-    population = sheet.numbers("population", parse_count, rows)
+    population = sheet.numbers(
+        "population", partial(parse_count, notation=sheet.notation("population")), rows
+    )
     population[~sheet.text("population").where()] = sheet.layout.population or listed.max(initial=1)
     check_population(sheet, rows, population, listed)
     population[~rows] = math.nan

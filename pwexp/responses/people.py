@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwexp.errors import InputError
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.tables import UNNAMED, frame_rows
 from pwexp.responses.cells import code_key
@@ -17,7 +16,7 @@ from pwexp.responses.values import FALSE, NOT_AVAILABLE, TRUE, BadValue, parse_n
 
 _ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")
 # Leading zeros and very long numbers mark an id, and a slash a date or a label.
-_NO_QUANTITY = re.compile(r"^0[0-9]|^[0-9]{16}|/|^\(", re.MULTILINE)
+_NO_QUANTITY = re.compile(r"^0[0-9]|^[0-9]{16}|^[0-9]+/[0-9]+$|^\(", re.MULTILINE)
 _FEW_LEVELS = 20
 
 
@@ -135,13 +134,21 @@ def _typed(sheet: Sheet, name: str, column: Column) -> Any:
 def _numbers(sheet: Sheet, name: str, column: Column) -> Any:
     if _NO_QUANTITY.search("\n".join(column.values)):
         return None
-    notation = sheet.notation(name)
-    try:
-        return np.array([parse_number(value, notation) if value else np.nan for value in column.values])
-    except InputError as error:
-        if getattr(error, "kind", "") == "ambiguous":
-            sheet.note("covariate", f"{error} Until then the column is text.", name, severity="caution")
-        return None
+    notation, numbers, faults, ambiguous = sheet.notation(name), [], {}, False
+    for code, value in enumerate(column.values):
+        try:
+            numbers.append(parse_number(value, notation) if value else np.nan)
+        except BadValue as fault:
+            faults[code] = BadValue("covariate", f"{fault} Until then the whole column counts as text.")
+            ambiguous |= fault.kind == "ambiguous"
+            if len(faults) > _FEW_LEVELS:
+                break
+    if not faults:
+        return np.array(numbers)
+    # A few words among many numbers are slips. Otherwise the column is text, and nothing is wrong.
+    if ambiguous or len(faults) < min(np.isfinite(numbers).sum(), _FEW_LEVELS):
+        sheet.flag_each(column.codes, faults, name, severity="caution")
+    return None
 
 
 def keep_types(covariates: dict[str, Any], frame: pd.DataFrame, rows: Codes) -> None:

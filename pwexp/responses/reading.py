@@ -10,6 +10,7 @@ import pandas as pd
 
 from pwexp.choice.trials import Trial
 from pwexp.errors import InputError, PwexpWarning, emit
+from pwexp.files.sources import Blob
 from pwexp.files.tables import Source, load_table
 from pwexp.responses.answers import read_answers
 from pwexp.responses.headers import find_kinds, rename_columns
@@ -67,7 +68,11 @@ def check(source: Source, **layout: Any) -> CheckResult:
     try:
         return _examine(source.table if isinstance(source, Responses) else source, options)[0]
     except InputError as error:
-        name = "the table" if isinstance(source, pd.DataFrame) else str(source)
+        name = (
+            "the table"
+            if isinstance(source, pd.DataFrame)
+            else str(source.name if isinstance(source, Blob) else source)
+        )
         return CheckResult(name, (Problem("file", str(error)),))
 
 

@@ -20,6 +20,7 @@ _RATIO = re.compile(r"-?[0-9]+/[0-9]+")
 _TWO_WAYS = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}(?:,[0-9]{2})*([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_SIGNS.update({code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)})  # Full-width forms.
 _CURRENCY = re.compile(r" ?[$€£¥] ?")
 _MONTH = r"(?:j[aä]n|f[eé][bv]|m[aä]r|mrz|a[pvb]r|m[ae][iyg]|j[uú][nli]|a[uog]|se[pt]|o[ckut]t|nov|d[eéi][czs])\w*\.?"
 _DATE = re.compile(
@@ -103,7 +104,7 @@ def plain_number(text: str, notation: Notation | None) -> str:
         if _RATIO.fullmatch(ratio := re.sub(" */ *", "/", number)) and not percent:
             return ratio
     refuse_date(text)
-    raise BadValue("number", f"{show(text)} is not a number. Write it as 0.25, 1/4 or 25%.")
+    raise BadValue("number", f"{show(text)} is not a number. Write one such as 12, 0.25, 1/4 or 25%.")
 
 
 def to_float(plain: str) -> float:
@@ -134,20 +135,17 @@ def plain_probability(text: str) -> str:
     )
 
 
-def parse_count(text: str) -> int:
-    """Return a number of people. Being whole, ``1,500`` can only be fifteen hundred."""
+def parse_count(text: str, notation: Notation | None = None) -> int:
+    """Return a number of people. Being whole, ``1,500`` can only be fifteen hundred.
+
+    ``notation`` is None within a tier, which is typed by hand and shows nothing of the file's notation.
+    """
     if text.isascii() and text.isdigit() and len(text) <= 15:
         return int(text)
-    two_ways = _TWO_WAYS.fullmatch(text)
-    if two_ways and text.endswith(".000"):
-        raise BadValue(
-            "ambiguous", f"{show(text)} could be {text[:-4]} or {text[:-4]}000. Write one of these."
-        )
-    value = parse_number(text, Notation(".", grouped=True))
+    decimal = notation.decimal if notation else "" if text.endswith(".000") else "."
+    value = parse_number(text, Notation(decimal, grouped=bool(decimal) or not text.endswith("000")))
     if not (0 <= value < 1e15 and value.is_integer()):
-        raise BadValue(
-            "number", f"{show(text)} is not a number of people. Write a whole number, such as 1500."
-        )
+        raise BadValue("number", f"{show(text)} is not a whole number of 0 or more. Write one, such as 1500.")
     return int(value)
 
 

@@ -1,0 +1,76 @@
+import errno
+import os
+from pathlib import Path
+
+import pytest
+
+from pwexp import InputError
+from pwexp.files import write_file, write_folder
+
+OLD = {"fit.json": "old fit", "notes.txt": "mine", "report.html": "old report"}
+NEW = {"fit.json": "new fit", "figures/w.svg": b"<svg/>", "report.html": "new report"}
+
+
+def contents(folder):
+    return {p.relative_to(folder).as_posix(): p.is_file() and p.read_text() for p in folder.rglob("*")}
+
+
+def fail_at(monkeypatch, owner, name, call, error):
+    original, calls = getattr(owner, name), []
+
+    def failing(*arguments):
+        calls.append(arguments)
+        if len(calls) == call:
+            raise error
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, name, failing)
+
+
+def test_overwriting_is_asked_for_and_spares_other_files(tmp_path):
+    write_folder(tmp_path, OLD)
+    with pytest.raises(InputError, match="--force"):
+        write_folder(tmp_path, NEW)
+    assert contents(tmp_path) == OLD
+    write_folder(tmp_path, NEW, overwrite=True)
+    assert contents(tmp_path) == {**OLD, **NEW, "figures": False, "figures/w.svg": "<svg/>"}
+
+
+@pytest.mark.parametrize("call", [1, 2, 3])
+@pytest.mark.parametrize("step", [(os, "fsync"), (Path, "replace")], ids=["saving", "swapping"])
+@pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")])
+@pytest.mark.parametrize("links", [True, False])
+def test_a_failure_at_any_step_leaves_the_folder_as_it_was(tmp_path, monkeypatch, call, step, error, links):
+    write_folder(tmp_path, OLD)
+    fail_at(monkeypatch, *step, call, error)
+    if not links:
+        monkeypatch.setattr(Path, "hardlink_to", lambda *_: (_ for _ in ()).throw(PermissionError()))
+    with pytest.raises(InputError if isinstance(error, OSError) else KeyboardInterrupt):
+        write_folder(tmp_path, NEW, overwrite=True)
+    assert contents(tmp_path) == OLD
+
+
+def test_a_failure_leaves_no_new_folder(tmp_path, monkeypatch):
+    fail_at(monkeypatch, os, "fsync", 2, OSError(errno.ENOSPC, "No space left on device"))
+    with pytest.raises(InputError, match="No space left"):
+        write_folder(tmp_path / "a" / "b", NEW)
+    assert contents(tmp_path) == {}
+
+
+def test_an_input_is_never_overwritten_under_any_name(tmp_path):
+    write_file(tmp_path / "in.csv", "data")
+    (tmp_path / "link.csv").hardlink_to(tmp_path / "in.csv")
+    for name in ("in.csv", "link.csv", "new/../in.csv"):
+        with pytest.raises(InputError, match="is an input"):
+            write_file(tmp_path / name, "x", overwrite=True, inputs=[None, str(tmp_path / "in.csv")])
+    assert contents(tmp_path) == {"in.csv": "data", "link.csv": "data"}
+
+
+def test_impossible_places_are_refused(tmp_path):
+    write_file(tmp_path / "file", "x")
+    with pytest.raises(InputError, match="is a folder"):
+        write_file(tmp_path, "x", overwrite=True)
+    with pytest.raises(InputError, match="is a file"):
+        write_folder(tmp_path / "file", NEW, overwrite=True)
+    with pytest.raises(InputError, match="leads outside"):
+        write_folder(tmp_path / "out", {"../x": "x"})
