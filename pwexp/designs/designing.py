@@ -193,8 +193,8 @@ class _Designer:
 def _require(block: str, domain: Domain, needed: int, available: int, remedy: str) -> None:
     if available < needed:
         raise InputError(
-            f"blocks.{block}.trials needs {needed} distinct {domain} trials, but only {available} "
-            f"exist that the study does not use elsewhere. {remedy}"
+            f"blocks.{block}.trials needs {needed} of the distinct {domain} trials that the definition "
+            f"allows and no other block uses, but there are only {available}. {remedy}"
         )
 
 

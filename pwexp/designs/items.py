@@ -8,6 +8,8 @@ from pwexp.designs.options import dominates
 from pwexp.errors import InputError
 from pwexp.responses.table import UNFITTED_BLOCKS
 
+_LEAST = 1e-15
+
 
 @dataclass(frozen=True)
 class Item:
@@ -36,6 +38,9 @@ class Item:
     def fitted(self) -> bool:
         """Whether a fit uses its answers."""
         return self.block not in UNFITTED_BLOCKS
+
+
+_LEAST = 1e-15
 
 
 def correct_letter(trial: AllocationTrial) -> str:
@@ -75,6 +80,8 @@ def _problem(item: Item, definition: Definition) -> str:
                 f"{option} lists {option.people} people, but the population is {trial.population}. "
                 "List fewer people or raise the population."
             )
+        if any(0 < tier.probability < _LEAST for tier in option.tiers):
+            return f"an option has a probability below {_LEAST:g}, which no survey can show. Raise it."
         if not option.total:
             return f"{option} gives nobody any chance, so the model has no value for it. Remove it."
     totals = [option.total for option in trial.options]

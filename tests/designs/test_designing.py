@@ -236,7 +236,7 @@ def test_a_design_that_cannot_measure_the_model_warns(definition, message):
     ("definition", "message"),
     [
         # One total among 3 people has 1x1, 2x1/2 and 3x1/3, and so three pairs.
-        (only(main=4) | {"population": 3, "totals": [1], "domains": ["harm"]}, "needs 4 .* only 3 exist"),
+        (only(main=4) | {"population": 3, "totals": [1], "domains": ["harm"]}, "needs 4 .* only 3\\."),
         ({"totals": [5]}, "blocks.calibration.trials .* at least two in totals"),
         (only(), "no trials"),
         (only(check=200), "blocks.check.trials"),
@@ -244,6 +244,7 @@ def test_a_design_that_cannot_measure_the_model_warns(definition, message):
         ({"trials": [{"options": ["1x1", "2x3/2"]}]}, r"trials\[1\].options: .*above 1"),
         ({"trials": [{"options": ["1x1", "200x1/200"]}]}, "lists 200 people"),
         ({"trials": [{"options": ["1x1", "1x1+99x0"]}]}, "two options are the same"),
+        ({"trials": [{"options": ["1x1", "5x1e-999"]}]}, "probability below"),
         ({"trials": [{"options": ["1x1", "5x0"]}]}, "nobody any chance"),
         ({"trials": [{"options": ["1x1", "3x0.333"], "block": "main"}]}, "exactly equal"),
         ({"trials": [{"options": FOUR, "block": "calibration"}]}, "must differ"),
