@@ -1,6 +1,6 @@
 """Read the fields that the jsPsych and oTree exports store, from JSON values or from a table's text."""
 
-import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -8,10 +8,10 @@ from typing import Any
 
 from pwexp.errors import InputError
 from pwexp.files import Blob, read_table, require_format_version
-from pwexp.files.grids import find_header, load_grid
 from pwexp.platforms.base import Reply
+from pwexp.platforms.cells import quoted, whole_number_in
 
-_FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False, "": False}
+_FLAGS = {"true": 1, "false": 0, "": 0}
 # jsPsych writes null into its CSV; R and pandas write the others when they save a file again.
 _MISSING = {"null", "NA", "NaN"}
 
@@ -37,22 +37,23 @@ class Fields:
 
     def whole(self, name: str) -> int:
         """Return a whole number that must be there."""
-        number = self._number(name)
-        if number is None or not number.is_integer():
-            raise self._refuse(name, "a whole number")
-        return int(number)
+        number = whole_number_in(self.text(name))
+        # 15.000 or 15,000 is either fifteen or fifteen thousand.
+        if number is None or re.search(r"[.,]\d{3}$", self.text(name)):
+            raise self._refuse(name, "a whole number without separators")
+        return number
 
     def seconds(self, name: str) -> float | None:
-        """Return a time that is stored in milliseconds."""
-        number = self._number(name)
+        """Return a time that is stored in whole milliseconds."""
         # A device's clock can be set back during a run, and then the time is unknown.
-        return None if number is None or number < 0 else number / 1000
+        return self.whole(name) / 1000 if self.text(name) and self.whole(name) >= 0 else None
 
     def flag(self, name: str) -> bool:
         """Return a truth value, false where it is missing."""
-        if self.text(name).lower() not in _FLAGS:
+        value = _FLAGS.get(self.text(name).lower(), whole_number_in(self.text(name)))
+        if value not in (0, 1):
             raise self._refuse(name, "true, false, 1 or 0")
-        return _FLAGS[self.text(name).lower()]
+        return bool(value)
 
     def consent(self, name: str) -> bool | None:
         """Return the answer to the consent page, if there is one."""
@@ -62,14 +63,12 @@ class Fields:
         return answers[self.text(name)]
 
     def moment(self, name: str) -> datetime | None:
-        """Return a time in UTC, without a zone."""
-        if not self.text(name):
-            return None
+        """Return a time in UTC, without a zone. One that a spreadsheet has rewritten is unknown."""
         try:
             moment = datetime.fromisoformat(self.text(name))
             return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
         except (ValueError, OverflowError):
-            raise self._refuse(name, "a time such as 2026-01-31 14:05:00") from None
+            return None
 
     def add_reply(self, replies: dict[str, Reply], *, position: int) -> None:
         """Add this record's answer to those of its run."""
@@ -96,37 +95,14 @@ class Fields:
         if self.text(name) != other.text(name):
             raise InputError(
                 f"{self.place}: {name} is {self.text(name)!r}, but {other.text(name)!r} earlier in the same "
-                f"run ({other.place}). The study was replaced during the run, or the file was edited. "
-                "Take that run out of the file."
+                f"run ({other.place}). The study was replaced during the run, or the file was edited."
             )
-
-    def _number(self, name: str) -> float | None:
-        if not self.text(name):
-            return None
-        try:
-            number = float(self.text(name))
-        except ValueError:
-            number = math.nan
-        if not math.isfinite(number):
-            raise self._refuse(name, "a plain number")
-        return number
 
     def _refuse(self, name: str, rule: str) -> InputError:
         return InputError(
-            f"{self.place}: {name} is {self.text(name)[:60]!r}, but must be {rule}. "
+            f"{self.place}: {name} is {quoted(self.text(name))}, but must be {rule}. "
             "Use the file as the platform saved it, without passing it through a spreadsheet."
         )
-
-
-def has_columns(blob: Blob, names: Collection[str]) -> bool:
-    """Say whether a file is a table with these columns, even one that is damaged further down."""
-    for data in (blob.data, blob.data.partition(b"\n")[0]):
-        try:
-            grid = load_grid(Blob(blob.name, data), expect=names, encoding=None, sheet=None)
-        except InputError:
-            continue
-        return find_header(grid.cells, names)[1] == len(names)
-    return False
 
 
 def table_rows(blob: Blob, names: Collection[str]) -> list[Fields]:
@@ -137,7 +113,7 @@ def table_rows(blob: Blob, names: Collection[str]) -> list[Fields]:
             f"{blob.name}, row {table.rows[-1]}: the last row has fewer cells than the header, so the file "
             "is cut short. Download it again."
         )
-    columns = list(table.frame.columns)
+    columns = [name.lower() for name in table.frame.columns]
     return [
         Fields(f"{blob.name}, row {number}", dict(zip(columns, cells, strict=True)))
         for number, cells in zip(table.rows, table.frame.to_numpy().tolist(), strict=True)

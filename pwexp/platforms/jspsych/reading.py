@@ -12,7 +12,8 @@ from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import Blob, decode
 from pwexp.files.text import decode_quietly
 from pwexp.platforms.base import Run
-from pwexp.platforms.jspsych.fields import Fields, has_columns, table_rows
+from pwexp.platforms.cells import has_header
+from pwexp.platforms.jspsych.fields import Fields, table_rows
 from pwexp.platforms.jspsych.jatos import StudyResult, is_metadata, result_path, study_results
 from pwexp.platforms.jspsych.records import TRIAL_TYPE, is_ours, runs_of
 
@@ -27,9 +28,7 @@ def recognise(blob: Blob) -> bool:
     if result_path(blob.name):
         return True
     text = _text(blob)
-    return (
-        text.strip() == "[]" or is_metadata(text) or bool(_JSON_KEY.search(text)) or has_columns(blob, _KEYS)
-    )
+    return text.strip() == "[]" or is_metadata(text) or bool(_JSON_KEY.search(text)) or _is_table(blob)
 
 
 def read(blobs: Sequence[Blob]) -> Iterator[Run]:
@@ -107,7 +106,7 @@ def _jatos_runs(archive: str, result: str, files: Sequence[Blob], about: StudyRe
 
 def _results(blob: Blob) -> list[list[Fields]]:
     """Return a file's records, split where a line ends between two JSON values."""
-    if not _JSON_KEY.search(_text(blob)) and has_columns(blob, _KEYS):
+    if not _JSON_KEY.search(_text(blob)) and _is_table(blob):
         return [table_rows(blob, _KEYS)]
 
     text = decode(blob.data, name=blob.name)
@@ -170,3 +169,7 @@ def _text(blob: Blob) -> str:
         return decode_quietly(blob.data, name=blob.name)[0]
     except InputError:
         return ""
+
+
+def _is_table(blob: Blob) -> bool:
+    return has_header(blob, _KEYS, at_least=len(_KEYS), mark="trial_index")

@@ -1,6 +1,7 @@
 """Turn the records that the exported page writes, one for each page it showed, into runs."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from pwexp.errors import InputError
 from pwexp.platforms.base import Reply, Run
@@ -20,44 +21,55 @@ def runs_of(records: Iterable[Fields], source: str) -> Iterator[Run]:
 
     After a reload the page sends its earlier records again, so a repeated record counts once.
     """
-    runs: dict[str, dict[int, Fields]] = {}
+    runs: dict[str, list[Fields]] = {}
     for page in filter(is_ours, records):
         page.require_format(FORMAT_VERSION)
+        runs.setdefault(page.required("run"), []).append(page)
+    for run_id, pages in runs.items():
+        run = Run(
+            place=f"{source}, {run_id}",
+            response_id=run_id,
+            prolific_id=pages[0].text("prolific_pid"),
+            fingerprint=pages[0].required("fingerprint"),
+            kind="demo" if pages[0].flag("test_run") else "real",
+        )
+        try:
+            run = _with_answers(run, _in_order(pages, run.place))
+        except InputError as error:
+            run = replace(run, problems=(str(error),))
+        yield run
+
+
+def _in_order(pages: Sequence[Fields], place: str) -> list[Fields]:
+    by_index: dict[int, Fields] = {}
+    for page in pages:
+        for name in ("fingerprint", "version", "prolific_pid"):
+            page.require_same(name, pages[0])
         index = page.whole("trial_index")
-        first = runs.setdefault(page.required("run"), {}).setdefault(index, page)
+        first = by_index.setdefault(index, page)
         if any(first.text(name) != page.text(name) for name in ("trial", "answer")):
             raise InputError(
                 f"{page.place} and {first.place} give different answers for page {index} of "
                 f"{page.text('run')}, which can have only one. Use the files as they were saved."
             )
-    for run_id, pages in runs.items():
-        yield _run(f"{source}, {run_id}", run_id, pages)
-
-
-def _run(place: str, run_id: str, by_index: Mapping[int, Fields]) -> Run:
-    pages = [by_index[index] for index in sorted(by_index)]
-    first, last = pages[0], pages[-1]
-    if sorted(by_index) != list(range(len(pages))):
-        missing = min(set(range(len(pages))) - set(by_index))
+    if missing := set(range(len(by_index))) - set(by_index):
         raise InputError(
-            f"{place} has no record with trial_index {missing}, but a run keeps one for every page. "
-            "Use the file as it was saved."
+            f"{place} has no pwexp record with trial_index {min(missing)}, but a run keeps one for every "
+            "page. Use the file as it was saved."
         )
-    for page in pages:
-        for name in ("fingerprint", "version", "prolific_pid"):
-            page.require_same(name, first)
+    return [by_index[index] for index in sorted(by_index)]
 
+
+def _with_answers(run: Run, pages: Sequence[Fields]) -> Run:
+    first, last = pages[0], pages[-1]
+    first.required("answer")
     replies: dict[str, Reply] = {}
     for page in pages:
-        if page.text("page") == "question":
+        if page.required("page") == "question":
             page.add_reply(replies, position=len(replies) + 1)
-    return Run(
-        place=place,
-        response_id=run_id,
-        prolific_id=first.text("prolific_pid"),
-        fingerprint=first.required("fingerprint"),
+    return replace(
+        run,
         version=first.whole("version"),
-        kind="demo" if any(page.flag("test_run") for page in pages) else "real",
         consent=first.consent("answer"),
         finished=last.flag("last_page"),
         started=first.moment("started"),

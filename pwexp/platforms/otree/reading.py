@@ -4,11 +4,13 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import Blob
 from pwexp.platforms.base import Reply, Run, RunKind
-from pwexp.platforms.jspsych.fields import Fields, has_columns, table_rows
+from pwexp.platforms.cells import has_header
+from pwexp.platforms.jspsych.fields import Fields, table_rows
 
 FORMAT_VERSION = 1
 
@@ -25,12 +27,12 @@ _Rounds = dict[int, Fields]
 
 def recognise(blob: Blob) -> bool:
     """Say whether a file is one of oTree's own exports. A custom export has no columns to know it by."""
-    return has_columns(blob, _KEYS) or has_columns(blob, _PAGE_TIMES)
+    return _has_columns(blob, _KEYS) or _has_columns(blob, _PAGE_TIMES)
 
 
 def read(blobs: Sequence[Blob]) -> Iterator[Run]:
     """Return a run for each participant in each file. Page times add nothing, and give none."""
-    files = [(blob.name, list(_file_runs(blob))) for blob in blobs if has_columns(blob, _KEYS)]
+    files = [(blob.name, list(_file_runs(blob))) for blob in blobs if _has_columns(blob, _KEYS)]
     ours = {run.response_id for _, runs in files for run in runs if run.fingerprint}
     for name, runs in files:
         # The files of a session's other apps list the same people again.
@@ -89,32 +91,34 @@ def _run(person: Fields, rounds: Mapping[int, Fields]) -> Run:
 
     first = rounds[min(rounds)]
     first.require_format(FORMAT_VERSION)
-    if sorted(rounds) != list(range(1, len(rounds) + 1)):
-        missing = min(set(range(1, len(rounds) + 1)) - set(rounds))
+    run = Run(person.place, code, prolific_id, fingerprint=first.required("fingerprint"), kind=_kind(person))
+    try:
+        run = _with_answers(run, rounds)
+    except InputError as error:
+        return replace(run, problems=(str(error),))
+    return replace(run, started=person.moment("participant.time_started_utc"))
+
+
+def _with_answers(run: Run, rounds: Mapping[int, Fields]) -> Run:
+    if missing := set(range(1, len(rounds) + 1)) - set(rounds):
         raise InputError(
-            f"{person.place}: round {missing} of participant {code} is missing, but oTree exports every "
-            "round. Use the file as oTree saved it."
+            f"{run.place}: round {min(missing)} of participant {run.response_id} is missing, but oTree "
+            "exports every round. Use the file as oTree saved it."
         )
-    # Rounds that were never reached are exported too, with their trial but no time.
-    reached = {
-        n: rounds[n] for n in sorted(rounds) if rounds[n].text("time_elapsed") or rounds[n].text("answer")
-    }
+    first = last = rounds[1]
     replies: dict[str, Reply] = {}
-    for position, player in reached.items():
-        for name in ("fingerprint", "version"):
-            player.require_same(name, first)
-        player.add_reply(replies, position=position)
-    last = reached[max(reached)] if reached else first
-    return Run(
-        place=person.place,
-        response_id=code,
-        prolific_id=prolific_id,
-        fingerprint=first.required("fingerprint"),
+    for position, player in sorted(rounds.items()):
+        # Rounds that were never reached are exported too, with their trial but no time.
+        if player.text("time_elapsed") or player.text("answer"):
+            for name in ("fingerprint", "version"):
+                player.require_same(name, first)
+            player.add_reply(replies, position=position)
+            last = player
+    return replace(
+        run,
         version=first.whole("version"),
-        kind=_kind(person),
         consent=first.consent("consent"),
         finished=last.flag("finished"),
-        started=person.moment("participant.time_started_utc"),
         seconds=last.seconds("time_elapsed"),
         replies=replies,
     )
@@ -124,3 +128,7 @@ def _kind(person: Fields) -> RunKind:
     if person.text("participant.visited") and not person.flag("participant.visited"):
         return "empty"
     return "demo" if person.flag("session.is_demo") or person.flag("participant._is_bot") else "real"
+
+
+def _has_columns(blob: Blob, names: Sequence[str]) -> bool:
+    return has_header(blob, names, at_least=len(names), mark=names[-1])

@@ -60,6 +60,7 @@ def test_a_run_is_read_in_full():
         lambda one, two: json.dumps({"data": one + FOREIGN + two, "saved_by": "server"}),
         lambda one, two: pd.DataFrame(one + two).to_csv(na_rep="NA"),
         lambda one, two: pd.DataFrame(one + two).sort_values("rt", kind="stable").to_csv(sep=";"),
+        lambda one, two: pd.DataFrame(one + two).rename(columns=str.upper).to_csv(sep="\t"),
     ],
 )
 def test_two_runs_read_alike_in_every_form(form):
@@ -114,20 +115,32 @@ def test_other_components_in_jatos_text_are_passed_over_aloud():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "record 3 has format_version 2"),
         ({"fingerprint": "f2"}, "fingerprint is 'f2', but 'f1' earlier"),
         ({"trial": "t2"}, "not answered already"),
         ({"trial_index": 1}, "different answers for page 1"),
-        ({"trial_index": 3}, "no record with trial_index 2"),
+        ({"trial_index": 3}, "no pwexp record with trial_index 2"),
         ({"rt": "fast"}, "record 3: rt is 'fast'"),
         ({"last_page": "maybe"}, "last_page is 'maybe'"),
-        ({"run": None}, "run is '', but must be filled in"),
+        ({"time_elapsed": "15.000"}, "whole number without separators"),
     ],
 )
-def test_an_edited_record_is_refused(change, message):
+def test_an_edited_record_spoils_its_own_run_and_no_other(change, message):
     *earlier, last = records()
+    spoilt, other = read(blob([*earlier, last | change, *records("run_2")]))
+    assert message in spoilt.problems[0] and not spoilt.replies and spoilt.prolific_id == "p1"
+    assert [other] == read(blob(records("run_2")))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format_version": 2}, "record 1 has format_version 2"),
+        ({"run": None}, "run is '', but must be filled"),
+    ],
+)
+def test_a_newer_format_or_a_record_of_no_run_is_refused(change, message):
     with pytest.raises(InputError, match=message):
-        read(blob([*earlier, last | change]))
+        read(blob([record | change for record in records()]))
 
 
 @given(st.data())

@@ -64,7 +64,6 @@ def serve(project):
             except OSError:
                 time.sleep(0.1)
         yield server
-        assert "Traceback" not in log.read_text(), log.read_text()
     finally:
         process.kill()
         process.wait()

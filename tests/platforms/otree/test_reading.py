@@ -80,17 +80,32 @@ def test_files_of_other_apps_and_page_times_add_nobody():
     ("old", "new", "message"),
     [
         ("1,f1,2,,t1,cab", "1,f2,2,,t1,cab", "row 5: fingerprint is 'f2', but 'f1' earlier"),
-        ("1,f1,2,agree", "2,f1,2,agree", "row 2 has format_version 2"),
         ("11000,1,2,0", "11000,1,3,0", "round 2 of participant done is missing"),
-        ("11000,1,2,0", "11000,1,1,0", "both are round 1 of participant done"),
-        ("2026-01-31 14:06:00", "1/2/26 14:06", "must be a time such as"),
+        ("11000,1,2,0", "11.000,1,2,0", "whole number without separators"),
         ("player.answer", "player.choice", "answer is '', but must be among the fields"),
+    ],
+)
+def test_a_run_that_cannot_be_trusted_gives_a_problem_and_no_answers(old, new, message):
+    done = read(PER_APP.replace(old, new))[0]
+    assert message in done.problems[0] and not done.replies and done.prolific_id == PROLIFIC_ID
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1,f1,2,agree", "2,f1,2,agree", "row 2 has format_version 2"),
+        ("11000,1,2,0", "11000,1,1,0", "both are round 1 of participant done"),
         ("t1,bca,,,,,2,0\n", "t1,b", "row 7: the last row has fewer cells"),
     ],
 )
-def test_an_edited_file_is_refused(old, new, message):
+def test_a_newer_or_damaged_file_is_refused(old, new, message):
     with pytest.raises(InputError, match=message):
         read(PER_APP.replace(old, new))
+
+
+def test_a_date_that_a_spreadsheet_rewrote_is_not_guessed():
+    left = read(PER_APP.replace("2026-01-31 14:06:00", "1/2/26 14:06"))[1]
+    assert left.started is None and left.replies and not left.problems
 
 
 @pytest.mark.parametrize(
