@@ -1,0 +1,106 @@
+import hashlib
+import html
+import json
+import re
+
+import pandas as pd
+import pytest
+
+import pwexp
+from tests.plain_answers import answers
+
+pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+
+
+def first_lines(folder):
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    return html.unescape(re.sub("<[^>]+>", " ", page[page.index("<main>") : page.index("<h2>")]))
+
+
+def test_design_simulate_analyze_recovers_the_truth_without_a_warning(run, tmp_path):
+    study, file, out = tmp_path / "study", tmp_path / "answers.csv", tmp_path / "results"
+    run("design", "--out", study)
+    run("simulate", study, "--participants", 150, "--alpha", 0.55, "--beta", 0.9, "--seed", 1, "--out", file)
+    result = run("analyze", file, "--out", out)
+    assert (result.exit_code, result.stderr) == (0, "")
+    record = json.loads((out / "fit.json").read_text())
+    for name, truth in (("alpha", 0.55), ("beta", 0.9)):
+        assert record["conf_int"][name][0] < truth < record["conf_int"][name][1]
+    w = pwexp.Prelec(record["estimates"]["alpha"], record["estimates"]["beta"])
+    predictions = pd.read_csv(out / "predictions.csv")
+    assert set(predictions["domain"]) == {"harm", "benefit"}
+    for row in predictions.itertuples():
+        assert row.perceived_total == pytest.approx(
+            pwexp.solve(w, domain=row.domain, n=100, r=row.r).perceived_total
+        )
+    shares = pd.read_csv(out / "comparison.csv")
+    assert shares["simulated"].all()
+    assert (shares["observed"] - shares["predicted"]).abs().max() < 0.15
+    assert hashlib.sha256(file.read_bytes()).hexdigest() in (out / "report.html").read_text(encoding="utf-8")
+    assert {"weighting.svg", "weighting.pdf", "pool.pdf", "rivals.svg"} < {
+        p.name for p in (out / "figures").iterdir()
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict"), [("responses", "is supported"), ("egalitarians", "is not supported")]
+)
+def test_the_sample_reports_say_in_their_first_lines_whether_the_theory_holds(root, tmp_path, name, verdict):
+    pwexp.analyze(root / "sample_data" / f"{name}.csv", out=tmp_path)
+    assert f"Probability weighting {verdict}" in first_lines(tmp_path)
+    assert "Simulated data" in first_lines(tmp_path)
+
+
+def test_human_lotteries_give_predictions_and_say_why_there_is_no_comparison(shared, tmp_path):
+    analysis = pwexp.analyze(shared / "human_data" / "rieskamp2008.csv", out=tmp_path)
+    assert "alpha 0.699" in first_lines(tmp_path)
+    assert "Policy preferences were not observed" in first_lines(tmp_path)
+    assert "Simulated" not in first_lines(tmp_path)
+    assert [p.solution.form for p in analysis.predictions if p.solution.r == 1][1] == "uniform"
+
+
+def test_with_nothing_to_hold_out_it_still_predicts_but_claims_no_limits(tmp_path):
+    analysis = pwexp.analyze(answers([("1x1", "2x1/2")], people=12).query("domain == 'harm'"), out=tmp_path)
+    assert analysis.comparison is None
+    assert len(analysis.predictions) == 2
+    assert "There is no comparison" in first_lines(tmp_path)
+    assert "do not give reliable limits" in first_lines(tmp_path)
+    assert not re.search(r"\bnan\b", re.sub('src="[^"]+"', "", (tmp_path / "report.html").read_text()), re.I)
+
+
+def test_users_text_stays_text_and_a_rerun_leaves_nothing_stale(tmp_path):
+    table = answers(people=8).replace({"participant": {"p0": "<script>alert(1)</script>"}})
+    menu = {"<script>$x$": "2x1/2", "=1+1": "100x1/100"}
+    (tmp_path / "notes.txt").write_text("mine")
+    pwexp.analyze(table, out=tmp_path, level="individual", policies=menu, jobs=1)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;alert(1)" in page
+    assert "&lt;script&gt;$x$" in page
+    assert not re.search(r'(src|href)="(?!data:)', page)
+    assert ",=1+1" not in (tmp_path / "tables" / "menu.csv").read_text()
+
+    pwexp.analyze(table, out=tmp_path, by_domain=True, r=1)
+    names = {path.name for path in tmp_path.rglob("*")}
+    assert {"notes.txt", "weighting_harm.svg"} < names
+    assert not {"menu.csv", "participants.csv", "weighting.svg"} & names
+
+
+def test_exclusions_are_shown_only_while_they_match_the_file(tmp_path):
+    table = answers([("1x1", "2x1/2")], people=12).query("domain == 'harm'")
+    table.to_csv(tmp_path / "answers.csv", index=False)
+    for remaining, shown in ((12, True), (13, False)):
+        steps = f"step,description,excluded,remaining\ntoo_fast,Too fast,3,{remaining}\n"
+        (tmp_path / "answers.exclusions.csv").write_text(steps)
+        analysis = pwexp.analyze(tmp_path / "answers.csv")
+        assert (analysis.exclusions is not None) == shown
+        assert any("leaves it out" in warning for warning in analysis.warnings) != shown
+
+
+def test_a_total_above_the_population_is_refused_before_any_work(run, root, tmp_path):
+    result = run(
+        "analyze", root / "sample_data" / "responses.csv", "--n", 5, "--r", 6, "--out", tmp_path / "out"
+    )
+    assert result.exit_code == 2
+    assert "at most the population" in result.stderr
+    assert not (tmp_path / "out").exists()
