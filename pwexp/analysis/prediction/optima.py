@@ -1,59 +1,60 @@
 """The preferred policy under each w of a sample: how often each form and each size comes up."""
 
 import math
-from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pwexp.allocation import Solution
-from pwexp.allocation.forms import form_label
+from pwexp.allocation import Solution, preferred_policies
+from pwexp.allocation.forms import certain_count, form_label
 from pwexp.analysis.prediction.samples import Samples
-from pwexp.weighting.base import Weighting
-
-Solver: TypeAlias = Callable[[Weighting], Solution]
 
 _USUAL_FORMS = ("certain", "pool", "two_tiers", "uniform")
 
 
-def optima(samples: Samples, solution: Solution, solver: Solver) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the table of forms and the table of sizes. A sample that does not exist gives NaN."""
-    estimate = pd.DataFrame([_outline(solution)])
-    typical, people = (_outlines(samples, sample, solver) for sample in (samples.typical, samples.people))
+def optima(samples: Samples, solution: Solution, **setting: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the tables of forms and of sizes, with NaN for a sample that does not exist.
+
+    ``setting`` holds the solver's keywords.
+    """
+    typical, people = (_tally(samples, sample, setting) for sample in (samples.typical, samples.people))
 
     found = list(dict.fromkeys([*_USUAL_FORMS, solution.form, *typical["form"], *people["form"]]))
     forms = pd.DataFrame({"form": found, "label": [form_label(form, solution.domain) for form in found]})
     forms["predicted"] = forms["form"] == solution.form
-    for column, outlines in (("probability", typical), ("share_of_people", people)):
-        forms[column] = [(outlines["form"] == form).mean() if len(outlines) else math.nan for form in found]
+    for column, tally in (("probability", typical), ("share_of_people", people)):
+        counts = tally.groupby("form")["judges"].sum().reindex(found, fill_value=0).to_numpy(float)
+        forms[column] = counts / counts.sum() if len(tally) else math.nan
 
+    estimates = {"exposed": solution.exposed, "certain": certain_count(solution.allocation)}
     sizes = pd.DataFrame(
         [
-            (name, estimate[name][0], *_limits(typical[name]), *_limits(people[name]))
-            for name in ("exposed", "certain")
+            (
+                name,
+                math.nan if solution.all_tie else float(count),
+                *_limits(typical, name),
+                *_limits(people, name),
+            )
+            for name, count in estimates.items()
         ],
         columns=["quantity", "estimate", "lower", "upper", "people_lower", "people_upper"],
     )
     return forms, sizes
 
 
-def _outlines(samples: Samples, sample: pd.DataFrame | None, solver: Solver) -> pd.DataFrame:
-    weightings = [] if sample is None else samples.weightings(sample)
-    solved = {w: _outline(solver(w)) for w in dict.fromkeys(weightings)}
-    return pd.DataFrame([solved[w] for w in weightings], columns=["form", "exposed", "certain"])
+def _tally(samples: Samples, sample: pd.DataFrame | None, setting: dict[str, Any]) -> pd.DataFrame:
+    if sample is None:
+        return pd.DataFrame(columns=["form", "exposed", "certain", "judges"])
+    return preferred_policies(samples.weightings(sample), **setting)
 
 
-def _outline(solution: Solution) -> dict[str, object]:
-    if solution.all_tie:
-        return {"form": solution.form, "exposed": math.nan, "certain": math.nan}
-    certain = sum(tier.count for tier in solution.tiers if tier.probability == 1)
-    return {"form": solution.form, "exposed": float(solution.exposed), "certain": float(certain)}
-
-
-def _limits(counts: pd.Series) -> tuple[float, float]:
+def _limits(tally: pd.DataFrame, quantity: str) -> tuple[float, float]:
     """Return whole numbers that hold at least the middle 95%."""
-    known = counts.dropna().to_numpy(float)
-    if not len(known):
+    tally = tally[tally["form"] != "all_tie"]
+    if tally.empty:
         return math.nan, math.nan
-    return float(np.quantile(known, 0.025, method="lower")), float(np.quantile(known, 0.975, method="higher"))
+    counts = np.repeat(tally[quantity].to_numpy(float), tally["judges"])
+    return float(np.quantile(counts, 0.025, method="lower")), float(
+        np.quantile(counts, 0.975, method="higher")
+    )

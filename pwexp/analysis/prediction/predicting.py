@@ -3,7 +3,6 @@
 import math
 import os
 from fractions import Fraction
-from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import pandas as pd
 from scipy.special import logit
 
 from pwexp.allocation import Solution, solve
+from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.tiers import DOMAINS, Domain
 from pwexp.analysis.diagnostics import listed
 from pwexp.analysis.fit_file import load_fit
@@ -106,11 +106,11 @@ def predict_from(
 ) -> Prediction:
     """Predict with settings already checked, and raise no warnings."""
     require_one_of("The domain", domain, DOMAINS)
-    solver = partial(solve, domain=domain, r=r, n=n, priorities=priorities)
-    solution = solver(fit.weighting(domain))
+    solution = solve(fit.weighting(domain), domain=domain, r=r, n=n, priorities=priorities)
     given = [] if policies is None else read_menu(policies, solution, priorities)
     plain, samples = alternatives(solution, priorities), Samples(fit, domain, draws, seed)
-    forms, sizes = optima(samples, solution, solver)
+    summed = None if priorities is None else as_priorities(priorities)[0]
+    forms, sizes = optima(samples, solution, domain=domain, r=r, n=n, priorities=summed)
     others = Standings(plain, samples, solution.n).against(0)
     menu = Standings(given, samples, solution.n, sensitivity).menu() if given else None
     findings = (

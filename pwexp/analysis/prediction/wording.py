@@ -15,7 +15,7 @@ def headline(solution: Solution, samples: Samples) -> str:
     if solution.all_tie:
         return f"For {setting}, every policy feels the same, so none is preferred."
     who = "people are" if samples.fit.level == "pooled" else "the typical person is"
-    return f"For {setting}, {who} predicted to prefer {solution.label}: {solution.description}"
+    return f"For {setting}, {who} predicted to prefer {_inline(solution.label)}. {solution.description}"
 
 
 def certainty_sentences(solution: Solution, samples: Samples, forms: pd.DataFrame) -> list[str]:
@@ -37,7 +37,7 @@ def size_sentence(solution: Solution, sizes: pd.DataFrame) -> list[str]:
     """Give the interval of the count that describes the policy: the certain tier, or else the pool."""
     quantity = "certain" if solution.form == "two_tiers" else "exposed"
     row = sizes.set_index("quantity").loc[quantity]
-    if math.isnan(row["lower"]) or solution.r in (0, solution.n):
+    if row[["estimate", "lower"]].isna().any() or solution.r in (0, solution.n):
         return []
     what = {
         ("harm", "exposed"): "at risk",
@@ -68,18 +68,29 @@ def menu_sentence(menu: pd.DataFrame | None) -> list[str]:
     names, top = listed([f'"{name}"' for name in first["policy"]]), first.iloc[0]
     sentence = f"Of the policies given, {names} {'ranks' if len(first) == 1 else 'tie for'} first"
     if len(first) == 1 and math.isfinite(top["vote_share"]):
-        sentence += f", with a predicted {top['vote_share']:.0%} of the vote"
-        if math.isfinite(top["vote_share_lower"]):
+        sentence += f", with {_percent(top['vote_share'])} of the predicted vote"
+        if top["vote_share_lower"] < 0.99:
             sentence += f" (95% interval {top['vote_share_lower']:.0%} to {top['vote_share_upper']:.0%})"
     return [f"{sentence}."]
 
 
+def _inline(label: str) -> str:
+    """A label's colon suits a table, but would break a sentence."""
+    return label.replace("two tiers: ", "two tiers, with ")
+
+
+def _percent(share: float) -> str:
+    """Shares come from draws and from a model, so none is stated as certain or impossible."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
 def _spread(forms: pd.DataFrame, column: str) -> str:
-    """Shares come from a few hundred draws, so none is stated as certain or impossible."""
     seen = forms[forms[column] > 0].sort_values(column, ascending=False, kind="stable")
-    shares = ["over 99%" if x > 0.99 else "under 1%" if x < 0.01 else f"{x:.0%}" for x in seen[column]]
+    shares = map(_percent, seen[column])
     unit = "probability {}" if column == "probability" else "{} of people"
-    return " or ".join(f"{label} ({unit.format(x)})" for label, x in zip(seen["label"], shares, strict=True))
+    return " or ".join(
+        f"{_inline(label)} ({unit.format(x)})" for label, x in zip(seen["label"], shares, strict=True)
+    )
 
 
 def _times(ratio: float) -> str:

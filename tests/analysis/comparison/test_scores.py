@@ -1,0 +1,166 @@
+"""The scores and the tests, against plain loops and other people's implementations."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy.optimize import approx_fprime
+from scipy.stats import binomtest
+
+from pwexp.analysis.comparison import compare_responses, tastes
+from pwexp.analysis.comparison.contrasts import Fitted, contrast
+from pwexp.analysis.comparison.rivals import fit_rows
+from pwexp.analysis.comparison.scores import Gain
+from pwexp.analysis.counts import Counts
+from pwexp.analysis.fitting import fitted_rows
+from pwexp.analysis.options import ModelOptions
+from pwexp.analysis.pooled import pooled_likelihood
+from pwexp.designs import simulate
+from pwexp.designs.simulation import Simulator
+from pwexp.responses import read_responses
+from pwexp.weighting import Linear
+from tests.plain_model import log_probability
+
+
+def quick(table):
+    return compare_responses(read_responses(table), own=False)
+
+
+@pytest.fixture(scope="module")
+def case(answers):
+    table = answers(30, alpha_log_sd=0.3)
+    table.loc[table.query("block == 'policy'").index[::7], "choice"] = ""  # uneven clusters
+    responses = read_responses(table)
+    rows = responses.select(responses.answered & (responses.table["block"] == "policy").to_numpy())
+    return compare_responses(responses, own=False), rows
+
+
+def plain_scores(rows, theta):
+    scores = []
+    for trial_code, answer_code in zip(rows.trial_codes, rows.answer_codes, strict=True):
+        trial, answer = rows.trials[trial_code], rows.answers[answer_code]
+        options = range(len(trial.options))
+        p = [math.exp(log_probability(trial, (i,), theta)) for i in options]
+        place = [answer.index(i) if i in answer else len(answer) for i in options]
+        pairs = [(i, j) for i, j in combinations(options, 2) if place[i] != place[j]]
+        scores.append(
+            {
+                "log_score": log_probability(trial, answer, theta),
+                "brier_score": sum((p[i] - (i == answer[0])) ** 2 for i in options),
+                "hit_rate": float(np.argmax(p) == answer[0]),
+                "rank_agreement": np.mean([np.sign((p[i] - p[j]) * (place[j] - place[i])) for i, j in pairs]),
+            }
+        )
+    return pd.DataFrame(scores)
+
+
+def clustered(values, rows):
+    groups = rows.table["participant"].factorize()[0]
+    ols = sm.OLS(np.asarray(values), np.ones(len(values))).fit(
+        cov_type="cluster", cov_kwds={"groups": groups}
+    )
+    return ols.params[0], ols.bse[0]
+
+
+def test_scores_and_errors_match_a_plain_loop_and_statsmodels(case):
+    result, rows = case
+    models, scores = result.models.set_index("model"), plain_scores(rows, result.fits["weighting"].parameters)
+    for name, values in scores.items():
+        assert models.loc["weighting", [name, f"{name}_error"]].tolist() == pytest.approx(
+            clustered(values, rows)
+        )
+
+    sizes = [len(rows.trials[code].options) for code in rows.trial_codes]
+    depths = [len(rows.answers[code]) for code in rows.answer_codes]
+    guessing = -np.log([math.perm(size, depth) for size, depth in zip(sizes, depths, strict=True)])
+    assert models["log_likelihood"].idxmax() == "weighting"
+    paired = np.multiply(clustered(guessing - scores["log_score"], rows), len(rows))
+    assert models.loc["expected_value", ["difference", "difference_error"]].tolist() == pytest.approx(paired)
+
+
+def test_expected_value_ties_every_policy_trial_and_so_scores_as_guessing(case):
+    result, rows = case
+    scores = result.models.set_index("model").loc["expected_value"]
+    assert {name: scores[name] for name in result.chance} == pytest.approx(result.chance)
+    assert scores["hit_rate"] == pytest.approx(
+        np.mean([1 / len(rows.trials[c].options) for c in rows.trial_codes])
+    )
+
+
+def test_shares_are_first_choices_with_wilson_intervals_and_holm_p_values(case):
+    result, rows = case
+    for row in result.trials.itertuples():
+        first = rows.table.query("trial == @row.trial")["choice"].str[0]
+        test = binomtest(int((first == row.option).sum()), len(first))
+        assert (row.n, row.observed) == pytest.approx((len(first), test.statistic))
+        assert (row.observed_lower, row.observed_upper) == pytest.approx(test.proportion_ci(method="wilson"))
+        assert row.predicted_lower <= row.predicted <= row.predicted_upper
+    p = result.trials.groupby("trial").first().sort_values("p_value")
+    holm = np.minimum(np.maximum.accumulate(p["p_value"] * np.arange(len(p), 0, -1)), 1)
+    assert p["p_holm"].tolist() == pytest.approx(holm.tolist())
+
+
+def test_copied_answers_add_no_precision(answers):
+    table = answers(60, alpha_log_sd=0.3)
+    once, thrice = quick(table), quick(pd.concat([table, *[table.query("block == 'policy'")] * 2]))
+    for column in ("observed_lower", "observed_upper", "p_value"):
+        assert thrice.trials[column].tolist() == pytest.approx(once.trials[column].tolist())
+    assert thrice.models["hit_rate_error"].tolist() == pytest.approx(once.models["hit_rate_error"].tolist())
+    assert thrice.misfit.gap == pytest.approx(once.misfit.gap)
+
+
+def test_the_trial_tests_and_the_transfer_test_keep_their_level(studies):
+    simulator, rng, trial_p, transfer_p = Simulator(studies["lottery"]), np.random.default_rng(0), [], []
+    for _ in range(25):
+        responses = simulator.answer(simulator.draw_people(80, {"alpha": 0.65}, rng), rng)
+        result = compare_responses(responses, own=False)
+        trial_p += result.trials.groupby("trial")["p_value"].first().tolist()
+        transfer_p.append(result.transfer.test.pvalue)
+        assert not result.misfit.is_bad
+    assert 0.01 < np.mean(np.less(trial_p, 0.05)) < 0.09
+    assert 0.3 < np.mean(transfer_p) < 0.7
+
+
+def test_the_gap_is_the_true_one_net_of_sampling_noise(answers):
+    table, other = answers(400), answers(400, alpha=0.9, seed=2)
+    result = quick(pd.concat([table.query("block != 'policy'"), other.query("block == 'policy'")]))
+    truth = quick(answers(3000, alpha=0.9)).trials["predicted"]
+    best = "predicted" if result.best_model == "weighting" else f"predicted_{result.best_model}"
+    assert result.misfit.gap == pytest.approx(np.sqrt(np.mean((result.trials[best] - truth) ** 2)), abs=0.015)
+
+
+def test_the_error_of_the_shift_matches_a_jackknife(answers):
+    rows = fitted_rows(read_responses(answers(50, eta=1.0, eta_sd=1.0)))
+
+    def shift(part):
+        fits = (Fitted(fit_rows(part, ModelOptions(equality=eta), 0), part) for eta in (False, True))
+        return contrast(*fits)[0]
+
+    people = rows.table["participant"]
+    left_out = np.array(
+        [shift(rows.select((people != one).to_numpy()))["difference"] for one in people.unique()]
+    )
+    assert shift(rows)["difference_error"].tolist() == pytest.approx(left_out.std(axis=0) * 7, rel=0.1)
+
+
+def test_own_tastes_have_an_exact_gradient_and_track_the_true_ones(studies):
+    people = pd.DataFrame({"eta": np.linspace(-4, 4, 40)})
+    rows = fitted_rows(read_responses(simulate(studies["default"], participants=people, alpha=1, beta=1)))
+    options = ModelOptions(Linear, equality=True)
+    own = tastes.own_tastes(rows, fit_rows(rows, options, 0))
+    assert np.abs(own["eta"].to_numpy() - people["eta"]).mean() < 0.8
+
+    likelihood, _ = pooled_likelihood(Counts.of(rows), ModelOptions(equality=True))
+    point, axes = np.array([-0.2, 0.1, 1.2, 0.1, 0.5, 0.3]), np.eye(4)[[3, 2]]
+    numerical = approx_fprime(point, lambda x: tastes._objective(x, likelihood, axes)[0], 1e-7)
+    assert tastes._objective(point, likelihood, axes)[1] == pytest.approx(numerical, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "clear"), [(1.9, 0.1, False), (2.1, 0.1, True), (9, 5, False), (3, math.nan, True)]
+)
+def test_a_clear_gain_needs_two_errors_and_two_units(value, error, clear):
+    assert Gain(value, error).is_clear == clear

@@ -1,0 +1,136 @@
+"""A comparison must be able to say no, and must not say more than it knows."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pwexp.analysis import fit
+from pwexp.analysis.comparison import compare, compare_responses
+from pwexp.errors import IdentificationWarning, InputError
+from pwexp.files import json_text
+from pwexp.responses import read_responses
+
+
+def quick(table, own=False, **options):
+    result = compare_responses(read_responses(table), own=own, **options)
+    json.loads(json_text(result.to_dict()))
+    assert "nan" not in result.as_text().lower().split()
+    return result
+
+
+def with_policies_of(training, scored):
+    return pd.concat([training.query("block != 'policy'"), scored.query("block == 'policy'")])
+
+
+@pytest.mark.parametrize(
+    ("values", "best", "verdict"),
+    [
+        ({"alpha": 1.0}, "expected_value", "not_supported"),
+        ({"alpha": 1.0, "eta": 1.0}, "equality", "not_supported"),
+        ({}, "weighting", "supported"),
+        ({"eta": 1.0}, "weighting+equality", "supported"),
+    ],
+)
+def test_each_model_is_recovered(answers, values, best, verdict):
+    result = quick(answers(200, **values))
+    assert (result.best_model, result.verdict, result.method) == (best, verdict, "policy_block")
+    assert result.models.query("best")["model"].tolist() == [best]
+    assert result.warnings == []
+
+
+def test_cross_validation_also_says_no(answers):
+    result = quick(answers(alpha=1.0, eta=1.5).query("block != 'policy'"))
+    assert (result.best_model, result.verdict, result.method) == (
+        "equality",
+        "not_supported",
+        "cross_validation",
+    )
+
+
+def test_a_taste_for_concentration_is_not_called_a_liking_for_equality(answers):
+    assert "taste for concentrated chances" in quick(answers(alpha=1.0, eta=-1.5)).verdict_sentence
+
+
+def test_an_s_shaped_w_wins_but_does_not_support_the_theory(answers):
+    result = quick(answers(alpha=1.4))
+    assert (result.best_model, result.verdict) == ("weighting", "not_supported")
+    assert "S-shaped" in result.verdict_sentence
+
+
+def test_an_unidentified_w_cannot_support_the_theory(answers):
+    with pytest.warns(IdentificationWarning) as caught:
+        result = compare(answers().query("block != 'calibration'"), own=False)
+    assert (result.best_model, result.verdict) == ("weighting", "cannot_tell")
+    assert not any("expected_value" in str(warning.message) for warning in caught)
+
+
+def test_people_who_differ_in_their_liking_for_equality_do_not_pass_for_weighting(answers):
+    result = quick(answers(150, alpha=1.0, eta=2.0, eta_sd=4.0), own=True)
+    own = result.own.set_index("model")["log_likelihood"]
+    assert result.verdict != "supported"
+    assert own["own equality"] > result.models["log_likelihood"].max() + 100
+    assert "weighting adds nothing clear" in result.findings[-1]
+
+
+def test_own_w_predicts_better_where_people_differ(answers):
+    result = quick(answers(80, alpha_log_sd=0.4), own=True)
+    own = result.own.set_index("model").loc["own weighting"]
+    assert (result.verdict, result.own_level) == ("supported", "hierarchical")
+    assert own["difference"] > 2 * own["difference_error"]
+
+
+def test_weighting_that_does_not_reach_the_policy_block_is_not_supported(answers):
+    assert quick(with_policies_of(answers(), answers(alpha=1.0))).verdict == "not_supported"
+
+
+def test_it_says_when_even_the_best_model_fits_badly(answers):
+    table = answers()
+    table.loc[table["block"] == "policy", "choice"] = "c"
+    result = quick(table)
+    assert result.misfit.is_bad
+    assert result.verdict != "supported"
+    assert any(finding.startswith("Even the best model fits badly") for finding in result.findings)
+
+
+@pytest.mark.parametrize(("participants", "sensitivity"), [(1, 4.0), (5, 4.0), (12, 0.3)])
+def test_too_little_information_is_no_verdict(answers, participants, sensitivity):
+    assert quick(answers(participants, sensitivity=sensitivity)).verdict == "cannot_tell"
+
+
+def test_a_given_fit_lends_its_settings(answers):
+    table = answers(60)
+    given = fit(table, by_domain=True, fixed={"beta": 1})
+    result = compare(table, fit=given, own=False)
+    assert result.fits["weighting"].parameters == given.parameters
+    assert result.models["n_parameters"].tolist() == [1, 2, 3, 4]
+    with pytest.raises(InputError, match="already says"):
+        compare(table, fit=given, family="power")
+
+
+def test_the_transfer_test_tells_one_w_from_two(answers):
+    same, apart = quick(answers(study="lottery")), quick(answers(study="lottery", alpha_lottery=1.1))
+    assert same.transfer.test.pvalue > 0.05
+    assert apart.transfer.test.pvalue < 1e-4
+    estimates = apart.transfer.estimates.set_index("parameter").loc["alpha"]
+    assert estimates[["lotteries", "allocations"]].tolist() == pytest.approx([1.1, 0.65], abs=0.12)
+    assert apart.transfer.scores["difference"][0] < -100
+    assert any("different w" in warning for warning in apart.warnings)
+    assert quick(answers()).transfer is None
+
+
+def test_lotteries_and_a_policy_block_alone_give_ranks_but_no_shares(answers):
+    result = quick(answers(study="lottery").query("block in ('lottery', 'policy')"))
+    scores = result.transfer.scores.iloc[0]
+    assert (result.kind, result.verdict) == ("lottery", "cannot_tell")
+    assert scores["hit_rate_lower"] > 0.5
+    assert np.isnan(scores[["log_score", "brier_score"]].to_numpy(float)).all()
+
+
+@pytest.mark.parametrize("name", ["rieskamp2008", "tk1992"])
+def test_personal_lotteries_say_nothing_of_policy_preferences(shared, name):
+    result = quick(shared / "human_data" / f"{name}.csv")
+    assert (result.kind, result.verdict) == ("lottery", "cannot_tell")
+    assert result.models["model"].tolist() == ["expected_value", "weighting"]
+    assert "Policy preferences were not observed" in result.verdict_sentence
