@@ -58,7 +58,7 @@ class Workbook:
             cells = self._book.get_sheet_by_name(sheet)
             if cells.end is None:
                 return
-            limits.require_shape(self.name, cells.end[0] + 1, cells.end[1] + 1)
+            limits.require_shape(self.name, cells.end[0] + 1, cells.end[1] + 1, sheet=True)
             for row in cells.iter_rows():
                 yield [cell if type(cell) is str else cell_text(cell) for cell in row]
 
@@ -91,7 +91,7 @@ def _require_small_sheets(archive: zipfile.ZipFile, name: str) -> None:
                     letters = max({place[0] for place in places}, key=lambda text: (len(text), text))
                     columns = max(columns, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])))
                     rows = max(rows, *map(int, {place[1] for place in places}))
-                    limits.require_shape(name, rows, columns)
+                    limits.require_shape(name, rows, columns, sheet=True)
                 tail = piece[-200:]
 
 

@@ -84,8 +84,8 @@ def load_grid(blob: Blob, *, expect: Collection[str], encoding: str | None, shee
     # Windows programs that write "\r\n" in text mode end each line with "\r\r\n".
     if re.match(r"[^\r\n]*+\r\r\n", text):
         text = text.replace("\r\r\n", "\r\n")
-    if '"' not in text:  # Each line is then a row, and counting them is quicker than reading them.
-        limits.require_shape(blob.name, text.count("\n"), 1)
+    # Counting lines is far quicker than reading rows.
+    limits.require_shape(blob.name, max(text.count("\n"), text.count("\r")), 1)
     csv.field_size_limit(max(csv.field_size_limit(), limits.CELL_CHARACTERS))
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() :], declared[1]

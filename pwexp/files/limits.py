@@ -12,6 +12,7 @@ FILES = 100_000
 ROWS = 5_000_000
 COLUMNS = 20_000
 CELLS = 50_000_000
+SHEET_CELLS = 20_000_000
 CELL_CHARACTERS = 20_000_000
 NESTING = 100
 TIERS = 1000
@@ -26,12 +27,12 @@ def require_size(name: str, size: int, limit: int) -> None:
         )
 
 
-def require_shape(name: str, rows: int, columns: int) -> None:
-    """Refuse a table with too many rows, columns or cells."""
+def require_shape(name: str, rows: int, columns: int, *, sheet: bool = False) -> None:
+    """Refuse a table with too many rows, columns or cells. A workbook's sheet takes more memory a cell."""
     for count, limit, what in (
         (rows, ROWS, "rows"),
         (columns, COLUMNS, "columns"),
-        (rows * columns, CELLS, "cells (rows times columns)"),
+        (rows * columns, SHEET_CELLS if sheet else CELLS, "cells (rows times columns)"),
     ):
         if count > limit:
             raise InputError(
