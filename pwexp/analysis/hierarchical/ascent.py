@@ -16,7 +16,7 @@ from pwexp.analysis.options import Search
 from pwexp.weighting.base import Array
 
 # The numbers of draws for a rough search, for the first precise one, and at most.
-_SHARED_DRAWS = (256, 1024, 16384)
+_SHARED_DRAWS = (384, 2048, 16384)
 _PERSONAL_DRAWS = (32, 128, 1024)
 # Sharing pays if it is this much cheaper for a draw, and most people get this share of that back.
 _LEAST_GAIN = 8.0
@@ -24,7 +24,7 @@ _LEAST_GAIN = 8.0
 # errors, and the typical person's ln L by no more than this.
 SHIFT_TARGET, PERSON_TARGET = 0.15, 0.05
 # The draws of all people together that the Hessian needs.
-_CURVATURE_DRAWS = 16384
+_CURVATURE_DRAWS = 8192
 STAGES = 4
 
 
@@ -116,21 +116,26 @@ def ascend(
             advance(1)
             return peak, disagreement
         draws *= 2 if excess < 1.5 else 4
-        if shared and draws > min(most, gain * 2 * _PERSONAL_DRAWS[1]):
+        if shared and draws > min(most, gain * _PERSONAL_DRAWS[1]):
             shared, (_, draws, most) = False, _PERSONAL_DRAWS
             peak = _rough(*_restart(peak), personal_blocks(likelihood), rng)
         peak = _refine(peak, draws := min(draws, most), rng)
 
 
-def information(peak: Peak, seed: int) -> Array:
-    """Return minus the Hessian at the peak. Draws adapted to each person give it well from a few."""
-    marginal = peak.marginal
-    if not marginal.blocks[0].shared and marginal.draws * len(peak.values) > _CURVATURE_DRAWS:
-        draws = max(_CURVATURE_DRAWS // len(peak.values), _PERSONAL_DRAWS[1])
-        marginal = marginal.redrawn(
-            min(1 << draws.bit_length() - 1, marginal.draws), np.random.default_rng([seed, 1])
-        )
-    return marginal.information(peak.point)
+def information(peak: Peak, likelihood: Likelihood, seed: int) -> Array:
+    """Return minus the Hessian at the peak, always from draws adapted to each person.
+
+    Shared draws that serve well for the estimates leave a second derivative so noisy that an error can
+    be out by a factor of two. Adapted ones give it from very few.
+    """
+    population, blocks = peak.marginal.population, peak.marginal.blocks
+    if blocks[0].shared:
+        blocks, least = personal_blocks(likelihood), _PERSONAL_DRAWS[0]
+    else:
+        least = max(peak.marginal.draws // 4, _PERSONAL_DRAWS[0] * 2)
+    draws = min(max(_CURVATURE_DRAWS // len(peak.values), least), _PERSONAL_DRAWS[2] // 2)
+    rng = np.random.default_rng([seed, 1])
+    return _marginal(population, peak.point, blocks, draws, rng).information(peak.point)
 
 
 def _rough(population: Population, point: Array, blocks: list[Block], rng: np.random.Generator) -> Peak:
@@ -152,10 +157,13 @@ def _rough(population: Population, point: Array, blocks: list[Block], rng: np.ra
 def _refine(peak: Peak, draws: int, rng: np.random.Generator) -> Peak:
     population, point = _restart(peak)
     marginal = _marginal(population, point, peak.marginal.blocks, draws, rng)
-    few = (_SHARED_DRAWS if marginal.blocks[0].shared else _PERSONAL_DRAWS)[0]
-    curvatures, axes = np.linalg.eigh(marginal.redrawn(max(few, draws // 8), rng).information(point))
-    curvature = (axes * np.maximum(np.abs(curvatures), 1.0)) @ axes.T
-    return _climb(marginal, point, curvature, iterations=150, tolerance=2e-3)
+    curvature = None
+    if not marginal.blocks[0].shared:
+        # A rough Hessian costs less than one step here, and saves many.
+        rough = marginal.redrawn(max(_PERSONAL_DRAWS[0], draws // 8), rng)
+        curvatures, axes = np.linalg.eigh(rough.information(point))
+        curvature = (axes * np.maximum(np.abs(curvatures), 1.0)) @ axes.T
+    return _climb(marginal, point, curvature, iterations=150, tolerance=4e-3)
 
 
 def _restart(peak: Peak) -> tuple[Population, Array]:

@@ -107,7 +107,7 @@ def _with_uncertainty(
 ) -> FitResult:
     population = peak.marginal.population
     medians, spreads, _ = _sections(population)
-    covariance = peak.invert(information(peak, seed))
+    covariance = peak.invert(information(peak, likelihood, seed))
     values, jacobian = population.describe(peak.point)
     classical = jacobian @ covariance @ jacobian.T
     cluster = jacobian @ clustered(covariance, peak.scores * peak.free) @ jacobian.T

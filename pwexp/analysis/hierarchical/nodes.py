@@ -1,16 +1,19 @@
-"""Quasi-random rules for integrating over a standard normal distribution."""
+"""Quasi-random rules for integrating over a standard normal distribution.
 
+The points are a randomly shifted lattice, stretched to a logistic distribution. Seen through that map
+an integrand fades smoothly to zero at the edges of the cube, and lattices excel at such functions.
+"""
+
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax, logit
-from scipy.stats import qmc
 
 from pwexp.weighting.base import Array
 
-_BITS = 30
-# Logistic draws of this scale are a little wider than the normal, and reach far further into its tails.
-_SCALE = 0.68
+_CANDIDATES = 128
 
 
 class Nodes(NamedTuple):
@@ -21,17 +24,23 @@ class Nodes(NamedTuple):
 
 
 def normal_nodes(rules: int, draws: int, dimensions: int, rng: np.random.Generator) -> Nodes:
-    """Return independently shifted copies of one scrambled Sobol rule.
+    """Return independently shifted copies of one lattice rule."""
+    lattice = np.outer(np.arange(draws), _generator(draws, dimensions)) % draws / draws
+    uniform = np.clip((lattice + rng.random((rules, 1, dimensions))) % 1, 1e-12, 1 - 1e-12)
+    # Wider than the normal, for the sake of people in its tails, as far as many dimensions can afford.
+    points = (0.62 + 0.7 / max(dimensions, 3.5)) * logit(uniform)
+    log_weights = -(points**2 / 2 + np.log(uniform * (1 - uniform))).sum(axis=2)
+    return Nodes(points, log_softmax(log_weights, axis=1))
 
-    The points come in opposite pairs, and have exactly the covariance of the logistic distribution that
-    they are drawn from. Their weights turn that into the normal one.
-    """
-    pairs = max((draws + 1) // 2, 2 * dimensions)
-    sobol = qmc.Sobol(dimensions, bits=_BITS, seed=rng).random_base2((pairs - 1).bit_length())[:pairs]
-    digits = (sobol * 2**_BITS).astype(np.int64) ^ rng.integers(2**_BITS, size=(rules, 1, dimensions))
-    logistic = logit((digits + 0.5) / 2**_BITS)
-    variances, axes = np.linalg.eigh(logistic.mT @ logistic / pairs)
-    logistic = logistic @ (axes * np.sqrt(np.pi**2 / 3 / variances)[:, None]) @ axes.mT
-    points = _SCALE * logistic
-    log_weights = (2 * np.logaddexp(logistic / 2, -logistic / 2) - points**2 / 2).sum(axis=2)
-    return Nodes(np.concatenate([points, -points], axis=1), log_softmax(np.tile(log_weights, 2), axis=1))
+
+@lru_cache
+def _generator(size: int, dimensions: int) -> tuple[int, ...]:
+    """Return Korobov's generator (1, a, a^2, ...) for the a that keeps the points furthest apart."""
+    steps = np.arange(size)
+    nearness = np.exp(-(size ** (2 / dimensions)) * (np.sin(np.pi * steps / size) / np.pi) ** 2)
+    coprime = [a for a in range(1, size // 2 + 1) if math.gcd(a, size) == 1]
+    generators = [
+        tuple(pow(a, power, size) for power in range(dimensions))
+        for a in np.random.default_rng(0).permutation(coprime)[:_CANDIDATES].tolist()
+    ]
+    return min(generators, key=lambda g: nearness[np.outer(g, steps[1:]) % size].prod(axis=0).sum())
