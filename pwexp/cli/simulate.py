@@ -24,7 +24,7 @@ def _parameter_flags(function: click.decorators.FC) -> click.decorators.FC:
 @click.argument("study", metavar="DIR")
 @click.option("--participants", type=int, default=100, show_default=True, help="How many people answer.")
 @_parameter_flags
-@click.option("--family", default="prelec", show_default=True, metavar="NAME", help="The weighting family.")
+@click.option("--family", metavar="NAME", help="The weighting family.  [default: the study's prior]")
 @click.option(
     "--set",
     "settings",
@@ -38,7 +38,7 @@ def _parameter_flags(function: click.decorators.FC) -> click.decorators.FC:
 def command(
     study: str,
     participants: int,
-    family: str,
+    family: str | None,
     settings: tuple[str, ...],
     seed: int,
     out: str | None,

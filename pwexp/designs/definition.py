@@ -1,11 +1,15 @@
 """The study definition: what a researcher writes in TOML, checked and with every default filled in."""
 
-from typing import Annotated, Literal, TypeAlias
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pwexp.allocation.tiers import Domain
 from pwexp.designs.wording import Wording
+from pwexp.errors import InputError, require_one_of
+from pwexp.weighting.base import FAMILIES, Weighting
 
 FORMAT_VERSION = 1
 LETTERS = "abcdef"
@@ -16,7 +20,6 @@ OptionFamily: TypeAlias = Literal["certain", "even", "uniform", "two_tier", "opt
 _Count = Annotated[int, Field(strict=True, ge=0, le=200)]
 _Size = Annotated[int, Field(strict=True, ge=2, le=len(LETTERS))]
 _People = Annotated[int, Field(strict=True, ge=1, le=10**10)]
-_Spread = Annotated[float, Field(strict=True, ge=0, le=1)]
 
 
 class _Table(BaseModel):
@@ -57,21 +60,55 @@ class Options(_Table):
 
 
 class Prior(_Table):
-    """Guesses at the answer: medians, and standard deviations on the log scale."""
+    """Guesses at the answer: medians, and standard deviations on the log scale.
 
-    alpha: Annotated[float, Field(strict=True, ge=0.1, le=3)] = 0.65
-    beta: Annotated[float, Field(strict=True, ge=0.1, le=3)] = 1.0
+    The family's own parameters are further keys, such as ``alpha`` and ``alpha_log_sd``.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[float, Field(strict=True)]]
+
+    family: str = "prelec"
     sensitivity: Annotated[float, Field(strict=True, ge=0.01, le=100)] = 4.0
-    alpha_log_sd: _Spread = 0.35
-    beta_log_sd: _Spread = 0.25
-    sensitivity_log_sd: _Spread = 0.5
+    sensitivity_log_sd: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.5
     curvature: Annotated[float, Field(strict=True, ge=0.1, le=2)] = 0.85
     sensitivity_lottery: Annotated[float, Field(strict=True, ge=0.001, le=100)] = 0.3
 
     @property
+    def weighting(self) -> type[Weighting]:
+        """The weighting family."""
+        return FAMILIES[self.family]
+
+    @property
     def medians(self) -> dict[str, float]:
         """The best guess at each parameter."""
-        return {name: value for name, value in self if not name.endswith("_log_sd")}
+        names = (*self.weighting.bounds, "sensitivity", "curvature", "sensitivity_lottery")
+        return {name: getattr(self, name) for name in names}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_family_guesses(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        name = given.get("family", "prelec")
+        require_one_of("prior.family", name, [name for name, family in FAMILIES.items() if family.bounds])
+        table, ranges = {}, {}
+        for place, (parameter, (low, high)) in enumerate(FAMILIES[name].bounds.items()):
+            # A family is linear at 1, and its first parameter is the one that bends it.
+            median, spread = (1.0, 0.25) if place else (0.65, 0.35)
+            table |= {parameter: min(max(median, low), high), f"{parameter}_log_sd": spread}
+            ranges |= {parameter: (low, high), f"{parameter}_log_sd": (0.0, 1.0)}
+        for key, value in given.items():
+            if key not in cls.model_fields and key not in ranges:
+                raise InputError(unknown_key(f"prior.{key}", [*ranges, *cls.model_fields]))
+            if key in ranges and not (
+                isinstance(value, int | float) and ranges[key][0] <= value <= ranges[key][1]
+            ):
+                low, high = ranges[key]
+                raise InputError(
+                    f"prior.{key} is {value!r:.80}, but must be a number from {low:g} to {high:g}."
+                )
+        return table | dict(given)
 
 
 class ListedTrial(_Table):
@@ -113,3 +150,15 @@ class Definition(_Table):
     prior: Prior = Prior()
     trials: tuple[ListedTrial, ...] = ()
     wording: Wording
+
+
+def unknown_key(key: str, known: list[str]) -> str:
+    """Return the refusal of a key, such as ``prior.alfa``, that its table does not have."""
+    name = key.rpartition(".")[2]
+    if near := get_close_matches(name, known, n=1):
+        remedy = f"Did you mean {near[0]}?"
+    elif name in Definition.model_fields:
+        remedy = "Move it above the first line in square brackets."
+    else:
+        remedy = "Remove it."
+    return f"{key} is not a key that pwexp knows. The keys there are {', '.join(known)}. {remedy}"

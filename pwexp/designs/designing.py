@@ -25,7 +25,6 @@ from pwexp.designs.precision import identification_cautions
 from pwexp.designs.resolving import DefinitionSource, resolve_definition
 from pwexp.designs.study import Study
 from pwexp.errors import InputError, emit
-from pwexp.weighting import Prelec
 
 _ORDER = ("practice", "main", "calibration", "lottery", "policy", "check")
 # Candidates for each block and domain; the search takes time in proportion.
@@ -220,11 +219,11 @@ def _with_balanced_letters(items: list[Item], definition: Definition, rng: Rando
         return _ORDER.index(item.block), item.version or 0, domain
 
     balanced: list[Item] = []
-    turn = rng.randrange(60)
+    prior, turn = definition.prior, rng.randrange(60)
     for _, members in groupby(sorted(items, key=group), key=group):
         alike = list(members)
         utilities = Utilities([item.trial for item in alike])
-        values = np.split(utilities(Prelec, definition.prior.medians).value[:, 0], utilities.offsets[1:-1])
+        values = np.split(utilities(prior.weighting, prior.medians).value[:, 0], utilities.offsets[1:-1])
         places = list(range(turn, turn + len(alike)))
         turn += len(alike)
         rng.shuffle(places)

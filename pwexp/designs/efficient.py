@@ -18,7 +18,6 @@ from pwexp.choice.trials import AllocationTrial, LotteryTrial
 from pwexp.designs.definition import Prior
 from pwexp.designs.information import AllAnswers, prior_nodes
 from pwexp.designs.options import dominates
-from pwexp.weighting import Prelec
 from pwexp.weighting.base import Array
 
 ChoiceTrial = AllocationTrial | LotteryTrial
@@ -45,16 +44,14 @@ class Menu:
         self.trials = trials
         nodes, self.weights = prior_nodes(prior)
         lottery = isinstance(trials[0], LotteryTrial)
-        names = [
-            "alpha",
-            "beta",
-            *(["sensitivity_lottery", "curvature"] if lottery else ["sensitivity", "eta"]),
-        ]
+        others = ["sensitivity_lottery", "curvature"] if lottery else ["sensitivity", "eta"]
+        names = [*prior.weighting.bounds, *others]
         # The first two places hold most of what a ranking teaches, at a fraction of the work.
         depths = [min(2, len(trial.options) - 1) if ranked else 1 for trial in trials]
-        information = AllAnswers(trials, depths).information(nodes | {"eta": 0.0, "lapse": _LAPSE}, names)
-        self.information = np.ascontiguousarray(information.reshape(len(trials), -1, 16).swapaxes(0, 1))
-        self.n_own = 4 if lottery else 3
+        nodes |= {"eta": np.zeros(1), "lapse": np.array([_LAPSE])}
+        information = AllAnswers(trials, depths).information(prior.weighting, nodes, names)
+        self.information = np.ascontiguousarray(information.swapaxes(0, 1))
+        self.n_own = len(names) - ("eta" in names)
         self.cost = reading_cost(trials, prior)
 
 
@@ -77,14 +74,15 @@ def fill_slots(slots: Sequence[Slot]) -> None:
     if not slots:
         return
     features = _features(list(dict.fromkeys(slot.menu for slot in slots)))
-    n_nodes, n_features = len(slots[0].menu.weights), features[slots[0].menu].shape[1]
-    whole = np.tile(_RIDGE * np.eye(4), (n_nodes, 1, 1))
+    n_nodes, _, size, _ = slots[0].menu.information.shape
+    n_features = features[slots[0].menu].shape[1]
+    whole = np.tile(_RIDGE * np.eye(size), (n_nodes, 1, 1))
     parts = {slot.part: whole.copy() for slot in slots}
     uses = {slot.part: np.zeros(n_features) for slot in slots}
     taken = {menu: np.zeros(len(menu.trials), dtype=bool) for menu in features}
 
     def count(slot: Slot, sign: int) -> None:
-        information = sign * slot.menu.information[:, slot.pick].reshape(-1, 4, 4)
+        information = sign * slot.menu.information[:, slot.pick]
         whole[:] += information
         parts[slot.part] += information
         matrix = features[slot.menu]
@@ -115,7 +113,7 @@ def first_best(score: Array) -> int:
 def reading_cost(trials: Sequence[ChoiceTrial], prior: Prior) -> Array:
     """Return what counts against each trial: lopsided odds, a dominated option, and text to read."""
     starts = np.cumsum([0, *(len(trial.options) for trial in trials[:-1])])
-    log_p = first_choices(trials)(Prelec, prior.medians).value[:, 0]
+    log_p = first_choices(trials)(prior.weighting, prior.medians).value[:, 0]
     cost = 20 * np.maximum(np.exp(np.maximum.reduceat(log_p, starts)) - _MOST_LOPSIDED, 0)
     totals: dict[int, float] = {}
     for row, trial in enumerate(trials):
@@ -135,11 +133,12 @@ def _gain(menu: Menu, whole: Array, part: Array) -> Array:
 
     That is exact for a pair, whose information has rank one but for lapses, and a lower bound otherwise.
     """
-    inverses = np.zeros((len(whole), 2, 4, 4))
+    inverses = np.zeros((len(whole), 2, *whole.shape[1:]))
     inverses[:, 0] = np.linalg.inv(whole)
     own = slice(menu.n_own)
     inverses[:, 1, own, own] = np.linalg.inv(part[:, own, own])
-    trace = np.maximum(inverses.reshape(-1, 2, 16) @ menu.information.swapaxes(1, 2), 0)
+    flat = menu.information.reshape(len(whole), len(menu.trials), -1)
+    trace = np.maximum(inverses.reshape(len(whole), 2, -1) @ flat.swapaxes(1, 2), 0)
     return menu.weights @ np.log((1 + trace[:, 0]) * (1 + trace[:, 1]))
 
 

@@ -9,8 +9,7 @@ from pwexp.choice.answers import AnswerModel
 from pwexp.choice.draws import Parameters
 from pwexp.choice.trials import Trial
 from pwexp.designs.definition import Prior
-from pwexp.weighting import Prelec
-from pwexp.weighting.base import Array
+from pwexp.weighting.base import Array, Weighting
 
 
 class AllAnswers:
@@ -34,9 +33,9 @@ class AllAnswers:
         """Sum an array over the answers of each trial."""
         return np.add.reduceat(rows, self.starts[:-1], axis=0)
 
-    def information(self, parameters: Parameters, names: Sequence[str]) -> Array:
+    def information(self, family: type[Weighting], parameters: Parameters, names: Sequence[str]) -> Array:
         """Return I = sum over answers of P g g', with g = d ln P / d parameter, as (trials, D, K, K)."""
-        log_p = self.model(Prelec, parameters, gradient=True)
+        log_p = self.model(family, parameters, gradient=True)
         root = np.exp(log_p.value / 2)
         score = np.stack([root * log_p.gradient.get(name, 0.0) for name in names], axis=-1)
         sizes = set(np.diff(self.starts).tolist())
@@ -48,13 +47,18 @@ class AllAnswers:
 
 def prior_nodes(prior: Prior) -> tuple[dict[str, Array], Array]:
     """Return Gauss-Hermite nodes of the log-normal prior, by parameter, and their weights."""
-    rules = [np.polynomial.hermite_e.hermegauss(n) for n in (4, 3, 2)]
-    alpha, beta, sensitivity = np.array(list(product(*(nodes for nodes, _ in rules)))).T
+    bounds = prior.weighting.bounds
+    # The first parameter bends w, and gets the most nodes; the last rule is the sensitivity's.
+    sizes = [*(max(4 - place, 2) for place in range(len(bounds))), 2]
+    rules = [np.polynomial.hermite_e.hermegauss(size) for size in sizes]
+    *own, sensitivity = np.array(list(product(*(nodes for nodes, _ in rules)))).T
     weights = np.prod(list(product(*(weights for _, weights in rules))), axis=1)
     scale = np.exp(prior.sensitivity_log_sd * sensitivity)
     return {
-        "alpha": np.clip(prior.alpha * np.exp(prior.alpha_log_sd * alpha), *Prelec.bounds["alpha"]),
-        "beta": np.clip(prior.beta * np.exp(prior.beta_log_sd * beta), *Prelec.bounds["beta"]),
+        **{
+            name: np.clip(getattr(prior, name) * np.exp(getattr(prior, f"{name}_log_sd") * z), *ends)
+            for (name, ends), z in zip(bounds.items(), own, strict=True)
+        },
         "sensitivity": prior.sensitivity * scale,
         "sensitivity_lottery": prior.sensitivity_lottery * scale,
         "curvature": np.full(len(weights), prior.curvature),

@@ -9,7 +9,6 @@ from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.choice.trials import AllocationTrial
 from pwexp.choice.utilities import Utilities
 from pwexp.designs.definition import Definition, OptionFamily
-from pwexp.weighting import Prelec
 
 # By total, then by family. No allocation is in two families.
 Pool = dict[int, dict[OptionFamily, list[Allocation]]]
@@ -111,7 +110,7 @@ def _rounded_optimum(
     from pwexp.allocation import solve
 
     n, prior = definition.population, definition.prior
-    tiers = solve(Prelec(prior.alpha, prior.beta), domain=domain, r=r, n=n).tiers
+    tiers = solve(prior.weighting.from_parameters(prior.medians, domain), domain=domain, r=r, n=n).tiers
     certain = min(sum(tier.count for tier in tiers if tier.probability > 0.95), r)
     near = [Allocation([(r, _CERTAIN)]), Allocation([(n, Fraction(r, n))])]
     for kept in sorted({_rounded(max(certain + step, 0)) for step in (-1, 0, 1)} if certain else {0}):
@@ -122,5 +121,5 @@ def _rounded_optimum(
                 rest.append((n - kept, Fraction(1, n - kept)))
             near += [Allocation([(kept, _CERTAIN), tier]) for tier in rest]
     near = [option for option in near if _lowest(option) >= lowest]
-    value = Utilities([AllocationTrial(domain, tuple(near), n)])(Prelec, prior.medians).value[:, 0]
+    value = Utilities([AllocationTrial(domain, tuple(near), n)])(prior.weighting, prior.medians).value[:, 0]
     yield near[int(np.argmax(value >= value.max() - 1e-9))]

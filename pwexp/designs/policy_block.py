@@ -15,13 +15,10 @@ from pwexp.choice.trials import AllocationTrial
 from pwexp.designs.definition import Prior
 from pwexp.designs.efficient import first_best, reading_cost
 from pwexp.designs.information import AllAnswers
-from pwexp.weighting import Prelec
 from pwexp.weighting.base import Array
 
-_NAMES = ("alpha", "beta", "sensitivity", "eta")
-_LINEAR = (1.0, 1.0, 1.0, 0.0)
-_LOWER, _UPPER = np.array([0.05, 0.05, 0.01, -20.0]), np.array([5.0, 5.0, 200.0, 20.0])
-_FREE = {"expected_value": (0, 0, 1, 0), "equality": (0, 0, 1, 1), "weighting": (1, 1, 1, 0)}
+# Whether a rival fits the weighting function, and whether it fits eta.
+_FREE = {"expected_value": (False, False), "equality": (False, True), "weighting": (True, False)}
 _ETA = 1.0
 _REPEATED_OPTION = 0.05
 
@@ -42,13 +39,13 @@ def choose_policies(
         settled: The policy trials that are in the study already.
     """
     truth, rival = _contests(fitted, prior)
-    total = 1e-3 + (_divergence(settled, truth, rival).sum(axis=0) if settled else 0.0)
+    total = 1e-3 + (_divergence(settled, truth, rival, prior).sum(axis=0) if settled else 0.0)
     worth: dict[int, tuple[Array, Array]] = {}
     chosen: list[AllocationTrial] = []
     for trials, preferred in menus:
         if id(trials) not in worth:
             answers = AllAnswers(trials, [min(2, len(t.options) - 1) if ranked else 1 for t in trials])
-            worth[id(trials)] = _divergence(answers, truth, rival), reading_cost(trials, prior)
+            worth[id(trials)] = _divergence(answers, truth, rival, prior), reading_cost(trials, prior)
         divergence, cost = worth[id(trials)]
         used = Counter(id(option) for trial in chosen for option in trial.options)
         repeats = np.array([sum(used.get(id(option), 0) for option in trial.options) for trial in trials])
@@ -61,36 +58,48 @@ def choose_policies(
 
 
 def _contests(fitted: AllAnswers | None, prior: Prior) -> tuple[Array, Array]:
-    """Return the true parameters of each contest and its rival's best reply, both as (contests, 4)."""
-    weighting = (prior.alpha, prior.beta, prior.sensitivity)
-    rivals = {
-        (1.0, 1.0, prior.sensitivity, _ETA): ("expected_value", "weighting"),
-        (*weighting, 0.0): ("expected_value", "equality"),
-        (*weighting, _ETA): ("equality", "weighting"),
-    }
-    truth = np.array([values for values, names in rivals.items() for _ in names])
-    free = np.array([_FREE[name] for names in rivals.values() for name in names], dtype=bool)
-    rival = np.where(free, truth, _LINEAR)
+    """Return the true parameters of each contest and its rival's best reply, a row for each contest."""
+    family, ranges = prior.weighting, _ranges(prior)
+    guessed, linear = tuple(prior.medians[name] for name in family.bounds), (1.0,) * len(family.bounds)
+    contests = [
+        ((*w, prior.sensitivity, eta), _FREE[rival])
+        for w, eta, rivals in (
+            (linear, _ETA, ("expected_value", "weighting")),
+            (guessed, 0.0, ("expected_value", "equality")),
+            (guessed, _ETA, ("equality", "weighting")),
+        )
+        for rival in rivals
+    ]
+    truth = np.array([values for values, _ in contests])
+    free = np.array([[*[w] * len(linear), True, eta] for _, (w, eta) in contests])
+    rival = np.where(free, truth, (*linear, 1.0, 0.0))
+    lower, upper = np.array(list(ranges.values())).T
     if fitted is None:
         return truth, rival
-    share = np.exp(fitted.model(Prelec, _named(truth)).value)
+    share = np.exp(fitted.model(family, _named(truth, prior)).value)
     # Fisher scoring on the expected log-likelihood, all contests at once.
     for _ in range(15):
-        log_p = fitted.model(Prelec, _named(rival), gradient=True)
-        score = np.stack([log_p.gradient.get(name, 0 * share) for name in _NAMES], axis=-1) * free
-        information = np.einsum("ac,aci,acj->cij", np.exp(log_p.value), score, score) + 1e-2 * np.eye(4)
+        log_p = fitted.model(family, _named(rival, prior), gradient=True)
+        score = np.stack([log_p.gradient.get(name, 0 * share) for name in ranges], axis=-1) * free
+        information = np.einsum("ac,aci,acj->cij", np.exp(log_p.value), score, score) + 1e-2 * np.eye(
+            len(ranges)
+        )
         step = np.linalg.solve(information, np.einsum("ac,aci->ci", share, score)[..., None])[..., 0]
         # Short, damped steps cannot overshoot into a cycle that would magnify rounding.
-        reach = np.abs(step) / (0.3 * np.maximum(np.abs(rival), [0, 0, 0, 1]))
-        rival = np.clip(rival + 0.7 * step / np.maximum(reach.max(axis=1, keepdims=True), 1), _LOWER, _UPPER)
+        reach = np.abs(step) / (0.3 * np.maximum(np.abs(rival), [name == "eta" for name in ranges]))
+        rival = np.clip(rival + 0.7 * step / np.maximum(reach.max(axis=1, keepdims=True), 1), lower, upper)
     return truth, rival
 
 
-def _divergence(answers: AllAnswers, truth: Array, rival: Array) -> Array:
+def _divergence(answers: AllAnswers, truth: Array, rival: Array, prior: Prior) -> Array:
     """Return sum of P ln(P / Q) over each trial's answers, as (trials, contests)."""
-    log_p, log_q = (answers.model(Prelec, _named(values)).value for values in (truth, rival))
+    log_p, log_q = (answers.model(prior.weighting, _named(values, prior)).value for values in (truth, rival))
     return np.maximum(answers.by_trial(np.exp(log_p) * (log_p - log_q)), 0)
 
 
-def _named(values: Array) -> dict[str, Array]:
-    return dict(zip(_NAMES, values.T, strict=True))
+def _ranges(prior: Prior) -> dict[str, tuple[float, float]]:
+    return prior.weighting.bounds | {"sensitivity": (0.01, 200.0), "eta": (-20.0, 20.0)}
+
+
+def _named(values: Array, prior: Prior) -> dict[str, Array]:
+    return dict(zip(_ranges(prior), values.T, strict=True))

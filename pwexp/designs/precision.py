@@ -12,7 +12,7 @@ from pwexp.errors import IdentificationWarning, PwexpWarning
 
 # A parameter is poorly measured if a large study would leave an error above this share of its value.
 _LARGE_STUDY = 6000
-_TOLERATED = {"alpha": 0.06, "beta": 0.06}
+_TOLERATED_WEIGHTING = 0.06
 _TOLERATED_OTHERS = 0.25
 
 
@@ -26,13 +26,16 @@ def expected_errors(
     """
     fitted = [item for item in items if item.fitted]
     kinds = {isinstance(item.trial, AllocationTrial) for item in fitted}
-    names = ["alpha", "beta"]
+    family = definition.prior.weighting
+    names = list(family.bounds)
     names += ["sensitivity"] if True in kinds else []
     names += ["curvature", "sensitivity_lottery"] if False in kinds else []
     if not fitted:
         return dict.fromkeys(names, np.inf)
     answers = AllAnswers([item.trial for item in fitted], [item.depth for item in fitted])
-    information = np.tensordot(_shares(definition, fitted), answers.information(parameters, names)[:, 0], 1)
+    information = np.tensordot(
+        _shares(definition, fitted), answers.information(family, parameters, names)[:, 0], 1
+    )
     # On the log scale, one threshold serves every parameter.
     scale = np.array([parameters[name] for name in names])
     strengths, directions = np.linalg.eigh(information * np.outer(scale, scale))
@@ -49,19 +52,21 @@ def expected_errors(
 def identification_cautions(definition: Definition, items: Sequence[Item]) -> list[PwexpWarning]:
     """Say which parameters the trials leave unmeasured under the prior, and what to add."""
     fitted = [item for item in items if item.fitted]
+    own = list(definition.prior.weighting.bounds)
     if not fitted:
         return [
             IdentificationWarning(
-                "The study has no main, calibration or lottery trials, so it cannot identify alpha or "
-                "beta. Add main and calibration trials."
+                "The study has no main, calibration or lottery trials, so it cannot identify "
+                f"{' or '.join(own)}. Add main and calibration trials."
             )
         ]
     guesses = definition.prior.medians
     participants = _LARGE_STUDY / _shares(definition, fitted).sum()
+    tolerated = dict.fromkeys(own, _TOLERATED_WEIGHTING)
     weak = [
         f"{name} ({'no estimate at all' if np.isinf(error) else f'an error of about {error:.2g}'})"
         for name, alone in expected_errors(definition, fitted, guesses).items()
-        if (error := alone / participants**0.5) > _TOLERATED.get(name, _TOLERATED_OTHERS) * guesses[name]
+        if (error := alone / participants**0.5) > tolerated.get(name, _TOLERATED_OTHERS) * guesses[name]
     ]
     blocks = {item.block for item in fitted}
     uncalibrated = "main" in blocks and "calibration" not in blocks
@@ -74,7 +79,7 @@ def identification_cautions(definition: Definition, items: Sequence[Item]) -> li
         sentences.append(
             "The study has no calibration trials, and choices among equal totals alone cannot tell "
             "weak weighting with careful answers from strong weighting with noisy ones: near "
-            "alpha = beta = 1 they do not identify the model at all. Give blocks.calibration about a "
+            f"{' = '.join(own)} = 1 they do not identify the model at all. Give blocks.calibration about a "
             "third of the fitted trials."
         )
     elif weak:

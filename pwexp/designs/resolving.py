@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeAlias, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
-from pwexp.designs.definition import FORMAT_VERSION, Definition
+from pwexp.designs.definition import FORMAT_VERSION, Definition, unknown_key
 from pwexp.designs.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from pwexp.designs.wording import resolve_wording
 from pwexp.errors import InputError, require_one_of
@@ -98,25 +97,19 @@ def _describe(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "missing":
         return f"{key} is missing. Add it."
     if problem["type"] == "extra_forbidden":
-        return _unknown_key(key, path)
+        return unknown_key(key, _keys_beside(path))
+    if problem["type"] == "value_error":
+        return str(problem["ctx"]["error"])
     template = _RULES.get(problem["type"])
     rule = template.format(**problem.get("ctx", {})) if template else f"change ({problem['msg']})"
     return f"{key} is {problem['input']!r:.80}, but must {rule}."
 
 
-def _unknown_key(key: str, path: tuple[Any, ...]) -> str:
+def _keys_beside(path: tuple[Any, ...]) -> list[str]:
     model: Any = Definition
     for part in path[:-1]:
         model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
-    assert issubclass(model, BaseModel)
-    known = list(model.model_fields)
-    if near := get_close_matches(path[-1], known, n=1):
-        remedy = f"Did you mean {near[0]}?"
-    elif path[-1] in Definition.model_fields:
-        remedy = "Move it above the first line in square brackets."
-    else:
-        remedy = "Remove it."
-    return f"{key} is not a key that pwexp knows. The keys there are {', '.join(known)}. {remedy}"
+    return list(model.model_fields)
 
 
 def _check_together(definition: Definition) -> None:

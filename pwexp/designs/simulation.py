@@ -30,7 +30,7 @@ def simulate(
     sensitivity: float | None = None,
     eta: float | None = None,
     lapse: float | None = None,
-    family: str | type[Weighting] = "prelec",
+    family: str | type[Weighting] | None = None,
     parameters: Mapping[str, float] | None = None,
     seed: int = 1,
 ) -> pd.DataFrame:
@@ -43,7 +43,7 @@ def simulate(
         alpha, beta, sensitivity: The population's medians. The defaults are the study's prior.
         eta: The taste for equal chances; none by default.
         lapse: The share of answers given at random; none by default.
-        family: The weighting family.
+        family: The weighting family; by default the prior's.
         parameters: Any other values by name: the family's own, such as ``gamma``; ``alpha_harm``,
             ``alpha_benefit`` or ``alpha_lottery`` for one kind of trial; ``curvature`` and
             ``sensitivity_lottery``; and the spreads that make people differ, which are
@@ -96,8 +96,8 @@ class _Part:
 class Simulator:
     """A study made ready to be answered many times, without going through text."""
 
-    def __init__(self, study: Study, family: str | type[Weighting] = "prelec") -> None:
-        self.study, self.family = study, family_named(family)
+    def __init__(self, study: Study, family: str | type[Weighting] | None = None) -> None:
+        self.study, self.family = study, family_named(family or study.definition.prior.family)
         items = study.items
         self._parts = []
         possible: dict[int, list[tuple[int, ...]]] = {}

@@ -63,7 +63,9 @@ families = {families}
 min_probability = {d.options.min_probability}
 
 # Your guesses: medians, and how unsure you are of each as a standard deviation on the log scale.
+# Another family, such as "tversky-kahneman", takes its own parameters in place of alpha and beta.
 [prior]
+family = "{d.prior.family}"
 alpha = {d.prior.alpha}
 beta = {d.prior.beta}
 sensitivity = {d.prior.sensitivity}

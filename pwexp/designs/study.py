@@ -15,7 +15,6 @@ from pwexp.designs.rankings import ranking_table
 from pwexp.errors import require_count
 from pwexp.files import csv_text, write_folder
 from pwexp.responses import trials_frame
-from pwexp.weighting import Prelec
 from pwexp.weighting.base import Weighting, family_named
 
 DEFINITION_FILE, TRIALS_FILE, RANKINGS_FILE = "study.toml", "trials.csv", "rankings.csv"
@@ -60,7 +59,7 @@ class Study:
         return [str(caution) for caution in identification_cautions(self.definition, self.items)]
 
     def predict(
-        self, parameters: Mapping[str, float] | None = None, *, family: str | type[Weighting] = "prelec"
+        self, parameters: Mapping[str, float] | None = None, *, family: str | type[Weighting] | None = None
     ) -> pd.DataFrame:
         """Return the model's ranking of each trial's options, one row a trial.
 
@@ -71,9 +70,9 @@ class Study:
 
         Args:
             parameters: Values by name, such as a fit's ``parameters``. The prior fills in the rest.
-            family: The weighting family.
+            family: The weighting family; by default the prior's.
         """
-        family = family_named(family)
+        family = family_named(family or self.definition.prior.family)
         ranges = parameter_ranges(family, lottery_weighting=False)
         given = checked_values(parameters or {}, ranges)
         values = prior_defaults(self.definition.prior, family, given) | given
@@ -83,7 +82,7 @@ class Study:
         return ranking_table(self.items, family, {name: values[name] for name in ranges if name in values})
 
     def expected_errors(self, participants: int, parameters: Mapping[str, float] | None = None) -> pd.Series:
-        """Return the standard errors to expect of a pooled Prelec fit to this many alike participants.
+        """Return the standard errors to expect of a pooled fit to this many alike participants.
 
         They are sqrt(diag(I^-1) / participants), with I the Fisher information of one participant's fitted
         trials, and infinite for a parameter that the trials cannot identify. People who differ widen them.
@@ -92,8 +91,8 @@ class Study:
             participants: The size of the sample.
             parameters: Values to assume in place of the prior's medians.
         """
-        medians = self.definition.prior.medians
-        ranges = {name: parameter_ranges(Prelec)[name] for name in medians}
+        medians, known = self.definition.prior.medians, parameter_ranges(self.definition.prior.weighting)
+        ranges = {name: known[name] for name in medians}
         errors = expected_errors(
             self.definition, self.items, medians | checked_values(parameters or {}, ranges)
         )

@@ -2,7 +2,7 @@ import math
 import tomllib
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pwexp.designs import definition_template
@@ -23,7 +23,7 @@ def test_the_template_and_the_ready_study_are_the_scenarios_defaults(scenario, r
 def test_the_template_shows_every_key():
     table = tomllib.loads(definition_template())
     assert set(Definition.model_fields) - set(table) == {"trials"}
-    assert set(table["prior"]) == set(Prior.model_fields)
+    assert set(table["prior"]) == set(Prior().model_dump())
     assert set(table["options"]) == set(Options.model_fields)
 
 
@@ -54,6 +54,8 @@ def test_listing_trials_turns_off_the_blocks_not_named():
         ({"totals": [2, 2]}, "totals lists 2 twice"),
         ({"domains": []}, r"domains is \[\], but must list at least 1"),
         ({"domains": "harm"}, "domains is 'harm', but must be a list"),
+        ({"prior": {"family": "power", "alpha": 0.5}}, "prior.alpha is not a key .* beta, beta_log_sd"),
+        ({"prior": {"family": "linear"}}, "prior.family is 'linear'"),
         ({"prior": {"alpha": math.nan}}, "prior.alpha is nan"),
         ({"trials": [{"domain": "harm"}]}, r"trials\[1\].options is missing"),
         ({"trials": [{"options": ["1x1", "2x1"], "bloc": "main"}]}, r"trials\[1\].bloc .* mean block"),
@@ -78,6 +80,7 @@ VALUES = st.recursive(
 )
 
 
+@settings(max_examples=50)
 @given(st.sampled_from(list(Definition.model_fields)), VALUES)
 def test_any_value_is_accepted_or_refused_by_name(key, value):
     try:

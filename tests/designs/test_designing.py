@@ -280,3 +280,12 @@ def test_the_policy_block_tells_the_true_model_from_a_fitted_rival(study, truth,
         mean, variance = mean + lead, variance + np.exp(true) @ (true - other - lead) ** 2
     # To lead by two errors nine times in ten, 200 participants must expect to lead by 3.3.
     assert mean / (variance / 200) ** 0.5 > 4
+
+
+@pytest.mark.parametrize("family", ["tversky-kahneman", "goldstein-einhorn"])
+def test_a_study_for_another_family_gives_the_errors_that_it_expects(family):
+    made = design(only(main=6, calibration=4, policy=2) | {"prior": {"family": family, "gamma": 0.6}})
+    result, expected = fit(simulate(made, participants=2000), family=family), made.expected_errors(2000)
+    assert result.bse.to_dict() == pytest.approx(expected.to_dict(), rel=0.15)
+    assert abs(result.params["gamma"] - 0.6) < 3 * expected["gamma"]
+    assert "gamma_low" in made.rankings
