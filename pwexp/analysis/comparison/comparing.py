@@ -103,7 +103,9 @@ def compare_responses(
     }
     best, table = rank_rivals(rivals, scorer)
     trials, misfit = shares.table(rivals, seed), shares.misfit(rivals[best].forecast)
-    personal = score_people(scorer, rivals, options, fit, seed) if own and split.n_participants > 1 else None
+    personal = None
+    if own and split.n_participants > 1:
+        personal = score_people(scorer, rivals, Fitted(fits["weighting"], rows), fit, seed)
     shift = _shift(fits, rows)
     transfer = transfer_test(responses, scorer, options, seed)
     has_policies = bool((policy_rows(responses) & responses.of_kind(AllocationTrial)).any())
@@ -128,6 +130,7 @@ def compare_responses(
         trials=trials,
         own=personal and personal.table,
         own_level=personal and personal.level,
+        own_fit=personal and personal.fit,
         shift=shift,
         misfit=misfit,
         transfer=transfer,

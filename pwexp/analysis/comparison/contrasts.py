@@ -24,7 +24,7 @@ def contrast(first: Fitted, second: Fitted) -> tuple[pd.DataFrame, Test | None]:
     Each participant moves an estimate by H^-1 s, where s is their score. The differences of these
     influences give the covariance of the difference, whether or not the fits share people or answers.
     """
-    names = [name for name in weighting_names(first.fit) if name in second.fit.params]
+    names = [name for name in first.fit.weighting_names if name in second.fit.params]
     before, after = first.fit.params[names], second.fit.params[names]
     one, other = _influence(first)[names].align(_influence(second)[names], axis=0, fill_value=0.0)
     count = len(one)
@@ -43,12 +43,6 @@ def contrast(first: Fitted, second: Fitted) -> tuple[pd.DataFrame, Test | None]:
     in_logs = (other / after - one / before).to_numpy()
     test = wald_test(np.log(after / before).to_numpy(), scale * in_logs.T @ in_logs, count)
     return table.rename_axis("parameter").reset_index(), test
-
-
-def weighting_names(fit: FitResult) -> list[str]:
-    """Return the names of the estimated parameters of w."""
-    own = fit.family.bounds
-    return [name for name in fit.params.index if name.removesuffix("_harm").removesuffix("_benefit") in own]
 
 
 def has_errors(fit: FitResult) -> bool:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pwexp.analysis.comparison.contrasts import Fitted
 from pwexp.analysis.comparison.forecasts import Forecast, forecast, joined
 from pwexp.analysis.comparison.rivals import Rival, fit_rows
 from pwexp.analysis.comparison.scores import Gain, Scorer
+from pwexp.analysis.comparison.shrinkage import with_shrunken_people
 from pwexp.analysis.comparison.splits import Fold, Split
 from pwexp.analysis.comparison.tastes import own_tastes
-from pwexp.analysis.options import ModelOptions
 from pwexp.analysis.people import own_parameters
 from pwexp.analysis.result import FitResult
 from pwexp.errors import ConvergenceWarning, PwexpWarning
@@ -22,13 +23,15 @@ class Personal:
     """The scores of models that differ between people.
 
     Attributes:
-        level: The level of fit that gave each person's own w.
+        level: How each person's own w was found: ``shrunken``, or the level of a fit.
+        fit: A fit whose ``participants`` have their own w, from all answers outside the held-out blocks.
         table: The scores; ``difference`` is from the pooled weighting model.
         own_gain: What own w adds to the pooled w.
         beyond_tastes: What weighting adds once each person has their own eta; None for lotteries.
     """
 
     level: str
+    fit: FitResult
     table: pd.DataFrame
     own_gain: Gain
     beyond_tastes: Gain | None
@@ -36,16 +39,17 @@ class Personal:
 
 
 def score_people(
-    scorer: Scorer, rivals: dict[str, Rival], options: ModelOptions, given: FitResult | None, seed: int
+    scorer: Scorer, rivals: dict[str, Rival], whole: Fitted, given: FitResult | None, seed: int
 ) -> Personal:
     """Score each person's own w, and each person's own liking for equality with and without weighting."""
     split, pooled = scorer.split, rivals["weighting"]
-    level = given.level if given is not None and given.level != "pooled" else "hierarchical"
+    level = "pooled" if given is None else given.level
+    # A full hierarchical fit for every fold would take minutes.
+    if level == "pooled" or (level == "hierarchical" and split.method != "policy_block"):
+        level = "shrunken"
     fits = [
-        given
-        if given is not None and _is_fit_of(given, split, options, level)
-        else fit_rows(fold.training, options, seed, level)
-        for fold in split.folds
+        given if given and _is_fit_of(given, split, fit, level) else _own_fit(fold.training, fit, level, seed)
+        for fold, fit in zip(split.folds, pooled.fits, strict=True)
     ]
     forecasts = {
         "own weighting": joined(
@@ -62,22 +66,32 @@ def score_people(
             )
         beyond_tastes = scorer.gain(forecasts["weighting+own equality"], forecasts["own equality"])
     cautions = []
-    if not all(fit.converged for fit in fits):
+    if level != "shrunken" and not all(fit.converged for fit in fits):
         message = (
             f"The {level} fit behind each person's own w did not converge, so its scores may be too low. "
             f"See `pwexp fit --level {level}` for the cause."
         )
         cautions.append(ConvergenceWarning(message))
     own_gain = scorer.gain(forecasts["own weighting"], pooled.forecast)
-    return Personal(level, scorer.table(forecasts, pooled.forecast), own_gain, beyond_tastes, tuple(cautions))
+    overall = fits[0] if split.method == "policy_block" else with_shrunken_people(whole.rows, whole.fit)
+    table = scorer.table(forecasts, pooled.forecast)
+    return Personal(level, overall, table, own_gain, beyond_tastes, tuple(cautions))
 
 
-def _is_fit_of(fit: FitResult, split: Split, options: ModelOptions, level: str) -> bool:
+def _own_fit(rows: Responses, pooled: FitResult, level: str, seed: int) -> FitResult:
+    # One person is no population, so there is nothing to shrink towards.
+    level = "individual" if pooled.n_participants == 1 else level
+    if level == "shrunken":
+        return with_shrunken_people(rows, pooled)
+    return fit_rows(rows, pooled.options, seed, level)
+
+
+def _is_fit_of(fit: FitResult, split: Split, pooled: FitResult, level: str) -> bool:
     """Whether this is the very fit that would be made: from the same input, and from no scored row."""
     training: Responses = split.folds[0].training
     return (
         split.method == "policy_block"
-        and (fit.level, fit.options, fit.nobs) == (level, options, len(training))
+        and (fit.level, fit.options, fit.nobs) == (level, pooled.options, len(training))
         and bool(training.checksum)
         and fit.provenance.checksum == training.checksum
         and fit.provenance.unused.get("policy block", 0) >= len(split.scored)

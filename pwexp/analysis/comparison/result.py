@@ -1,6 +1,5 @@
 """What :func:`compare` returns."""
 
-import textwrap
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.transfer import Transfer
 from pwexp.analysis.result import FitResult
-from pwexp.analysis.tables import as_text
+from pwexp.analysis.tables import as_text, with_interval, wrapped
 from pwexp.errors import PwexpWarning
 
 FORMAT_VERSION = 1
@@ -33,7 +32,8 @@ class Comparison:
         chance: The same scores for someone who guesses.
         trials: One row for each option of each scored trial: observed and predicted shares, and the test.
         own: Scores of each person's own w and own eta; ``difference`` is from pooled ``weighting``.
-        own_level: The level of fit that gave each person's own w.
+        own_level: How each person's own w was found: ``shrunken``, or the level of the fit given.
+        own_fit: A fit whose ``participants`` have their own w, from all answers outside the held-out blocks.
         shift: Each parameter of w without and with equality.
         misfit: The best model against the saturated benchmark.
         transfer: The transfer test, where there are both lotteries and allocations.
@@ -52,6 +52,7 @@ class Comparison:
     trials: pd.DataFrame
     own: pd.DataFrame | None
     own_level: str | None
+    own_fit: FitResult | None
     shift: pd.DataFrame | None
     misfit: Misfit | None
     transfer: Transfer | None
@@ -64,7 +65,7 @@ class Comparison:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return "\n\n".join([self.as_text(), *(_wrap(f"Warning: {warning}") for warning in self.warnings)])
+        return "\n\n".join([self.as_text(), *(wrapped(f"Warning: {warning}") for warning in self.warnings)])
 
     @property
     def warnings(self) -> list[str]:
@@ -100,8 +101,8 @@ class Comparison:
 
     def as_text(self) -> str:
         """Return what ``pwexp compare`` prints: everything but the warnings."""
-        parts = [_wrap(("SIMULATED DATA. " if self.simulated else "") + self.verdict_sentence)]
-        parts.append("\n".join(_wrap(finding, "- ") for finding in self.findings))
+        parts = [wrapped(("SIMULATED DATA. " if self.simulated else "") + self.verdict_sentence)]
+        parts.append("\n".join(wrapped(finding, "- ") for finding in self.findings))
         guessing = pd.DataFrame([{"model": "guessing", **self.chance}])
         parts.append(f"Best model: {self.best_model}\n{_scores(pd.concat([self.models, guessing]), 'top')}")
         if self.own is not None:
@@ -113,15 +114,15 @@ class Comparison:
         elif len(self.trials):
             parts.append(f"Shares of first choices, with 95% intervals\n{self._shares()}")
         if self.transfer:
-            sentences = "\n".join(_wrap(finding, "- ") for finding in self.transfer.findings)
+            sentences = "\n".join(wrapped(finding, "- ") for finding in self.transfer.findings)
             parts.append(f"Transfer test\n{sentences}\n{_scores(self.transfer.scores, 'allocations')}")
-        return "\n\n".join([*parts, *map(_wrap, self.notes)])
+        return "\n\n".join([*parts, *map(wrapped, self.notes)])
 
     def _shares(self) -> str:
         trials = self.trials
         table = trials[["trial", "domain", "policy"]].assign(
-            observed=_with_interval(trials, "observed"),
-            weighting_predicts=_with_interval(trials, "predicted"),
+            observed=with_interval(trials, "observed", "{:.2f}".format),
+            weighting_predicts=with_interval(trials, "predicted", "{:.2f}".format),
             p_Holm=["< 0.0001" if p < 1e-4 else f"{p:.2g}" for p in trials["p_holm"]],
         )
         table.loc[trials["trial"].duplicated(), ["trial", "domain", "p_Holm"]] = ""
@@ -135,12 +136,3 @@ def _scores(table: pd.DataFrame, reference: str) -> str:
         for value, error in zip(table["difference"], table["difference_error"], strict=True)
     ]
     return as_text(shown)
-
-
-def _with_interval(table: pd.DataFrame, name: str) -> list[str]:
-    columns = zip(table[name], table[f"{name}_lower"], table[f"{name}_upper"], strict=True)
-    return [f"{x:.2f}" + ("" if pd.isna(low) else f" ({low:.2f} to {high:.2f})") for x, low, high in columns]
-
-
-def _wrap(text: str, bullet: str = "") -> str:
-    return textwrap.fill(text, 100, initial_indent=bullet, subsequent_indent=" " * len(bullet))

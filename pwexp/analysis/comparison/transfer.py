@@ -6,16 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from pwexp.analysis.comparison.contrasts import Fitted, contrast, has_errors, weighting_names
+from pwexp.analysis.comparison.contrasts import Fitted, contrast, has_errors
 from pwexp.analysis.comparison.forecasts import forecast
 from pwexp.analysis.comparison.rivals import Rival, fit_rows
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.splits import Fold, Split, policy_rows, trials_of
-from pwexp.analysis.comparison.wording import hit_words, p_words
+from pwexp.analysis.comparison.wording import hit_words
 from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.hypotheses import Test
 from pwexp.analysis.options import ModelOptions
 from pwexp.analysis.result import FitResult
+from pwexp.analysis.tables import pvalue_words
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import PwexpWarning
 from pwexp.responses.table import Responses
@@ -83,7 +84,7 @@ def transfer_test(responses: Responses, scorer: Scorer, options: ModelOptions, s
         Fold(f.training.select(f.training.of_kind(AllocationTrial)), f.scored) for f in scorer.split.folds
     )
     split = replace(scorer.split, folds=tuple(folds))
-    w = {name: source.fit.parameters[name] for name in weighting_names(source.fit)}
+    w = {name: source.fit.parameters[name] for name in source.fit.weighting_names}
     carried = Rival.of(split, replace(options, fixed={**_without_sensitivity(options), **w}), seed).forecast
     native = Rival.of(split, options, seed).forecast
     scores = scorer.table({_FROM_LOTTERIES: carried, _FROM_ALLOCATIONS: native}, native)
@@ -106,7 +107,7 @@ def transfer_test(responses: Responses, scorer: Scorer, options: ModelOptions, s
 def _ranks_only(source: Fitted, policies: Responses) -> Transfer:
     """With no allocation answers to fit there is no sensitivity, but the order of the options needs none."""
     fit, scorer = source.fit, Scorer(Split("policy_block", "allocation", (), policies))
-    w = {name: fit.parameters[name] for name in weighting_names(fit)}
+    w = {name: fit.parameters[name] for name in fit.weighting_names}
     ranked = forecast(policies, fit.family, {**fit.fixed, **w, "sensitivity": 1.0, "lapse": 0.0})
     scores = scorer.table({_FROM_LOTTERIES: ranked}, None)
     scores[list(scores.filter(regex="^(log|brier)_"))] = math.nan
@@ -137,8 +138,8 @@ def _equality_sentence(estimates: pd.DataFrame, test: Test | None, with_equality
         for row in estimates.itertuples()
     )
     outcome = "The two w differ" if test.pvalue < 0.05 else "No difference between the two w was detected"
-    second = f"; with equality allowed for, {p_words(with_equality.pvalue)}" if with_equality else ""
-    return f"{outcome} ({values}; {p_words(test.pvalue)}{second})."
+    second = f"; with equality allowed for, {pvalue_words(with_equality.pvalue)}" if with_equality else ""
+    return f"{outcome} ({values}; {pvalue_words(test.pvalue)}{second})."
 
 
 def _overlap(lotteries: Responses, scored: Responses) -> list[str]:

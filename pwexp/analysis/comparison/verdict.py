@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwexp.analysis.comparison.contrasts import has_errors, weighting_names
+from pwexp.analysis.comparison.contrasts import has_errors
 from pwexp.analysis.comparison.personal import Personal
 from pwexp.analysis.comparison.rivals import Rival
 from pwexp.analysis.comparison.scores import Gain, Scorer
@@ -18,7 +18,7 @@ FEWEST_PARTICIPANTS = 10
 _WITHOUT_WEIGHTING = ("expected_value", "equality")
 # Weighting counts as ruled out where every interval of w lies within this factor of 1.
 _NEAR_LINEAR = 1.25
-_DRAWS = 400
+_DRAWS = 200
 _SHAPES = {"s": "S-shaped", "concave": "concave", "convex": "convex", "linear": "linear"}
 
 
@@ -122,7 +122,7 @@ def _after_a_loss(evidence: Evidence) -> Verdict:
         )
     lead = f"{words} predicts the held-out choices about as well as any model with weighting"
     if _is_identified(full):
-        limits = full.conf_int().loc[weighting_names(full)].to_numpy()
+        limits = full.conf_int().loc[full.weighting_names].to_numpy()
         held = [value for name, value in full.fixed.items() if name.split("_")[0] in full.family.bounds]
         if np.all(np.abs(np.log([*limits.ravel(), *held])) < np.log(_NEAR_LINEAR)):
             return _not_supported(f"{lead}, and the fitted w is close to a straight line.")
@@ -142,7 +142,7 @@ def _shortfall(evidence: Evidence) -> Gain:
 
 
 def _is_identified(fit: FitResult) -> bool:
-    names = weighting_names(fit)
+    names = fit.weighting_names
     on_ridge = fit.coverage.kinds == ("allocation",) and not fit.coverage.calibrated
     on_ridge &= "sensitivity" in fit.params and bool(names)
     return has_errors(fit) and not on_ridge and bool((fit.bse[names] < 0.5 * fit.params[names]).all())

@@ -17,15 +17,11 @@ MODEL_WORDS = {
     "weighting+equality": "probability weighting together with a liking for equal chances",
 }
 _LEVEL_WORDS = {
-    "hierarchical": "shrunken estimates from a hierarchical fit",
+    "shrunken": "shrunk towards the population's by empirical Bayes",
+    "hierarchical": "from a hierarchical fit",
     "individual": "a separate fit for each person",
-    "classes": "estimates from a latent-class fit",
+    "classes": "from a latent-class fit",
 }
-
-
-def p_words(p: float) -> str:
-    """Write a p-value."""
-    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
 
 
 def model_words(name: str, fit: FitResult) -> str:

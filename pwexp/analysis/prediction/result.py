@@ -1,13 +1,12 @@
 """What :func:`predict` returns."""
 
-import textwrap
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from pwexp.allocation import Solution
-from pwexp.analysis.tables import as_text, number
+from pwexp.analysis.tables import as_text, with_interval, wrapped
 from pwexp.errors import PwexpWarning
 
 FORMAT_VERSION = 1
@@ -47,7 +46,7 @@ class Prediction:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return "\n\n".join([self.as_text(), *(_wrap(f"Warning: {warning}") for warning in self.warnings)])
+        return "\n\n".join([self.as_text(), *(wrapped(f"Warning: {warning}") for warning in self.warnings)])
 
     @property
     def warnings(self) -> list[str]:
@@ -73,29 +72,18 @@ class Prediction:
     def as_text(self) -> str:
         """Return what ``pwexp predict`` prints: everything but the warnings."""
         first, *rest = self.findings
-        parts = [_wrap(("SIMULATED DATA. " if self.simulated else "") + first)]
+        parts = [wrapped(("SIMULATED DATA. " if self.simulated else "") + first)]
         if rest:
-            parts.append("\n".join(_wrap(finding, "- ") for finding in rest))
+            parts.append("\n".join(wrapped(finding, "- ") for finding in rest))
         if len(self.alternatives) > 1:
             parts.append(f"Ways of sharing this total\n{as_text(_totals(self.alternatives))}")
         if (menu := self.menu) is not None:
             table = _totals(menu).assign(probability_best=menu["probability_best"])
             table.insert(0, "rank", menu["rank"])
-            table["vote share (95%)"] = _with_interval(menu, "vote_share")
+            table["vote share (95%)"] = with_interval(menu, "vote_share")
             parts.append(f"The policies given\n{as_text(table)}")
-        return "\n\n".join([*parts, *map(_wrap, self.notes)])
+        return "\n\n".join([*parts, *map(wrapped, self.notes)])
 
 
 def _totals(table: pd.DataFrame) -> pd.DataFrame:
-    return table[["policy", "perceived_total"]].assign(**{"ratio (95%)": _with_interval(table, "ratio")})
-
-
-def _with_interval(table: pd.DataFrame, name: str) -> list[str]:
-    columns = zip(table[name], table[f"{name}_lower"], table[f"{name}_upper"], strict=True)
-    return [
-        number(x) + (f" ({number(low)} to {number(high)})" if low < high else "") for x, low, high in columns
-    ]
-
-
-def _wrap(text: str, bullet: str = "") -> str:
-    return textwrap.fill(text, 100, initial_indent=bullet, subsequent_indent=" " * len(bullet))
+    return table[["policy", "perceived_total"]].assign(**{"ratio (95%)": with_interval(table, "ratio")})

@@ -1,0 +1,44 @@
+"""Each person's parameters, shrunk towards the population's by empirical Bayes.
+
+The model is the hierarchical fit's, but each person's likelihood is taken as normal around their
+posterior mode (Laplace's approximation). That is rough, and quick enough to repeat for every fold.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pwexp.analysis.counts import Counts
+from pwexp.analysis.covariance import at_bounds
+from pwexp.analysis.hierarchical.blocks import personal_blocks
+from pwexp.analysis.hierarchical.guides import Guide, guide_at_modes
+from pwexp.analysis.people import person_table, varying
+from pwexp.analysis.pooled import pooled_likelihood
+from pwexp.analysis.result import FitResult
+from pwexp.responses.table import Responses
+
+# The likelihoods are expanded afresh in each round, and the population then takes a few EM steps.
+_ROUNDS, _STEPS = 4, 8
+_FIRST_SPREAD = 0.4
+
+
+def with_shrunken_people(rows: Responses, pooled: FitResult) -> FitResult:
+    """Return the pooled fit of these rows, with each person's posterior mode in ``participants``."""
+    likelihood, _ = pooled_likelihood(Counts.of(rows), pooled.options)
+    space, blocks = likelihood.space, personal_blocks(likelihood)
+    axes = np.eye(len(space.free))[:, varying(space)]
+    centre, root = space.point(pooled.parameters)[0], _FIRST_SPREAD * axes
+    # Differences between people can drive a pooled fit to a far fence, where every slope is zero.
+    if at_bounds(centre, space.limits)[:, varying(space)].any():
+        centre = space.starts(1, 0)[0]
+    for finished in range(1, _ROUNDS + 1):
+        guides = [guide_at_modes(block, centre, root) for block in blocks]
+        guide = Guide(*(np.concatenate(parts) for parts in zip(*guides, strict=True)))
+        for _ in range(_STEPS if finished < _ROUNDS else 0):
+            means, factors = guide.posterior(centre, root)
+            deviations = means - means.mean(axis=0)
+            covariance = deviations.T @ deviations / len(means) + (factors @ factors.mT).mean(axis=0)
+            centre = np.clip(centre + root @ means.mean(axis=0), *space.limits)
+            root = root @ np.linalg.cholesky(covariance)
+    points = np.clip(centre + guide.posterior(centre, root)[0] @ root.T, *space.limits)
+    return replace(pooled, participants=person_table(likelihood.counts, space, points))
