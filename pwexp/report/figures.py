@@ -96,6 +96,9 @@ def _pool_figure(result: FitResult, solution: Solution, domain: str | None) -> F
     _with_band(
         axes, result, k, lambda values: k * _weights(result, values, domain, solution.r / k), "fitted w"
     )
+    if solution.domain == "harm" and solution.form == "pool" and len(solution.tiers) == 2:
+        least = {"marker": "v", "color": LIGHT, "linestyle": "none", "markersize": 8, "zorder": 5}
+        axes.plot(solution.exposed, solution.perceived_total, label=f"least harm: {solution.label}", **least)
     axes.axhline(solution.r, color="black", linestyle="--", linewidth=1, label="no weighting")
     axes.set(xscale="log", xlabel="Size of the pool that shares it evenly", ylabel="Perceived total")
     high = axes.get_ylim()[1]

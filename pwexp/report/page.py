@@ -76,7 +76,7 @@ def _sample(analysis: Analysis) -> pd.DataFrame:
     result = analysis.fit
     rows = {"Participants with fitted answers": result.n_participants, "Answers fitted": result.nobs}
     rows |= {f"Rows not fitted: {reason}": count for reason, count in result.provenance.unused.items()}
-    return pd.DataFrame({"sample": list(rows), "count": list(rows.values())})
+    return pd.DataFrame({"sample": list(rows), "count": [f"{count:,}" for count in rows.values()]})
 
 
 def _policy(prediction: Prediction) -> dict[str, Any]:
@@ -87,7 +87,7 @@ def _policy(prediction: Prediction) -> dict[str, Any]:
         )
     return {
         "solution": solution,
-        "findings": prediction.findings,
+        "findings": [solution.description, *prediction.findings[1:]],
         # pwexp's own markup, which holds no text of the user's.
         "picture": "" if solution.all_tie else Markup(icon_array(solution.allocation, solution.n)),
         "menu": menu,
@@ -122,4 +122,6 @@ def _scores(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _percent(share: float) -> str:
-    return "-" if pd.isna(share) else f"{share:.0%}"
+    if pd.isna(share):
+        return "-"
+    return "<1%" if 1e-9 < share < 0.005 else ">99%" if 0.995 < share < 1 - 1e-9 else f"{share:.0%}"

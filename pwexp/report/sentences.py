@@ -20,6 +20,12 @@ _LEVELS = {
     "hierarchical": "correlated log-normal parameters across participants (marginal likelihood)",
     "classes": "latent classes of participants",
 }
+_FAMILIES = {
+    "prelec": "two-parameter Prelec",
+    "prelec1": "one-parameter Prelec",
+    "tversky-kahneman": "Tversky-Kahneman",
+    "goldstein-einhorn": "Goldstein-Einhorn",
+}
 _KINDS = {
     "allocation": "Choices and rankings of allocations followed a rank-ordered logit in the logarithm of the "
     "perceived total; the paper has no model of answers, so this part is an assumption of pwexp.",
@@ -74,7 +80,7 @@ def methods(analysis: Analysis) -> str:
     ]
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas", "statsmodels"))
     sentences = [
-        f"The {result.family.name} weighting function was fitted by maximum likelihood to {result.nobs:,} "
+        f"The {_FAMILIES.get(result.family.name, result.family.name)} weighting function was fitted by maximum likelihood to {result.nobs:,} "
         f"{'simulated ' * origin.simulated}answers of {result.n_participants:,} participant"
         f"{'s' * (result.n_participants != 1)}, with {listed([_LEVELS[result.level], *extras])}.",
         *(_KINDS[kind] for kind in result.coverage.kinds),
