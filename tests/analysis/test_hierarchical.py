@@ -1,0 +1,192 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
+
+from pwexp.analysis import fit
+from pwexp.analysis.counts import Counts
+from pwexp.analysis.coverage import Coverage
+from pwexp.analysis.hierarchical import fit_hierarchical
+from pwexp.analysis.hierarchical.ascent import _marginal
+from pwexp.analysis.hierarchical.blocks import personal_blocks, shared_blocks
+from pwexp.analysis.hierarchical.population import Population
+from pwexp.analysis.likelihood import Likelihood
+from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.parameters import ParameterSpace
+from pwexp.errors import InputError
+from pwexp.responses import read_responses
+from tests.analysis.planted import allocations, log_normal, lotteries
+from tests.plain_answers import PAPER, TRUTH, log_likelihood
+
+pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+
+VARIED = {"alpha": (0.65, 0.3), "beta": (0.9, 0.25), "sensitivity": (4, 0.4)}
+
+
+def hierarchical(data, **options):
+    return fit(data, level="hierarchical", **options)
+
+
+def marginal_of(table, blocks, draws, **options):
+    counts, options = Counts.of(read_responses(table)), ModelOptions(**options)
+    space = ParameterSpace.of(options, Coverage.of(counts.trials))
+    population, point = Population.around(space, space.point(TRUTH | {"lapse": 0.05, "eta": 0.3})[0])
+    point += np.random.default_rng(0).normal(0, 0.05, len(point))
+    likelihood = Likelihood(counts, options.family, space)
+    return _marginal(population, point, blocks(likelihood), draws, np.random.default_rng(0)), point
+
+
+def differences(function, point, step=1e-5):
+    return np.array(
+        [(function(point + s) - function(point - s)) / (2 * step) for s in step * np.eye(len(point))]
+    )
+
+
+@pytest.fixture(scope="module")
+def few():
+    return allocations(log_normal(5, **VARIED), repeats=2)
+
+
+@pytest.fixture(scope="module")
+def sample():
+    people = log_normal(120, **VARIED)
+    table = allocations(people, repeats=3)
+    return pd.DataFrame(people), table, hierarchical(table)
+
+
+@pytest.mark.parametrize("blocks", [shared_blocks, personal_blocks])
+def test_the_integral_matches_a_grid_over_the_plain_model(few, blocks):
+    marginal, point = marginal_of(few, blocks, 512, fixed={"sensitivity": 4})
+    centre, root = marginal.population.split(point)
+    grid = np.array([(u, v) for u in np.linspace(-4.5, 4.5, 31) for v in np.linspace(-4.5, 4.5, 31)])
+    rows = few[few.participant == "p000"]
+    plain = [
+        log_likelihood(rows, TRUTH | {"alpha": a, "beta": b})[0] for a, b in np.exp(centre + grid @ root.T)
+    ]
+    expected = logsumexp(plain, b=softmax(-(grid**2).sum(axis=1) / 2))
+    assert marginal(point)[0][0] == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize("blocks", [shared_blocks, personal_blocks])
+def test_gradient_and_hessian_match_numerical_derivatives(few, blocks):
+    marginal, point = marginal_of(few, blocks, 32, lapse=True, equality=True)
+    assert marginal(point)[1] == pytest.approx(differences(lambda x: marginal(x)[0], point).T, abs=1e-5)
+    hessian = differences(lambda x: marginal(x)[1].sum(axis=0), point)
+    assert marginal.information(point) == pytest.approx(-hessian, abs=0.02 * np.abs(hessian).max())
+
+
+def test_spreads_and_correlations_carry_the_right_derivatives(few):
+    marginal, point = marginal_of(few, shared_blocks, 16)
+    population, point = marginal.population.pivoted(
+        point[:3], np.array([[1, 1, 0], [1, 4, -1], [0, -1, 2.0]])
+    )
+    values, jacobian = population.describe(point)
+    assert values[3:] == pytest.approx([1, 2, 2**0.5, 0.5, 0, -(8**-0.5)])
+    assert jacobian == pytest.approx(differences(lambda x: population.describe(x)[0], point).T, abs=1e-7)
+
+
+def test_estimates_and_errors_match_a_separate_fit_by_quadrature():
+    table = allocations(log_normal(60, alpha=(0.65, 0.3)), repeats=2)
+    result = hierarchical(table, fixed={"beta": 0.9, "sensitivity": 4}, cov_type="classical")
+    grid = np.linspace(-2.2, 1.2, 90)
+    plain = np.array([log_likelihood(table, TRUTH | {"alpha": alpha}) for alpha in np.exp(grid)]).T
+
+    def joint(x):
+        return plain + np.log(softmax(-(((grid - x[0]) / x[1]) ** 2) / 2))
+
+    def deviance(x):
+        return -logsumexp(joint(x), axis=1).sum()
+
+    best = minimize(deviance, [-0.4, 0.3], method="Nelder-Mead", options={"xatol": 1e-6}).x
+    errors = np.sqrt(
+        np.diag(np.linalg.inv(differences(lambda x: differences(deviance, x, 1e-3), best, 1e-3)))
+    )
+    assert result.llf == pytest.approx(-deviance(best), abs=0.02)
+    assert np.abs(
+        [np.log(result.params["alpha"]), result.params["alpha_log_sd"]] - best
+    ) / errors == pytest.approx(0, abs=0.1)
+    assert result.bse.to_numpy() == pytest.approx(errors * [np.exp(best[0]), 1], rel=0.03)
+    mass = softmax(joint(best), axis=1)
+    for column, level in (("alpha_lower", 0.025), ("alpha", 0.5), ("alpha_upper", 0.975)):
+        expected = [np.interp(level, row.cumsum() - row / 2, grid) for row in mass]
+        assert np.log(result.participants[column]).to_numpy() == pytest.approx(expected, abs=0.03)
+
+
+def test_the_population_and_its_members_are_recovered(sample):
+    people, _, result = sample
+    assert result.converged and result.warnings == []
+    for name, (median, spread) in VARIED.items():
+        assert abs(result.params[name] - median) < 3 * result.bse[name]
+        assert abs(result.params[f"{name}_log_sd"] - spread) < 3 * result.bse[f"{name}_log_sd"]
+        truth, own = people[name].to_numpy(), result.participants
+        assert 0.87 < np.mean((own[f"{name}_lower"] < truth) & (truth < own[f"{name}_upper"])) < 1
+        assert np.log(own[name]).std() < result.params[f"{name}_log_sd"]
+
+
+def test_other_draws_move_estimates_and_errors_little(sample):
+    _, table, result = sample
+    other = hierarchical(table, seed=1)
+    assert (abs(other.params - result.params) / result.bse)[:6].max() < 0.4
+    assert other.bse[:6].to_numpy() == pytest.approx(result.bse[:6].to_numpy(), rel=0.15)
+
+
+def test_a_refit_from_earlier_estimates_stays_there(sample):
+    _, table, result = sample
+    refit = fit_hierarchical(
+        Counts.of(read_responses(table)), ModelOptions(), Search(start=result.parameters)
+    )
+    assert refit.converged and refit.participants is None
+    assert (abs(refit.params - result.params) / result.bse)[:6].max() < 0.4
+
+
+def test_too_few_draws_are_noticed(sample):
+    assert "integration is imprecise" in " ".join(hierarchical(sample[1], draws=16).warnings)
+
+
+def test_a_true_spread_of_zero_gives_the_pooled_fit():
+    table = allocations([TRUTH] * 150, repeats=2)
+    result, pooled = hierarchical(table), fit(table)
+    spreads = [f"{name}_log_sd" for name in TRUTH]
+    assert result.converged and result.warnings == []
+    assert -0.02 < result.llf - pooled.llf < 6
+    assert (abs(result.params[:3] - pooled.params) < pooled.bse).all()
+    assert (result.conf_int().loc[spreads, 0] == 0).all() and (result.bse[spreads] > 0.01).all()
+    assert "no clear sign that people differ" in result.notes[1]
+    assert (result.participants["alpha_upper"] - result.participants["alpha_lower"]).min() > pooled.bse[
+        "alpha"
+    ]
+
+
+def test_long_questionnaires_get_draws_of_their_own():
+    people = log_normal(16, alpha=(0.65, 0.3), curvature=(0.8, 0.2), noise=(0.03, 0.3))
+    table = lotteries([theta | {"beta": 1} for theta in people], priced=True)
+    result = hierarchical(table, family="prelec1")
+    assert result.tables["integration"].loc[0, "method"] == "draws adapted to each person"
+    assert result.converged and result.warnings == []
+    logs = np.log(pd.DataFrame(people)["alpha"])
+    assert np.log(result.params["alpha"]) == pytest.approx(logs.mean(), abs=0.04)
+    assert result.params["alpha_log_sd"] == pytest.approx(logs.std(ddof=0), abs=0.04)
+
+
+def test_bounds_hold_for_every_person():
+    result = hierarchical(
+        allocations(log_normal(40, alpha=(0.65, 0.3)), repeats=2),
+        bounds={"alpha": (None, 0.8)},
+        fixed={"beta": 0.9, "sensitivity": 4},
+    )
+    assert result.converged
+    assert result.participants["alpha_upper"].max() == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize("people", [[TRUTH | {"alpha": 0.85}] * 60, [TRUTH | {"sensitivity": 1e-6}] * 60])
+def test_the_ridge_and_guessing_get_no_errors(people):
+    result = hierarchical(allocations(people, menus=PAPER))
+    assert result.warnings
+    assert result.bse[["alpha", "beta", "alpha_log_sd"]].isna().all()
+    assert result.participants["alpha_lower"].isna().all()
+
+
+def test_one_participant_is_refused():
+    with pytest.raises(InputError, match="only one"):
+        hierarchical(allocations([TRUTH]))
