@@ -117,8 +117,21 @@ def _compared(comparison: Comparison) -> dict[str, Any]:
 
 
 def _scores(table: pd.DataFrame) -> pd.DataFrame:
-    shown = table[["model", "log_score", "brier_score", "hit_rate", "rank_agreement", "difference"]]
-    return shown.assign(model=table["model"].str.replace("_", " "), error=table["difference_error"])
+    pairs = zip(table["difference"], table["difference_error"], strict=True)
+    # Soft hyphens and spaces let all the columns fit on a phone.
+    return pd.DataFrame(
+        {
+            "model": table["model"].str.replace("_", " ").str.replace("+", " + "),
+            "log score": table["log_score"],
+            "Brier score": table["brier_score"],
+            "hit rate": table["hit_rate"],
+            "rank agree\u00adment": table["rank_agreement"],
+            "differ\u00adence (error)": [
+                "-" if pd.isna(gap) else f"{gap:.1f}" + (f" ({error:.1f})" if error > 0 else "")
+                for gap, error in pairs
+            ],
+        }
+    )
 
 
 def _percent(share: float) -> str:

@@ -79,8 +79,9 @@ def methods(analysis: Analysis) -> str:
         ),
     ]
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas", "statsmodels"))
+    family = _FAMILIES.get(result.family.name, result.family.name)
     sentences = [
-        f"The {_FAMILIES.get(result.family.name, result.family.name)} weighting function was fitted by maximum likelihood to {result.nobs:,} "
+        f"The {family} weighting function was fitted by maximum likelihood to {result.nobs:,} "
         f"{'simulated ' * origin.simulated}answers of {result.n_participants:,} participant"
         f"{'s' * (result.n_participants != 1)}, with {listed([_LEVELS[result.level], *extras])}.",
         *(_KINDS[kind] for kind in result.coverage.kinds),
