@@ -17,7 +17,7 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(*arguments, layout=layout, **options)
 
     for name, (flag, settings) in reversed(_FLAGS.items()):
-        with_layout = click.option(flag, f"layout_{name}", **settings)(with_layout)  # type: ignore[assignment]
+        with_layout = click.option(flag, f"layout_{name}", **settings)(with_layout)
     return with_layout
 
 

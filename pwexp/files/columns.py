@@ -25,7 +25,7 @@ class Column:
         if cells.dtype.kind == "f" and cells.dtype.itemsize < 8:
             # Stata's single-precision 0.1 is 0.10000000149 when widened, but was typed as 0.1.
             codes, narrow = pd.factorize(cells)
-            distinct = [float(str(value)) for value in np.asarray(narrow)]
+            distinct: list[Any] = [float(str(value)) for value in np.asarray(narrow)]
         else:
             try:
                 codes, found = pd.factorize(cells)
@@ -104,7 +104,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float | np.floating):
         if value != value:
             return ""
-        return str(int(value)) if abs(value) < 1e16 and value == int(value) else str(value)
+        return str(int(value)) if abs(float(value)) < 1e16 and value == int(value) else str(value)
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():

@@ -1,5 +1,6 @@
 """The answer in each row, checked against the options that the row offers."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -68,7 +69,7 @@ def _read_choices(sheet: Sheet, questions: Questions, answers: dict[Answer, int]
     return np.array(positions, dtype=np.intp)[pairs]
 
 
-def _parse_choice(text: str, codes: dict[str, str]) -> tuple[str, ...]:
+def _parse_choice(text: str, codes: Mapping[str, str]) -> tuple[str, ...]:
     key = code_key(text)
     return () if key in MISSING_CODES and key not in codes else parse_ranking(text, codes)
 

@@ -115,18 +115,17 @@ class Sheet:
         if name in self.notations:
             return self.notations[name]
         if self.layout.decimal:
-            # A typed cell's 1.234 has a decimal point, whatever mark the text around it has.
-            return Notation(self.layout.decimal, grouped=bool(self.delimiter) or self.layout.decimal == ".")
-        if self.delimiter != ";" and not self._has_commas:
-            return Notation(".")
-        if shown := Notation.shown_by(self.text(name).values):
-            return shown
-        if not self.delimiter:
-            return Notation(".")
-        others = (
-            value for other in self.columns if _holds_numbers(other) for value in self.text(other).values
-        )
-        return Notation.shown_by(others) or Notation("" if self.delimiter == ";" else ".")
+            notation = Notation(self.layout.decimal, grouped=True)
+        elif self.delimiter != ";" and not self._has_commas:
+            notation = Notation(".")
+        else:
+            others = (
+                value for other in self.columns if _holds_numbers(other) for value in self.text(other).values
+            )
+            shown = Notation.shown_by(self.text(name).values) or Notation.shown_by(others)
+            notation = shown or Notation("" if self.delimiter == ";" else ".")
+        # In a workbook or DataFrame, 1.234 may be a true number among text with decimal commas.
+        return Notation(",") if notation.decimal == "," and not self.delimiter else notation
 
     @cached_property
     def _has_commas(self) -> bool:

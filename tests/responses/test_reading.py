@@ -179,6 +179,14 @@ def test_a_thousands_mark_is_never_guessed(row, layout, high):
         assert read_responses(blob(text), **layout).trials[0].high == high
 
 
+def test_a_true_number_among_decimal_commas_is_not_read_as_thousands():
+    frame = pd.DataFrame(
+        {"participant": [*"pq"], "high": [1.234, "2.500,5"], "low": 0, "p_high": "0,5", "ce": 1}
+    )
+    assert [(problem.kind, problem.rows) for problem in check(frame).problems] == [("ambiguous", (2,))]
+    assert [trial.high for trial in read_responses(frame, decimal="point").trials] == [1.234, 2500.5]
+
+
 def test_a_dataframe_is_checked_alike_and_never_changed():
     frame = pd.DataFrame(
         {"Participant": [7.0, 8.0], "high": 1.234, "low": 0, "p_high": [0.5, 0.25], "ce": [1, None]}
