@@ -33,11 +33,13 @@ class Misfit:
     Attributes:
         gap: The root-mean-square difference between predicted and true shares, net of sampling noise.
         explained: 1 - gap^2 / (that of guessing); NaN where the answers are no different from guesses.
-        is_bad: Whether the gap is both beyond two errors and large enough to matter.
+        is_clear: Whether gap^2 is beyond two errors.
+        is_bad: Whether the gap is both clear and large enough to matter.
     """
 
     gap: float
     explained: float
+    is_clear: bool
     is_bad: bool
 
 
@@ -103,7 +105,7 @@ class Shares:
         gap = math.sqrt(max(squared, 0.0))
         explained = 1 - gap**2 / signal if signal > 2 * signal_error else math.nan
         large = gap > _LARGE_GAP or (gap > _NOTABLE_GAP and not explained >= _ENOUGH_EXPLAINED)
-        return Misfit(gap, explained, bool(large and squared > 2 * error))
+        return Misfit(gap, explained, squared > 2 * error, bool(large and squared > 2 * error))
 
     def _squared_gap(self, predicted: Array) -> tuple[float, float]:
         """Products of different people's residuals are free of the noise that inflates a plain square."""

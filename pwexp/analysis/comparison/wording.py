@@ -67,16 +67,17 @@ def misfit_sentence(misfit: Misfit | None) -> list[str]:
     """Say how close the best model comes to the saturated benchmark."""
     if misfit is None:
         return []
-    gap = f"miss the true ones by about {100 * misfit.gap:.0f} percentage points, net of sampling noise"
-    if misfit.gap < 0.005:
-        gap = "match the observed ones to within sampling noise"
+    points = f"about {100 * misfit.gap:.1f} percentage points, net of sampling noise"
+    if not misfit.is_clear:
+        estimate = f" (the gap is {points})" if misfit.gap >= 0.005 else ""
+        return [f"Overall, the best model's shares do not clearly differ from the observed ones{estimate}."]
     explained = ""
     if misfit.explained > 0.005:
         explained = f", and it explains {misfit.explained:.0%} of what a perfect model would"
     elif math.isfinite(misfit.explained):
         explained = ", and it does no better than guessing"
     start = "Even the best model fits badly: its shares" if misfit.is_bad else "The best model's shares"
-    return [f"{start} {gap}{explained}."]
+    return [f"{start} miss the observed ones by {points}{explained}."]
 
 
 def shift_sentence(shift: pd.DataFrame | None, with_equality: FitResult | None) -> list[str]:

@@ -1,12 +1,14 @@
 """Nothing that is held out may touch an estimate or a prediction."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 from pwexp.analysis import fit
-from pwexp.analysis.comparison import NothingToCompareError, compare_responses
+from pwexp.analysis.comparison import NothingToCompareError, compare_responses, personal
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.splits import split_answers
 from pwexp.responses import read_responses
@@ -40,7 +42,7 @@ def compared(monkeypatch):
 
 
 def test_changing_the_policy_answers_changes_no_estimate_and_no_prediction(answers, compared):
-    table = answers(40, "lottery", alpha_log_sd=0.3)
+    table = answers(20, "lottery", alpha_log_sd=0.3)
     (first, before), (second, after) = compared(table), compared(changed(table, table["block"] == "policy"))
 
     assert len(before) == 9  # four pooled models, three personal ones, two of the transfer test
@@ -69,17 +71,26 @@ def test_a_trials_answers_do_not_touch_its_cross_validated_prediction(answers, c
 
 
 @pytest.mark.parametrize("held_out", ["policy", "folds"])
-def test_a_fit_that_saw_the_scored_answers_gains_nothing(answers, compared, held_out):
-    table = answers(6, alpha_log_sd=0.3)
-    peeking = fit(table.assign(block=table["block"].replace("policy", "main")), level="individual", jobs=1)
-    if held_out == "folds":
-        table = table.assign(block=table["block"].replace("policy", "main"))
-    stranger = fit(answers(2, alpha=1.4, seed=5), level="individual", jobs=1)
+def test_a_fit_that_saw_the_scored_answers_gains_nothing(answers, monkeypatch, held_out):
+    table = answers(2, alpha_log_sd=0.3)
+    unlabelled = table.assign(block=table["block"].replace("policy", "main"))
+    peeking = fit(unlabelled, level="individual", jobs=1)
+    marked = replace(peeking, participants=peeking.participants.assign(alpha=4.321))
+    used, forecast = [], personal.forecast
+    monkeypatch.setattr(personal, "forecast", lambda *given: used.append(given[2]) or forecast(*given))
 
-    (result, before), (_, after) = (compared(table, fit=one, folds=2) for one in (peeking, stranger))
+    result = compare_responses(
+        read_responses(table if held_out == "policy" else unlabelled), fit=marked, folds=2
+    )
+    alphas = np.concatenate([values["alpha"] for values in used if "alpha" in values])
     assert result.own_level == "individual"
-    for name in before:
-        assert_frame_equal(before[name], after[name], check_exact=True)
+    assert not np.isin(alphas, [4.321, *peeking.participants["alpha"]]).any()
+
+
+def test_a_fit_of_the_same_training_answers_is_reused(answers, tmp_path):
+    answers(3).to_csv(tmp_path / "answers.csv", index=False)
+    given = fit(tmp_path / "answers.csv", level="individual", jobs=1)
+    assert compare_responses(read_responses(tmp_path / "answers.csv"), fit=given).own_fit is given
 
 
 def test_the_same_trial_stays_in_one_fold_however_it_is_written():

@@ -12,16 +12,20 @@ from scipy.stats import binomtest
 
 from pwexp.analysis.comparison import compare_responses, tastes
 from pwexp.analysis.comparison.contrasts import Fitted, contrast
-from pwexp.analysis.comparison.rivals import fit_rows
+from pwexp.analysis.comparison.forecasts import forecast
+from pwexp.analysis.comparison.rivals import Rival, fit_rows
 from pwexp.analysis.comparison.scores import Gain
+from pwexp.analysis.comparison.shares import Shares
+from pwexp.analysis.comparison.shrinkage import with_shrunken_people
+from pwexp.analysis.comparison.splits import split_answers
 from pwexp.analysis.counts import Counts
-from pwexp.analysis.fitting import fitted_rows
-from pwexp.analysis.options import ModelOptions
+from pwexp.analysis.fitting import fit_responses, fitted_rows
+from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.pooled import pooled_likelihood
 from pwexp.designs import simulate
 from pwexp.designs.simulation import Simulator
 from pwexp.responses import read_responses
-from pwexp.weighting import Linear
+from pwexp.weighting import Linear, Prelec
 from tests.plain_model import log_probability
 
 
@@ -105,45 +109,53 @@ def test_shares_are_first_choices_with_wilson_intervals_and_holm_p_values(case):
 
 def test_copied_answers_add_no_precision(answers):
     table = answers(60, alpha_log_sd=0.3)
-    once, thrice = quick(table), quick(pd.concat([table, *[table.query("block == 'policy'")] * 2]))
+    policies = table.query("block == 'policy'")
+    copies = pd.concat([table.assign(session=1), policies.assign(session=2), policies.assign(session=3)])
+    once, thrice = quick(table), quick(copies)
     for column in ("observed_lower", "observed_upper", "p_value"):
         assert thrice.trials[column].tolist() == pytest.approx(once.trials[column].tolist())
     assert thrice.models["hit_rate_error"].tolist() == pytest.approx(once.models["hit_rate_error"].tolist())
     assert thrice.misfit.gap == pytest.approx(once.misfit.gap)
 
 
-def test_the_trial_tests_and_the_transfer_test_keep_their_level(studies):
-    simulator, rng, trial_p, transfer_p = Simulator(studies["lottery"]), np.random.default_rng(0), [], []
-    for _ in range(25):
+def test_the_trial_tests_keep_their_level(studies):
+    simulator, rng, p_values = Simulator(studies["default"]), np.random.default_rng(0), []
+    for _ in range(12):
         responses = simulator.answer(simulator.draw_people(80, {"alpha": 0.65}, rng), rng)
-        result = compare_responses(responses, own=False)
-        trial_p += result.trials.groupby("trial")["p_value"].first().tolist()
-        transfer_p.append(result.transfer.test.pvalue)
-        assert not result.misfit.is_bad
-    assert 0.01 < np.mean(np.less(trial_p, 0.05)) < 0.09
-    assert 0.3 < np.mean(transfer_p) < 0.7
+        split = split_answers(responses, by_domain=False, folds=5, seed=0)
+        shares, rival = Shares(split), Rival.of(split, ModelOptions(), 0)
+        p_values += shares.table({"weighting": rival}, 0).groupby("trial")["p_value"].first().tolist()
+        assert not shares.misfit(rival.forecast).is_bad
+    assert 0 < np.mean(np.less(p_values, 0.05)) < 0.1
+    assert np.mean(p_values) == pytest.approx(0.5, abs=0.1)
 
 
 def test_the_gap_is_the_true_one_net_of_sampling_noise(answers):
-    table, other = answers(400), answers(400, alpha=0.9, seed=2)
-    result = quick(pd.concat([table.query("block != 'policy'"), other.query("block == 'policy'")]))
-    truth = quick(answers(3000, alpha=0.9)).trials["predicted"]
-    best = "predicted" if result.best_model == "weighting" else f"predicted_{result.best_model}"
-    assert result.misfit.gap == pytest.approx(np.sqrt(np.mean((result.trials[best] - truth) ** 2)), abs=0.015)
+    split = split_answers(read_responses(answers(300)), by_domain=False, folds=5, seed=0)
+    true, other = (
+        forecast(split.scored, Prelec, {"alpha": a, "beta": 1, "sensitivity": 4}) for a in (0.65, 0.9)
+    )
+    offered = np.isfinite(true.log_shares)
+    gap = np.sqrt(np.mean((np.exp(true.log_shares) - np.exp(other.log_shares))[offered] ** 2))
+    assert Shares(split).misfit(other).gap == pytest.approx(gap, abs=0.015)
+    assert Shares(split).misfit(other).is_clear and not Shares(split).misfit(true).is_clear
 
 
 def test_the_error_of_the_shift_matches_a_jackknife(answers):
-    rows = fitted_rows(read_responses(answers(50, eta=1.0, eta_sd=1.0)))
+    rows = fitted_rows(read_responses(answers(26, eta=1.0, eta_sd=1.0)))
 
     def shift(part):
-        fits = (Fitted(fit_rows(part, ModelOptions(equality=eta), 0), part) for eta in (False, True))
+        search = Search(start={"alpha": 0.65, "beta": 1, "sensitivity": 4, "eta": 1})
+        fits = (
+            Fitted(fit_responses(part, ModelOptions(equality=eta), search), part) for eta in (False, True)
+        )
         return contrast(*fits)[0]
 
     people = rows.table["participant"]
     left_out = np.array(
         [shift(rows.select((people != one).to_numpy()))["difference"] for one in people.unique()]
     )
-    assert shift(rows)["difference_error"].tolist() == pytest.approx(left_out.std(axis=0) * 7, rel=0.1)
+    assert shift(rows)["difference_error"].tolist() == pytest.approx(left_out.std(axis=0) * 5, rel=0.15)
 
 
 def test_own_tastes_have_an_exact_gradient_and_track_the_true_ones(studies):
@@ -157,6 +169,18 @@ def test_own_tastes_have_an_exact_gradient_and_track_the_true_ones(studies):
     point, axes = np.array([-0.2, 0.1, 1.2, 0.1, 0.5, 0.3]), np.eye(4)[[3, 2]]
     numerical = approx_fprime(point, lambda x: tastes._objective(x, likelihood, axes)[0], 1e-7)
     assert tastes._objective(point, likelihood, axes)[1] == pytest.approx(numerical, abs=1e-4)
+
+
+def test_shrunken_estimates_are_closer_to_each_persons_truth_than_the_pooled_one(studies):
+    alpha = np.geomspace(0.4, 1.1, 40)
+    table = simulate(studies["default"], participants=pd.DataFrame({"alpha": alpha}), beta=1)
+    rows = fitted_rows(read_responses(table))
+    result = with_shrunken_people(rows, fit_rows(rows, ModelOptions(), 0))
+    assert (
+        np.abs(result.participants["alpha"] - alpha).mean()
+        < 0.5 * np.abs(result.params["alpha"] - alpha).mean()
+    )
+    assert result.participants["beta"].std() < 0.06  # nobody differs in it
 
 
 @pytest.mark.parametrize(

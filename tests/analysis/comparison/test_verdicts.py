@@ -77,7 +77,7 @@ def test_people_who_differ_in_their_liking_for_equality_do_not_pass_for_weightin
 def test_own_w_predicts_better_where_people_differ(answers):
     result = quick(answers(80, alpha_log_sd=0.4), own=True)
     own = result.own.set_index("model").loc["own weighting"]
-    assert (result.verdict, result.own_level) == ("supported", "hierarchical")
+    assert (result.verdict, result.own_level) == ("supported", "shrunken")
     assert own["difference"] > 2 * own["difference_error"]
 
 
