@@ -66,7 +66,7 @@ class Prior(_Table):
     """
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Annotated[float, Field(strict=True)]]
+    __pydantic_extra__: dict[str, Annotated[float, Field(strict=True)]] = Field(init=False)
 
     family: str = "prelec"
     sensitivity: Annotated[float, Field(strict=True, ge=0.01, le=100)] = 4.0
@@ -92,7 +92,8 @@ class Prior(_Table):
             return given
         name = given.get("family", "prelec")
         require_one_of("prior.family", name, [name for name, family in FAMILIES.items() if family.bounds])
-        table, ranges = {}, {}
+        table: dict[str, float] = {}
+        ranges: dict[str, tuple[float, float]] = {}
         for place, (parameter, (low, high)) in enumerate(FAMILIES[name].bounds.items()):
             # A family is linear at 1, and its first parameter is the one that bends it.
             median, spread = (1.0, 0.25) if place else (0.65, 0.35)
