@@ -67,7 +67,7 @@ def fit_individual(counts: Counts, options: ModelOptions, search: Search) -> Fit
     )
     pooled = maximise(whole, starts[:8])
     if not search.start:
-        starts = np.vstack([pooled.point, starts])
+        starts = np.vstack([pooled.point, starts, _far_starts(space, len(starts) // 2, search.seed)])
     people = run_tasks(
         partial(_fit_person, family=options.family, space=space, starts=starts),
         _by_person(counts),
@@ -99,10 +99,20 @@ def fit_individual(counts: Counts, options: ModelOptions, search: Search) -> Fit
         cautions=tuple(cautions),
         notes=(
             "The estimates are medians of the participants' own estimates, flagged ones included, and "
-            "their errors come from the differences between participants. The log-likelihood is the sum.",
+            "their errors come from the differences between participants. The log-likelihood is the sum. "
+            "An estimate from few answers is biased, the sensitivity upwards, and no error shows that.",
         ),
         participants=_table(people, counts, space),
     )
+
+
+def _far_starts(space: ParameterSpace, count: int, seed: int) -> Array:
+    """Return starts all over the allowed range, since someone who mostly guesses often fits best in a corner."""
+    scaled = space.with_role("sensitivity", "lottery_sensitivity", "noise", "eta")
+    wide = tuple(
+        p if index in scaled else replace(p, plausible=p.bounds) for index, p in enumerate(space.free)
+    )
+    return replace(space, free=wide).starts(count + 1, seed)[1:]
 
 
 def _by_person(counts: Counts) -> list[_Answers]:

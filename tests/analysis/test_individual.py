@@ -13,10 +13,11 @@ from tests.plain_answers import EQUAL, TRUTH, log_likelihood
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
 
+# The book sets only upper limits, so the lower ones are moved out of the way.
 PUBLISHED = {
     "gamma": (0.02, 1),
-    "curvature": (None, 1),
-    "loss_aversion": (None, 10),
+    "curvature": (0.001, 1),
+    "loss_aversion": (0.001, 10),
     "sensitivity": (None, 10),
 }
 

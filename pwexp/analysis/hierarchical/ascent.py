@@ -24,7 +24,7 @@ _LEAST_GAIN = 8.0
 # errors, and the typical person's ln L by no more than this.
 SHIFT_TARGET, PERSON_TARGET = 0.15, 0.05
 # The draws of all people together that the Hessian needs.
-_CURVATURE_DRAWS = 8192
+_CURVATURE_DRAWS = 9600
 STAGES = 4
 
 
@@ -130,10 +130,10 @@ def information(peak: Peak, likelihood: Likelihood, seed: int) -> Array:
     """
     population, blocks = peak.marginal.population, peak.marginal.blocks
     if blocks[0].shared:
-        blocks, least = personal_blocks(likelihood), _PERSONAL_DRAWS[0]
+        blocks, least = personal_blocks(likelihood), max(peak.marginal.draws // 64, _PERSONAL_DRAWS[0])
     else:
-        least = max(peak.marginal.draws // 4, _PERSONAL_DRAWS[0] * 2)
-    draws = min(max(_CURVATURE_DRAWS // len(peak.values), least), _PERSONAL_DRAWS[2] // 2)
+        least = max(peak.marginal.draws // 2, _PERSONAL_DRAWS[1])
+    draws = max(min(_CURVATURE_DRAWS // len(peak.values), 256), least)
     rng = np.random.default_rng([seed, 1])
     return _marginal(population, peak.point, blocks, draws, rng).information(peak.point)
 

@@ -51,4 +51,7 @@ def guide_at_modes(block: Block, centre: Array, root: Array) -> Guide:
         modes[better], values[better] = tried[better], new_values[better]
         gradients[better], precision[better] = new_gradients[better], new_precision[better]
         reach = np.where(better, np.minimum(2 * reach, 1.0), reach / 4)
+    # A likelihood often levels off to one side, which its curvature at the mode does not show. So the
+    # guide is widened, as far as many dimensions can afford.
+    precision *= max(0.45, 1 - 1.5 / size)
     return Guide(gradients + (precision @ (centre + modes @ root.T)[:, :, None])[:, :, 0], precision)
