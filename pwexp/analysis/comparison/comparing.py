@@ -213,6 +213,11 @@ def _notes(split: Split, trials: pd.DataFrame, own: bool) -> list[str]:
         notes.append("With one participant, the scores' errors treat the trials as independent.")
     elif not own and split.kind == "allocation":
         notes.append("Differences between people in their liking for equality were not checked.")
+    people = [(set(scored.table["participant"]), train.table["participant"]) for train, scored in split.folds]
+    if own and (unseen := set().union(*(scored - set(train) for scored, train in people))):
+        notes.append(
+            f"Participants with no answers to learn from, who get the pooled w as their own: {len(unseen):,}."
+        )
     if trials["predicted_lower"].isna().any():
         notes.append(
             "Some predicted shares have no interval, because the weighting fit behind them has no errors. "

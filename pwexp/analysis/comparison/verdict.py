@@ -115,19 +115,22 @@ def _after_a_win(evidence: Evidence) -> Verdict:
 def _after_a_loss(evidence: Evidence) -> Verdict:
     best, full = evidence.best, evidence.fits["weighting+equality"]
     words = evidence.words(best).capitalize()
-    if (gain := evidence.gain(best, "weighting")).is_clear:
-        return _not_supported(
-            f"{words} predicts the held-out choices better than weighting does, by {gain}, and adding "
-            "weighting to it brings no clear gain."
-        )
-    lead = f"{words} predicts the held-out choices about as well as any model with weighting"
-    if _is_identified(full):
-        limits = full.conf_int().loc[full.weighting_names].to_numpy()
-        held = [value for name, value in full.fixed.items() if name.split("_")[0] in full.family.bounds]
-        if np.all(np.abs(np.log([*limits.ravel(), *held])) < np.log(_NEAR_LINEAR)):
-            return _not_supported(f"{lead}, and the fitted w is close to a straight line.")
-        if _shortfall(evidence).is_clear:
-            return _not_supported(f"{lead}, although the fitted w promised a clear gain on these trials.")
+    gain = evidence.gain(best, "weighting")
+    relation = (
+        f"better than weighting does, by {gain}" if gain.is_clear else "about as well as weighting does"
+    )
+    lead = f"{words} predicts the held-out choices {relation}"
+    # Weighting can lose for no better reason than that its training answers said nothing about w.
+    if not all(map(_is_identified, (full, *evidence.rivals["weighting+equality"].fits))):
+        return _cannot_tell(f"{lead}, but the answers that the models learnt from do not identify w.")
+    if gain.is_clear:
+        return _not_supported(f"{lead}, and adding weighting to it brings no clear gain.")
+    limits = full.conf_int().loc[full.weighting_names].to_numpy()
+    held = [value for name, value in full.fixed.items() if name.split("_")[0] in full.family.bounds]
+    if np.all(np.abs(np.log([*limits.ravel(), *held])) < np.log(_NEAR_LINEAR)):
+        return _not_supported(f"{lead}, and the fitted w is close to a straight line.")
+    if _shortfall(evidence).is_clear:
+        return _not_supported(f"{lead}, although the fitted w promised a clear gain on these trials.")
     return _cannot_tell(
         f"{lead}, but the study is too small, or its trials too alike, to rule weighting out."
     )

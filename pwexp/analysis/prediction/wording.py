@@ -14,8 +14,12 @@ def headline(solution: Solution, samples: Samples) -> str:
     setting = f"a {solution.domain} that reaches {solution.r:,.10g} of {solution.n:,} people on average"
     if solution.all_tie:
         return f"For {setting}, every policy feels the same, so none is preferred."
+    if solution.form == "nobody":
+        return f"For {setting}, there is nothing to share out."
+    link = "so that" if solution.form == "certain" else "in which"
+    policy = f"{solution.label.partition(':')[0]}, {link} {solution.description}"
     who = "people are" if samples.fit.level == "pooled" else "the typical person is"
-    return f"For {setting}, {who} predicted to prefer {_inline(solution.label)}. {solution.description}"
+    return f"For {setting}, {who} predicted to prefer {policy}"
 
 
 def certainty_sentences(solution: Solution, samples: Samples, forms: pd.DataFrame) -> list[str]:

@@ -66,6 +66,13 @@ def test_an_unidentified_w_cannot_support_the_theory(answers):
     assert not any("expected_value" in str(warning.message) for warning in caught)
 
 
+def test_an_unidentified_w_cannot_refute_the_theory_either():
+    pairs = [("2x1/2", "1x1"), ("2x1/2", "3x1/3"), ("1x1", "100x1/100")]
+    rows = [(f"p{i}", a, b, "ab"[(i + j) % 5 == 0]) for i in range(30) for j, (a, b) in enumerate(pairs)]
+    result = quick(pd.DataFrame(rows, columns=["participant", "a", "b", "choice"]).assign(domain="harm"))
+    assert (result.best_model, result.verdict) == ("expected_value", "cannot_tell")
+
+
 def test_people_who_differ_in_their_liking_for_equality_do_not_pass_for_weighting(answers):
     result = quick(answers(150, alpha=1.0, eta=2.0, eta_sd=4.0), own=True)
     own = result.own.set_index("model")["log_likelihood"]
