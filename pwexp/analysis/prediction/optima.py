@@ -20,7 +20,7 @@ def optima(samples: Samples, solution: Solution, **setting: Any) -> tuple[pd.Dat
     """
     typical, people = (_tally(samples, sample, setting) for sample in (samples.typical, samples.people))
 
-    found = list(dict.fromkeys([*_USUAL_FORMS, solution.form, *typical["form"], *people["form"]]))
+    found: list[Any] = list(dict.fromkeys([*_USUAL_FORMS, solution.form, *typical["form"], *people["form"]]))
     forms = pd.DataFrame({"form": found, "label": [form_label(form, solution.domain) for form in found]})
     forms["predicted"] = forms["form"] == solution.form
     for column, tally in (("probability", typical), ("share_of_people", people)):
