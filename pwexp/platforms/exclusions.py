@@ -177,8 +177,8 @@ def _one_visit_each(visits: Sequence[Visit], finished: set[Visit], rule: str) ->
 def _drop_too_fast(sieve: Sieve, finished: set[Visit], min_seconds: float | None) -> None:
     complete = [visit for visit in sieve.kept if visit in finished]
     times = {visit: visit.run.seconds for visit in complete if visit.run.seconds is not None}
-    if len(times) < len(complete) and (times or min_seconds):
-        untimed = len(complete) - len(times)
+    # Nobody expects paper to be timed, unless they ask for a limit.
+    if untimed := sum(v not in times and (v.platform != "print" or bool(min_seconds)) for v in complete):
         emit(
             [
                 PwexpWarning(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from pwexp.designs.survey import Question, Survey
 from pwexp.errors import InputError
@@ -26,7 +27,7 @@ class Visit:
             run = replace(run, kind="preview")
         return cls(platform, prolific.clean_id(run.prolific_id) or run.response_id, run)
 
-    @property
+    @cached_property
     def answers(self) -> dict[str, tuple[str, ...]]:
         """The letters picked, for each trial that was answered."""
         return {trial: reply.picked for trial, reply in self.run.replies.items() if reply.picked}

@@ -7,7 +7,7 @@ from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms.exporting import export
 from pwexp.platforms.importing import import_responses
 from tests.designs.worded import item, study_of
-from tests.platforms.qualtrics.stand_in import Qualtrics, put, save
+from tests.platforms.qualtrics.stand_in import Qualtrics, put, save, without
 from tests.platforms.studies import ITEMS, STUDY, allocations_picked, counts
 
 pytestmark = pytest.mark.filterwarnings("error::pwexp.errors.PwexpWarning")
@@ -138,8 +138,18 @@ def test_dates_that_a_spreadsheet_rewrote(qualtrics, import_rows):
 
     assert first_of("4/13/2026 9:00", "4/2/2026 9:00") == visits[1].meant
     assert first_of("01/05/2026 09:00", "13/04/2026 09:00") == visits[1].meant
+    assert first_of("46125.5", "46125.25") == visits[1].meant
+    assert first_of("2026/04/03 1:00 PM", "2026/04/03 9:00 AM") == visits[1].meant
     with pytest.warns(PwexpWarning, match="no clear date"):
         assert first_of("4/3/2026 9:00", "3/4/2026 9:00") == visits[0].meant
+
+
+def test_a_rule_that_cannot_be_applied_is_not_listed(qualtrics, import_rows):
+    rows = without(qualtrics.rows([qualtrics.take(1)]), "Duration (in seconds)", "EndDate")
+    with pytest.warns(PwexpWarning, match="No duration was recorded for 1"):
+        imported = import_rows([*rows, ["a note under the table"]])
+    assert "too_fast" not in set(imported.exclusions["step"])
+    assert counts(imported) == {"empty": 1, "kept": 1}
 
 
 @pytest.mark.parametrize("step", [1, -1])

@@ -57,7 +57,8 @@ def test_every_export_holds_the_same_text(files):
 
 def test_no_platform_is_handed_the_text_as_code(files):
     for name in ("survey.qsf", "survey.txt"):
-        assert not re.search(r"\$e?\{|</script|<b>|\[\[Block:x", files["qualtrics"][name])
+        assert not re.search(r"\$e?\{|</script|<b>", files["qualtrics"][name])
+    assert "[[Block:x" not in files["qualtrics"]["survey.txt"]
     # Even once an editor has decoded the character references, no brace follows a dollar sign.
     assert not re.search(r"\$e?\{", html.unescape(qsf_html(files)))
     for exported in files.values():

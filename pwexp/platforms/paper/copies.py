@@ -16,8 +16,8 @@ from pwexp.designs.survey import Option, Question, Survey
 
 _T = TypeVar("_T")
 
-# No vowels, which spell words, and nothing that looks like a digit or is the letter of an option.
-_ALPHABET = "GHJKLMNPRSTVWXZ"
+# No vowels, which spell words, no letter of an option, and no M, V or W, which are easily misread.
+_ALPHABET = "GHJKLNPRSTXZ"
 
 
 @dataclass(frozen=True)

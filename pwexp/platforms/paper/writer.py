@@ -19,8 +19,8 @@ Running this study on paper (study {fingerprint}, {copies})
    Export with --copies N to get one for each participant.
 2. Type the answers into the column "answer" of entry_sheet.csv, in the rows of that copy's number:
    - consent: yes or no.
-   - a choice: the two letters printed beside the ticked box, such as KM.
-   - a ranking: the code of the option ranked 1, then of the one ranked 2, and so on, such as KM KT KG.
+   - a choice: the two letters printed beside the ticked box, such as KN.
+   - a ranking: the code of the option ranked 1, then of the one ranked 2, and so on, such as KN KT KG.
    - no answer, or no clear one: leave the cell empty. Leave unused copies empty too.
    You may replace the names in the column "participant". Change nothing else.
 3. Save the sheet as CSV or as an Excel workbook, and run:

@@ -48,7 +48,7 @@ class Answers:
         cell = self._cell(record, Role(names.CONSENT_TAG, "answer"))
         return None if _is_blank(cell) else self._choice(names.CONSENT_TAG, cell, 2) == 1
 
-    def reply(self, record: list[str], question: Question) -> Reply | None:
+    def reply(self, record: list[str], question: Question, position: int | None) -> Reply | None:
         """Return what a record holds for one trial, or None if it holds nothing."""
         cells = [self._cell(record, role) for role in _answer_roles(question)]
         if not any(cells):
@@ -63,27 +63,29 @@ class Answers:
         timer = names.timer_tag(question.trial)
         time = self._cell(record, Role(timer, "submit")) or self._cell(record, Role(timer, "numbered", 3))
         seconds = None if _is_blank(time) else number_in(time)
-        return replace(reply, shown=self._shown(record, question), seconds=seconds)
+        return replace(reply, shown=self._shown(record, question), position=position, seconds=seconds)
 
     def positions(self, record: list[str], version: int) -> dict[str, int]:
         """Return each trial's place in a participant's order, as far as the viewing order was exported."""
         within: dict[str, int | None] = {}
         for column, child in self._block_orders:
             if cell := record[column.index]:
-                listed = {trial: place for place, trial in enumerate(cell.split("|"), 1)}
-                within |= {child: whole_number_in(cell)} if child else listed
+                listed = {trial: place for place, trial in enumerate(cell.casefold().split("|"), 1)}
+                within |= {child.casefold(): whole_number_in(cell)} if child else listed
         positions, passed = {}, 0
         for section in self._survey.versions[version - 1]:
             is_shuffled = section.shuffle and len(section.questions) > 1
             for listed_place, question in enumerate(section.questions, 1):
-                place = within.get(question.trial) if is_shuffled else listed_place
+                place = within.get(question.trial.casefold()) if is_shuffled else listed_place
                 if place and place > 0:
                     positions[question.trial] = passed + place
             passed += len(section.questions)
         return positions
 
     def _cell(self, record: list[str], role: Role) -> str:
-        columns = self._roles.get(role, ())
+        columns = self._roles.get(role, [])
+        if len(columns) == 1:
+            return record[columns[0].index]
         cells = {record[column.index] for column in columns} - {""}
         if len(cells) > 1 and role.kind in ("answer", "numbered"):
             raise Unreadable(

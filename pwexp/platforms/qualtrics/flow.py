@@ -20,7 +20,7 @@ def block(block_id: str, *, is_default: bool = False) -> Payload:
 
 def embedded_data(fields: Mapping[str, str | None]) -> Payload:
     """Set fields. One without a value takes it from the survey link."""
-    entries = [
+    entries: list[Payload] = [
         {
             "Description": name,
             "Type": "Recipient" if value is None else "Custom",

@@ -4,14 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
 
 from pwexp.designs.survey import Survey
 from pwexp.errors import PwexpWarning, emit
 from pwexp.files import Blob
 from pwexp.files.grids import header_key
 from pwexp.platforms.base import STUDY_PREFIX, Run, RunKind
-from pwexp.platforms.cells import number_in, quoted, whole_number_in
+from pwexp.platforms.cells import dates_in, number_in, quoted, whole_number_in
 from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.answers import SEEN_BUT_SKIPPED, Answers, Unreadable
 from pwexp.platforms.qualtrics.layouts import Sheet, read_sheet
@@ -34,11 +33,6 @@ _IDENTIFYING = re.compile(
 )
 # A numeric status is a sum of these.
 _PREVIEW, _TEST, _SPAM = 1, 2, 8
-_DATE_FORMATS = tuple(
-    f"{day} {time}"
-    for day in ("%Y-%m-%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%m/%d/%y", "%d/%m/%y")
-    for time in ("%H:%M:%S", "%H:%M")
-)
 
 
 def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
@@ -61,14 +55,16 @@ def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
 
 def _runs(sheet: Sheet) -> Iterator[Run]:
     fields = {field: _values(sheet, *aliases) for field, aliases in _FIELDS.items()}
-    starts, ends = _dates(fields["start"], fields["end"])
+    dates = dates_in({*fields["start"], *fields["end"]} - {""})
     others = _other_columns(sheet)
     for position, (row, record) in enumerate(sheet.records.items()):
         cell = {field: values[position] for field, values in fields.items()}
-        place, start, end = f"{sheet.name}, {row}", starts[position], ends[position]
+        place, start, end = f"{sheet.name}, {row}", dates.get(cell["start"]), dates.get(cell["end"])
         kind, seconds = _kind(cell["status"], cell["channel"]), number_in(cell["seconds"])
-        if seconds is None and start and end and cell["start"].count(":") == 2:
+        if seconds is None and start and end and cell["start"].count(":") != 1:  # Not in whole minutes.
             seconds = (end - start).total_seconds()
+        if not any(cell[field] for field in ("end", "finished", "progress", "study")):
+            kind = "empty"
         yield Run(
             place=place,
             response_id=cell["id"] or place,
@@ -94,8 +90,8 @@ def _answered(run: Run, record: list[str], answers: Answers, survey: Survey) -> 
         problems.append(f"{run.place}: {problem}")
     for trial, question in answers.questions.items():
         try:
-            if reply := answers.reply(record, question):
-                replies[trial] = replace(reply, position=positions.get(trial))
+            if reply := answers.reply(record, question, positions.get(trial)):
+                replies[trial] = reply
         except Unreadable as problem:
             problems.append(f"{run.place}: {problem}")
     return replace(run, consent=consent, replies=replies, problems=tuple(problems))
@@ -148,16 +144,3 @@ def _is_finished(finished: str, progress: str) -> bool:
     if finished.casefold() in ("true", "false"):
         return finished.casefold() == "true"
     return number_in(finished) == 1 if number_in(finished) is not None else number_in(progress) == 100
-
-
-def _dates(starts: list[str], ends: list[str]) -> tuple[list[datetime | None], list[datetime | None]]:
-    """Read dates, unless a spreadsheet has written them so that day and month cannot be told apart."""
-    cells = sorted({*starts, *ends} - {""})
-    readings = set()
-    for form in _DATE_FORMATS:
-        try:
-            readings.add(tuple(datetime.strptime(cell.replace("T", " "), form) for cell in cells))
-        except ValueError:
-            continue
-    dates = dict(zip(cells, readings.pop(), strict=True)) if len(readings) == 1 else {}
-    return list(map(dates.get, starts)), list(map(dates.get, ends))

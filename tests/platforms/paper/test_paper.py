@@ -106,7 +106,7 @@ def test_the_booklet_names_no_trial_or_check_and_has_one_copy_of_each_version():
 
 
 def test_codes_stay_as_they_were_printed():
-    assert list(option_codes("0123456789ab", 3, 7, "t05").values())[:3] == ["RP", "RH", "RZ"]
+    assert list(option_codes("0123456789ab", 3, 7, "t05").values())[:3] == ["NP", "NH", "NZ"]
 
 
 @pytest.mark.parametrize("answer", ["a", "1", "left", "ZZZ"])
