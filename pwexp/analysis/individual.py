@@ -146,7 +146,7 @@ def _fit_person(own: _Answers, family: type[Weighting], space: ParameterSpace, s
         return _Person(point, errors, np.nan, ("failed",))
     if not np.isfinite(maximum.value):
         return _Person(point, errors, np.nan, ("failed",))
-    inside = ~at_bounds(maximum.point, own_space.limits).any(axis=0)
+    inside = ~np.logical_or(*at_bounds(maximum.point, own_space.limits))
     point[used] = maximum.point
     errors[used] = np.where(
         diagnosis.withheld, np.nan, np.sqrt(np.diag(inverse(maximum.information, inside)))

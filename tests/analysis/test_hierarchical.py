@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.hierarchical import fit_hierarchical
 from pwexp.analysis.hierarchical.ascent import _marginal
 from pwexp.analysis.hierarchical.blocks import personal_blocks, shared_blocks
+from pwexp.analysis.hierarchical.curvature import _from_moments
 from pwexp.analysis.hierarchical.population import Population
 from pwexp.analysis.likelihood import Likelihood
 from pwexp.analysis.options import ModelOptions, Search
@@ -59,7 +62,7 @@ def sample():
 def test_the_integral_matches_a_grid_over_the_plain_model(few, blocks):
     marginal, point = marginal_of(few, blocks, 512, fixed={"sensitivity": 4})
     centre, root = marginal.population.split(point)
-    grid = np.array([(u, v) for u in np.linspace(-4.5, 4.5, 31) for v in np.linspace(-4.5, 4.5, 31)])
+    grid = np.array([(u, v) for u in np.linspace(-4.2, 4.2, 17) for v in np.linspace(-4.2, 4.2, 17)])
     rows = few[few.participant == "p000"]
     plain = [
         log_likelihood(rows, TRUTH | {"alpha": a, "beta": b})[0] for a, b in np.exp(centre + grid @ root.T)
@@ -76,6 +79,17 @@ def test_gradient_and_hessian_match_numerical_derivatives(few, blocks):
     assert marginal.information(point) == pytest.approx(-hessian, abs=0.02 * np.abs(hessian).max())
 
 
+@pytest.mark.parametrize("blocks", [shared_blocks, personal_blocks])
+def test_the_two_forms_of_the_hessian_agree(few, blocks):
+    marginal, point = marginal_of(few, blocks, 8192)
+    population, point = marginal.population.pivoted(
+        point[:3], np.array([[4, 2, 0], [2, 9, 1], [0, 1, 6]]) / 100
+    )
+    marginal = replace(marginal, population=population)
+    slopes = marginal.information(point)
+    assert _from_moments(marginal, point) == pytest.approx(slopes, abs=0.02 * np.abs(slopes).max())
+
+
 def test_spreads_and_correlations_carry_the_right_derivatives(few):
     marginal, point = marginal_of(few, shared_blocks, 16)
     population, point = marginal.population.pivoted(
@@ -89,7 +103,7 @@ def test_spreads_and_correlations_carry_the_right_derivatives(few):
 def test_estimates_and_errors_match_a_separate_fit_by_quadrature():
     table = allocations(log_normal(60, alpha=(0.65, 0.3)), repeats=2)
     result = hierarchical(table, fixed={"beta": 0.9, "sensitivity": 4}, cov_type="classical")
-    grid = np.linspace(-2.2, 1.2, 90)
+    grid = np.linspace(-1.9, 1.0, 60)
     plain = np.array([log_likelihood(table, TRUTH | {"alpha": alpha}) for alpha in np.exp(grid)]).T
 
     def joint(x):

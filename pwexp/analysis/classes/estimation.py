@@ -100,7 +100,7 @@ def _with_uncertainty(
     result: FitResult, chosen: Solution, solutions: list[Solution], search: Search
 ) -> FitResult:
     mixture, point = chosen.mixture, chosen.point
-    free = ~at_bounds(point, mixture.limits).any(axis=0)
+    free = ~np.logical_or(*at_bounds(point, mixture.limits))
     working = {"classical": inverse(chosen.information, free)}
     if result.n_participants > 1:
         working["cluster"] = clustered(working["classical"], mixture.scores(point))

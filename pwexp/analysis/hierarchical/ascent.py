@@ -18,13 +18,11 @@ from pwexp.weighting.base import Array
 # The numbers of draws for a rough search, for the first precise one, and at most.
 _SHARED_DRAWS = (384, 2048, 16384)
 _PERSONAL_DRAWS = (32, 128, 1024)
-# Sharing pays if it is this much cheaper for a draw, and most people get this share of that back.
+# Sharing is tried if it makes a draw at least this much cheaper.
 _LEAST_GAIN = 8.0
 # Integration is precise enough when it moves no median or spread by more than this many standard
 # errors, and the typical person's ln L by no more than this.
 SHIFT_TARGET, PERSON_TARGET = 0.15, 0.05
-# The draws of all people together that the Hessian needs.
-_CURVATURE_DRAWS = 9600
 STAGES = 4
 
 
@@ -65,7 +63,7 @@ class Peak:
     @property
     def free(self) -> Array:
         """Whether each coordinate is off its bounds."""
-        return ~at_bounds(self.point, self.marginal.population.limits).any(axis=0)
+        return ~np.logical_or(*at_bounds(self.point, self.marginal.population.limits))
 
     @property
     def jacobian(self) -> Array:
@@ -116,26 +114,10 @@ def ascend(
             advance(1)
             return peak, disagreement
         draws *= 2 if excess < 1.5 else 4
-        if shared and draws > min(most, gain * _PERSONAL_DRAWS[1]):
+        if shared and draws > min(most, 2 * gain * _PERSONAL_DRAWS[1]):
             shared, (_, draws, most) = False, _PERSONAL_DRAWS
             peak = _rough(*_restart(peak), personal_blocks(likelihood), rng)
         peak = _refine(peak, draws := min(draws, most), rng)
-
-
-def information(peak: Peak, likelihood: Likelihood, seed: int) -> Array:
-    """Return minus the Hessian at the peak, always from draws adapted to each person.
-
-    Shared draws that serve well for the estimates leave a second derivative so noisy that an error can
-    be out by a factor of two. Adapted ones give it from very few.
-    """
-    population, blocks = peak.marginal.population, peak.marginal.blocks
-    if blocks[0].shared:
-        blocks, least = personal_blocks(likelihood), max(peak.marginal.draws // 64, _PERSONAL_DRAWS[0])
-    else:
-        least = max(peak.marginal.draws // 2, _PERSONAL_DRAWS[1])
-    draws = max(min(_CURVATURE_DRAWS // len(peak.values), 256), least)
-    rng = np.random.default_rng([seed, 1])
-    return _marginal(population, peak.point, blocks, draws, rng).information(peak.point)
 
 
 def _rough(population: Population, point: Array, blocks: list[Block], rng: np.random.Generator) -> Peak:

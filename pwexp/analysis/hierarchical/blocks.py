@@ -42,17 +42,14 @@ class Block:
     def __call__(self, points: Array, *, gradient: bool) -> tuple[Array, Array]:
         """Return each person's ln L at each point as (n, R), and if asked its gradient as (n, K, R)."""
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            log_p, scores, slopes = self._answers(points, gradient)
-            values = self.matrix @ log_p
             if self.shared:
-                # Slopes that everybody shares are cheaper to apply before the product than after it.
-                working = np.zeros((len(log_p), len(slopes) * gradient, points.shape[1]))
-                for index, score in scores.items():
-                    np.multiply(score, slopes[index], out=working[:, index])
-                gradients = self.matrix @ working.reshape(len(log_p), -1)
+                log_p, working = self._shared_answers(points, gradient)
+                values, gradients = self.matrix @ log_p, self.matrix @ working.reshape(len(log_p), -1)
                 gradients = gradients.reshape(len(values), *working.shape[1:])
                 total = values + working.sum(axis=(0, 1))
             else:
+                log_p, scores, slopes = self._answers(points, gradient)
+                values = self.matrix @ log_p
                 gradients = np.zeros((len(values), len(slopes) * gradient, points.shape[1]))
                 for index, score in scores.items():
                     gradients[:, index] = self.matrix @ score * slopes[index]
@@ -60,6 +57,16 @@ class Block:
         if (broken := ~np.isfinite(total)).any():
             values[broken], gradients.mT[broken] = _IMPOSSIBLE, 0.0
         return values, gradients
+
+    def weighted_hessians(self, points: Array, weights: Array, gradients: Array, step: float) -> Array:
+        """Return, as (R, K, K), the sum over people of weight * Hessian of ln L at each shared draw."""
+        times, before = self.matrix.T @ weights, np.einsum("nr,nkr->rk", weights, gradients)
+        rows = []
+        for shift in _inward(points, self.space, step):
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                after = np.einsum("ar,akr->rk", times, self._shared_answers(points + shift, True)[1])
+            rows.append(np.where(np.isfinite(after), after - before, 0.0) / shift.sum())
+        return np.stack(rows, axis=1)
 
     def quadratic(self, points: Array) -> tuple[Array, Array, Array]:
         """Return ln L, its gradient, and the outer product of the scores, at each person's own (n, K) point."""
@@ -75,6 +82,14 @@ class Block:
         broken = ~np.isfinite(values + outer.sum(axis=(1, 2)))
         values[broken], gradients[broken], outer[broken] = _IMPOSSIBLE, 0.0, 0.0
         return values, gradients, outer
+
+    def _shared_answers(self, points: Array, gradient: bool) -> tuple[Array, Array]:
+        """Return ln P (A, R) and its working gradient (A, K, R)."""
+        log_p, scores, slopes = self._answers(points, gradient)
+        working = np.zeros((len(log_p), len(slopes) * gradient, points.shape[1]))
+        for index, score in scores.items():
+            np.multiply(score, slopes[index], out=working[:, index])
+        return log_p, working
 
     def _answers(self, points: Array, gradient: bool) -> tuple[Array, dict[int, Array], Array]:
         """Return ln P (A, R), its natural derivatives by position, and d natural / d working (K, G, R)."""
@@ -101,10 +116,9 @@ class Expansion:
 
         self.batch, self._points = points.shape[1], points
         self._values, self._gradients = evaluate(points)
-        # Away from the nearer bound, on which a parameter that everybody shares may be sitting.
-        steps = np.where(points.mean(axis=(0, 1)) < block.space.limits.mean(axis=0), step, -step)
+        shifts = _inward(points, block.space, step)
         self._hessians = np.array(
-            [(evaluate(points + shift)[1] - self._gradients) / shift.sum() for shift in np.diag(steps)]
+            [(evaluate(points + shift)[1] - self._gradients) / shift.sum() for shift in shifts]
         )
 
     def __call__(self, points: Array, *, gradient: bool) -> tuple[Array, Array]:
@@ -148,6 +162,11 @@ def personal_blocks(likelihood: Likelihood) -> list[Block]:
         sums = csr_array((own.data, rows, own.indptr))
         blocks.append(Block(sums, personal, likelihood.family, likelihood.space, shared=False))
     return blocks
+
+
+def _inward(points: Array, space: ParameterSpace, step: float) -> Array:
+    """Return a step in each parameter, away from the nearer bound, on which a shared one may be sitting."""
+    return np.diag(np.where(points.mean(axis=(0, 1)) < space.limits.mean(axis=0), step, -step))
 
 
 def _slices(total: int, most: int) -> list[slice]:

@@ -17,8 +17,8 @@ from pwexp.analysis.hierarchical.ascent import (
     Disagreement,
     Peak,
     ascend,
-    information,
 )
+from pwexp.analysis.hierarchical.curvature import ERROR_TARGET, covariance_at
 from pwexp.analysis.hierarchical.marginal import Posterior
 from pwexp.analysis.hierarchical.population import NO_SPREAD, Population
 from pwexp.analysis.likelihood import Likelihood
@@ -49,7 +49,7 @@ def fit_hierarchical(counts: Counts, options: ModelOptions, search: Search) -> F
         peak, disagreement = ascend(likelihood, *_start(likelihood, search), search, advance)
         result = _estimates(peak, counts, options, coverage)
         if disagreement is not None:
-            result = _with_uncertainty(result, likelihood, peak, disagreement, search.seed)
+            result = _with_uncertainty(result, likelihood, peak, disagreement, search)
         advance(1)
     return result
 
@@ -103,11 +103,11 @@ def _estimates(peak: Peak, counts: Counts, options: ModelOptions, coverage: Cove
 
 
 def _with_uncertainty(
-    result: FitResult, likelihood: Likelihood, peak: Peak, disagreement: Disagreement, seed: int
+    result: FitResult, likelihood: Likelihood, peak: Peak, disagreement: Disagreement, search: Search
 ) -> FitResult:
     population = peak.marginal.population
     medians, spreads, _ = _sections(population)
-    covariance = peak.invert(information(peak, likelihood, seed))
+    covariance, noise = covariance_at(peak, search.seed)
     values, jacobian = population.describe(peak.point)
     classical = jacobian @ covariance @ jacobian.T
     cluster = jacobian @ clustered(covariance, peak.scores * peak.free) @ jacobian.T
@@ -121,7 +121,7 @@ def _with_uncertainty(
     diagnosis = diagnose(likelihood, maximum, result.coverage)
     errors = np.sqrt(np.maximum(classical, cluster).diagonal())
     withheld, cautions, notes = _spread_findings(peak, values, errors, unclear, diagnosis.withheld)
-    integration, imprecise = _integration(peak, disagreement, covariance)
+    integration, imprecise = _integration(peak, disagreement, covariance, noise)
 
     slope = _units(population)
     slope[medians] = population.space.slope(result.params.to_numpy()[medians])
@@ -194,21 +194,22 @@ def _spread_findings(
 
 
 def _integration(
-    peak: Peak, disagreement: Disagreement, covariance: Array
+    peak: Peak, disagreement: Disagreement, covariance: Array, noise: float
 ) -> tuple[pd.DataFrame, list[PwexpWarning]]:
     shift, draws = disagreement.shift(covariance, peak.jacobian), peak.marginal.draws
     row = {
         "method": "shared draws" if peak.marginal.blocks[0].shared else "draws adapted to each person",
         "draws": draws,
         "log_likelihood_error": disagreement.total,
-        "largest_shift_in_std_errors": shift,
+        "shift_in_std_errors": shift,
+        "std_error_noise": noise,
     }
-    if shift <= 2 * SHIFT_TARGET and disagreement.person <= 2 * PERSON_TARGET:
+    if max(shift / SHIFT_TARGET, disagreement.person / PERSON_TARGET, noise / ERROR_TARGET) <= 2:
         return pd.DataFrame([row]), []
     message = (
         f"With {draws:,} draws the integration is imprecise: other draws would move the log-likelihood by "
-        f"about {disagreement.total:.2g} and an estimate by up to {shift:.2g} standard errors. Ask for more "
-        f"(--draws {4 * draws}), or fix a parameter."
+        f"about {disagreement.total:.2g}, an estimate by up to {shift:.2g} standard errors, and an error by "
+        f"{noise:.0%}. Ask for more (--draws {4 * draws}), or fix a parameter."
     )
     return pd.DataFrame([row]), [ConvergenceWarning(message)]
 

@@ -21,13 +21,14 @@ from pwexp.analysis.hierarchical.population import Population
 from pwexp.weighting.base import Array
 
 # Wide enough to see the curvature that censoring at a bound adds, which comes in kinks.
-_STEP = 2e-3
+_STEP = 1e-3
 
 
 class Posterior(NamedTuple):
-    """Some people's working parameters at each draw (G, R, K), and each person's weights (n, R)."""
+    """A block's working parameters (G, R, K) at its draws u (G, R, Q), and each person's weights (n, R)."""
 
     points: Array
+    standard: Array
     weights: Array
 
 
@@ -58,23 +59,14 @@ class Marginal:
         return np.concatenate(values), np.concatenate(scores)
 
     def information(self, point: Array) -> Array:
-        """Return minus the Hessian, from differences of the analytic gradient.
+        """Return minus the Hessian, from differences of analytic gradients.
 
-        The P coordinates act only through the K parameters of each draw. So where draws are costly,
-        K + 1 passes over the answers serve for all the differences.
+        The P coordinates act only through the K parameters of each draw, so K further passes over the
+        answers serve for all the differences.
         """
-        centre, root = self.population.split(point)
-        steps = np.where(point < self.population.limits.mean(axis=0), _STEP, -_STEP)
-        moved = [point, *(point + np.diag(steps))]
-        gradients = np.zeros((len(moved), len(point)))
-        for block, guide, nodes in self._parts():
-            source: Block | Expansion = block
-            if not block.shared:
-                standard, _ = _place(nodes, *guide.posterior(centre, root))
-                source = Expansion(block, centre + standard @ root.T, _STEP)
-            gradients += [self._scores(at, source, guide, nodes)[1].sum(axis=0) for at in moved]
-        rows = (gradients[0] - gradients[1:]) / steps[:, None]
-        return (rows + rows.T) / 2
+        of_block = self._shared_information if self.blocks[0].shared else self._personal_information
+        total = np.sum([of_block(point, *part) for part in self._parts()], axis=0)
+        return (total + total.T) / 2
 
     def posteriors(self, point: Array) -> Iterator[Posterior]:
         """Yield the weighted draws of one block after another."""
@@ -83,7 +75,34 @@ class Marginal:
             standard, log_weights = _place(nodes, *guide.posterior(centre, root))
             points = centre + standard @ root.T
             values = np.hstack([block(points[:, at], gradient=False)[0] for at in _batches(block, nodes)])
-            yield Posterior(points, softmax(values + log_weights, axis=1))
+            yield Posterior(points, standard, softmax(values + log_weights, axis=1))
+
+    def _shared_information(self, point: Array, block: Block, guide: Guide, nodes: Nodes) -> Array:
+        """Louis's identity: the Hessian of ln L_i is the posterior mean of H + g g', less the score squared."""
+        centre, root = self.population.split(point)
+        values, scores = self._scores(point, block, guide, nodes)
+        # Each coordinate moves one parameter, by 1 or by one component of the draw.
+        rows = np.r_[np.arange(len(centre)), self.population.cells[0]]
+        levers = np.hstack([np.ones((self.draws, len(centre))), nodes.points[0][:, self.population.cells[1]]])
+        information = scores.T @ scores
+        for at in _batches(block, nodes):
+            points = centre + nodes.points[:, at] @ root.T
+            log_l, gradients = block(points, gradient=True)
+            weights = np.exp(np.minimum(log_l + nodes.log_weights[:, at] - values[:, None], 0.0))
+            second = block.weighted_hessians(points, weights, gradients, _STEP)
+            second += np.einsum("njr,nkr->rjk", gradients * weights[:, None], gradients)
+            information -= np.einsum("rjk,rj,rk->jk", second[:, rows][:, :, rows], levers[at], levers[at])
+        return information
+
+    def _personal_information(self, point: Array, block: Block, guide: Guide, nodes: Nodes) -> Array:
+        centre, root = self.population.split(point)
+        standard, _ = _place(nodes, *guide.posterior(centre, root))
+        near = Expansion(block, centre + standard @ root.T, _STEP)
+        steps = np.where(point < self.population.limits.mean(axis=0), _STEP, -_STEP)
+        gradients = [
+            self._scores(at, near, guide, nodes)[1].sum(axis=0) for at in (point, *(point + np.diag(steps)))
+        ]
+        return (gradients[0] - np.array(gradients[1:])) / steps[:, None]
 
     def _scores(
         self, point: Array, block: Block | Expansion, guide: Guide, nodes: Nodes
