@@ -72,7 +72,7 @@ def power(
     sensitivity: float | None = None,
     spread: float = 0.2,
     parameters: Mapping[str, float] | None = None,
-    family: str | type[Weighting] = "prelec",
+    family: str | type[Weighting] | None = None,
     level: str = "pooled",
     by_domain: bool = False,
     target_power: float = 0.8,
@@ -91,7 +91,7 @@ def power(
         alpha, beta, sensitivity: The true medians. The defaults are the study's prior.
         spread: How much people differ: the standard deviation of the logarithm of each of those.
         parameters: Other true values and spreads, as :func:`simulate` takes them.
-        family, by_domain: The model that is simulated and fitted.
+        family, by_domain: The model that is simulated and fitted. The default family is the study's.
         level: ``pooled`` or ``hierarchical``.
         target_power, target_error: The goals for which the sample size is worked out.
         seed, jobs, scheduler, progress: As for :func:`fit`. Results do not depend on the workers.

@@ -42,7 +42,7 @@ def _sizes(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> lis
     callback=assignments(float, "NAME=VALUE, such as lapse=0.05"),
     help="Any other true value, as for simulate. Can be repeated.",
 )
-@click.option("--family", default="prelec", show_default=True, help="The weighting family.")
+@click.option("--family", help="The weighting family.  [default: the study's]")
 @click.option("--level", type=click.Choice(["pooled", "hierarchical"]), default="pooled", show_default=True)
 @click.option("--by-domain", is_flag=True, help="Fit one w for harms and another for benefits.")
 @click.option("--target-power", default=0.8, show_default=True, help="The power to plan for.")
