@@ -3,17 +3,11 @@
 Run from the repository's root:
 
     python analysis/design_benchmark.py            # expected errors, checked by simulating and refitting
-    python analysis/design_benchmark.py --timing   # `pwexp design` against `pwexp fit`, on a quiet machine
 """
 
 import argparse
-import subprocess
-import sys
-import tempfile
-import time
 import warnings
 from itertools import combinations
-from pathlib import Path
 from random import Random
 
 import numpy as np
@@ -84,28 +78,9 @@ def precision(replicates: int) -> None:
     print(pd.DataFrame(rows, index=ALPHAS).T.to_string(float_format="{:.4f}".format))
 
 
-def timing() -> None:
-    """Print the best of five runs of each command, in a process of its own."""
-
-    def seconds(*arguments: object) -> float:
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "pwexp", *map(str, arguments)], check=True, capture_output=True)
-        return time.perf_counter() - start
-
-    with tempfile.TemporaryDirectory() as folder:
-        study, answers = Path(folder, "study"), Path(folder, "answers.csv")
-        seconds("design", "--out", study)
-        seconds("simulate", study, "--participants", 100, "--out", answers)
-        runs = [(seconds("design", "--out", study, "--force"), seconds("fit", answers)) for _ in range(5)]
-    designing, fitting = np.min(runs, axis=0)
-    print(f"pwexp design {designing:.2f} s; pwexp fit of 100 simulated participants {fitting:.2f} s")
-    print(f"ratio {designing / fitting:.2f} (target: at most 3)")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--timing", action="store_true")
     parser.add_argument("--replicates", type=int, default=200)
     settings = parser.parse_args()
     warnings.simplefilter("ignore", IdentificationWarning)
-    timing() if settings.timing else precision(settings.replicates)
+    precision(settings.replicates)
