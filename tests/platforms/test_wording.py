@@ -7,7 +7,7 @@ import re
 import pytest
 
 from pwexp.platforms.exporting import export
-from tests.platforms.jspsych.browsing import chromium
+from tests.browsing import chromium
 from tests.platforms.studies import HOSTILE, hostile_study, text_of
 
 PLACES = ("Title", "Consent", "Instructions", "Closing", "Introduction", "Agree", "Prompt", "Option")

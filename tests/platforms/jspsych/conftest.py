@@ -7,7 +7,7 @@ import pytest
 from pwexp.files import Blob, write_folder
 from pwexp.platforms import jspsych
 from pwexp.platforms.base import Settings
-from tests.platforms.jspsych.browsing import COMPLETION, DESKTOP, Computer, chromium, tool
+from tests.browsing import COMPLETION, DESKTOP, Computer, chromium, tool
 
 
 class Handler(SimpleHTTPRequestHandler):

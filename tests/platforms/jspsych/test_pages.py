@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.platforms.jspsych.browsing import DESKTOP, PHONE, letters, tool
+from tests.browsing import DESKTOP, PHONE, letters, tool
 from tests.platforms.jspsych.surveys import AWKWARD, short_survey
 
 SURVEY = short_survey()

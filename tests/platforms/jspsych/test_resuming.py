@@ -2,7 +2,7 @@
 
 from pwexp.files import Blob
 from pwexp.platforms import jspsych
-from tests.platforms.jspsych.browsing import letters
+from tests.browsing import letters
 from tests.platforms.jspsych.surveys import short_survey
 
 SURVEY = short_survey()

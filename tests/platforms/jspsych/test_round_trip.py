@@ -7,7 +7,7 @@ import pandas as pd
 
 from pwexp.designs import design
 from pwexp.designs.present import present
-from tests.platforms.jspsych.browsing import COMPLETION, DESKTOP, PHONE, letters, tool
+from tests.browsing import COMPLETION, DESKTOP, PHONE, letters, tool
 
 PEOPLE = {"a" * 24: (0.5, DESKTOP, "keyboard"), "b" * 24: (1.8, PHONE, "touch"), "": (0.8, DESKTOP, "mouse")}
 

@@ -6,7 +6,7 @@ import pytest
 
 from pwexp.files import Blob
 from pwexp.platforms import jspsych
-from tests.platforms.jspsych.browsing import COMPLETION, letters
+from tests.browsing import COMPLETION, letters
 from tests.platforms.jspsych.surveys import short_survey
 
 SURVEY = short_survey()

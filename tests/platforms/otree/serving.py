@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from urllib.request import ProxyHandler, build_opener
 
 from pwexp.files import Blob
-from tests.platforms.jspsych.browsing import tool
+from tests.browsing import tool
 
 _DIRECT = build_opener(ProxyHandler({}))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pwexp.files import write_folder
 from pwexp.platforms import otree
 from pwexp.platforms.base import Settings
-from tests.platforms.jspsych.browsing import COMPLETION, DESKTOP, PHONE, Computer, chromium, letters
+from tests.browsing import COMPLETION, DESKTOP, PHONE, Computer, chromium, letters
 from tests.platforms.jspsych.surveys import AWKWARD, short_survey
 from tests.platforms.otree.serving import otree_command, serve
 

@@ -5,7 +5,7 @@ import pandas as pd
 from pwexp.designs import design
 from pwexp.designs.present import present
 from pwexp.platforms.importing import import_responses
-from tests.platforms.jspsych.browsing import tool
+from tests.browsing import tool
 from tests.platforms.otree.serving import otree_command
 
 

@@ -1,4 +1,4 @@
-"""A participant in headless Chromium, who knows only what the screen shows. The oTree tests use it too."""
+"""Headless Chromium for the tests, and a participant who knows only what the screen shows."""
 
 import os
 from contextlib import contextmanager
