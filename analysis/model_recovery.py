@@ -5,7 +5,7 @@ times; the columns count the ``best_model`` of each replicate. With ``--verdicts
 harder populations, whose members differ, and counts the verdicts with every check switched on.
 """
 
-from functools import cache, partial
+from functools import partial
 
 import click
 import numpy as np
@@ -44,11 +44,13 @@ VERDICTS = ("supported", "cannot_tell", "not_supported")
 @click.option("--jobs", type=int, help="Processes.  [default: every core]")
 def main(participants: int, replicates: int, verdicts: bool, seed: int, jobs: int | None) -> None:
     """Print the table."""
-    rows = []
+    simulator, rows = Simulator(design()), []
     for index, (name, population) in enumerate(
         (VERDICT_POPULATIONS if verdicts else MODEL_POPULATIONS).items()
     ):
-        task = partial(replicate, population=population, participants=participants, own=verdicts)
+        task = partial(
+            replicate, simulator=simulator, population=population, participants=participants, own=verdicts
+        )
         found = run_tasks(task, [(seed, index, number) for number in range(replicates)], jobs=jobs)
         best = pd.Series([model for model, _ in found])
         counts = {key: sum(verdict == key for _, verdict in found) for key in VERDICTS}
@@ -63,18 +65,13 @@ def main(participants: int, replicates: int, verdicts: bool, seed: int, jobs: in
 
 
 def replicate(
-    seed: tuple[int, ...], *, population: dict[str, float], participants: int, own: bool
+    seed: tuple[int, ...], *, simulator: Simulator, population: dict[str, float], participants: int, own: bool
 ) -> tuple[str, str]:
     """Return the best model and the verdict for one simulated sample."""
-    rng, simulator = np.random.default_rng(seed), _simulator()
+    rng = np.random.default_rng(seed)
     answers = simulator.answer(simulator.draw_people(participants, population, rng), rng)
     result = compare_responses(answers, own=own)
     return result.best_model, result.verdict
-
-
-@cache
-def _simulator() -> Simulator:
-    return Simulator(design())
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ class Personal:
         table: The scores; ``difference`` is from the pooled weighting model.
         own_gain: What own w adds to the pooled w.
         beyond_tastes: What weighting adds once each person has their own eta; None for lotteries.
+        own_lead: How far own w is ahead of its nearest rival without weighting; None for lotteries.
     """
 
     level: str
@@ -35,6 +36,7 @@ class Personal:
     table: pd.DataFrame
     own_gain: Gain
     beyond_tastes: Gain | None
+    own_lead: Gain | None
     cautions: tuple[PwexpWarning, ...]
 
 
@@ -57,7 +59,7 @@ def score_people(
             for fold, fallback, fit in zip(split.folds, pooled.fits, fits, strict=True)
         )
     }
-    beyond_tastes = None
+    beyond_tastes = own_lead = None
     if split.kind == "allocation":
         for name, start in (("own equality", "equality"), ("weighting+own equality", "weighting+equality")):
             pairs = zip(split.folds, rivals[start].fits, strict=True)
@@ -65,6 +67,9 @@ def score_people(
                 _forecast(fold, fit, own_tastes(fold.training, fit)) for fold, fit in pairs
             )
         beyond_tastes = scorer.gain(forecasts["weighting+own equality"], forecasts["own equality"])
+        others = (rivals["expected_value"].forecast, rivals["equality"].forecast, forecasts["own equality"])
+        leads = [scorer.gain(forecasts["own weighting"], other) for other in others]
+        own_lead = min(leads, key=lambda lead: lead.value - lead.margin)
     cautions = []
     if level != "shrunken" and not all(fit.converged for fit in fits):
         message = (
@@ -75,7 +80,7 @@ def score_people(
     own_gain = scorer.gain(forecasts["own weighting"], pooled.forecast)
     overall = fits[0] if split.method == "policy_block" else with_shrunken_people(whole.rows, whole.fit)
     table = scorer.table(forecasts, pooled.forecast)
-    return Personal(level, overall, table, own_gain, beyond_tastes, tuple(cautions))
+    return Personal(level, overall, table, own_gain, beyond_tastes, own_lead, tuple(cautions))
 
 
 def _own_fit(rows: Responses, pooled: FitResult, level: str, seed: int) -> FitResult:

@@ -123,6 +123,11 @@ def _after_a_loss(evidence: Evidence) -> Verdict:
     # Weighting can lose for no better reason than that its training answers said nothing about w.
     if not all(map(_is_identified, (full, *evidence.rivals["weighting+equality"].fits))):
         return _cannot_tell(f"{lead}, but the answers that the models learnt from do not identify w.")
+    if evidence.personal and (own := evidence.personal.own_lead) and own.is_clear:
+        return _cannot_tell(
+            f"{lead}, with one w for all. But each person's own w beats every rival, by {own}, so people may "
+            "weight chances too differently for one w to describe them."
+        )
     if gain.is_clear:
         return _not_supported(f"{lead}, and adding weighting to it brings no clear gain.")
     limits = full.conf_int().loc[full.weighting_names].to_numpy()

@@ -88,6 +88,13 @@ def test_own_w_predicts_better_where_people_differ(answers):
     assert own["difference"] > 2 * own["difference_error"]
 
 
+def test_people_who_weight_very_differently_do_not_refute_weighting(answers):
+    result = quick(answers(60, alpha=0.85, alpha_log_sd=0.5), own=True)
+    assert not result.best_model.startswith("weighting")
+    assert result.verdict == "cannot_tell"
+    assert "own w beats every rival" in result.verdict_sentence
+
+
 def test_weighting_that_does_not_reach_the_policy_block_is_not_supported(answers):
     assert quick(with_policies_of(answers(), answers(alpha=1.0))).verdict == "not_supported"
 
