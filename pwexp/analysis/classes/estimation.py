@@ -28,6 +28,7 @@ from pwexp.weighting.base import Array
 _MOST_CLASSES = 6
 # Errors come from the differences between a class's members, so they need a few of them.
 _FEW_MEMBERS = 5.0
+_LEAST_ENTROPY = 0.6
 
 
 def fit_classes(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
@@ -112,6 +113,12 @@ def _with_uncertainty(
             "differ by degree and not by type: compare --level hierarchical, or ask for more (--classes)."
         )
         cautions.append(PwexpWarning(message))
+    if (entropy := _entropy(memberships)) < _LEAST_ENTROPY:
+        message = (
+            f"The classes overlap heavily (entropy {entropy:.2f}), so it is unclear who belongs to which, and "
+            "the classes may not be distinct types. Compare --level hierarchical, or ask each participant more."
+        )
+        cautions.append(IdentificationWarning(message))
 
     jacobian = _jacobian(chosen)
     jacobian[withheld] = np.nan
@@ -214,16 +221,20 @@ def _as_pooled(
 def _comparison(solution: Solution, chosen: Solution) -> dict[str, float]:
     mixture = solution.mixture
     _, memberships, _ = mixture.people(solution.point)
-    # 1 where everybody's class is certain, and 0 where the answers say nothing about it.
-    doubt = entr(memberships).sum(axis=1).mean() / np.log(mixture.classes) if mixture.classes > 1 else np.nan
     return {
         "classes": mixture.classes,
         "log_likelihood": solution.value,
         "parameters": len(solution.point),
         "aic": 2 * len(solution.point) - 2 * solution.value,
         "bic": solution.bic,
-        "entropy": 1 - doubt,
+        "entropy": _entropy(memberships),
         "smallest_share": mixture.split(solution.point)[1].min(),
         "converged": solution.converged,
         "chosen": solution is chosen,
     }
+
+
+def _entropy(memberships: Array) -> float:
+    """Return 1 where everybody's class is certain, 0 where the answers say nothing of it, and NaN for one class."""
+    classes = memberships.shape[1]
+    return 1 - entr(memberships).sum(axis=1).mean() / np.log(classes) if classes > 1 else np.nan

@@ -1,7 +1,7 @@
 """Maximising the marginal likelihood, with as many draws as it takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ _LEAST_GAIN = 8.0
 # Integration is precise enough when it moves no median or spread by more than this many standard
 # errors, and the typical person's ln L by no more than this.
 SHIFT_TARGET, PERSON_TARGET = 0.15, 0.05
+_TOLERANCE, _CUSP = 4e-3, 0.03
 STAGES = 4
 
 
@@ -145,7 +146,14 @@ def _refine(peak: Peak, draws: int, rng: np.random.Generator) -> Peak:
         rough = marginal.redrawn(max(_PERSONAL_DRAWS[0], draws // 8), rng)
         curvatures, axes = np.linalg.eigh(rough.information(point))
         curvature = (axes * np.maximum(np.abs(curvatures), 1.0)) @ axes.T
-    return _climb(marginal, point, curvature, iterations=150, tolerance=4e-3)
+    peak = _climb(marginal, point, curvature, iterations=150, tolerance=_TOLERANCE)
+    # With a median on a bound, a spread of zero is a cusp, at which no climb settles. Hold it there.
+    narrow = np.linalg.norm(population.split(peak.point)[1], axis=1) < _CUSP
+    alike = tuple(i for i in sorted(population.order) if narrow[i] and not peak.free[i])
+    if peak.remaining > _TOLERANCE and set(alike) > set(population.alike):
+        held = replace(marginal, population=replace(population, alike=alike))
+        return _refine(replace(peak, marginal=held), draws, rng)
+    return peak
 
 
 def _restart(peak: Peak) -> tuple[Population, Array]:

@@ -30,6 +30,7 @@ class Population:
 
     space: ParameterSpace
     order: tuple[int, ...]
+    alike: tuple[int, ...] = ()  # the parameters whose spread is held at zero
 
     @classmethod
     def around(cls, space: ParameterSpace, centre: Array) -> tuple["Population", Array]:
@@ -57,7 +58,8 @@ class Population:
     @cached_property
     def limits(self) -> Array:
         """The bounds of a point, as (2, P)."""
-        return np.hstack([self.space.limits, np.outer([-_WIDEST, _WIDEST], np.ones(len(self.cells[0])))])
+        widest = np.where(np.isin(self.cells[0], self.alike), 0.0, _WIDEST)
+        return np.hstack([self.space.limits, [-widest, widest]])
 
     @cached_property
     def names(self) -> list[str]:
