@@ -65,7 +65,9 @@ def check_trials(definition: Definition, domain: Domain) -> Iterator[AllocationT
     for k in dict.fromkeys(min(k, n) for k in (10, 20, 5, 8, 4, 50, 6, 100, 3, 2)):
         few, many = Allocation([(k, Fraction(1, k))]), Allocation([(k, Fraction(max(k - 1, 2), k))])
         yield AllocationTrial(domain, (few, many), n)
-        yield AllocationTrial(domain, (Allocation([(1, Fraction(1))]), Allocation([(k, Fraction(1))])), n)
+        # Every story says that not everyone can be hit. Two people leave no other pair, though.
+        if k < n or n == 2:
+            yield AllocationTrial(domain, (Allocation([(1, Fraction(1))]), Allocation([(k, Fraction(1))])), n)
 
 
 def _without_zeros(option: Allocation) -> Allocation:

@@ -1,7 +1,7 @@
 """Pictures of who bears how much.
 
 Whatever has a chance is outlined and filled from the bottom in proportion to it, so the dark area is in
-proportion to the expected total. A filling is never thickened to make it visible. The scale depends on
+proportion to the expected total. In SVG, a filling is never thickened to make it visible. The scale depends on
 the population alone, so all options of a study share it. The markup has no ids, classes or words.
 """
 
@@ -17,7 +17,7 @@ _LARGEST_CROWD = 200
 
 # The three differ in lightness, so that they survive grey print and colour blindness.
 _DARK, _OUTLINE, _PALE = "#0d2440", "#8793a1", "#dadee3"
-_WIDTH, _BAR_ROW, _TABLE_BAR_HEIGHT = 300, 50, 30
+_WIDTH, _BAR_ROW, _TABLE_BAR_HEIGHT = 300, 50, 50
 # One figure's cell, and the inside of its body.
 _PITCH, _ROW, _BODY_WIDTH, _BODY_HEIGHT = 15, 24, 9, 12
 
@@ -44,7 +44,8 @@ def icon_array(allocation: Allocation | str, population: int, *, thousands_separ
 def icon_table(allocation: Allocation | str, population: int) -> str:
     """Draw one bar for each group as an HTML table with inline styles, for platforms that drop SVG.
 
-    It holds no text, which would end up in a platform's export of the chosen option.
+    It holds no text, which would end up in a platform's export of the chosen option. With no figure beside
+    it, a bar has to show any chance itself: it is at least a pixel long, and holds at least a faint line.
     """
     rows = "".join(
         f'<tr><td style="padding:2px 0">{_table_bar(probability, count / population)}</td></tr>'
@@ -129,14 +130,20 @@ def _box(x: float, y: float, width: float, height: float, colour: str) -> str:
 
 
 def _table_bar(probability: Fraction, share: float) -> str:
-    # Browsers snap boxes to whole pixels. Rounding down keeps "full" for certainty alone.
-    level = int(_TABLE_BAR_HEIGHT * probability)
+    # Browsers snap boxes to whole pixels, so the part of a pixel is drawn as a lighter line. That line is
+    # never white or fully dark, which keeps "empty" for no chance and "full" for certainty.
+    level, part = divmod(_TABLE_BAR_HEIGHT * probability, 1)
+    edge = f";border-top:1px solid {_tint(min(max(float(part), 0.3), 0.8))}" if part else ""
     border, inside = (_OUTLINE, "#fff") if probability else (_PALE, _PALE)
-    filling = f'<div style="height:{level}px;background:{_DARK}"></div>' if level else ""
+    filling = f'<div style="padding-top:{level}px;background:{_DARK}{edge}"></div>' if probability else ""
     return (
-        f'<div style="box-sizing:content-box;width:{98 * share:.2f}%;border:1px solid {border};'
-        f'padding-top:{_TABLE_BAR_HEIGHT - level}px;background:{inside}">{filling}</div>'
+        f'<div style="box-sizing:content-box;width:{98 * share:.2f}%;min-width:1px;border:1px solid {border};'
+        f'padding-top:{_TABLE_BAR_HEIGHT - level - bool(part)}px;background:{inside}">{filling}</div>'
     )
+
+
+def _tint(darkness: float) -> str:
+    return "#" + bytes(round(255 - darkness * (255 - channel)) for channel in bytes.fromhex(_DARK[1:])).hex()
 
 
 def _count(count: int, separator: str) -> str:

@@ -40,9 +40,6 @@ class Item:
         return self.block not in UNFITTED_BLOCKS
 
 
-_LEAST = 1e-15
-
-
 def correct_letter(trial: AllocationTrial) -> str:
     """Return the letter of the option that is better than every other whatever w is, if there is one."""
     for letter, option in zip(LETTERS, trial.options, strict=False):

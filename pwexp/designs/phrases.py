@@ -9,6 +9,7 @@ from fractions import Fraction
 from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.choice.trials import Lottery
 from pwexp.designs.phrases_numbers import as_fraction, average_text, chance_text, number_text, short_decimal
+from pwexp.designs.wording_direction import in_a_row
 from pwexp.designs.wording_grammar import fill, pick_form
 from pwexp.designs.wording_keys import TERMS, DomainWording, Forms, Wording
 from pwexp.errors import InputError
@@ -41,7 +42,7 @@ class Phrasebook:
             who = self._listed(own_names) if own_names else self._group(count, placed)
             sentences.append(self._fate(who, count, probability))
             placed += count
-        return " ".join(filter(None, [*sentences, self._total(groups)]))
+        return in_a_row([*sentences, self._total(groups)])
 
     def say(self, forms: Forms, agreeing_with: int | Decimal | None = None, /, **values: str) -> str:
         """Fill a sentence. It and its terms take the form for a count, by default the population."""
@@ -98,7 +99,7 @@ def lottery_text(lottery: Lottery, wording: Wording) -> str:
             return fill(sure, {"amount": amount})
         possible = text.gain if outcome > 0 else text.loss if outcome < 0 else text.nothing
         sentences.append(fill(possible, {"amount": amount, "chance": chance_text(chances[outcome], wording)}))
-    return " ".join(sentences)
+    return in_a_row(sentences)
 
 
 def whole_population(allocation: Allocation, population: int) -> list[tuple[int, Fraction]]:

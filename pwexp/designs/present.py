@@ -1,23 +1,22 @@
 """From a study's trials and wording to the survey that participants meet."""
 
-import hashlib
-import json
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.trials import AllocationTrial
+from pwexp.designs.definition import LETTERS
+from pwexp.designs.fingerprint import fingerprint
 from pwexp.designs.icons import icon_array, icon_table
 from pwexp.designs.phrases import Phrasebook, lottery_text
 from pwexp.designs.phrases_numbers import number_text
 from pwexp.designs.survey import Option, Question, Section, Survey
+from pwexp.designs.wording_direction import in_a_row, isolated
 from pwexp.designs.wording_grammar import fill
 from pwexp.designs.wording_keys import Wording
 from pwexp.errors import InputError
 
 if TYPE_CHECKING:
-    from pwexp.designs.definition import Definition
     from pwexp.designs.study import Item, Study
 
 _LOTTERY = "lottery"
@@ -31,13 +30,13 @@ def present(study: "Study") -> Survey:
     and the attention checks are mixed, so that participants cannot tell them apart. Successive versions
     rotate the parts, and swap choices and rankings.
     """
-    definition, wording = study.definition, study.definition.wording
+    definition, wording = study.definition, isolated(study.definition.wording)
     comprehension = _comprehension_checks(study.items)
     questions = {item.name: _question(item, wording, item.name in comprehension) for item in study.items}
     population = {"population": number_text(definition.population, wording)}
-    survey = Survey(
+    return Survey(
         title=wording.title,
-        fingerprint="",
+        fingerprint=fingerprint(study),
         seed=definition.seed,
         language=wording.language,
         direction=wording.direction,
@@ -45,12 +44,11 @@ def present(study: "Study") -> Survey:
         instructions=fill(wording.instructions, population),
         closing=wording.closing,
         versions=tuple(
-            tuple(_sections(study, version, questions, comprehension))
+            tuple(_sections(study, wording, version, questions, comprehension))
             for version in range(definition.versions)
         ),
         labels=wording.labels.model_dump(),
     )
-    return replace(survey, fingerprint=_fingerprint(survey))
 
 
 def _comprehension_checks(items: Sequence["Item"]) -> set[str]:
@@ -62,7 +60,7 @@ def _comprehension_checks(items: Sequence["Item"]) -> set[str]:
         if item.answer_format == "choice" and isinstance(item.trial, AllocationTrial):
             totals = [option.total for option in item.trial.options]
             best = min(totals) if item.trial.domain == "harm" else max(totals)
-            if [_letter(i) for i, total in enumerate(totals) if total == best] == [item.correct]:
+            if [LETTERS[i] for i, total in enumerate(totals) if total == best] == [item.correct]:
                 first.setdefault(item.trial.domain, item.name)
     return set(first.values())
 
@@ -79,11 +77,11 @@ def _question(item: "Item", wording: Wording, is_comprehension: bool) -> Questio
             else book.text.choose
         )
         prompt = _paragraphs(book.say(book.text.reminder), book.say(ask))
-        options = [_option(_letter(i), option, book) for i, option in enumerate(trial.options)]
+        options = [_option(LETTERS[i], option, book) for i, option in enumerate(trial.options)]
     else:
         prompt = wording.lottery.rank if is_ranking else wording.lottery.choose
         options = [
-            Option(_letter(i), lottery_text(option, wording)) for i, option in enumerate(trial.options)
+            Option(LETTERS[i], lottery_text(option, wording)) for i, option in enumerate(trial.options)
         ]
     _require_distinct(item.name, options)
     return Question(item.name, item.block, item.answer_format, prompt, tuple(options), item.correct)
@@ -108,9 +106,9 @@ def _require_distinct(trial: str, options: list[Option]) -> None:
 
 
 def _sections(
-    study: "Study", version: int, questions: dict[str, Question], comprehension: set[str]
+    study: "Study", wording: Wording, version: int, questions: dict[str, Question], comprehension: set[str]
 ) -> Iterator[Section]:
-    definition, wording = study.definition, study.definition.wording
+    definition = study.definition
     parts: dict[str, list[Question]] = {name: [] for name in (*definition.domains, _LOTTERY)}
     for item in study.items_of(version + 1):
         part = item.trial.domain if isinstance(item.trial, AllocationTrial) else _LOTTERY
@@ -126,7 +124,7 @@ def _sections(
         if name == _LOTTERY:
             story = wording.lottery.introduction
         else:
-            story, key = _paragraphs(_story(definition, name), key), ""
+            story, key = _paragraphs(_story(wording, name, definition.population), key), ""
         for kind, lead, members in _stages(parts[name], comprehension, wording, rankings_first):
             if members:
                 yield Section(f"{name}_{kind}", _paragraphs(story, lead), members, kind != "practice")
@@ -150,40 +148,12 @@ def _stages(
     ]
 
 
-def _story(definition: "Definition", domain: str) -> str:
-    wording = definition.wording
-    book = Phrasebook(wording, "harm" if domain == "harm" else "benefit", definition.population)
+def _story(wording: Wording, domain: str, population: int) -> str:
+    book = Phrasebook(wording, "harm" if domain == "harm" else "benefit", population)
     draw = book.text.draw_exact if wording.draw == "exact" else book.text.draw_separate
-    chance = f"{book.say(book.text.told)} {book.say(draw)}"
+    chance = in_a_row([book.say(book.text.told), book.say(draw)])
     return _paragraphs(book.say(book.text.story), book.say(wording.equal), chance)
-
-
-def _fingerprint(survey: Survey) -> str:
-    """Hash what is asked and in which words. Buttons and drawing style do not make a new study."""
-    sections = [
-        [[section.name, section.introduction, [q.trial for q in section.questions]] for section in version]
-        for version in survey.versions
-    ]
-    questions = [
-        [q.trial, q.block, q.answer_format, q.correct, q.prompt, [option.text for option in q.options]]
-        for q in survey.questions.values()
-    ]
-    pictured = any(option.picture_svg for q in survey.questions.values() for option in q.options)
-    content = [
-        survey.title,
-        survey.consent,
-        survey.instructions,
-        survey.closing,
-        pictured,
-        sections,
-        questions,
-    ]
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
 
 
 def _paragraphs(*texts: str) -> str:
     return "\n\n".join(text.strip() for text in texts if text.strip())
-
-
-def _letter(position: int) -> str:
-    return chr(ord("a") + position)

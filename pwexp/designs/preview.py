@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs.present import present
 from pwexp.designs.scenarios import packaged_text
-from pwexp.designs.wording import entries, resolve_wording
+from pwexp.designs.survey import paragraphs
+from pwexp.designs.wording import entries, language_defaults, resolve_wording
 from pwexp.errors import PwexpWarning
 
 if TYPE_CHECKING:
@@ -18,11 +19,11 @@ def preview_files(study: "Study") -> dict[str, str]:
     """Return the preview's files by name, and warn of text that a translation left in English."""
     import jinja2
 
-    _warn_of_untranslated(study)
+    warn_of_untranslated(study)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
-    environment.filters["paragraphs"] = lambda text: re.split(r"\n\s*\n", text.strip())
+    environment.filters["paragraphs"] = paragraphs
     page = environment.from_string(packaged_text("preview.html")).render(
         survey=present(study), analysed={item.name: _analysed(item) for item in study.items}
     )
@@ -39,7 +40,8 @@ def _analysed(item: "Item") -> list[str]:
     ]
 
 
-def _warn_of_untranslated(study: "Study") -> None:
+def warn_of_untranslated(study: "Study") -> None:
+    """Name the keys that a study in another language still has as they are in English."""
     wording = study.definition.wording
     if wording.language.split("-")[0].lower() == "en":
         return
@@ -49,7 +51,13 @@ def _warn_of_untranslated(study: "Study") -> None:
     english = {
         (table, key): value for table, key, _, value in entries(resolve_wording(study.definition.scenario))
     }
+    # A study folder stores these three, so they stay behind when its language is changed.
     left = [
+        key
+        for key, usual in language_defaults(wording.language).items()
+        if getattr(wording, key) == english["", key] != usual
+    ]
+    left += [
         f"{table}.{key}".lstrip(".")
         for table, key, field, value in entries(wording)
         if field.json_schema_extra

@@ -4,6 +4,7 @@ Every string is plain text, to be escaped by whoever writes it out, except the t
 markup made by pwexp and hold no user text. A blank line in a text separates paragraphs.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -53,7 +54,7 @@ class Survey:
     """Everything that a participant can be shown.
 
     Attributes:
-        fingerprint: A short hash of the trials and their wording, which tells studies apart.
+        fingerprint: A short hash of the stored trials and wording, which tells studies apart.
         versions: Each participant gets one version's sections, in the order given. A trial id means
             the same question in every version that has it.
         labels: Buttons and messages by key, such as ``next``, in the study's language. The platform
@@ -80,3 +81,8 @@ class Survey:
             for section in version
             for question in section.questions
         }
+
+
+def paragraphs(text: str) -> list[str]:
+    """Split one of a survey's texts at its blank lines."""
+    return [part.strip() for part in re.split(r"\n\s*\n", text) if part.strip()]

@@ -36,7 +36,7 @@ def resolve_wording(scenario: str, overrides: Mapping[str, Any] | None = None) -
     require_one_of("scenario", scenario, SCENARIOS)
     table = _merged(SCENARIOS[scenario].wording, _checked_table("wording", overrides, Wording))
     try:
-        wording = Wording.model_validate(_language_defaults(table["language"]) | table)
+        wording = Wording.model_validate(language_defaults(table["language"]) | table)
     except ValidationError as error:
         raise _refusal(error, table) from None
     _check(wording)
@@ -98,7 +98,8 @@ def _general_text() -> dict[str, Any]:
     return tomllib.loads(packaged_text("wording.toml"))
 
 
-def _language_defaults(language: object) -> dict[str, str]:
+def language_defaults(language: object) -> dict[str, str]:
+    """Return the direction and the number separators that a language usually has."""
     locale = locale_of(str(language))
     symbols = locale.number_symbols["latn"]
     return {
@@ -138,6 +139,11 @@ def _check(wording: Wording) -> None:
         check_text("wording.names", name)
         if wording.names.count(name) > 1:
             raise InputError(f"wording.names has {name!r} twice. Give each person a name of their own.")
+    if wording.labels.agree.split() == wording.labels.decline.split():
+        raise InputError(
+            f"wording.labels.agree and wording.labels.decline are both {wording.labels.agree!r:.80}, so "
+            "nobody could tell how to refuse consent. Change one."
+        )
     if wording.thousands_separator == wording.decimal_separator:
         raise InputError(
             f"wording.thousands_separator and wording.decimal_separator are both "

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from pwexp.designs.wording_keys import Forms
-from pwexp.errors import InputError, require_one_of
+from pwexp.errors import InputError, PwexpWarning, emit, require_one_of
 
 if TYPE_CHECKING:
     from babel import Locale
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _PLACEHOLDER = re.compile(r"(?<!\{)\{(\w+)\}|\{(\w+)\}(?!\})")
 _NEAR_PLACEHOLDER = re.compile(r"(?<!\{)\{\s*(\w+)[^{}]*\}?")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_CATEGORIES = ("zero", "one", "two", "few", "many", "other")
 _EXACT_COUNT = re.compile(r"0|[1-9][0-9]{0,9}")
 
 
@@ -69,7 +70,13 @@ def check_forms(key: str, forms: Forms, rules: Mapping[str, Any], language: str)
         counts += [Decimal("0.5"), Decimal("1.5")]
     served = Counter(plural_form(count) for count in counts if str(count) not in forms)
     for form, text in forms.items():
-        if not _EXACT_COUNT.fullmatch(form):
+        if form in _CATEGORIES and form not in categories:
+            # No refusal: a later Unicode can drop a category that a stored study uses, as it did in Hebrew.
+            message = (
+                f"{key}.{form} is never shown, as {language!r} has only the forms {', '.join(categories)}."
+            )
+            emit([PwexpWarning(message)])
+        elif not _EXACT_COUNT.fullmatch(form):
             require_one_of(f"A plural form of {key} in {language!r}", form, categories)
         needs = rules["needs"] + (rules["counted"] if form == "other" or served[form] > 1 else [])
         check_text(f"{key}.{form}", text, allowed, needs, optional=rules["optional"])

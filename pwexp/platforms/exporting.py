@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 from pwexp.designs import load_study
 from pwexp.designs.present import present
+from pwexp.designs.preview import warn_of_untranslated
 from pwexp.designs.study import Study
 from pwexp.errors import InputError, require_count, require_one_of
 from pwexp.files import write_folder
@@ -70,7 +71,9 @@ def export(
         jspsych_folder=jspsych_folder,
         copies=copies,
     )
-    survey = present(load_study(study))
+    loaded = load_study(study)
+    survey = present(loaded)
+    warn_of_untranslated(loaded)
     target, save_url = _save_target(save_to, datapipe_id)
     settings = Settings(
         completion_url=_completion_url(completion_url, prolific_code),

@@ -79,7 +79,7 @@ def require_readable(visits: Iterable[Visit], survey: Survey) -> None:
     problems = [
         (visit, problem)
         for visit in visits
-        for problem in (*visit.run.problems, *_misfits(visit.run, versions))
+        for problem in (*visit.run.problems, *_misfits(visit.run, versions), *_lost_rows(visit, versions))
     ]
     if problems:
         lines = [problem for _, problem in problems[:_MOST_PROBLEMS]]
@@ -107,6 +107,18 @@ def _misfits(run: Run, versions: dict[int | None, dict[str, Question]]) -> Itera
                 f"{run.place}: the answer {'>'.join(picked)!r} to {trial} matches no option. It must name "
                 f"{rule} of the {len(letters)} options. Correct or empty it."
             )
+
+
+def _lost_rows(visit: Visit, versions: dict[int | None, dict[str, Question]]) -> Iterator[str]:
+    """Yield a problem if an entry sheet lacks rows of a booklet, whose last row tells if it was finished."""
+    run = visit.run
+    if visit.platform != "print" or run.problems:
+        return
+    if lost := [trial for trial in versions.get(run.version, ()) if trial not in run.replies]:
+        yield (
+            f"{run.place}: {visit.participant} has no row for {len(lost)} of the booklet's questions, "
+            f"such as trial {lost[0]}. Restore the rows, and leave the answer empty where there is none."
+        )
 
 
 def _merge(first: Visit, second: Visit) -> Visit:

@@ -1,15 +1,9 @@
 import pytest
 
-from pwexp.designs import design
-
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("export") / "study"
-    design({"blocks": {"main": {"trials": 2}, "calibration": {"trials": 2}, "policy": {"trials": 2}}}).save(
-        folder
-    )
-    return folder
+def study(root):
+    return root / "tests/stored/v1/study"
 
 
 @pytest.mark.parametrize(

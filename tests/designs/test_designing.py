@@ -289,3 +289,11 @@ def test_a_study_for_another_family_gives_the_errors_that_it_expects(family):
     assert result.bse.to_dict() == pytest.approx(expected.to_dict(), rel=0.15)
     assert abs(result.params["gamma"] - 0.6) < 3 * expected["gamma"]
     assert "gamma_low" in made.rankings
+
+
+@pytest.mark.filterwarnings("ignore::pwexp.errors.IdentificationWarning")
+@pytest.mark.parametrize("population", [3, 10])
+def test_no_check_hits_everyone_where_the_story_says_that_there_is_too_little(population):
+    made = design(only(check=2) | {"population": population, "domains": ["benefit"]})
+    checks = [item.trial for item in made.items if item.block == "check"]
+    assert len(checks) == 2 and all(option.total < population for t in checks for option in t.options)

@@ -1,5 +1,4 @@
 import io
-import shutil
 from fractions import Fraction
 from xml.etree import ElementTree
 
@@ -12,16 +11,13 @@ from scipy import ndimage
 from pwexp.allocation.tiers import Allocation
 from pwexp.designs.icons import icon_array, icon_table
 from pwexp.errors import InputError
+from tests.browsing import chromium
 
 
 @pytest.fixture(scope="module")
 def grey():
     """Draw markup in Chromium, eight times enlarged, and return each pixel's lightness."""
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium)
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": 360, "height": 300}, device_scale_factor=8)
 
         def draw(markup):
@@ -29,7 +25,6 @@ def grey():
             return imread(io.BytesIO(page.locator("svg, table").screenshot()))[..., :3].mean(axis=2)
 
         yield draw
-        browser.close()
 
 
 @pytest.mark.parametrize(("option", "population"), [("3x1+30x1/4", 100), ("7x3/4", 12), ("130x1/2", 187)])
@@ -52,6 +47,16 @@ def test_bars_have_equal_dark_areas_for_equal_totals(grey, draw):
     assert dark("1500000x1/2") == pytest.approx(dark("750000x1"), rel=0.03)
     assert dark("3000000x1/2") == pytest.approx(2 * dark("750000x1"), rel=0.03)
     assert dark("3000000x1/1000000") == 0
+
+
+def test_a_table_bar_shows_any_chance_of_any_group_and_is_full_only_for_certainty(grey):
+    def inside(option, population=100):
+        """The lightness down the first bar, one pixel in from its left edge."""
+        return grey(icon_table(option, population))[3 * 8 + 4 : 53 * 8 : 8, 8 + 4]
+
+    assert (1 - inside("100x1/100")).sum() == pytest.approx((1 - inside("100x1/50")).sum() / 2, rel=0.05)
+    assert inside("100x1/50")[-1] < 0.35 and inside("100x1/1000000")[-1] < 0.8
+    assert (inside("1x1", 3_000_000) < 0.2).all() and inside("100x999/1000")[0] > 0.25
 
 
 @given(

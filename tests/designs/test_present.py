@@ -138,3 +138,23 @@ def test_a_translation_is_told_what_is_still_in_english():
     assert "harm.choose" in left and "labels.next" in left
     assert not any(key in left for key in ("title", "harm.story", "benefit.", "lottery."))
     assert '<html lang="he" dir="rtl">' in page
+
+
+def test_a_language_changed_in_a_stored_study_is_told_of_its_english_separators():
+    stored = study_of(*ITEMS).definition.wording.model_dump(mode="json")
+    with pytest.warns(PwexpWarning, match="English: thousands_separator, decimal_separator, title"):
+        preview_files(study_of(*ITEMS, **stored | {"language": "de"}))
+
+
+def test_a_story_that_the_study_does_not_tell_is_no_part_of_its_fingerprint():
+    trial, added = item("t", *PAIR, population=1000), {"story": "x", "outcome": "y", "outcome_ing": "z"}
+    plain, extended = (study_of(trial, scenario="draft", **more) for more in ({}, {"benefit": added}))
+    assert present(plain).fingerprint == present(extended).fingerprint
+
+
+def test_a_whole_translation_gets_no_direction_marks():
+    harm = {"group": "{count} אנשים", "uncertain": "ל{who} יש {chance}.", "total_exact": ""}
+    study = study_of(
+        item("t", "100x1/2", "100x1/4"), language="he", harm=harm, frequency="{numerator} מ{denominator}"
+    )
+    assert present(study).questions["t"].options[0].text == "ל100 אנשים יש 1 מ2."

@@ -6,7 +6,7 @@ import tomlkit
 
 from pwexp.designs.scenarios import SCENARIOS
 from pwexp.designs.wording import entries, resolve_wording, wording_toml
-from pwexp.errors import InputError
+from pwexp.errors import InputError, PwexpWarning
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
@@ -42,9 +42,10 @@ def test_the_table_for_init_gives_the_defaults_commented_or_not(name):
         ({"rounded_percentage": "{percent}%"}, r"must hold \{numerator\}"),
         ({"harm": {"group": {"one": "one"}}}, r"wording\.harm\.group has no form 'other'"),
         (
-            {"harm": {"group": {"few": "{count}", "other": "{count}"}}},
-            r"wording\.harm\.group in 'en' is 'few'",
+            {"harm": {"group": {"several": "{count}", "other": "{count}"}}},
+            r"wording\.harm\.group in 'en' is 'several'",
         ),
+        ({"labels": {"agree": "Ja", "decline": "Ja "}}, "agree and wording.labels.decline are both"),
         (
             {"language": "ru", "harm": {"group": {"one": "один", "other": "{count}"}}},
             r"group\.one .*\{count\}",
@@ -107,3 +108,9 @@ def test_the_manual_lists_every_key_and_its_examples_resolve(root):
         assert resolve_wording(example["scenario"], example["wording"]) != resolve_wording(
             example["scenario"]
         )
+
+
+def test_a_plural_category_that_the_language_lacks_or_has_lost_is_only_a_warning():
+    forms = {"few": "{count}!", "other": "{count}"}
+    with pytest.warns(PwexpWarning, match=r"wording\.harm\.group\.few is never shown"):
+        assert resolve_wording("draft", {"harm": {"group": forms}}).harm.group == forms

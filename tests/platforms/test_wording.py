@@ -6,11 +6,22 @@ import re
 
 import pytest
 
+from pwexp.designs.present import present
 from pwexp.platforms.exporting import export
 from tests.browsing import chromium
+from tests.designs.worded import item, study_of
 from tests.platforms.studies import HOSTILE, hostile_study, text_of
 
 PLACES = ("Title", "Consent", "Instructions", "Closing", "Introduction", "Agree", "Prompt", "Option")
+_FROM_LEFT_TO_RIGHT = """() => {
+  const text = document.querySelector("p").firstChild, range = new Range();
+  const drawn = [...text.data].map((character, at) => {
+    range.setStart(text, at);
+    range.setEnd(text, at + 1);
+    return [range.getBoundingClientRect(), character];
+  });
+  return drawn.filter(([box]) => box.width).sort(([a], [b]) => a.x - b.x).map((pair) => pair[1]).join("");
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -70,10 +81,27 @@ def test_no_platform_is_handed_the_text_as_code(files):
     )
 
 
-def test_a_browser_shows_the_same_text_for_qualtrics_and_print(files):
+@pytest.fixture(scope="module")
+def page():
     with chromium() as browser:
-        page = browser.new_page()
-        for name, markup in pages(files).items():
-            page.set_content(markup)
-            assert missing_from(page.inner_text("body")) == [], name
-            assert page.locator("b, script").count() == 0
+        yield browser.new_page(viewport={"width": 3000, "height": 600})
+
+
+def test_a_browser_shows_the_same_text_for_qualtrics_and_print(files, page):
+    for name, markup in pages(files).items():
+        page.set_content(markup)
+        assert missing_from(page.inner_text("body")) == [], name
+        assert page.locator("b, script").count() == 0
+
+
+@pytest.mark.parametrize(
+    ("harm", "english"),
+    [
+        ({}, "4 people each have 1 chance in 2 of being harmed. The other 96 people have no chance"),
+        ({"uncertain": "{who} יש {chance} להיפגע."}, "1 chance in 2"),
+    ],
+)
+def test_english_keeps_its_order_in_a_right_to_left_study(page, harm, english):
+    survey = present(study_of(item("t", "4x1/2", "8x1/4"), language="he", harm=harm))
+    page.set_content(f'<p dir="rtl">{survey.questions["t"].options[0].text}</p>')
+    assert english in page.evaluate(_FROM_LEFT_TO_RIGHT)

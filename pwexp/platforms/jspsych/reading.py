@@ -13,9 +13,9 @@ from pwexp.files import Blob, decode
 from pwexp.files.text import decode_quietly
 from pwexp.platforms.base import Run
 from pwexp.platforms.cells import has_header
-from pwexp.platforms.jspsych.fields import Fields, table_rows
 from pwexp.platforms.jspsych.jatos import StudyResult, is_metadata, result_path, study_results
 from pwexp.platforms.jspsych.records import TRIAL_TYPE, is_ours, runs_of
+from pwexp.platforms.web.fields import Fields, table_rows
 
 _KEYS = ("trial_type", "trial_index")
 _JSON_KEY = re.compile(r'"trial_type"\s*:')

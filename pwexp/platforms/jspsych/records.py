@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pwexp.errors import InputError
 from pwexp.platforms.base import Reply, Run
-from pwexp.platforms.jspsych.fields import Fields
+from pwexp.platforms.web.fields import Fields
 
 FORMAT_VERSION = 1
 TRIAL_TYPE = "pwexp"

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from importlib.resources import files
 from pathlib import Path
 
 from jinja2 import StrictUndefined, Template
@@ -11,14 +12,14 @@ from pwexp.errors import InputError
 from pwexp.files import parse_json, read_text
 from pwexp.platforms.base import Settings
 from pwexp.platforms.jspsych.jatos import study_archive
-from pwexp.platforms.jspsych.pages import asset, page_content
 from pwexp.platforms.jspsych.records import FORMAT_VERSION
+from pwexp.platforms.web.pages import page_content, page_files
 
 JSPSYCH_VERSION = "8.3.0"
 _BUNDLE = "dist/index.browser.min.js"
 # The browser runs the CDN's file only if it has this hash, which is that of the tested npm package.
 _INTEGRITY = "sha384-PPMNzYQfqrWFhrOxhpwxXmKK+LDH//fBCLsvA/JIRHOfiuOcZ2j8wJhqo87V4R4B"
-_SCRIPTS = ("pages.js", "storage.js", "saving.js", "experiment.js")
+_SCRIPTS = ("storage.js", "saving.js", "experiment.js")
 
 
 def write(survey: Survey, settings: Settings) -> dict[str, str | bytes]:
@@ -34,23 +35,27 @@ def write(survey: Survey, settings: Settings) -> dict[str, str | bytes]:
     }
     # Pure ASCII, so that the wording does not depend on the character set that a web server declares.
     site = {"survey.js": f"const SURVEY = {json.dumps(content, indent=1)};\n"}
-    site |= {name: asset(name) for name in (*_SCRIPTS, "pages.css")}
+    site |= page_files() | {name: _asset(name) for name in _SCRIPTS}
     if settings.jspsych_folder is not None:
         site["jspsych.js"] = _local_jspsych(Path(settings.jspsych_folder))
     values = {"survey": survey, "settings": settings, "jspsych_version": JSPSYCH_VERSION}
     site["index.html"] = Template(
-        asset("index.html.jinja"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+        _asset("index.html.jinja"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     ).render(
         **values,
         cdn=f"https://cdn.jsdelivr.net/npm/jspsych@{JSPSYCH_VERSION}/{_BUNDLE}",
         integrity=_INTEGRITY,
-        scripts=("survey.js", *_SCRIPTS),
+        scripts=("survey.js", "pages.js", *_SCRIPTS),
         # A new export at the old address must not be mixed with files that a browser has cached.
         stamp=hashlib.sha256("".join(site.values()).encode()).hexdigest()[:8],
     )
-    note = Template(asset("README.txt.jinja"), undefined=StrictUndefined, trim_blocks=True).render(values)
+    note = Template(_asset("README.txt.jinja"), undefined=StrictUndefined, trim_blocks=True).render(values)
     archive = {"study.jzip": study_archive(survey, site)} if settings.save_to == "jatos" else {}
     return {**site, **archive, "README.txt": note + "\n"}
+
+
+def _asset(name: str) -> str:
+    return (files("pwexp.platforms.jspsych") / "assets" / name).read_text(encoding="utf-8")
 
 
 def _local_jspsych(folder: Path) -> str:

@@ -10,7 +10,7 @@ from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import Blob
 from pwexp.platforms.base import Reply, Run, RunKind
 from pwexp.platforms.cells import has_header
-from pwexp.platforms.jspsych.fields import Fields, table_rows
+from pwexp.platforms.web.fields import Fields, table_rows
 
 FORMAT_VERSION = 1
 

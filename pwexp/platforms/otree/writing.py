@@ -7,8 +7,8 @@ from jinja2 import StrictUndefined, Template
 
 from pwexp.designs.survey import Survey
 from pwexp.platforms.base import Settings
-from pwexp.platforms.jspsych.pages import asset, page_content
 from pwexp.platforms.otree.reading import FORMAT_VERSION
+from pwexp.platforms.web.pages import page_content, page_files
 
 OTREE_VERSION = "6.0.15"
 APP = "pwexp_study"
@@ -34,8 +34,7 @@ def write(survey: Survey, settings: Settings) -> dict[str, str]:
         f"{APP}/tests.py": _source("bots.py.txt"),
         f"{APP}/Screen.html": _source("Screen.html"),
         f"{APP}/survey.json": json.dumps(content, indent=1) + "\n",
-        f"_static/{APP}/pages.js": asset("pages.js"),
-        f"_static/{APP}/pages.css": asset("pages.css"),
+        **{f"_static/{APP}/{name}": text for name, text in page_files().items()},
     }
 
 

@@ -1,11 +1,9 @@
 """The files of a print export."""
 
-import re
-
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pwexp.designs.survey import Survey
+from pwexp.designs.survey import Survey, paragraphs
 from pwexp.files import csv_text
 from pwexp.platforms.base import Settings
 from pwexp.platforms.paper.copies import Copy, lay_out
@@ -51,7 +49,7 @@ def _booklet(survey: Survey, copies: list[Copy]) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters["paragraphs"] = lambda text: filter(str.strip, re.split(r"\n\s*\n", text))
+    environment.filters["paragraphs"] = paragraphs
     return environment.get_template("booklet.html").render(survey=survey, copies=copies)
 
 

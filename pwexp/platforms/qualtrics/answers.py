@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from pwexp.designs.survey import Question, Survey
+from pwexp.designs.wording_direction import without_isolates
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.platforms.base import Reply
 from pwexp.platforms.cells import number_in, quoted, whole_number_in
@@ -99,12 +100,12 @@ class Answers:
             raise Unreadable(
                 f"the answer {quoted(cell)} to {tag} matches none of its {n_choices} options. It must be a "
                 f"number from 1 to {n_choices}, an option's exact wording, empty or {SEEN_BUT_SKIPPED}. "
-                "Download the responses again as numeric values."
+                "Download the responses again as numeric values, which do not depend on the wording."
             )
         return number
 
     def _match(self, tag: str, cell: str, n_choices: int) -> int | None:
-        numbers = set(self._wordings[tag].get(_squashed(cell), ()))
+        numbers = set(self._wordings[tag].get(_squashed(_without_markup(cell)), ()))
         if (number := whole_number_in(cell)) is not None and 1 <= number <= n_choices:
             numbers.add(number)
         return numbers.pop() if len(numbers) == 1 else None
@@ -198,9 +199,15 @@ def _wordings(choices: Sequence[tuple[str, str]]) -> Mapping[str, set[int]]:
 
 
 @lru_cache(maxsize=4096)
+def _without_markup(cell: str) -> str:
+    """Return the words of a choice that kept its HTML, since another release may draw another picture."""
+    return html.unescape(re.sub(r"<[^>]*>", "", cell)) if cell.startswith("<div dir=") else cell
+
+
+@lru_cache(maxsize=4096)
 def _squashed(text: str) -> str:
     """Return text without the spaces and line breaks that removing tags may add or lose."""
-    return "".join(unicodedata.normalize("NFC", text).split())
+    return "".join(unicodedata.normalize("NFC", without_isolates(text)).split())
 
 
 def _is_blank(cell: str) -> bool:

@@ -3,7 +3,8 @@
 import html
 import re
 
-from pwexp.designs.survey import Option, Question, Survey
+from pwexp.designs.survey import Option, Question, Survey, paragraphs
+from pwexp.designs.wording_direction import in_a_row
 
 # Qualtrics pipes data into ${...} and $e{...}, and its text format reads [[...]] as a tag. The span keeps
 # a brace apart from the dollar sign even after an editor has decoded the character reference.
@@ -17,8 +18,8 @@ def text_html(text: str) -> str:
 
 def page_html(survey: Survey, *texts: str, heading: str = "") -> str:
     """Set texts as paragraphs, in the study's writing direction."""
-    paragraphs = [part for text in texts for part in re.split(r"\n\s*\n", text) if part.strip()]
-    body = "".join(f'<p style="margin:0 0 0.8em">{text_html(part)}</p>' for part in paragraphs)
+    parts = [part for text in texts for part in paragraphs(text)]
+    body = "".join(f'<p style="margin:0 0 0.8em">{text_html(part)}</p>' for part in parts)
     title = f'<h2 style="margin:0 0 0.6em">{text_html(heading)}</h2>' if heading else ""
     return f'<div dir="{survey.direction}">{title}{body}</div>'
 
@@ -28,7 +29,7 @@ def prompt_html(survey: Survey, question: Question, *, drag: bool) -> str:
     keys: tuple[str, ...] = ()
     if question.answer_format == "ranking":
         keys = ("rank_drag", "rank_keep") if drag else ("rank_buttons",)
-    return page_html(survey, question.prompt, " ".join(survey.labels[key] for key in keys))
+    return page_html(survey, question.prompt, in_a_row(survey.labels[key] for key in keys))
 
 
 def option_html(survey: Survey, option: Option) -> str:

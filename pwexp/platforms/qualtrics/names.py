@@ -1,6 +1,9 @@
 """The ids and names that a Qualtrics survey is given, and by which its columns are found again."""
 
+import re
+
 from pwexp.designs.survey import Survey
+from pwexp.errors import InputError
 
 STUDY_FIELD = "pwexp_study"
 VERSION_FIELD = "pwexp_version"
@@ -11,6 +14,22 @@ CONSENT_TAG = "consent"
 # a question id either is the one given here or belongs to no trial, and cannot point at the wrong one.
 CONSENT_ID = "QID10000"
 _FIRST_NUMBER = 10_001
+# The survey's other pages and fields, and the columns by which a response is judged.
+_TAKEN = re.compile(
+    r"consent|declined|instructions|closing|(intro|time|pwexp)_.*|prolific_pid|study_id|session_id"
+    r"|status|finished|progress|duration|startdate|enddate|responseid|qid\d.*",
+    re.IGNORECASE,
+)
+
+
+def require_free_tags(survey: Survey) -> None:
+    """Refuse a trial id that would replace one of the survey's pages, or be read as another column."""
+    for trial in survey.questions:
+        if _TAKEN.fullmatch(trial):
+            raise InputError(
+                f"The trial id {trial!r} is a name that the Qualtrics survey or its download uses for "
+                "something else. Rename the trial in trials.csv, as in t07."
+            )
 
 
 def question_ids(survey: Survey) -> dict[str, str]:

@@ -33,6 +33,7 @@ _IDENTIFYING = re.compile(
 )
 # A numeric status is a sum of these.
 _PREVIEW, _TEST, _SPAM = 1, 2, 8
+_HIGHEST_KNOWN = 63
 
 
 def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
@@ -121,7 +122,7 @@ def _other_columns(sheet: Sheet) -> dict[str, int]:
 
 
 def _kind(status: str, channel: str) -> RunKind | None:
-    """Return what a record is, or None if only a status in an unknown language could tell."""
+    """Return what a record is, or None if its status is an unknown code, or unknown words that alone could tell."""
     code, words, channel = whole_number_in(status) or 0, status.casefold(), channel.casefold()
     if code & _SPAM or "spam" in words:
         return "spam"
@@ -129,14 +130,17 @@ def _kind(status: str, channel: str) -> RunKind | None:
         return "preview"
     if code & _TEST or "test" in words or "synthetic" in words or channel == "test":
         return "demo"
+    if not 0 <= code <= _HIGHEST_KNOWN:
+        return None
     is_known = number_in(status) is not None or words in ("", "ip address", "normal", "imported", "offline")
     return "real" if is_known or channel else None
 
 
 def _unknown_status(place: str, status: str) -> str:
+    other_form = "numeric values" if number_in(status) is None else "choice text"
     return (
         f"{place}: the Status {quoted(status)} is not known, so a preview cannot be told from a real "
-        "response. Download the responses again as numeric values."
+        f"response. Download the responses again as {other_form}."
     )
 
 

@@ -7,6 +7,7 @@ from pwexp.errors import PwexpWarning
 from pwexp.platforms.base import Settings
 from pwexp.platforms.qualtrics.advanced_format import advanced_format_text
 from pwexp.platforms.qualtrics.markup import page_html
+from pwexp.platforms.qualtrics.names import require_free_tags
 from pwexp.platforms.qualtrics.qsf import qsf_text
 
 # Widely reported, and no real export was found with a longer question.
@@ -54,6 +55,7 @@ and participants are told to move an option. In step 4, try to pass one ranking 
 
 def write(survey: Survey, settings: Settings) -> dict[str, str]:
     """Return the survey file, its fallback in the Advanced Format, and a note on how to deploy them."""
+    require_free_tags(survey)
     _warn_of_long_pages(survey)
     ending = (
         f"Participants who finish are sent to {settings.completion_url}"

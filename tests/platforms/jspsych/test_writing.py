@@ -9,7 +9,7 @@ import pytest
 from pwexp.errors import InputError
 from pwexp.platforms import jspsych
 from pwexp.platforms.base import Settings
-from pwexp.platforms.jspsych.pages import asset
+from pwexp.platforms.web.pages import page_files
 from tests.platforms.jspsych.surveys import AWKWARD, short_survey
 
 SURVEY = short_survey(AWKWARD)
@@ -64,8 +64,8 @@ def test_the_page_does_not_give_away_the_answer_to_a_check():
 
 
 def test_the_study_has_every_label_that_the_scripts_name():
-    named = set(re.findall(r"labels\.(\w+)", asset("pages.js")))
-    named |= set(re.findall(r'notice: "(\w+)"', asset("experiment.js")))
+    named = set(re.findall(r"labels\.(\w+)", page_files()["pages.js"]))
+    named |= set(re.findall(r'notice: "(\w+)"', jspsych.write(short_survey(), Settings())["experiment.js"]))
     assert len(named) > 8 and named <= set(SURVEY.labels)
 
 

@@ -64,6 +64,10 @@ def test_people_in_a_browser_are_exported_with_what_they_saw_and_chose(tmp_path)
             ]
 
 
+def test_the_note_gives_the_citation_that_the_licence_asks_for():
+    assert "Chen, Daniel L., Martin Schonger" in otree.write(short_survey(), Settings())["README.txt"]
+
+
 def test_the_project_can_be_packed_for_a_server(tmp_path):
     files = otree.write(short_survey(), Settings())
     write_folder(tmp_path / "study", files)

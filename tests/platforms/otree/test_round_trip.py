@@ -1,4 +1,4 @@
-"""The default study, from ``export`` through oTree's own bots and export to ``import``."""
+"""A study with every block, from ``export`` through oTree's own bots and export to ``import``."""
 
 import pandas as pd
 
@@ -11,7 +11,9 @@ from tests.platforms.otree.serving import otree_command
 
 def test_the_bots_export_imports_to_the_answers_given(tmp_path, run):
     tool("PWEXP_OTREE")
-    study, folder, project = design(), tmp_path / "study", tmp_path / "project"
+    counts = {"main": 8, "calibration": 4, "lottery": 4, "policy": 2}
+    study = design({"blocks": {block: {"trials": count} for block, count in counts.items()}})
+    folder, project = tmp_path / "study", tmp_path / "project"
     study.save(folder)
     exported = run("export", folder, "--to", "otree", "--out", project)
     assert exported.exit_code == 0, exported.stderr

@@ -64,8 +64,9 @@ def test_typed_codes_give_back_the_allocations_that_were_ticked(files, filled, i
     imported = import_sheet(sheet)
     assert allocations_picked(imported.table) == meant
     assert counts(imported) == {"empty": 2, "kept": 4}
+    pages = booklets(files)
     for row in imported.table.to_dict("records"):
-        _, printed = booklets(files)[row["participant"][-1]][str(row["position"])]
+        _, printed = pages[row["participant"][-1]][str(row["position"])]
         assert [row[letter] for letter in row["shown"].split("|")] == list(printed.values())
 
 
@@ -161,6 +162,12 @@ def test_declining_stopping_and_skipping(filled, import_sheet):
     sheet.loc[(sheet["copy"] == "3") & (sheet["trial"] == "t02"), "answer"] = ""
     with pytest.warns(PwexpWarning, match="1 of the 20 rows have no answer"):
         assert counts(import_sheet(sheet)) == {"empty": 2, "no_consent": 1, "unfinished": 1, "kept": 2}
+
+
+def test_a_booklet_whose_later_rows_were_deleted_does_not_pass_for_finished(filled, import_sheet):
+    sheet, _ = filled
+    with pytest.raises(InputError, match="copy002 has no row for 2 of the booklet's questions"):
+        import_sheet(sheet[~((sheet["copy"] == "2") & sheet["question"].isin(["9", "10"]))])
 
 
 def test_one_copy_used_by_two_people(filled, import_sheet):

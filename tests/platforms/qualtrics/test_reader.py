@@ -2,11 +2,13 @@ import copy
 
 import pytest
 
+from pwexp.designs import phrases, present
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms.exporting import export
 from pwexp.platforms.importing import import_responses
+from tests.designs.worded import study_of
 from tests.platforms.qualtrics.stand_in import LAYOUTS, Qualtrics, put, save, without
-from tests.platforms.studies import STUDY, allocations_picked, counts, hostile_study
+from tests.platforms.studies import ITEMS, STUDY, allocations_picked, counts, hostile_study
 
 pytestmark = pytest.mark.filterwarnings("error::pwexp.errors.PwexpWarning")
 
@@ -101,6 +103,40 @@ def test_choice_text_that_kept_its_markup(qualtrics, rows, import_rows):
     question = next(q for q in qualtrics.questions.values() if q["DataExportTag"] == "t03")
     put(rows, 0, "t03", question["Choices"]["2"]["Display"])
     assert import_rows(rows[:4]).table.set_index("trial").loc["t03", "choice"] == "b"
+
+
+def test_choice_text_whose_picture_another_release_draws_otherwise(qualtrics, rows, import_rows, monkeypatch):
+    question = next(q for q in qualtrics.questions.values() if q["DataExportTag"] == "t03")
+    put(rows, 0, "t03", question["Choices"]["2"]["Display"])
+    monkeypatch.setattr(present, "icon_table", lambda *_: "<table></table>")
+    assert import_rows(rows[:4]).table.set_index("trial").loc["t03", "choice"] == "b"
+
+
+def test_after_a_change_of_phrasing_numbers_import_and_text_is_refused(
+    qualtrics, people, import_rows, monkeypatch
+):
+    monkeypatch.setattr(phrases, "chance_text", lambda probability, wording: f"odds of {probability}")
+    assert allocations_picked(import_rows(qualtrics.rows(people)).table) == meant(people)
+    with pytest.raises(InputError, match="matches none of its .* again as numeric values"):
+        import_rows(qualtrics.rows(people, text=True))
+
+
+@pytest.mark.parametrize("keeps_marks", [False, True])
+def test_choice_text_of_an_untranslated_right_to_left_study(tmp_path, keeps_marks):
+    study = study_of(*ITEMS, versions=2, language="he")
+    with pytest.warns(PwexpWarning, match="still in English"):
+        qsf = export(study, to="qualtrics")["survey.qsf"]
+    marked, bare = Qualtrics(qsf), Qualtrics(qsf.replace(r"\u2066", "").replace(r"\u2069", ""))
+    people = [bare.take(number) for number in range(2)]
+    rows = (marked if keeps_marks else bare).rows(people, text=True)
+    table = import_responses(save(tmp_path / "data.csv", rows), study=study).table
+    assert allocations_picked(table) == meant(people)
+
+
+def test_an_unknown_status_code_is_not_taken_for_a_participant(rows, import_rows):
+    put(rows, 0, "Status", "256")
+    with pytest.raises(InputError, match="Status '256' is not known.* as choice text"):
+        import_rows(rows)
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,11 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
-from pwexp.errors import PwexpWarning
+from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms.exporting import export
 from tests.designs.worded import study_of
 from tests.platforms.qualtrics.stand_in import Qualtrics, nodes_in
@@ -213,3 +214,9 @@ def test_the_advanced_format_holds_the_first_version(files):
 def test_a_page_too_long_for_qualtrics_is_warned_of():
     with pytest.warns(PwexpWarning, match="reported to allow 20,000"):
         export(study_of(*ITEMS[:2], consent="Long. " * 4000), to="qualtrics")
+
+
+@pytest.mark.parametrize("name", ["instructions", "Status", "time_t01"])
+def test_a_trial_may_not_take_the_name_of_another_page_or_column(name):
+    with pytest.raises(InputError, match=f"trial id '{name}'"):
+        export(study_of(replace(ITEMS[1], name=name)), to="qualtrics")

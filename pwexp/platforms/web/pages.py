@@ -1,4 +1,4 @@
-"""The pages that a browser draws, which the oTree export shares so that both show the same stimuli."""
+"""The pages that a browser draws, the same for jsPsych and oTree."""
 
 from importlib.resources import files
 from typing import Any
@@ -32,9 +32,10 @@ def page_content(survey: Survey) -> dict[str, Any]:
     }
 
 
-def asset(name: str) -> str:
-    """Return one of the scripts, styles or templates that ship with the package."""
-    return (files("pwexp.platforms.jspsych") / "assets" / name).read_text(encoding="utf-8")
+def page_files() -> dict[str, str]:
+    """Return the script that draws the pages, and their style sheet, by file name."""
+    folder = files("pwexp.platforms.web") / "assets"
+    return {name: (folder / name).read_text(encoding="utf-8") for name in ("pages.js", "pages.css")}
 
 
 def _question(question: Question) -> dict[str, Any]:

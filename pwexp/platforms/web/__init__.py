@@ -1,0 +1,1 @@
+"""What the jsPsych and oTree exports share: the pages that a browser draws, and the fields they store."""
