@@ -1,8 +1,9 @@
 """How a fit's time and memory grow with the number of participants, at every level, on simulated answers.
 
-Run ``python analysis/scaling_benchmark.py``. Each fit starts from a DataFrame and uses one core. Time is
-processor time, the least of ``--repeats`` runs; memory is the peak that the fit allocates, from a run of
-its own. The script exits with 1 if ten times the participants cost more than 12 times either.
+Run ``python analysis/scaling_benchmark.py``, which takes a quarter of an hour, nearly all of it at the
+individual level. Each fit starts from a DataFrame and uses one core. Some people take far longer to fit
+than others, so a large sample's processor time is compared with the mean over its own ten tenths. Memory
+is the peak that a fit allocates. The script exits with 1 if either ratio is above 12.
 """
 
 import sys
@@ -28,15 +29,17 @@ SPREADS = {"alpha_log_sd": 0.25, "beta_log_sd": 0.2, "sensitivity_log_sd": 0.35}
 @click.command(help=__doc__)
 @click.argument("levels", nargs=-1, type=click.Choice(LEVELS))
 @click.option("--participants", default=300, show_default=True, help="The smaller sample.")
-@click.option("--repeats", default=2, show_default=True)
-def main(levels: tuple[str, ...], participants: int, repeats: int) -> None:
+def main(levels: tuple[str, ...], participants: int) -> None:
     """Print the table."""
     warnings.simplefilter("ignore", PwexpWarning)
     rows = []
     for level in levels or LEVELS:
         fit(answers(level, 20), level=level, jobs=1)  # pays for the imports
         sizes = (participants, FACTOR * participants)
-        (seconds, megabytes), (more_seconds, more_megabytes) = (cost(level, size, repeats) for size in sizes)
+        whole = answers(level, sizes[1])
+        parts = tenths(whole)
+        seconds, more_seconds = np.mean([duration(part, level) for part in parts]), duration(whole, level)
+        megabytes, more_megabytes = memory(parts[0], level), memory(whole, level)
         rows.append(
             {
                 "level": level,
@@ -60,19 +63,27 @@ def answers(level: str, size: int) -> pd.DataFrame:
     return simulate(design(), participants=size, alpha=0.65, beta=0.9, parameters=SPREADS)
 
 
-def cost(level: str, size: int, repeats: int) -> tuple[float, float]:
-    """Return the seconds and the megabytes that one fit takes."""
-    table, times = answers(level, size), []
+def tenths(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """Split a table into equal runs of participants."""
+    person, names = pd.factorize(table["participant"])
+    return [part for _, part in table.groupby(person * FACTOR // len(names))]
+
+
+def duration(table: pd.DataFrame, level: str) -> float:
+    """Return the processor seconds that one fit takes."""
     with threadpool_limits(1):
-        for _ in range(repeats):
-            started = time.process_time()
-            fit(table, level=level, jobs=1)
-            times.append(time.process_time() - started)
-        tracemalloc.start()
+        started = time.process_time()
         fit(table, level=level, jobs=1)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    return min(times), peak / 1e6
+        return time.process_time() - started
+
+
+def memory(table: pd.DataFrame, level: str) -> float:
+    """Return the most megabytes that one fit holds at once."""
+    tracemalloc.start()
+    fit(table, level=level, jobs=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 if __name__ == "__main__":

@@ -87,6 +87,13 @@ def test_a_class_of_guessers_or_of_one_person_gets_no_errors():
         assert np.isnan(result.bse["alpha"])
 
 
+def test_classes_that_overlap_are_called_so():
+    table = allocations([TRUTH | {"alpha": 0.58}, TRUTH | {"alpha": 0.75}] * 150, seed=1)
+    assert "overlap heavily" in " ".join(
+        classes(table, classes=2, fixed={"beta": 0.9, "sensitivity": 4}).warnings
+    )
+
+
 def test_the_ridge_is_noticed():
     result = classes(allocations([TRUTH | {"alpha": 0.85}] * 100, menus=PAPER))
     assert "ridge" in " ".join(result.warnings)

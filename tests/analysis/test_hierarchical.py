@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -58,17 +59,20 @@ def sample():
     return pd.DataFrame(people), table, hierarchical(table)
 
 
-@pytest.mark.parametrize("blocks", [shared_blocks, personal_blocks])
-def test_the_integral_matches_a_grid_over_the_plain_model(few, blocks):
-    marginal, point = marginal_of(few, blocks, 512, fixed={"sensitivity": 4})
-    centre, root = marginal.population.split(point)
-    grid = np.array([(u, v) for u in np.linspace(-4.2, 4.2, 17) for v in np.linspace(-4.2, 4.2, 17)])
-    rows = few[few.participant == "p000"]
+def test_both_kinds_of_draws_match_a_grid_over_the_plain_model(few):
+    rows = few[few.participant == "p000"].iloc[::2]
+    marginals = [
+        marginal_of(rows, kind, 512, fixed={"sensitivity": 4}) for kind in (shared_blocks, personal_blocks)
+    ]
+    centre, root = marginals[0][0].population.split(marginals[0][1])
+    grid = np.array(list(product(np.linspace(-4.2, 4.2, 25), repeat=2)))
     plain = [
         log_likelihood(rows, TRUTH | {"alpha": a, "beta": b})[0] for a, b in np.exp(centre + grid @ root.T)
     ]
     expected = logsumexp(plain, b=softmax(-(grid**2).sum(axis=1) / 2))
-    assert marginal(point)[0][0] == pytest.approx(expected, abs=0.005)
+    assert [marginal(point)[0][0] for marginal, point in marginals] == pytest.approx(
+        [expected] * 2, abs=0.005
+    )
 
 
 @pytest.mark.parametrize("blocks", [shared_blocks, personal_blocks])
@@ -154,8 +158,9 @@ def test_a_refit_from_earlier_estimates_stays_there(sample):
     assert (abs(refit.params - result.params) / result.bse)[:6].max() < 0.4
 
 
-def test_too_few_draws_are_noticed(sample):
-    assert "integration is imprecise" in " ".join(hierarchical(sample[1], draws=16).warnings)
+def test_too_few_draws_are_noticed():
+    table = allocations(log_normal(120, **VARIED))
+    assert "integration is imprecise" in " ".join(hierarchical(table, draws=16).warnings)
 
 
 def test_a_true_spread_of_zero_gives_the_pooled_fit():
@@ -191,6 +196,18 @@ def test_bounds_hold_for_every_person():
     )
     assert result.converged
     assert result.participants["alpha_upper"].max() == pytest.approx(0.8)
+
+
+def test_a_bound_that_everybody_presses_against_is_as_good_as_a_fixed_value():
+    table = allocations([TRUTH] * 20)
+    bounded, fixed = (
+        hierarchical(table, bounds={"alpha": (0.8, None)}),
+        hierarchical(table, fixed={"alpha": 0.8}),
+    )
+    assert bounded.converged and "lower bound" in bounded.warnings[0]
+    assert bounded.llf == pytest.approx(fixed.llf, abs=0.02)
+    assert bounded.bse["beta"] == pytest.approx(fixed.bse["beta"], rel=0.1)
+    assert bounded.bse[["alpha", "alpha_log_sd"]].isna().all()
 
 
 @pytest.mark.parametrize("people", [[TRUTH | {"alpha": 0.85}] * 60, [TRUTH | {"sensitivity": 1e-6}] * 60])
