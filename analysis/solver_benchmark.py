@@ -1,7 +1,8 @@
 """Time the solver against 20-start SLSQP, and against the number of people.
 
 Run from the repository's root:  python analysis/solver_benchmark.py
-Times are CPU seconds on one thread. It prints ratios from this one run, and exits with 1 if one misses.
+Times are CPU seconds on one thread, and every solve builds its w anew, so that none reuses earlier work.
+It prints ratios from this one run, and exits with 1 if one misses.
 """
 
 import sys
@@ -9,12 +10,13 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from pwexp.allocation import perceived_total, solve
+from pwexp.allocation import Solution, perceived_total, solve
 from pwexp.weighting import Prelec
 
 CASES = [(0.65, "harm"), (0.65, "benefit"), (1.5, "harm"), (1.5, "benefit")]
@@ -31,7 +33,7 @@ def against_slsqp(n: int = 50, starts: int = 20) -> bool:
     passed, times = True, []
     for seed, (alpha, domain, r) in enumerate((*case, r) for case in CASES for r in (5, 20)):
         t, w = priorities(n, seed), Prelec(alpha)
-        run = partial(solve, w, domain=domain, r=r, priorities=t)
+        run = partial(cold_solve, alpha, domain=domain, r=r, priorities=t)
         row, ends = [seconds(run, repeats=30)], []
         for gradients in (False, True):
             begun = time.process_time()
@@ -86,7 +88,7 @@ def many_priorities() -> bool:
     passed = True
     for alpha, domain in CASES:
         small, large = (
-            partial(solve, Prelec(alpha), domain=domain, r=0.4 * n, priorities=priorities(n, 0))
+            partial(cold_solve, alpha, domain=domain, r=0.4 * n, priorities=priorities(n, 0))
             for n in (10_000, 100_000)
         )
         first, second = seconds(small, repeats=5), seconds(large, repeats=5)
@@ -114,7 +116,7 @@ def many_equals() -> bool:
     for alpha, domain in CASES:
         for label, r_of in (("3", lambda n: 3), ("0.4 n", lambda n: 0.4 * n)):
             first, second = (
-                seconds(partial(solve, Prelec(alpha), domain=domain, r=r_of(n), n=n), repeats=50)
+                seconds(partial(cold_solve, alpha, domain=domain, r=r_of(n), n=n), repeats=50)
                 for n in (100, 10**9)
             )
             print(
@@ -122,6 +124,11 @@ def many_equals() -> bool:
             )
             passed &= second / first <= 3
     return passed
+
+
+def cold_solve(alpha: float, **problem: Any) -> Solution:
+    """Solve with a new w, which has yet to find its own inflection."""
+    return solve(Prelec(alpha), **problem)
 
 
 def priorities(n: int, seed: int) -> np.ndarray:

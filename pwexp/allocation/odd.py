@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwexp.allocation.curve import Curve, x_of
-from pwexp.allocation.pools import Points, Pool
+from pwexp.allocation.curve import Curve, even_share, x_of
+from pwexp.allocation.pools import Filled, Points, Pool
 from pwexp.weighting.base import Array
 
 TOLERANCE = 1e-13
@@ -31,11 +31,15 @@ class Candidate(NamedTuple):
 
 
 class Rival(NamedTuple):
-    """The best allocation with the odd person in the pool: its point on V, and that person's p and 1 - p."""
+    """The best allocation with the odd person in the pool: its point on V, and that person's p and 1 - p.
+
+    ``without`` is the pool's fill with that person at the concave end, if it was found along the way.
+    """
 
     point: Points
     p: float
     q: float
+    without: Filled | None
 
 
 def search_odd(
@@ -48,7 +52,7 @@ def search_odd(
     ends = _range(curve, pool.size, mass)
     if ends is None:
         return [], np.inf
-    outer, candidate = _end_point(curve, pool, log_priority, mass, ends[0])
+    outer, candidate = _end_point(curve, pool, log_priority, mass, ends[0], rival.without if rival else None)
     found, settled, limit = [candidate], candidate.cost, outer[_LOW]
     if ends[0] == ends[1]:
         return found, float(limit)
@@ -56,13 +60,13 @@ def search_odd(
     if rival:
         settled, limit = min(settled, rival.point.value), min(limit, rival.point.floor)
         # The two multipliers in hand usually rule out the whole range, with no further solving.
-        table = np.array([outer, _rival_line(curve, log_priority, rival, outer, ends[1])][::order]).T
-        if (bound := _interval_bounds(curve, log_priority, table)[0]) >= _less(limit):
+        a, b = map(np.array, [outer, _rival_line(curve, log_priority, rival, outer, ends[1])][::order])
+        if (bound := _interval_bounds(curve, log_priority, a, b)) >= _less(limit):
             return found, float(bound)
     inner, at_inner = _end_point(curve, pool, log_priority, mass, ends[1])
     table = np.array([outer, inner][::order]).T
     for _ in range(_MAX_ROUNDS):
-        bounds = _interval_bounds(curve, log_priority, table)
+        bounds = _interval_bounds(curve, log_priority, table[:, :-1], table[:, 1:])
         settings = _next_settings(table[_SETTING], bounds, _less(min(limit, table[_LOW].min())), pool.batch)
         if not len(settings):
             break
@@ -81,20 +85,23 @@ def _less(cost: float) -> float:
 
 def _range(curve: Curve, size: int, mass: Fraction) -> tuple[Fraction, Fraction] | None:
     """Return the outermost and innermost p of the odd person that the pool can make up to the mass."""
-    edge = Fraction(curve.inflection)
+    # In whole multiples of one small unit, which is exact, and quicker than fractions.
+    top, bottom = curve.inflection.as_integer_ratio()
+    one, edge, total = bottom * mass.denominator, top * mass.denominator, mass.numerator * bottom
     if curve.end == 0:
-        low, high = max(Fraction(0), mass - size), min(edge, mass - size * edge)
-        return (low, high) if low <= high else None
-    low, high = max(edge, mass - size * edge), min(Fraction(1), mass)
-    return (high, low) if low <= high else None
+        low, high = max(0, total - size * one), min(edge, total - size * edge)
+    else:
+        low, high = max(edge, total - size * edge), min(one, total)
+    ends = Fraction(low, one), Fraction(high, one)
+    return None if low > high else (ends[1], ends[0]) if curve.end else ends
 
 
 def _end_point(
-    curve: Curve, pool: Pool, log_priority: float, mass: Fraction, end: Fraction
+    curve: Curve, pool: Pool, log_priority: float, mass: Fraction, end: Fraction, filled: Filled | None = None
 ) -> tuple[list[float], Candidate]:
-    left = mass - end
-    point, pool_p, pool_q = pool.fill(left)
-    p, q = float(end), float(1 - end)
+    left = mass - end if end else mass
+    point, pool_p, pool_q = filled or pool.fill(left)
+    p, q = even_share(end)
     own = float(curve.value(p, q, log_priority))
     # A full or empty pool can move one way only, so its line is vertical.
     slope = -np.inf if left == 0 else np.inf if left == pool.size else curve.scaled(point.log_slope)
@@ -106,8 +113,8 @@ def _rival_line(
     curve: Curve, log_priority: float, rival: Rival, outer: list[float], end: Fraction
 ) -> list[float]:
     """Return a column that only bounds V at ``end``, from the line of the pool that had one person more."""
-    p, q, slope = float(end), float(1 - end), curve.scaled(rival.point.log_slope)
-    joined, own = curve.value(np.array([rival.p, p]), np.array([rival.q, q]), log_priority)
+    (p, q), slope = even_share(end), curve.scaled(rival.point.log_slope)
+    joined, own = curve.value(rival.p, rival.q, log_priority), curve.value(p, q, log_priority)
     floor = rival.point.floor - joined + slope * (rival.p - p if p < q else q - rival.q)
     if math.isfinite(outer[_SLOPE]):
         floor = max(floor, outer[_FLOOR] + outer[_SLOPE] * (outer[_P] - p if p < q else q - outer[_Q]))
@@ -141,8 +148,8 @@ def _step(first: Array, second: Array) -> Array:
     return np.where(second[_P] < first[_Q], second[_P] - first[_P], first[_Q] - second[_Q])
 
 
-def _interval_bounds(curve: Curve, log_priority: float, table: Array) -> Array:
-    a, b = table[:, :-1], table[:, 1:]
+def _interval_bounds(curve: Curve, log_priority: float, a: Array, b: Array) -> Any:
+    """Return a bound on the cost between columns of the table, one pair or many."""
     width = np.maximum(_step(a, b), 0.0)
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         # How far each point lies above the other's line fixes where the lines cross.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pwexp.allocation.curve import U_NEAR_ONE, U_NEAR_ZERO, Curve, pair, x_of
+from pwexp.allocation.curve import U_NEAR_ONE, U_NEAR_ZERO, Curve, even_share, pair, x_of
 from pwexp.weighting.base import Array
 
 
@@ -74,10 +74,9 @@ class EvenPool:
 
     def fill(self, mass: Fraction) -> Filled:
         """Give everyone mass / size, as an exact fraction."""
-        level = mass / self.size
-        p, q = float(level), float(1 - level)
+        p, q = even_share(mass, self.size)
         x = x_of(p, q)
         value = float(self.size) * float(self.curve.value(p, q, self._log_priority))
         setting = min(max(math.log(x), U_NEAR_ONE), U_NEAR_ZERO)
         log_slope = float(self.curve.w.log_slope(x)) + self._log_priority
-        return Filled(Points(setting, 0.0, float(mass), value, value, log_slope), level, q)
+        return Filled(Points(setting, 0.0, float(mass), value, value, log_slope), mass / self.size, q)

@@ -32,6 +32,9 @@ def priority_array(priorities: Any) -> tuple[Array, tuple[Hashable, ...] | None]
     if isinstance(priorities, Mapping):
         people, priorities = tuple(priorities), list(priorities.values())
     elif hasattr(priorities, "reindex"):
+        if "priority" in list(getattr(priorities, "columns", ())):
+            # Two people with numbers for names would otherwise pass for a square matrix.
+            raise InputError("The priorities are a whole table. Pass it through read_priorities first.")
         people = tuple(priorities.index.tolist())
         if len(set(people)) < len(people):
             raise InputError("The priorities name someone twice. Give each person one priority.")
@@ -39,7 +42,7 @@ def priority_array(priorities: Any) -> tuple[Array, tuple[Hashable, ...] | None]
         values = np.array(priorities, dtype=float)
     except (TypeError, ValueError):
         values = np.empty(0)
-    if not values.size or values.shape not in ((len(np.atleast_1d(values)),) * k for k in (1, 2)):
+    if not values.size or values.ndim not in (1, 2) or values.shape[0] != values.shape[-1]:
         raise InputError(
             "Priorities must be one number a person, or a square matrix of who gives whom what priority. "
             "Read a priorities file with read_priorities first."

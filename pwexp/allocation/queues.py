@@ -28,7 +28,7 @@ class Queue:
     def __init__(self, curve: Curve, counts: Array, priorities: Array) -> None:
         self.curve = curve
         self._counts, self._priorities, self._logs = counts, priorities, np.log(priorities)
-        self._last_places = np.cumsum(counts)
+        self._last_places = counts.cumsum()
         self.size = int(self._last_places[-1])
 
     def pivots(self, distance: Fraction) -> Iterator[int]:
@@ -39,19 +39,23 @@ class Queue:
         comes first, for the caller to check with :meth:`prefers_end`. The last place yielded is exact.
         """
         p, q = pair(math.exp(self.curve.tangent))
-        jump = abs((Fraction(p) if p < q else 1 - Fraction(q)) - self.curve.end)
+        last, rough = len(self._counts) - 1, self._rough_ahead
+        wanted, step = float(distance), float(q if self.curve.end else p)
+        # Nobody ahead covers less than the jump, or more than 1.
+        low, high = (min(self._group(min(people, self.size)), last) for people in (wanted, wanted / step))
+        ahead = {}
 
-        def place(group: int, ahead: Fraction) -> int:
-            within = min(max(math.ceil((distance - ahead) / jump), 1), int(self._counts[group]))
-            return int(self._last_places[group] - self._counts[group]) + within
+        def covers(group: int) -> bool:
+            ahead[group] = rough(group)
+            return ahead[group] + int(self._counts[group]) * step >= wanted
 
-        last, rough, exact = len(self._counts) - 1, cache(self._rough_ahead), cache(self._exact_ahead)
-        wanted, step = float(distance), float(jump)
-        group = bisect_left(range(last), True, key=lambda g: rough(g) + self._counts[g] * step >= wanted)
+        group = bisect_left(range(last), True, low, high, key=covers)
         if 0 < last < _SHORT:
-            yield place(group, Fraction(rough(group)))
+            yield self._place(group, (wanted - (ahead[group] if group in ahead else rough(group))) / step)
+        jump = abs((Fraction(p) if p < q else 1 - Fraction(q)) - self.curve.end)
+        exact = cache(self._exact_ahead)
         group = _first_true(lambda g: exact(g) + int(self._counts[g]) * jump >= distance, last, group)
-        yield place(group, exact(group))
+        yield self._place(group, (distance - exact(group)) / jump)
 
     def prefers_end(self, place: int, log_multiplier: float) -> bool:
         """Say whether the person at a place, left free at this multiplier, would stay at the concave end."""
@@ -85,15 +89,20 @@ class Queue:
     def _table(self) -> SlopeTable:
         return SlopeTable(self.curve)
 
-    def _group(self, place: int) -> int:
-        return bisect_left(self._last_places, place)
+    def _group(self, place: float) -> int:
+        return int(self._last_places.searchsorted(place))
+
+    def _place(self, group: int, jumps: float | Fraction) -> int:
+        """Return the place in a group at which this many of its people have jumped."""
+        count = int(self._counts[group])
+        return int(self._last_places[group]) - count + math.ceil(min(max(jumps, 1), count))
 
     def _rough_ahead(self, group: int) -> float:
         """Estimate the distance that the groups ahead cover when this one is about to jump."""
         if group == 0:
             return 0.0
         log_slopes = (self.curve.log_tangent_slope + self._logs[group]) - self._logs[:group]
-        return float(self._table.guess(log_slopes, self.curve.end) @ self._counts[:group])
+        return float(self._table.guess(log_slopes, self.curve.end).dot(self._counts[:group]))
 
     def _exact_ahead(self, group: int) -> Fraction:
         if group == 0:

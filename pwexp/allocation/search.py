@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwexp.allocation.curve import even_share
 from pwexp.allocation.odd import Rival, search_odd
+from pwexp.allocation.pools import Filled, Pool
 from pwexp.allocation.queues import Queue
+from pwexp.allocation.uneven import UnevenPool, fill_together
 
 # Totals that agree to this share are reported as a tie.
 TIE = 1e-12
@@ -39,6 +42,8 @@ class _Option(NamedTuple):
     blocks: list[Block]
 
 
+# Next to 0 a weight may underflow, and its logarithm is then rightly minus infinity.
+@np.errstate(divide="ignore", over="ignore")
 def search(queue: Queue, r: Fraction) -> Found:
     """Return the best allocation of r, for 0 < r < n."""
     curve, n = queue.curve, queue.size
@@ -49,11 +54,13 @@ def search(queue: Queue, r: Fraction) -> Found:
         point, p, q = pool.fill(r)
         return Found([Block(counts, p, q)], [], _log(curve.sign * point.floor) + curve.log_unit)
 
-    distance, reach = abs(r - n * curve.end), abs(Fraction(curve.inflection) - curve.end)
+    distance, (top, bottom) = n - r if curve.end else r, curve.inflection.as_integer_ratio()
+    # The most people that the pool can hold, if each stands at the inflection.
+    most = distance.numerator * bottom // (distance.denominator * (bottom - top if curve.end else top))
     for place in queue.pivots(distance):
         # These limits hold in exact arithmetic; they keep a pivot that rounding has moved feasible.
-        pivot = min(max(place, math.ceil(distance)), math.floor(distance / reach) + 1)
-        options, bound, is_pivot = _branch(queue, r, pivot, may_join=pivot * reach <= distance)
+        pivot = min(max(place, math.ceil(distance)), most + 1)
+        options, bound, is_pivot = _branch(queue, r, pivot, may_join=pivot <= most)
         if is_pivot:
             break
     best = min(options, key=lambda option: option.cost)
@@ -62,40 +69,52 @@ def search(queue: Queue, r: Fraction) -> Found:
         for option in options
         if option.cost - best.cost <= TIE * abs(best.cost) and abs(option.pivot_p - best.pivot_p) > 1e-6
     ]
-    certain = queue.priority_between(pivot, n) if curve.end else 0.0
-    log_bound = np.logaddexp(_log(curve.sign * bound) + curve.log_unit, _log(certain))
+    log_bound = _log(curve.sign * bound) + curve.log_unit
+    if curve.end:
+        log_bound = np.logaddexp(log_bound, _log(queue.priority_between(pivot, n)))
     return Found(best.blocks, tied, float(log_bound))
 
 
 def at_level(count: int, level: Fraction) -> Block:
     """Return a block of people who all have one exact probability."""
-    return Block(count, level, float(1 - level))
+    return Block(count, level, even_share(level)[1])
 
 
 def _branch(queue: Queue, r: Fraction, pivot: int, *, may_join: bool) -> tuple[list[_Option], float, bool]:
     """Return the options, a bound on the cost, and whether the multipliers confirm the pivot."""
     curve, log_priority = queue.curve, queue.log_priority(pivot)
     behind = at_level(queue.size - pivot, Fraction(curve.end))
-    mass = r - behind.counts * curve.end
+    mass = r - behind.counts if curve.end else r
     options, bound, rival, is_pivot = [], math.inf, None, True
+    ahead, ahead_counts = queue.pool(pivot - 1) if pivot > 1 else (None, 0)
     if may_join:
         pool, counts = queue.pool(pivot)
-        point, p, q = pool.fill(mass)
-        rival = Rival(point, *((p[-1], q[-1]) if isinstance(p, np.ndarray) else (float(p), q)))
+        (point, p, q), without = _fills(pool, ahead, mass, curve.end)
+        pivot_p, pivot_q = (p[-1], q[-1]) if isinstance(p, np.ndarray) else (float(p), q)
+        rival = Rival(point, pivot_p, pivot_q, without)
         options.append(_Option(point.value, rival.p, [Block(counts, p, q), behind]))
         bound, is_pivot = point.floor, not behind.counts or queue.prefers_end(pivot + 1, point.log_slope)
-    if pivot > 1:
-        pool, counts = queue.pool(pivot - 1)
-        found, odd_bound = search_odd(curve, pool, log_priority, mass, rival)
+    if ahead is not None:
+        found, odd_bound = search_odd(curve, ahead, log_priority, mass, rival)
         for cost, levels, odd, _ in found:
-            options.append(_Option(cost, float(odd[0]), [Block(counts, *levels), Block(1, *odd), behind]))
+            blocks = [Block(ahead_counts, *levels), Block(1, *odd), behind]
+            options.append(_Option(cost, float(odd[0]), blocks))
         if found and found[0].odd[0] == curve.end:
             is_pivot &= not queue.prefers_end(pivot - 1, found[0].log_multiplier)
         bound = min(bound, odd_bound)
     elif not may_join:
-        bound = float(curve.value(float(mass), float(1 - mass), log_priority))
+        bound = float(curve.value(*even_share(mass), log_priority))
         options.append(_Option(bound, float(mass), [at_level(1, mass), behind]))
     return options, bound, is_pivot
+
+
+def _fills(pool: Pool, ahead: Pool | None, mass: Fraction, end: int) -> tuple[Filled, Filled | None]:
+    """Fill the pivot's pool, and where one pass can do both, the pool that leaves the pivot at the end."""
+    left = mass - 1 if end else mass
+    if isinstance(pool, UnevenPool) and isinstance(ahead, UnevenPool) and 0 <= left <= ahead.size:
+        joined, without = fill_together([pool, ahead], [mass, left])
+        return joined, without
+    return pool.fill(mass), None
 
 
 def _concentrate(queue: Queue, r: Fraction) -> Found:

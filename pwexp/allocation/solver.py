@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pwexp.allocation.curve import Curve
+from pwexp.allocation.curve import Curve, even_share, x_of
 from pwexp.allocation.forms import describe
 from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.queues import Queue
@@ -97,23 +97,25 @@ def _solve_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Solution:
 
 
 def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: Any) -> Solution:
-    n, counted = len(t), np.flatnonzero(t)
+    n, counted = len(t), t.nonzero()[0]
     free = n - len(counted)
     # People of priority 0 take a harm first and a benefit last.
-    free_mass = min(r, Fraction(free)) if domain == "harm" else max(r - len(counted), Fraction(0))
-    mass = r - free_mass
-    found = Found([at_level(len(counted), Fraction(mass > 0))], [], math.nan)
-    if 0 < mass < len(counted):
+    free_mass = 0 if not free else min(r, free) if domain == "harm" else max(r - len(counted), 0)
+    mass = r - free_mass if free else r
+    if is_open := 0 < mass < len(counted):
         curve = _curve(w, domain, mass, len(counted), float(t.max()))
         ascending = (domain == "harm") == (curve.end == 0)
-        counted = counted[np.argsort(t[counted] if ascending else -t[counted], kind="stable")]
-        starts = np.flatnonzero(np.diff(t[counted], prepend=0.0))
-        found = search(Queue(curve, np.diff(starts, append=len(counted)), t[counted[starts]]), mass)
+        counted = counted[(t[counted] if ascending else -t[counted]).argsort(kind="stable")]
+        queued = t[counted]
+        edges = np.concatenate([[True], queued[1:] != queued[:-1], [True]]).nonzero()[0]
+        found = search(Queue(curve, edges[1:] - edges[:-1], queued[edges[:-1]]), mass)
+    else:
+        found = Found([at_level(len(counted), Fraction(mass > 0))], [], math.nan)
 
     def probabilities_of(blocks: list[Block], favour: bool = False) -> Array:
         p = np.full(n, float(free_mass / max(free, 1)))
         p[counted] = np.concatenate(
-            [np.repeat(_rounded(level, q, domain, favour), counts) for counts, level, q in blocks]
+            [np.asarray(_rounded(level, q, domain, favour)).repeat(counts) for counts, level, q in blocks]
         )
         return p
 
@@ -122,13 +124,13 @@ def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: 
         totals = _totals(p, t, w, domain, found.log_bound)
         if totals["gap"] <= _ROUNDING_GAP:
             break
-    all_tie = 0 < r < n and n > 1 and (free == n or (w.shape == "linear" and t.min() == t.max()))
+    all_tie = bool(free == n or (w.shape == "linear" and t.min() == t.max())) and 0 < r < n and n > 1
     ties = [_tie(tiers_of(probabilities_of(blocks)), domain, n) for blocks in found.tied]
-    if 0 < free_mass < free and free > 1:
+    if free > 1 and 0 < free_mass < free:
         ties.append(f"The {free:,} people of priority 0 can share their {float(free_mass):g} in any way.")
     if all_tie and free < n:
         ties.append(_STRAIGHT)
-    elif 0 < mass < len(counted):
+    elif is_open:
         ties += _ties_among_equals(t[counted], p[counted], straight=w.shape == "linear")
     return Solution(
         w, domain, n, float(r), **totals, all_tie=all_tie, ties=tuple(ties), people=people, _policy=p
@@ -137,15 +139,18 @@ def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: 
 
 def _curve(w: Weighting, domain: Domain, r: Fraction, n: int, top_priority: float) -> Curve:
     """Return f in units near the optimum's total, which keeps the search clear of underflow."""
-    typical = r / n if domain == "harm" else min(r, Fraction(1))
-    return Curve(w, domain, float(w.log(float(typical))) + math.log(top_priority))
+    typical = even_share(r, n)[0] if domain == "harm" else min(float(r), 1.0)
+    log_typical = w.log_weight(x_of(typical, 1 - typical), *w.parameters.values()) if typical < 1 else 0.0
+    return Curve(w, domain, float(log_typical) + math.log(top_priority))
 
 
-def _rounded(p: Any, q: Any, domain: Domain, favour: bool) -> Array:
+def _rounded(p: Any, q: Any, domain: Domain, favour: bool) -> Any:
     """Return probabilities as floats: the nearest, or next to 1 those on the side that costs nothing."""
-    p = np.asarray(p, dtype=float)
     # The search stops at 1e-304, which stands for 0.
-    p = np.where(q < _NEAR_ONE, 1 - q, np.where(p < 1e-303, 0.0, p))
+    if isinstance(p, np.ndarray):
+        p = np.where(q < _NEAR_ONE, 1 - q, p * (p >= 1e-303))
+    else:
+        p = 1 - q if q < _NEAR_ONE else float(p) * (float(p) >= 1e-303)
     if not favour:
         return p
     costly = (q < _NEAR_ONE) & ((1 - p < q) & (q > 1e-249) if domain == "harm" else 1 - p > q)

@@ -41,7 +41,7 @@ def both_totals(p: Array, factors: Array, w: Weighting) -> tuple[float, float]:
     top = float(logs.max(initial=-math.inf))
     if top == -math.inf:
         return 0.0, top
-    return float(factors @ np.exp(logs)), top + math.log(factors @ np.exp(logs - top))
+    return float(factors.dot(np.exp(logs))), top + math.log(factors.dot(np.exp(logs - top)))
 
 
 def terms(policy: Policy, priorities: Any = None) -> tuple[Array, Array]:

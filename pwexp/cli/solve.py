@@ -1,6 +1,7 @@
 """``pwexp solve``: the preferred allocation under a given weighting function."""
 
 import math
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,11 @@ from pwexp.cli.weighting import weighting_options
 def _people(text: str) -> int | float:
     """Read 3000000 exactly, and 3e6 too."""
     try:
-        return int(text)
+        number = float(text)
     except ValueError:
-        try:
-            return float(text)
-        except ValueError:
-            raise ValueError(f"{text!r} is not a number of people, such as 100 or 3e6.") from None
+        raise ValueError(f"{text!r} is not a number of people, such as 100 or 3e6.") from None
+    # A float holds neither 1e23 nor most whole numbers above 2^53.
+    return int(Decimal(text)) if number.is_integer() and Decimal(text) == int(Decimal(text)) else number
 
 
 @click.command()

@@ -18,6 +18,8 @@ FAMILIES: dict[str, type["Weighting"]] = {}
 
 # Complex-step differentiation subtracts nothing, so a tiny step is exact to rounding.
 _STEP = 1e-30
+# The step in x is as large as stays exact, because a formula that forms p = e^-x multiplies it by 1e-304.
+_RELATIVE_STEP = 1e-10
 # Values of x = -ln p from p = 1 - 1e-15 down to p = 1e-304, on which shapes are read.
 _GRID = np.geomspace(1e-15, 700.0, 2001)
 
@@ -47,8 +49,7 @@ class Weighting:
                 raise InputError(f"{name} is {value!r}, but must be a finite number above 0.")
         if not self._is_monotone():
             raise InputError(
-                f"{self} does not rise with p everywhere, so it is no weighting function. "
-                f"Choose parameters within {self.bounds}."
+                f"{self} does not rise with p everywhere, so it is no weighting function. {self._remedy()}"
             )
 
     @classmethod
@@ -68,7 +69,7 @@ class Weighting:
     @classmethod
     def elasticity(cls, x: Array, *parameters: Any) -> Array:
         """Return d ln w / d ln p = p w'(p) / w(p) at x = -ln p."""
-        step = _STEP * x
+        step = _RELATIVE_STEP * x
         return -cls.log_weight(x + 1j * step, *parameters).imag / step
 
     @classmethod
@@ -148,24 +149,38 @@ class Weighting:
     def fixed_point(self) -> float | None:
         """The p between 0 and 1 at which w crosses the diagonal, or None where it never does."""
         values = self.parameters.values()
-        _, roots = _sign_changes(lambda x: self.log_weight(x, *values) / x + 1, noise=1e-12)
+        _, roots = _sign_changes(lambda x: self.log_weight(x, *values) / x + 1, self._grid(), noise=1e-12)
         return math.exp(-roots[0]) if roots else None
 
     @cached_property
     def _curvature(self) -> tuple[Shape, float | None]:
         # Scaled by x, the rounding error of a numerical bend is even across the grid.
-        sign_near_one, roots = _sign_changes(lambda x: self.bend(x) * x / (1 + x), noise=1e-8)
+        sign_near_one, roots = _sign_changes(lambda x: self.bend(x) * x / (1 + x), self._grid(), noise=1e-8)
         if len(roots) > 1:
             raise InputError(
-                f"{self} has {len(roots)} inflection points, and pwexp handles at most one. "
-                f"Choose parameters within {self.bounds}."
+                f"{self} has {len(roots)} inflection points, and pwexp handles at most one. {self._remedy()}"
             )
         if roots:
             return ("inverse_s" if sign_near_one > 0 else "s"), math.exp(-roots[0])
         return ("linear" if sign_near_one == 0 else "convex" if sign_near_one > 0 else "concave"), None
 
     def _is_monotone(self) -> bool:
-        return bool(np.all(self.elasticity(_GRID, *self.parameters.values()) >= 0))
+        return bool(np.all(self.elasticity(self._grid(), *self.parameters.values()) >= 0))
+
+    def _remedy(self) -> str:
+        if all(low <= getattr(self, name) <= high for name, (low, high) in self.bounds.items()):
+            return (
+                "Narrow the family's bounds. If the formula is right, it loses digits next to p = 0 or 1: "
+                "write it in logarithms, with -np.expm1(-x) for 1 - p and np.log1p for ln(1 + y)."
+            )
+        ranges = (f"{name} from {low:g} to {high:g}" for name, (low, high) in self.bounds.items())
+        return f"Choose {' and '.join(ranges)}."
+
+    def _grid(self) -> Array:
+        """Return the x at which to read shapes. A formula that forms w itself is noise near its underflow."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = self.log_weight(_GRID, *self.parameters.values())
+        return _GRID if np.isfinite(logs[-1]) else _GRID[~(logs < -650)]
 
     def _end_slopes(self) -> tuple[float, float]:
         # ln w' either settles towards an end or runs off, and two far points tell which.
@@ -209,14 +224,14 @@ def _inner_x(p: Array) -> Array:
     return -np.log(np.where((p == 0) | (p == 1), 0.5, p))
 
 
-def _sign_changes(function: Any, noise: float) -> tuple[int, list[float]]:
+def _sign_changes(function: Any, grid: Array, noise: float) -> tuple[int, list[float]]:
     """Return the sign of a function of x next to p = 1, and each x at which the sign changes."""
     from scipy.optimize import brentq
 
     with np.errstate(invalid="ignore"):
-        values = function(_GRID)
+        values = function(grid)
     clear = np.abs(values) > noise
-    x, signs = _GRID[clear], np.sign(values[clear])
+    x, signs = grid[clear], np.sign(values[clear])
     if not len(x):
         return 0, []
     changes = np.flatnonzero(np.diff(signs))

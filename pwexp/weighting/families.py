@@ -18,8 +18,8 @@ class _PrelecForm(Weighting):
 
     @classmethod
     def _alpha_beta(cls, *parameters: Any) -> tuple[Any, Any]:
-        given = dict(zip(cls.bounds, parameters, strict=True))
-        return given.get("alpha", 1.0), given.get("beta", 1.0)
+        names = cls.bounds
+        return parameters[0] if "alpha" in names else 1.0, parameters[-1] if "beta" in names else 1.0
 
     @cached_property
     def _own(self) -> tuple[float, float]:
@@ -69,12 +69,13 @@ class _PrelecForm(Weighting):
         if alpha == 1:
             return ("linear" if beta == 1 else "concave" if beta < 1 else "convex"), None
 
+        log_factor, constant = math.log(alpha * beta), math.log(abs(1 - alpha))
+
         def log_ratio(log_x: float) -> float:
             # Both sides in logs, with the constant on whichever side keeps it positive.
-            power, constant = math.log(alpha * beta) + alpha * log_x, math.log(abs(1 - alpha))
-            if alpha < 1:
-                return log_x - np.logaddexp(power, constant)
-            return power - np.logaddexp(log_x, constant)
+            power = log_factor + alpha * log_x
+            alone, other = (log_x, power) if alpha < 1 else (power, log_x)
+            return alone - (max(other, constant) + math.log1p(math.exp(-abs(other - constant))))
 
         shape: Shape = "inverse_s" if alpha < 1 else "s"
         low, high = -60.0, 7.0

@@ -10,6 +10,8 @@ import pytest
 
 from analysis.solver_check import LIMITS, check, grid_optimum, problems
 from pwexp.allocation import Allocation, log_perceived_total, perceived_total, queues, solve
+from pwexp.allocation.curve import Curve
+from pwexp.allocation.uneven import fill_together
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.weighting import GoldsteinEinhorn, Linear, Power, Prelec, Prelec1, TverskyKahneman, Weighting, base
 
@@ -140,6 +142,65 @@ def test_a_new_family_needs_only_its_formula(monkeypatch):
         solution = solve(w, domain=domain, r=1.7, priorities=t)
         assert 0 <= sign * (grid_optimum(w, domain, 1.7, t, 400) - solution.perceived_total) < 1e-4
         assert solution.gap < 1e-9
+
+
+@dataclass(frozen=True)
+class PlainOdds(Weighting):
+    """Goldstein-Einhorn as a researcher would type it, with p formed and 1 - p subtracted."""
+
+    gamma: float
+    bounds: ClassVar[dict] = {"gamma": (0.3, 2.0)}
+
+    @classmethod
+    def log_weight(cls, x, gamma):
+        p = np.exp(-x)
+        return np.log(p**gamma / (p**gamma + (1 - p) ** gamma))
+
+
+@dataclass(frozen=True)
+class PlainPrelec(Weighting):
+    alpha: float
+    bounds: ClassVar[dict] = {"alpha": (0.3, 2.0)}
+
+    @classmethod
+    def log_weight(cls, x, alpha):
+        return np.log(np.exp(-(x**alpha)))
+
+
+@both_domains
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("plain", "built_in", "value"),
+    [
+        *((PlainOdds, GoldsteinEinhorn, gamma) for gamma in (0.6, 0.9, 0.97, 1.0, 1.05)),
+        *((PlainPrelec, Prelec1, alpha) for alpha in (1.0, 1.4, 1.9)),
+    ],
+)
+def test_a_family_whose_formula_underflows_agrees_with_the_built_in_one(plain, built_in, value, domain):
+    random = np.random.default_rng(6)
+    assert plain(value).shape == built_in(value).shape
+    for r in (0.7, 1, 2.3, 3.9, 5.5):
+        t = random.lognormal(0, 0.5, 6)
+        ours, theirs = (solve(w(value), domain=domain, r=r, priorities=t) for w in (plain, built_in))
+        assert (ours.perceived_total, ours.bound) == pytest.approx([theirs.perceived_total] * 2, rel=1e-7)
+
+
+def test_a_formula_that_loses_its_digits_is_refused_with_the_remedy():
+    with pytest.raises(InputError, match="expm1"):
+        solve(PlainOdds(1.9), domain="harm", r=1, n=3)
+
+
+@both_domains
+@pytest.mark.parametrize("t", [[1, 1.2, 1.5, 2, 2.1, 3], [1, 1, 2, 2, 2, 2]])
+def test_pools_filled_together_are_as_if_filled_apart(domain, t):
+    priorities, counts = np.unique(np.array(t, dtype=float), return_counts=True)
+    queue = queues.Queue(Curve(W, domain), counts, priorities)
+    pools = [queue.pool(size)[0] for size in (6, 5)]
+    for masses in ([3, 3], [4, 5]) if domain == "harm" else ([1, Fraction(1, 3)], [1, 0]):
+        masses = [Fraction(mass) for mass in masses]
+        for pool, mass, filled in zip(pools, masses, fill_together(pools, masses), strict=True):
+            assert filled.p == pytest.approx(pool.fill(mass).p, rel=1e-12)
+            assert filled.point.floor == pytest.approx(pool.fill(mass).point.floor, rel=1e-12)
 
 
 @both_domains
@@ -293,6 +354,7 @@ def test_numbers_of_any_type(r):
             ({"r": 1, "priorities": t}, "one number a person")
             for t in ([], "t.csv", 3, [[1, 2]], [[1], [1, 2]])
         ),
+        ({"r": 1, "priorities": pd.DataFrame({"person": [1, 2], "priority": [3, 1]})}, "whole table"),
         ({"r": 1, "n": 3, "domain": "harms"}, "Did you mean 'harm'"),
     ],
 )

@@ -74,3 +74,7 @@ def test_bad_input_exits_with_2(run, arguments, message):
     result = run(*HARM, *arguments)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_a_huge_n_is_read_exactly(run):
+    assert json.loads(run(*HARM, "--n", "1e23", "--alpha", 0.65, "--json").stdout)["n"] == 10**23
