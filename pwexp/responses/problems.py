@@ -16,7 +16,7 @@ TITLES = {
     "header": "Repeated headers",
     "participant": "Participant ids",
     "block": "Unknown blocks",
-    "domain": "Missing or unknown domains",
+    "domain": "Missing, unknown or doubtful domains",
     "date": "Values that a spreadsheet turned into dates",
     "number": "Values that are not numbers",
     "ambiguous": "Numbers that can be read in two ways",

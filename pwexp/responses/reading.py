@@ -13,6 +13,7 @@ from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.sources import Blob
 from pwexp.files.tables import Source, load_table
 from pwexp.responses.answers import read_answers
+from pwexp.responses.doubts import raise_doubts
 from pwexp.responses.headers import find_kinds, rename_columns
 from pwexp.responses.layout import NAMED, Layout
 from pwexp.responses.long import is_long, widen
@@ -139,6 +140,7 @@ def _examine(source: Source, layout: Layout) -> tuple[CheckResult, Responses | N
     covariates = read_covariates(sheet)
     if isinstance(source, pd.DataFrame):
         keep_types(covariates, source, sheet.rows)
+    raise_doubts(sheet, questions)
     check_repeats(sheet, ids, questions, answer_codes != SKIPPED)
 
     columns = {"participant": ids.array(), "trial": sheet.text("trial").array(), **questions.columns}
