@@ -34,6 +34,11 @@ def with_bootstrap_intervals(
             f"The bootstrap resamples participants and needs at least 5, but there are {result.n_participants}. "
             "Use profile intervals."
         )
+    if "cluster" not in result.covariances:
+        raise InputError(
+            "The bootstrap resamples participants, but their answers are too alike: every sample would give "
+            "nearly the same estimates. Check the file for copied participants, or use profile intervals."
+        )
     refit: Callable[[Array], Array]
     if result.level == "pooled":
         likelihood = likelihood_of(responses, result.options)

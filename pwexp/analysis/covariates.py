@@ -11,6 +11,7 @@ import pandas as pd
 
 from pwexp.analysis.counts import Counts
 from pwexp.analysis.coverage import Coverage
+from pwexp.analysis.diagnostics import listed
 from pwexp.analysis.formula import Covariates
 from pwexp.analysis.hypotheses import likelihood_ratio_test, wald_test
 from pwexp.analysis.likelihood import Likelihood
@@ -20,10 +21,13 @@ from pwexp.analysis.parameters import Parameter, ParameterSpace
 from pwexp.analysis.pooled import estimate, pooled_likelihood
 from pwexp.analysis.result import FitResult, critical_value
 from pwexp.errors import InputError, PwexpWarning
+from pwexp.responses.problems import count
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
 _SMALL_GROUP = 10
+# Effective participants behind an effect: below the first it has no error, below the second a warning.
+_TOO_FEW, _FEW = 2.9, 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,21 +65,15 @@ def fit_covariates(responses: Responses, options: ModelOptions, search: Search, 
     result = estimate(likelihood, coverage, options, search)
     if cov_type == "classical":
         result = result.with_cov_type(cov_type)
-    tables = {"tests": _tests(likelihood, result)}
-    cautions = result.cautions
-    if likelihood.covariates.labels:
-        tables["groups"] = _groups(likelihood, result, responses)
-        if (smallest := tables["groups"]["participants"].min()) < _SMALL_GROUP <= result.n_participants:
-            message = (
-                f"The smallest group has only {smallest} participant(s), so its errors and the tests are too "
-                "confident. Merge small groups, or recruit more."
-            )
-            cautions = (*cautions, PwexpWarning(message))
+    groups = {"groups": _groups(likelihood, result, responses)} if likelihood.covariates.labels else {}
+    if result.n_participants > 1:
+        result = _with_thin_effects_marked(likelihood, result, responses, groups.get("groups"))
+    tables = {"tests": _tests(likelihood, result), **groups}
     note = (
         "The plain parameters describe the average answer in the sample. A name such as alpha:x is the change "
         "in ln(alpha) for one unit of x, or against the first group. The tests ask whether w depends on x."
-    )
-    return replace(result, tables=tables, cautions=cautions, notes=(*result.notes, note))
+    ) + " The groups' own intervals are always Wald's." * bool(groups)
+    return replace(result, tables=tables, notes=(*result.notes, note))
 
 
 def likelihood_of(responses: Responses, options: ModelOptions) -> Likelihood:
@@ -101,6 +99,36 @@ def _likelihood(responses: Responses, options: ModelOptions) -> tuple[CovariateL
     ]
     space = ParameterSpace((*plain.space.free, *effects), plain.space.fixed, plain.space.outcome_scale)
     return CovariateLikelihood(plain.counts, plain.family, space, covariates, varying), coverage
+
+
+def _with_thin_effects_marked(
+    likelihood: CovariateLikelihood, result: FitResult, responses: Responses, groups: pd.DataFrame | None
+) -> FitResult:
+    """Clustering learns an error from how people differ, so an effect needs several people behind it."""
+    covariates = likelihood.covariates
+    behind = covariates.effective_participants(pd.factorize(responses.table["participant"])[0])
+    void = np.flatnonzero(behind < _TOO_FEW) if result.clusters else np.array([], dtype=int)
+    smallest = _SMALL_GROUP if groups is None else groups["participants"].min()
+    if smallest < _SMALL_GROUP:
+        cause = f"The smallest group has only {count(smallest, 'participant')}"
+        remedy = "Merge small groups, or recruit more."
+    elif thin := [name for name, size in zip(covariates.columns, behind, strict=True) if size < _FEW]:
+        cause = f"Only a few participants carry the effect of {listed(thin)}"
+        remedy = "Merge rare categories, check for extreme values and codes for no answer, or recruit more."
+    else:
+        return result
+    if not len(void) and result.n_participants < _SMALL_GROUP:
+        return result  # The whole sample is small, which has its own warning.
+    covariances = dict(result.covariances)
+    outcome = "the errors and tests are too confident"
+    if len(void):
+        keep = np.ones(len(result.params))
+        for name in likelihood.varying:
+            keep[likelihood.effects(name)[void]] = np.nan
+        covariances["cluster"] = covariances["cluster"] * np.outer(keep, keep)
+        outcome = "some errors and tests cannot be given, and others may be too confident"
+    caution = PwexpWarning(f"{cause}, so {outcome}. {remedy}")
+    return replace(result, covariances=covariances, cautions=(*result.cautions, caution))
 
 
 def _tests(likelihood: CovariateLikelihood, result: FitResult) -> pd.DataFrame:
@@ -143,7 +171,8 @@ def _groups(likelihood: CovariateLikelihood, result: FitResult, responses: Respo
             positions = np.r_[likelihood.space.names.index(name), likelihood.effects(name)]
             value = params[positions[0]] * np.exp(covariates.patterns[code] @ params[positions[1:]])
             slope = np.r_[1 / params[positions[0]], covariates.patterns[code]]
-            error = np.sqrt(slope @ result.covariances[result.cov_type][np.ix_(positions, positions)] @ slope)
+            variance = slope @ result.covariances[result.cov_type][np.ix_(positions, positions)] @ slope
+            error = np.nan if result.clusters and sizes[code] < _TOO_FEW else np.sqrt(np.maximum(variance, 0))
             rows.append(
                 {"group": label, "participants": int(sizes[code]), "parameter": name, "estimate": value}
                 | {"std_error": value * error}

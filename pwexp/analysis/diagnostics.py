@@ -24,6 +24,7 @@ _VAGUE, _FLAT = 0.5, 1.0
 # On the ridge alpha's error is about (1 - alpha) times that of ln sensitivity, so it looks small
 # wherever the fit happens to stop near alpha = 1. It is trusted only below this error of the latter.
 _RIDGE = 0.15
+_CHOICES = {"sensitivity": "allocation", "lottery_sensitivity": "lottery"}
 
 # A warning, and the positions of the parameters whose errors it voids.
 _Finding = tuple[PwexpWarning, list[int]]
@@ -52,7 +53,7 @@ def diagnose(likelihood: Likelihood, maximum: Maximum, coverage: Coverage) -> Di
     )
     findings = [
         *_convergence(maximum, len(free)),
-        *(list(_guessing(likelihood, maximum, coverage)) or _separation(values, len(free))),
+        *(list(_guessing(likelihood, maximum, coverage)) or _separation(likelihood, values)),
         *_bounds(likelihood, bound),
         *_ridge(likelihood, coverage, errors, inverse(maximum.information, free)),
         *_flatness(likelihood, errors),
@@ -88,26 +89,32 @@ def _convergence(maximum: Maximum, size: int) -> Iterator[_Finding]:
         yield ConvergenceWarning(message), list(range(size))
 
 
-def _separation(values: Array, size: int) -> Iterator[_Finding]:
+def _separation(likelihood: Likelihood, values: Array) -> Iterator[_Finding]:
     """Any mistake makes a far higher sensitivity, in ``values[1:]``, fit worse than the maximum."""
-    if len(values) > 1 and values[1:].max() > values[0] - 1e-6:
+    space = likelihood.space
+    positions = space.with_role("sensitivity", "lottery_sensitivity")
+    if separated := [i for i, value in zip(positions, values[1:], strict=True) if value > values[0] - 1e-6]:
+        kinds = listed([_CHOICES[space.free[index].role] for index in separated])
+        lapses = " beyond its lapses" if space.with_role("lapse") or space.fixed.get("lapse") else ""
         message = (
-            "Perfect separation: the model explains these choices with no mistakes, so a whole range of "
-            "values fits equally well and the estimates are only one example. Add participants, or "
+            f"Perfect separation: the model explains the {kinds} choices with no mistakes{lapses}, so a whole "
+            "range of values fits equally well and the estimates are only one example. Add participants, or "
             "trials that are closer calls."
         )
-        yield SeparationWarning(message), list(range(size))
+        yield SeparationWarning(message), list(range(len(space.free)))
 
 
 def _guessing(likelihood: Likelihood, maximum: Maximum, coverage: Coverage) -> Iterator[_Finding]:
     size, counts = len(maximum.point), likelihood.counts
-    if "certainty" in coverage.kinds or not likelihood.space.with_role("sensitivity", "lottery_sensitivity"):
+    if "certainty" in coverage.kinds:
         return
-    if 2 * (maximum.value - counts.totals @ counts.model.log_chance) < chdtri(size, 0.01):
+    # Under a fixed sensitivity, even shares are a finding about w, and only a worse fit is a fault.
+    side = 1 if likelihood.space.with_role("sensitivity", "lottery_sensitivity") else -1
+    if 2 * (maximum.value - counts.totals @ counts.model.log_chance) < side * chdtri(size, 0.01):
         message = (
             "The model explains these answers no better than guessing, so they cannot identify its "
             "parameters. Check that choices are coded the right way round and that harm and benefit are "
-            "labelled correctly, or collect more answers."
+            "labelled correctly, " + ("or collect more answers." if side > 0 else "or free the sensitivity.")
         )
         yield IdentificationWarning(message), list(range(size))
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,9 @@ def compare_families(
     families: Sequence[str | type[Weighting]] | None = None,
     by_domain: bool = False,
     lapse: bool = False,
+    equality: bool = False,
     fixed: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     folds: int = 10,
     seed: int = 0,
     jobs: int | None = None,
@@ -36,14 +39,20 @@ def compare_families(
     Besides AIC and BIC, which treat answers as independent, participants are split into ``folds``
     and each fold is scored under the fit to the others. ``cv_difference`` is a family's
     cross-validated log-likelihood less the best one's, and ``cv_std_error`` the error of that paired
-    difference over participants. The other arguments are those of :func:`fit`.
+    difference over participants. The other arguments are those of :func:`fit`; a parameter of w is
+    fixed or bounded in the families that have it.
     """
     counts = Counts.of(fitted_rows(read_responses(data)))
     people = len(counts.participants)
     rng = np.random.default_rng(require_count("The seed", seed, 0))
     fold = rng.permutation(people) % require_count("The number of folds", folds, 2)
     chosen = [family_named(family) for family in families or FAMILIES]
-    models = [ModelOptions(family, by_domain, lapse, fixed=dict(fixed or {})) for family in chosen]
+    models = [
+        ModelOptions(
+            family, by_domain, lapse, equality, _own(fixed, family, chosen), _own(bounds, family, chosen)
+        )
+        for family in chosen
+    ]
     label = "Families" if progress else None
     fits, scores = zip(
         *run_tasks(partial(_fit_and_score, counts, fold, seed), models, jobs=jobs, progress=label),
@@ -66,6 +75,18 @@ def compare_families(
     )
     emit(type(c)(f"With {result.family.name} weighting: {c}") for result in fits for c in result.cautions)
     return table.sort_values(["cv_log_likelihood", "bic"], ascending=[False, True], ignore_index=True)
+
+
+def _own(
+    settings: Mapping[str, Any] | None, family: type[Weighting], chosen: list[type[Weighting]]
+) -> dict[str, Any]:
+    """Leave out the settings of parameters that only other families have."""
+    foreign = {name for other in chosen for name in other.bounds} - set(family.bounds)
+    return {
+        name: value
+        for name, value in (settings or {}).items()
+        if name.removesuffix("_harm").removesuffix("_benefit") not in foreign
+    }
 
 
 def _fit_and_score(counts: Counts, fold: Array, seed: int, options: ModelOptions) -> tuple[FitResult, Array]:

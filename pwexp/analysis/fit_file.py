@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +14,21 @@ from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.options import ModelOptions
 from pwexp.analysis.result import FitResult, Provenance
 from pwexp.analysis.scales import SCALES
-from pwexp.errors import InputError, PwexpWarning, require_one_of
+from pwexp.errors import ConvergenceWarning, InputError, PwexpWarning, require_count, require_one_of
 from pwexp.files import parse_json, read_text
 from pwexp.weighting.base import family_named
 
 FORMAT_VERSION = 1
-_REQUIRED = (
-    "estimates",
-    "std_errors",
-    "log_likelihood",
-    "n_participants",
-    "n_choices",
-    "converged",
-    "warnings",
-)
+# The keys that every fit has.
+_KINDS: dict[str, tuple[Any, str]] = {
+    "estimates": (Mapping, "numbers by name"),
+    "std_errors": (Mapping, "numbers by name"),
+    "log_likelihood": (Real, "a number"),
+    "n_participants": (Real, "a number"),
+    "n_choices": (Real, "a number"),
+    "converged": (bool, "true or false"),
+    "warnings": (list | tuple, "a list of sentences"),
+}
 
 
 def load_fit(source: "str | Path | Mapping[str, Any] | FitResult") -> FitResult:
@@ -46,9 +48,12 @@ def load_fit(source: "str | Path | Mapping[str, Any] | FitResult") -> FitResult:
         raise InputError(
             f"{name} has format_version {version}, but this pwexp reads up to {FORMAT_VERSION}. Upgrade pwexp."
         )
-    if missing := [key for key in _REQUIRED if key not in record]:
-        raise InputError(f"{name} lacks the key {missing[0]!r}. {remedy}")
+    if missing := [key for key in _KINDS if key not in record]:
+        raise InputError(
+            f"{name} lacks the key{'s' * (len(missing) > 1)} {', '.join(map(repr, missing))}. {remedy}"
+        )
     try:
+        _require_sound(record)
         return _result(record)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
@@ -109,6 +114,33 @@ def fit_record(result: FitResult) -> dict[str, Any]:
     return _strict(record)
 
 
+def _require_sound(record: Mapping[str, Any]) -> None:
+    """Refuse what a hand may have typed, and what would otherwise be misread or fail later."""
+    for key, (kind, rule) in _KINDS.items():
+        if not isinstance(record[key], kind) or isinstance(record[key], bool) != (kind is bool):
+            raise InputError(f"{key} is {record[key]!r}, but must be {rule}")
+    for key in ("n_participants", "n_choices"):
+        require_count(key, record[key])
+    for name, error in record["std_errors"].items():
+        if error is not None and not (isinstance(error, Real) and float(error) >= 0):
+            raise InputError(f"the error of {name} is {error!r}, but must be a number of at least 0, or null")
+    estimates, fixed = record["estimates"], record.get("fixed", {})
+    if both := [name for name in fixed if name in estimates]:
+        raise InputError(f"{both[0]} is both estimated and fixed")
+    family = family_named(record.get("family", "prelec"))
+    stems = {name.removesuffix("_harm").removesuffix("_benefit") for name in (*estimates, *fixed)}
+    if not estimates or not stems >= set(family.bounds):
+        raise InputError(
+            f"the family {family.name} needs estimates of {' and '.join(family.bounds) or 'something'}, but "
+            f"those given are: {', '.join(estimates) or 'none'}"
+        )
+    level = record.get("level", "pooled")
+    if level != "pooled" and not {"participants", "coverage"} <= set(record):
+        raise InputError(
+            f"its level is {level!r}, but only a pooled fit can do without participants and coverage"
+        )
+
+
 def _result(record: Mapping[str, Any]) -> FitResult:
     from pwexp.analysis.fitting import LEVELS
 
@@ -130,11 +162,21 @@ def _result(record: Mapping[str, Any]) -> FitResult:
 
     kinds = {kind.flag: kind for kind in PwexpWarning.__subclasses__()}
     flags = dict(enumerate(record.get("flags", [])))
+    cautions = [kinds.get(flags.get(i, ""), PwexpWarning)(m) for i, m in enumerate(record["warnings"])]
+    if not cautions and not record["converged"]:
+        cautions.append(
+            ConvergenceWarning("The fit did not converge, so its estimates may be wrong. Fit again.")
+        )
+    elif not cautions and "covariances" not in record and errors.isna().any():
+        absent = ", ".join(errors.index[errors.isna()])
+        cautions.append(PwexpWarning(f"The fit gives no standard error for {absent}. Add it to std_errors."))
     options = dict(
         record.get("options", {"by_domain": any(n.endswith(("_harm", "_benefit")) for n in names)})
     )
     options["bounds"] = {name: tuple(ends) for name, ends in options.get("bounds", {}).items()}
-    coverage = {k: tuple(v) if isinstance(v, list) else v for k, v in record.get("coverage", {}).items()}
+    coverage: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in record.get("coverage", {}).items()
+    }
     participants = None
     if "participants" in record:
         participants = _frame([_flatten(row) for row in record["participants"]]).set_index("participant")
@@ -152,9 +194,7 @@ def _result(record: Mapping[str, Any]) -> FitResult:
         nobs=int(record["n_choices"]),
         n_participants=int(record["n_participants"]),
         converged=bool(record["converged"]),
-        cautions=tuple(
-            kinds.get(flags.get(i, ""), PwexpWarning)(m) for i, m in enumerate(record["warnings"])
-        ),
+        cautions=tuple(cautions),
         notes=tuple(record.get("notes", ())),
         participants=participants,
         tables={name: _frame(rows) for name, rows in record.get("tables", {}).items()},

@@ -8,10 +8,11 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from pwexp.analysis.coding import coding_cautions
 from pwexp.analysis.counts import Counts
 from pwexp.analysis.covariance import COV_TYPES
 from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.pooled import Estimator
+from pwexp.analysis.pooled import Estimator, with_classical_errors
 from pwexp.analysis.result import FitResult, Provenance
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 from pwexp.responses import read_responses
@@ -105,6 +106,7 @@ def fit(
     )
     responses = read_responses(data)
     result = fit_responses(responses, options, search, level=level, cov_type=cov_type)
+    result = replace(result, cautions=(*coding_cautions(responses, result), *result.cautions))
     if intervals == "profile":
         from pwexp.analysis.profile import with_profile_intervals
 
@@ -136,7 +138,7 @@ def fit_responses(
     else:
         result = estimator(level)(Counts.of(rows), options, search)
     if cov_type == "classical":
-        result = result.with_cov_type(cov_type)
+        result = with_classical_errors(result)
     cautions = (*result.cautions, *_shape_cautions(result))
     return replace(result, cautions=cautions, provenance=_provenance(responses, search.seed))
 

@@ -11,6 +11,7 @@ from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
 _MOST_COLUMNS = 30
+_MISSING_CODES = (-9999, -999, -99, -9, 999, 9999)
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,17 @@ class Covariates:
     def of(cls, responses: Responses, group: str | None, formula: str | None) -> "Covariates":
         """Build them from the fitted rows. A missing value is an error, never a dropped row."""
         return _of_group(responses, group) if group else _of_formula(responses, formula or "")
+
+    def effective_participants(self, person: Array) -> Array:
+        """Return how many people carry each column's effect, given each answer's participant as a code.
+
+        With v_g the share of a least-squares coefficient's variance that comes from participant g, this
+        is 1 / sum(v_g^2): all of them in balanced groups, and about the size of a group that is rare.
+        """
+        patterns = self.patterns / np.ptp(self.patterns, axis=0)
+        weights = patterns @ np.linalg.inv((patterns.T * np.bincount(self.codes)) @ patterns)
+        shares = np.array([np.bincount(person, column[self.codes] ** 2) for column in weights.T])
+        return shares.sum(axis=1) ** 2 / (shares**2).sum(axis=1)
 
 
 def _of_group(responses: Responses, group: str) -> Covariates:
@@ -109,12 +121,28 @@ def _typed(responses: Responses, column: str, formula: str) -> pd.Series:
     """Return numbers where the column holds numbers. One stray word must not turn ages into categories."""
     text = _complete(responses, column)
     numbers = pd.to_numeric(text, errors="coerce")
+    categorical = re.search(rf"C\((Q\(.)?{re.escape(column)}", formula)
     if numbers.notna().all():
+        if not categorical:
+            _refuse_codes(responses, column, numbers)
         return numbers
-    if numbers.notna().any() and not re.search(rf"C\((Q\(.)?{re.escape(column)}", formula):
+    if numbers.notna().any() and not categorical:
         row = np.flatnonzero(numbers.isna())[0]
         raise InputError(
             f"{responses.source}, row {text.index[row]}: {column!r} is {text.iloc[row]!r}, while other rows hold "
             f"numbers. Correct it, or write C({column}) to treat the values as categories."
         )
     return text
+
+
+def _refuse_codes(responses: Responses, column: str, numbers: pd.Series) -> None:
+    """An age of -99 or 999 stands for no answer, and as a number it would decide the effect."""
+    coded = numbers.isin(_MISSING_CODES)
+    rest = numbers[~coded]
+    far = numbers[coded & np.where(numbers < 0, rest.min() >= 0, numbers > 5 * rest.abs().max())]
+    if len(far):
+        raise InputError(
+            f"{responses.source}, row {far.index[0]}: {column!r} is {far.iloc[0]:g}, a usual code for no answer, "
+            f"while its other values run from {rest.min():g} to {rest.max():g}. Fill it in or remove those rows. "
+            "If it is a real value, rescale the column."
+        )

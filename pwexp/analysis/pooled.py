@@ -1,6 +1,6 @@
 """The pooled fit: one set of parameters for everybody."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -23,6 +23,7 @@ Estimator: TypeAlias = Callable[[Counts, ModelOptions, Search], FitResult]
 
 _STARTS = 8
 _FEW_PARTICIPANTS = 10
+_UNRELIABLE = "Errors clustered by participant are unreliable"
 
 
 def fit_pooled(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
@@ -64,28 +65,42 @@ def estimate(likelihood: Likelihood, coverage: Coverage, options: ModelOptions, 
         cautions=diagnosis.cautions,
         start_values=maximum.start_values,
     )
-    return choose_errors(result, working)
+    # An effect that rests on one person is that effect's trouble, and no reason to stop clustering.
+    plain = slice(len(natural) - len(space.with_role("effect")))
+    return choose_errors(result, {name: matrix[plain, plain] for name, matrix in working.items()})
 
 
 def choose_errors(result: FitResult, working: dict[str, Array]) -> FitResult:
     """Cluster by participant wherever that means something."""
     if "cluster" not in working:
         note = "With one participant, the errors treat the answers as independent."
-        return replace(result, cov_type="classical", notes=(note,))
+        return replace(result, cov_type="classical", notes=(*result.notes, note))
     if result.bse.isna().all():
         return result
-    if np.any(np.diag(working["cluster"]) < 0.01 * np.diag(working["classical"])) and not result.cautions:
+    # In a flat direction every score is zero too, so an error that is shown must be among those that vanish.
+    if _vanishes(working) and _vanishes(result.covariances):
         caution = PwexpWarning(
             "The participants' answers are too few or too alike for errors clustered by participant, which "
             "would be near zero. The errors shown treat the answers as independent. Check the file for "
             "copied participants."
         )
         covariances = {"classical": result.covariances["classical"]}
-        return replace(result, cov_type="classical", covariances=covariances, cautions=(caution,))
+        cautions = (*result.cautions, caution)
+        return replace(result, cov_type="classical", covariances=covariances, cautions=cautions)
     if result.n_participants < _FEW_PARTICIPANTS:
         caution = PwexpWarning(
-            f"Errors clustered by participant are unreliable with only {result.n_participants} "
-            "participants. Recruit more, or describe each one with --level individual."
+            f"{_UNRELIABLE} with only {result.n_participants} participants. Recruit more, or describe each "
+            "one with --level individual."
         )
         return replace(result, cautions=(*result.cautions, caution))
     return result
+
+
+def with_classical_errors(result: FitResult) -> FitResult:
+    """Switch to classical errors, and drop the warning that concerns only clustered ones."""
+    cautions = tuple(caution for caution in result.cautions if not str(caution).startswith(_UNRELIABLE))
+    return replace(result.with_cov_type("classical"), cautions=cautions)
+
+
+def _vanishes(covariances: Mapping[str, Array]) -> bool:
+    return bool(np.any(np.diag(covariances["cluster"]) < 0.01 * np.diag(covariances["classical"])))

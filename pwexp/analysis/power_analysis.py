@@ -1,7 +1,7 @@
 """Precision and power by sample size, from simulating a study and fitting it many times."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp.allocation.tiers import DOMAINS
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.hypotheses import wald_power
 from pwexp.analysis.options import ModelOptions, Search
@@ -21,6 +22,7 @@ from pwexp.errors import IdentificationWarning, InputError, emit, require_count,
 from pwexp.weighting.base import Weighting
 
 _FEWEST, _MOST = 10, 1_000_000
+_GROWTH, _TRIES = 1.25, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +34,7 @@ class PowerResult:
             the estimates, their median ``std_error``, the ``coverage`` of 95% intervals, the ``power``
             to reject linear weighting at 5%, and the share of fits that ``warned``. A fit that withholds
             its errors counts as not covering and not rejecting.
-        needed_for_power: The participants needed to reach ``target_power``, or None if none would do.
+        needed_for_power: The participants needed to reach ``target_power``, or None if none was found.
         needed_for_error: Likewise for every standard error of w to be at most ``target_error``.
     """
 
@@ -51,7 +53,8 @@ class PowerResult:
             f"standard errors of w of at most {self.target_error:g}": self.needed_for_error,
         }
         needs = [
-            f"For {goal}: " + (f"about {count:,} participants." if count else "no feasible number would do.")
+            f"For {goal}: "
+            + (f"about {count:,} participants." if count else "these simulations give no number.")
             for goal, count in goals.items()
         ]
         heading = f"SIMULATED: {self.replicates:,} studies at each sample size"
@@ -118,16 +121,27 @@ def power(
     simulator.draw_people(1, truth, np.random.default_rng(0))
     centre = {name: value for name, value in truth.items() if not name.endswith("_sd")}
     medians = simulator.draw_people(1, centre, np.random.default_rng(0)).iloc[0].to_dict()
+    split = [full for name in options.family.bounds for d in DOMAINS if (full := f"{name}_{d}") in medians]
+    if split and not by_domain:
+        raise InputError(
+            f"{split[0]} gives one domain its own w, so a single w has no true value to be compared with. "
+            "Add --by-domain."
+        )
 
-    fits = run_tasks(
-        partial(_replicate, simulator, truth, options, level),
-        [(seed, size, number) for size in sizes for number in range(replicates)],
-        jobs=jobs,
-        scheduler=scheduler,
-        progress="Simulating" if progress else None,
-    )
-    runs = pd.DataFrame([row for rows in fits for row in rows])
-    runs["true"] = [medians.get(name, medians[name.split("_")[0]]) for name in runs["parameter"]]
+    def simulate(wanted: list[int]) -> pd.DataFrame:
+        fits = run_tasks(
+            partial(_replicate, simulator, truth, options, level),
+            [(seed, size, number) for size in wanted for number in range(replicates)],
+            jobs=jobs,
+            scheduler=scheduler,
+            progress="Simulating" if progress else None,
+        )
+        return pd.DataFrame([row for rows in fits for row in rows])
+
+    runs = simulate(sizes)
+    runs["true"] = [
+        medians[name if name in medians else name.rpartition("_")[0]] for name in runs["parameter"]
+    ]
     table = _summarise(runs)
     largest = runs[runs["participants"] == sizes[-1]]
     cautions = []
@@ -143,14 +157,27 @@ def power(
             "These people differ, and a pooled w is not quite their median w. That gap shows as bias, and "
             "lowers coverage as the sample grows. --level hierarchical estimates the medians themselves."
         )
+    linear = (largest["true"] == 1).all()
+    for_power = None if linear else _needed_for_power(largest, target_power)
+    if for_power:
+        floor = target_power - math.sqrt(target_power * (1 - target_power) / replicates)
+        for_power = _confirmed(for_power, table, floor, simulate)
+    for_error = _needed_for_error(largest, target_error)
+    if linear:
+        notes.append("The simulated w is linear, so `power` is the rate of false alarms.")
+    if untried := sorted({n for n in (for_power, for_error) if n and not sizes[0] <= n <= 2 * sizes[-1]}):
+        notes.append(
+            f"The numbers needed are scaled from {sizes[-1]:,} participants, and small samples can do worse than "
+            f"that. Before relying on them, run again with --participants {','.join(map(str, untried))}."
+        )
     emit(cautions)
     return PowerResult(
         table=table,
         replicates=replicates,
         target_power=target_power,
         target_error=target_error,
-        needed_for_power=None if (largest["true"] == 1).all() else _needed_for_power(largest, target_power),
-        needed_for_error=_needed_for_error(largest, target_error),
+        needed_for_power=for_power,
+        needed_for_error=for_error,
         notes=tuple(notes),
         warnings=tuple(map(str, cautions)),
     )
@@ -167,7 +194,7 @@ def _replicate(
     responses = simulator.answer(simulator.draw_people(size, truth, rng), rng)
     result = fit_responses(responses, options, Search(jobs=1), level=level)
     test, errors, limits = result.linear_test, result.bse, result.conf_int()
-    shared = {"participants": size, "warned": bool(result.cautions)}
+    shared: dict[str, Any] = {"participants": size, "warned": bool(result.cautions)}
     shared |= {"wald": test.statistic if test else 0.0, "rejected": bool(test and test.pvalue < 0.05)}
     return [
         shared
@@ -210,3 +237,22 @@ def _needed_for_power(runs: pd.DataFrame, target: float) -> int | None:
     candidates = np.unique(np.geomspace(_FEWEST, _MOST, 2000).round())
     enough = candidates[wald_power(each * candidates, df, candidates) >= target]
     return int(enough[0]) if len(enough) else None
+
+
+def _confirmed(
+    needed: int, table: pd.DataFrame, floor: float, simulate: Callable[[list[int]], pd.DataFrame]
+) -> int | None:
+    """Raise the number until its simulated power is above the floor, if the table casts doubt on it.
+
+    Small samples withhold their errors, and so reject less often than scaling predicts.
+    """
+    sizes = table["participants"]
+    short = sizes[table["power"] < floor]
+    if not len(short) or needed > 2 * short.max() or not table["warned"][short.index].any():
+        return needed
+    needed = max(needed, math.ceil(_GROWTH * short.max()))
+    for _ in range(_TRIES):
+        if simulate([needed])["rejected"].mean() >= floor:
+            return needed
+        needed = math.ceil(_GROWTH * needed)
+    return None

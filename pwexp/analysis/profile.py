@@ -25,6 +25,8 @@ def with_profile_intervals(result: FitResult, responses: Responses, search: Sear
     For clustered errors c is the parameter's design effect, its clustered over its classical variance
     (and at least 1 where the errors were withheld). A limit that the data do not give is left open.
     """
+    if not result.converged:  # There is no maximum to measure the drop from.
+        return result
     likelihood = likelihood_of(responses, result.options)
     space = likelihood.space
     point = space.point(result.parameters)[0]

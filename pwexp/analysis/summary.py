@@ -7,6 +7,7 @@ import pandas as pd
 from pwexp.analysis.result import FitResult
 from pwexp.analysis.tables import as_latex, as_text, pvalue_words, table_files, wrapped
 from pwexp.files import csv_text
+from pwexp.responses.problems import count
 
 _ERRORS = {"cluster": "clustered by participant", "classical": "classical"}
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "bootstrap"}
@@ -56,7 +57,7 @@ class Summary:
         parts = [self._heading(), as_text(tables.pop("estimates")), "\n".join(self.legend())]
         for name, table in tables.items():
             title = name.replace("_", " ").capitalize()
-            if name == "participants" or len(table) > _PRINTED_ROWS:
+            if name in ("participants", "bootstrap") or len(table) > _PRINTED_ROWS:
                 parts.append(f"{title}: {len(table):,} rows, in the saved tables (--tables) and the JSON.")
             else:
                 parts.append(f"{title}\n{as_text(table)}")
@@ -68,8 +69,7 @@ class Summary:
             f"{result.level.capitalize()} fit, {result.family.name} weighting"
             + (", by domain" if result.options.by_domain else "")
             + (" (SIMULATED DATA)" if origin.simulated else ""),
-            f"{result.nobs:,} answers from {result.n_participants:,} participant"
-            + ("s" if result.n_participants != 1 else ""),
+            f"{count(result.nobs, 'answer')} from {count(result.n_participants, 'participant')}",
         ]
         if origin.unused:
             lines.append("Rows not fitted: " + ", ".join(f"{why} {n:,}" for why, n in origin.unused.items()))
@@ -90,5 +90,8 @@ class Summary:
         if test := result.linear_test:
             null = " = ".join([*result.family.bounds, "1"])
             p = pvalue_words(test.pvalue)
-            lines.append(f"Test of no weighting ({null}): Wald {test.statistic:.1f}, {test.df} df, {p}.")
+            whose = " for the average answer" * bool(result.options.group or result.options.formula)
+            lines.append(
+                f"Test of no weighting ({null}){whose}: Wald {test.statistic:.1f}, {test.df} df, {p}."
+            )
         return lines

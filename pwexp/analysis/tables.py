@@ -41,7 +41,12 @@ def with_interval(table: pd.DataFrame, name: str, form: Callable[[float], str] =
 
 def pvalue_words(pvalue: float) -> str:
     """Return "p = 0.031" or "p < 0.0001"."""
-    return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
+    if pvalue < 1e-4:
+        return "p < 0.0001"
+    # Rounding must not carry a value onto the usual threshold.
+    return next(
+        f"p = {text}" for n in range(2, 19) if (text := f"{pvalue:.{n}g}") != "0.05" or pvalue == 0.05
+    )
 
 
 def wrapped(text: str, bullet: str = "") -> str:

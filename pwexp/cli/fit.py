@@ -46,7 +46,8 @@ def command(
     files.require_writable(wanted, overwrite=overwrite, inputs=[file])
     result = analysis.fit(responses, **settings)
     if compare_families:
-        shared = {name: settings[name] for name in ("by_domain", "lapse", "seed", "jobs", "progress")}
+        names = ("by_domain", "lapse", "equality", "fixed", "bounds", "seed", "jobs", "progress")
+        shared = {name: settings[name] for name in names}
         families = analysis.compare_families(responses, **shared)
         result = replace(result, tables={**result.tables, "families": families})
     if tables:

@@ -5,7 +5,7 @@ from scipy import stats
 
 from pwexp.analysis import fit
 from pwexp.analysis.hypotheses import likelihood_ratio_test, wald_test
-from pwexp.errors import InputError
+from pwexp.errors import InputError, PwexpWarning
 from tests.plain_answers import answers, log_likelihood
 
 
@@ -83,3 +83,32 @@ def test_unusable_covariates_are_refused(options, cause):
     table.loc[5, ["gap", "age"]] = ["", "old"]
     with pytest.raises(InputError, match=cause):
         fit(table, **options)
+
+
+@pytest.mark.parametrize("options", [{"group": "site"}, {"formula": "C(site)"}])
+@pytest.mark.parametrize("size", [1, 4])
+def test_an_effect_needs_several_people_behind_it(options, size):
+    sittings = [answers(people=30, seed=seed).assign(session=seed) for seed in range(5)]
+    table = pd.concat(sittings)
+    table["site"] = np.where(table["participant"].str[1:].astype(int) < size, "rare", "usual")
+    with pytest.warns(PwexpWarning, match="smallest group has only|Only a few participants"):
+        result = fit(table, **options)
+    assert result.cov_type == "cluster"
+    assert result.bse[["alpha", "beta"]].notna().all()
+    assert result.bse.filter(like=":").isna().all() == (size == 1)
+    assert result.tables["tests"]["wald_p"].isna().all() == (size == 1)
+    if "group" in options:
+        assert result.tables["groups"]["std_error"].isna().tolist() == [size == 1] * 3 + [False] * 3
+
+
+@pytest.mark.parametrize("code", [-99, 999])
+def test_a_code_for_no_answer_is_not_taken_for_an_age(code):
+    table = answers(people=40)
+    age = table["participant"].str[1:].astype(int) + 20
+    with pytest.raises(InputError, match=f"row 7: 'age' is {code}"):
+        fit(table.assign(age=age.where(age != 25, code)), formula="age")
+    assert fit(table.assign(age=code + 30 - age), formula="age").warnings == []
+
+
+def test_the_test_of_no_weighting_says_whom_it_is_about():
+    assert "= 1) for the average answer" in str(fit(two_groups(), group="condition"))

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from pwexp.analysis import fit, maximise
+from pwexp.errors import InputError
 from tests.plain_answers import EQUAL, PAPER, UNEQUAL, answers
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
@@ -69,7 +70,7 @@ def test_a_default_bound_voids_every_error():
 def test_a_search_cut_short_says_so(monkeypatch):
     climb = maximise.climb
     monkeypatch.setattr(maximise, "climb", lambda *a, **k: climb(*a, **k | {"iterations": 0}))
-    result = fit(answers(), starts=1)
+    result = fit(answers(), starts=1, intervals="profile")
     assert not result.converged
     assert "convergence" in flags(result)
     assert_no_confidence(result)
@@ -89,3 +90,29 @@ def test_few_participants_and_one_participant():
     assert "only 4 participants" in few.warnings[0]
     one = fit(table.assign(participant="only"))
     assert (one.cov_type, one.warnings) == ("classical", [])
+    assert fit(table.assign(participant=table.index % 4), cov_type="classical").warnings == []
+
+
+def test_copies_are_noticed_beside_another_warning_and_are_not_resampled():
+    one = answers(people=20).assign(trial=range(400))
+    copies = pd.concat([one.assign(participant=name) for name in "abcdefghijkl"])
+    result = fit(copies, lapse=True)
+    assert flags(result) == {"bound", "caution"}
+    assert result.bse["alpha"] > 0.001
+    with pytest.raises(InputError, match="too alike"):
+        fit(copies, intervals="bootstrap", replicates=40)
+
+
+def test_a_fixed_sensitivity_does_not_hide_a_fit_worse_than_guessing():
+    table, fixed = answers(), {"sensitivity": 4}
+    result = fit(table.assign(choice=table["choice"].map({"a": "b", "b": "a"})), fixed=fixed)
+    assert any("guessing" in warning for warning in result.warnings)
+    assert_no_confidence(result)
+    # Even shares between equal totals are what linear weighting predicts.
+    assert fit(answers(EQUAL, alpha=1, beta=1), fixed=fixed).warnings == []
+
+
+def test_separation_names_the_kind_of_choice():
+    gamble = {"a_outcomes": "90|0", "a_probs": "0.5|0.5", "b_outcomes": "10", "b_probs": "1"}
+    result = fit(pd.concat([answers(), pd.DataFrame([{"participant": "p0", "choice": "a", **gamble}])]))
+    assert any("explains the lottery choices" in warning for warning in result.warnings)

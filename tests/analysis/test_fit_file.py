@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from pwexp.analysis import fit, load_fit
-from pwexp.analysis.tables import as_latex
+from pwexp.analysis.tables import as_latex, pvalue_words
 from pwexp.errors import InputError
 from tests.plain_answers import PAPER, answers
 
@@ -34,16 +34,39 @@ def test_a_saved_fit_opens_whole(tmp_path, table, options):
     ("change", "cause"),
     [
         ({"format_version": 99}, "format_version 99"),
-        ({"estimates": {"alpha": -1}}, "alpha is -1"),
-        ({"estimates": {"alpha": "high"}}, "damaged"),
+        ({"estimates": {"alpha": -1, "beta": 1}}, "alpha is -1"),
+        ({"estimates": {"alpha": "high", "beta": 1}}, "damaged"),
         ({"family": "other"}, "weighting family"),
         ({"participants": 3}, "damaged"),
+        ({"estimates": {}}, "needs estimates of alpha and beta"),
+        ({"estimates": {"Alpha": 0.6, "Beta": 1}}, "given are: Alpha, Beta"),
+        ({"fixed": {"beta": 2}}, "both estimated and fixed"),
+        ({"std_errors": {"alpha": -0.1}}, "error of alpha is -0.1"),
+        ({"converged": "false"}, "true or false"),
+        ({"warnings": "none"}, "a list"),
+        ({"log_likelihood": None}, "must be a number"),
+        ({"n_choices": 0}, "n_choices is 0"),
+        ({"level": "hierarchical"}, "only a pooled fit"),
     ],
 )
 def test_a_damaged_or_newer_fit_is_refused(tmp_path, change, cause):
     (tmp_path / "fit.json").write_text(json.dumps(fit(answers()).to_dict() | change))
     with pytest.raises(InputError, match=cause):
         load_fit(tmp_path / "fit.json")
+
+
+def test_the_handwritten_fit_in_the_docs_opens_and_says_what_it_lacks(root):
+    record = json.loads((root / "docs" / "fit.md").read_text().split("```json")[1].split("```")[0])
+    assert load_fit(record).bse.to_dict() == pytest.approx(record["std_errors"])
+    assert load_fit(record).warnings == []
+    assert "did not converge" in load_fit(record | {"converged": False}).warnings[0]
+    assert "no standard error for beta" in load_fit(record | {"std_errors": {"alpha": 0.1}}).warnings[0]
+
+
+def test_a_p_value_is_not_rounded_onto_the_threshold():
+    assert list(map(pvalue_words, [0.0496, 0.05004, 0.05, 0.031])) == [
+        f"p = {text}" for text in ("0.0496", "0.05004", "0.05", "0.031")
+    ]
 
 
 def test_latex_keeps_text_as_text():

@@ -58,3 +58,10 @@ def test_family_table_scores_each_person_under_a_fit_to_the_others():
     assert families.loc["prelec", "cv_log_likelihood"] == pytest.approx(by_hand, abs=1e-3)
     assert families.index[-1] in ("linear", "power")
     assert families["cv_difference"].iloc[0] == 0
+
+
+def test_the_family_table_fits_the_model_that_was_asked_for():
+    table, settings = answers(), {"equality": True, "fixed": {"beta": 1}, "bounds": {"eta": (-9, 9)}}
+    families = compare_families(table, families=["prelec", "prelec1"], folds=2, jobs=1, **settings)
+    assert families["n_parameters"].tolist() == [3, 3]
+    assert families["log_likelihood"].tolist() == pytest.approx([fit(table, **settings).llf] * 2)

@@ -73,3 +73,26 @@ def test_the_command_saves_the_table_and_the_plot(run, study, tmp_path):
     assert [row["participants"] for row in json.loads(result.stdout)["table"]] == [20, 20, 30, 30]
     assert "Simulating" in result.stderr
     assert {path.suffix for path in (tmp_path / "out").iterdir()} == {".csv", ".svg", ".pdf", ".png"}
+
+
+def test_each_domain_can_have_its_own_truth(study):
+    settings = {"participants": 30, "replicates": 2, "parameters": {"alpha_harm": 0.4, "alpha_benefit": 0.9}}
+    table = power(study, by_domain=True, jobs=1, **settings).table.set_index("parameter")
+    assert table["true"].to_dict() == {
+        "alpha_harm": 0.4,
+        "beta_harm": 1,
+        "alpha_benefit": 0.9,
+        "beta_benefit": 1,
+    }
+    with pytest.raises(InputError, match="--by-domain"):
+        power(study, **settings)
+
+
+@pytest.mark.filterwarnings("ignore::pwexp.errors.IdentificationWarning")
+def test_the_number_needed_is_never_one_that_fell_short(study):
+    settings = {"replicates": 30, "sensitivity": 1, "spread": 0, "jobs": 1}
+    result = power(study, participants=[12, 150], **settings)
+    assert result.table["power"][0] < 0.6
+    assert 12 < result.needed_for_power < 50
+    assert power(study, participants=result.needed_for_power, seed=1, **settings).table["power"][0] > 0.6
+    assert f"--participants {result.needed_for_error}" in result.notes[-1]
