@@ -1,4 +1,4 @@
-"""How precisely the default study measures alpha, beside simpler designs, and how long it takes to make.
+"""How precisely the default study measures alpha, beside simpler designs.
 
 Run from the repository's root:
 

@@ -51,5 +51,6 @@ def saved(figure: Figure, name: str, formats: tuple[str, ...] = ("svg", "pdf")) 
     for suffix in formats:
         buffer = io.BytesIO()
         figure.savefig(buffer, format=suffix, metadata=_NO_DATE[suffix], dpi=150)
+        figure.set_layout_engine("none")  # laying out is half the cost, and once is enough
         files[f"{name}.{suffix}"] = buffer.getvalue()
     return files

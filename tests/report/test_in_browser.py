@@ -1,7 +1,7 @@
 import pytest
-from tests.browsing import DESKTOP, PHONE, Computer, chromium
 
 import pwexp
+from tests.browsing import DESKTOP, PHONE, Computer, chromium
 from tests.plain_answers import answers
 
 
