@@ -34,7 +34,8 @@ def command(
     Example:
       pwexp analyze sample_data/responses.csv --out results
     """
-    from pwexp.report.analyzing import analyze, exclusions_beside
+    from pwexp.report.analyzing import analyze
+    from pwexp.report.exclusions import exclusions_beside
     from pwexp.responses import read_responses
 
     analysis = analyze(

@@ -16,9 +16,8 @@ from pwexp.analysis.fitting import Data, fit
 from pwexp.analysis.prediction import Prediction, predict_from
 from pwexp.analysis.result import FitResult
 from pwexp.choice.trials import AllocationTrial
-from pwexp.errors import InputError, PwexpWarning, emit, require_count
-from pwexp.files import read_table
-from pwexp.platforms.importing import exclusions_path
+from pwexp.errors import InputError, emit, require_count
+from pwexp.report.exclusions import exclusions_beside, read_exclusions
 from pwexp.report.folder import require_free
 from pwexp.report.result import Analysis
 from pwexp.responses import read_policies, read_responses
@@ -64,7 +63,7 @@ def analyze(
     n, totals = _population_and_totals(responses, menu, n, r)
     if exclusions is None and isinstance(data, str | os.PathLike):
         exclusions = exclusions_beside(data)
-    excluded, stale = _exclusions(exclusions, responses)
+    excluded, stale = read_exclusions(exclusions, responses)
 
     result = fit(responses, **settings)
     predictions, unpredicted = _predictions(result, n, totals, menu)
@@ -91,12 +90,6 @@ def analyze(
     if out is not None:
         analysis.save(out, overwrite=overwrite)
     return analysis
-
-
-def exclusions_beside(file: str | os.PathLike[str]) -> Path | None:
-    """Return the table of exclusions that ``import`` left beside a response file, if there is one."""
-    path = exclusions_path(file)
-    return path if path.is_file() else None
 
 
 def _population_and_totals(
@@ -142,25 +135,3 @@ def _predictions(
                 predict_from(result, domain=domain, n=n, r=total, policies=policies, seed=seed)
             )
     return predictions, notes
-
-
-def _exclusions(
-    source: str | Path | pd.DataFrame | None, responses: Responses
-) -> tuple[pd.DataFrame | None, list[PwexpWarning]]:
-    """Return the table, unless it no longer adds up to the participants in the file."""
-    if source is None:
-        return None, []
-    columns = ["description", "excluded", "remaining"]
-    table = read_table(source, expect=columns)
-    present = responses.table["participant"].nunique()
-    try:
-        steps = table.frame[columns].astype({"excluded": int, "remaining": int})
-        if steps["remaining"].iloc[-1] == present:
-            return steps, []
-    except (KeyError, IndexError, ValueError):
-        pass
-    message = (
-        f"{table.name} does not end with the {present:,} participants of {responses.source}, so the report "
-        "leaves it out. Import again, or report the exclusions by hand."
-    )
-    return None, [PwexpWarning(message)]

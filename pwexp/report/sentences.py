@@ -1,9 +1,11 @@
 """The report's own sentences, made from the numbers: the finding and the methods."""
 
+import math
 import platform
 from importlib.metadata import version
 
 from pwexp.analysis.diagnostics import listed
+from pwexp.analysis.people import count_classes
 from pwexp.analysis.result import FitResult
 from pwexp.analysis.tables import number, pvalue_words
 from pwexp.errors import InputError
@@ -51,7 +53,7 @@ def findings(analysis: Analysis) -> list[str]:
     )
     first = [p for p in analysis.predictions if p.solution.r == analysis.predictions[0].solution.r]
     predicted = " ".join(prediction.findings[0] for prediction in first)
-    sentences = [verdict, _about_w(result)]
+    sentences = [verdict, _about_w(result) + _about_differences(result)]
     if predicted and not (comparison and comparison.verdict == "not_supported"):
         sentences.append(predicted)
     elif predicted:
@@ -89,7 +91,7 @@ def methods(analysis: Analysis) -> str:
         "Preferred policies are the global optima of the perceived total of Heidari, Barocas, Kleinberg and "
         "Levy (On Modeling Human Perceptions of Allocation Policies with Uncertain Outcomes).",
     ]
-    if analysis.predictions:
+    if analysis.predictions and result.bse[result.weighting_names].notna().all():
         sentences.append(
             f"Their uncertainty comes from {analysis.predictions[0].draws:,} draws of the estimates."
         )
@@ -123,7 +125,7 @@ def _about_w(result: FitResult) -> str:
             for name in names
         ]
     )
-    whose = "The fitted" if result.level == "pooled" else "The typical person's"
+    whose = "The fitted" if result.level in ("pooled", "classes") else "The typical person's"
     text = f"{whose} weighting function w has {values}."
     if test := result.linear_test:
         verb = "differs" if test.pvalue < 0.05 else "does not clearly differ"
@@ -133,3 +135,21 @@ def _about_w(result: FitResult) -> str:
     except InputError:  # one w for each domain, or one outside its family's range
         return text
     return f"{text} Under it, a chance of 1% counts like {small:.2g}%, and a chance of 90% like {large:.0f}%."
+
+
+def _about_differences(result: FitResult) -> str:
+    """Say so where the w just described is an average that may be nobody's."""
+    if "tests" in result.tables:
+        covariate, pvalue = (
+            result.options.group or result.options.formula,
+            result.tables["tests"]["wald_p"].iloc[0],
+        )
+        text = f" That is the average over {covariate}"
+        if math.isnan(pvalue):
+            return f"{text}."
+        if pvalue < 0.05:
+            return f"{text}, on which w depends ({pvalue_words(pvalue)}), so it may describe nobody: see the estimates."
+        return f"{text}, on which w does not clearly depend ({pvalue_words(pvalue)})."
+    if (classes := count_classes(result.params.index)) > 1:
+        return f" That is the average of {classes} classes of people, so it may describe nobody: see the estimates."
+    return ""

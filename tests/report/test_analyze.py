@@ -89,12 +89,17 @@ def test_users_text_stays_text_and_a_rerun_leaves_nothing_stale(tmp_path):
 def test_exclusions_are_shown_only_while_they_match_the_file(tmp_path):
     table = answers([("1x1", "2x1/2")], people=12).query("domain == 'harm'")
     table.to_csv(tmp_path / "answers.csv", index=False)
-    for remaining, shown in ((12, True), (13, False)):
+    for remaining, shown in (("12.0", True), (13, False), ("many", False)):
         steps = f"step,description,excluded,remaining\ntoo_fast,Too fast,3,{remaining}\n"
         (tmp_path / "answers.exclusions.csv").write_text(steps)
         analysis = pwexp.analyze(tmp_path / "answers.csv")
         assert (analysis.exclusions is not None) == shown
         assert any("leaves it out" in warning for warning in analysis.warnings) != shown
+
+
+def test_a_w_averaged_over_groups_that_differ_is_called_an_average():
+    table = pd.concat([answers(alpha=0.6).assign(arm="x"), answers(alpha=1.4, prefix="q").assign(arm="y")])
+    assert "on which w depends (p < 0.0001)" in pwexp.analyze(table, group="arm", r=1).findings[1]
 
 
 def test_a_total_above_the_population_is_refused_before_any_work(run, root, tmp_path):
