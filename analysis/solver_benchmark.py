@@ -34,7 +34,7 @@ def against_slsqp(n: int = 50, starts: int = 20) -> bool:
     for seed, (alpha, domain, r) in enumerate((*case, r) for case in CASES for r in (5, 20)):
         t, w = priorities(n, seed), Prelec(alpha)
         run = partial(cold_solve, alpha, domain=domain, r=r, priorities=t)
-        row, ends = [seconds(run, repeats=30)], []
+        row, ends = seconds([run], repeats=30), []
         for gradients in (False, True):
             begun = time.process_time()
             ends += slsqp(alpha, domain, r, t, starts, gradients=gradients)
@@ -91,7 +91,7 @@ def many_priorities() -> bool:
             partial(cold_solve, alpha, domain=domain, r=0.4 * n, priorities=priorities(n, 0))
             for n in (10_000, 100_000)
         )
-        first, second = seconds(small, repeats=5), seconds(large, repeats=5)
+        first, second = seconds([small, large], repeats=5)
         tracemalloc.start()
         gap = large().gap
         peak = tracemalloc.get_traced_memory()[1] / 1e6
@@ -115,10 +115,8 @@ def many_equals() -> bool:
     passed = True
     for alpha, domain in CASES:
         for label, r_of in (("3", lambda n: 3), ("0.4 n", lambda n: 0.4 * n)):
-            first, second = (
-                seconds(partial(cold_solve, alpha, domain=domain, r=r_of(n), n=n), repeats=50)
-                for n in (100, 10**9)
-            )
+            runs = [partial(cold_solve, alpha, domain=domain, r=r_of(n), n=n) for n in (100, 10**9)]
+            first, second = seconds(runs, repeats=50)
             print(
                 f"{alpha:<7}{domain:<9}{label:<9}{first * 1e3:>10.2f}{second * 1e3:>12.2f}{second / first:>7.2f}"
             )
@@ -136,14 +134,14 @@ def priorities(n: int, seed: int) -> np.ndarray:
     return np.random.default_rng(seed).lognormal(0, 0.5, n)
 
 
-def seconds(run: Callable[[], object], repeats: int) -> float:
-    """Return the median CPU time of several runs."""
-    times = []
-    for _ in range(repeats):
+def seconds(runs: list[Callable[[], object]], repeats: int) -> list[float]:
+    """Return each run's median CPU time. They take turns, so a change in the machine's load hits all."""
+    times = np.empty((repeats, len(runs)))
+    for repeat, index in np.ndindex(times.shape):
         begun = time.process_time()
-        run()
-        times.append(time.process_time() - begun)
-    return float(np.median(times))
+        runs[index]()
+        times[repeat, index] = time.process_time() - begun
+    return np.median(times, axis=0).tolist()
 
 
 if __name__ == "__main__":

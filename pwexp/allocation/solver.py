@@ -100,8 +100,10 @@ def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: 
     n, counted = len(t), t.nonzero()[0]
     free = n - len(counted)
     # People of priority 0 take a harm first and a benefit last.
-    free_mass = 0 if not free else min(r, free) if domain == "harm" else max(r - len(counted), 0)
-    mass = r - free_mass if free else r
+    mass, free_mass = r, Fraction(0)
+    if free:
+        free_mass = min(r, Fraction(free)) if domain == "harm" else max(r - len(counted), Fraction(0))
+        mass -= free_mass
     if is_open := 0 < mass < len(counted):
         curve = _curve(w, domain, mass, len(counted), float(t.max()))
         ascending = (domain == "harm") == (curve.end == 0)
@@ -113,7 +115,7 @@ def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: 
         found = Found([at_level(len(counted), Fraction(mass > 0))], [], math.nan)
 
     def probabilities_of(blocks: list[Block], favour: bool = False) -> Array:
-        p = np.full(n, float(free_mass / max(free, 1)))
+        p = np.full(n, even_share(free_mass, max(free, 1))[0])
         p[counted] = np.concatenate(
             [np.asarray(_rounded(level, q, domain, favour)).repeat(counts) for counts, level, q in blocks]
         )

@@ -161,7 +161,9 @@ class UnevenPool:
 def fill_together(pools: list[UnevenPool], masses: list[Fraction]) -> list[Filled]:
     """Fill a pool and shorter ones of the same queue, with one pass over the people for all first probes."""
     starts = [pool._start(mass) for pool, mass in zip(pools, masses, strict=True)]
-    settings, lasts, counts = [], [], np.zeros((3 * len(pools), len(pools[0]._counts)))
+    settings: list[float] = []
+    lasts: list[list[float]] = []
+    counts = np.zeros((3 * len(pools), len(pools[0]._counts)))
     for pool, start in zip(pools, starts, strict=True):
         if not isinstance(start, Filled):
             counts[len(settings) : len(settings) + 3, : len(pool._counts)] = pool._counts
