@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pwexp
+from pwexp.weighting.base import FAMILIES
 
 
 def blocks(page, language):
@@ -70,3 +71,16 @@ def test_the_docs_links_lead_somewhere(root):
                 assert anchor in {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}, (
                     page.name
                 )
+
+
+def test_the_docs_own_family_works_in_the_solver_the_designs_and_the_fit(root, monkeypatch):
+    monkeypatch.setattr("pwexp.weighting.base.FAMILIES", dict(FAMILIES))
+    names = {"__name__": "builtins"}
+    exec(blocks(root / "docs" / "model.md", "python")[1], names)
+    blend = names["Blend"]
+    assert pwexp.solve(blend(0.5), domain="harm", n=10, r=2).gap < 1e-9
+    table = pwexp.simulate(
+        root / "tests/stored/v1/study", participants=400, family=blend, parameters={"gamma": 0.5}
+    )
+    result = pwexp.fit(table, family=blend)
+    assert abs(result.params["gamma"] - 0.5) < 3 * result.bse["gamma"] < 0.15

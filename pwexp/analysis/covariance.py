@@ -11,7 +11,7 @@ COV_TYPES = ("cluster", "classical")
 
 def errors_at(likelihood: Likelihood, point: Array, information: Array) -> dict[str, Array]:
     """Return the working covariances at a maximum by kind, holding still whatever lies on a bound."""
-    working = {"classical": inverse(information, ~at_bounds(point, likelihood.space.limits).any(axis=0))}
+    working = {"classical": inverse(information, off_bounds(point, likelihood.space.limits))}
     if len(likelihood.counts.participants) > 1:
         _, scores = likelihood.answers(point[None])
         working["cluster"] = clustered(working["classical"], likelihood.counts.matrix @ scores[:, :, 0].T)
@@ -21,6 +21,12 @@ def errors_at(likelihood: Likelihood, point: Array, information: Array) -> dict[
 def at_bounds(point: Array, limits: Array) -> Array:
     """Return, as (2, K), whether each parameter sits on its lower and on its upper bound."""
     return np.abs(point - limits) < 1e-6
+
+
+def off_bounds(point: Array, limits: Array) -> Array:
+    """Return whether each parameter is clear of both its bounds."""
+    lower, upper = at_bounds(point, limits)
+    return ~(lower | upper)
 
 
 def inverse(information: Array, free: Array | None = None) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from pwexp.analysis.covariance import at_bounds, inverse
+from pwexp.analysis.covariance import at_bounds, inverse, off_bounds
 from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.likelihood import Likelihood
 from pwexp.analysis.maximise import Maximum
@@ -47,7 +47,7 @@ def diagnose(likelihood: Likelihood, maximum: Maximum, coverage: Coverage) -> Di
         probes[row, index] += 5.0
     values, _, outer = likelihood.with_scores(probes)
     # A direction can be flat for the model although the Hessian bends there; the scores show that.
-    free = ~bound.any(axis=0)
+    free = off_bounds(maximum.point, space.limits)
     errors = np.maximum(
         *(_errors(likelihood, inverse(matrix, free)) for matrix in (maximum.information, 4 * outer[0]))
     )

@@ -152,7 +152,7 @@ def _parameters(options: ModelOptions, coverage: Coverage) -> list[Parameter]:
 
 def _by_name(given: Mapping[str, Any], known: Mapping[str, Parameter], verb: str) -> dict[str, Any]:
     """Resolve names, so that ``beta`` also stands for ``beta_harm`` and ``beta_benefit``."""
-    resolved = {}
+    resolved: dict[str, Any] = {}
     for name in sorted(given, key=lambda name: name in known):
         split = [full for full in (f"{name}_harm", f"{name}_benefit") if full in known]
         if not split:

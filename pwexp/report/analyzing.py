@@ -74,8 +74,8 @@ def analyze(
     except NothingToCompareError as error:
         why_not = str(error)
 
-    sources = [result, *predictions, *([comparison] if comparison else [])]
-    cautions = {str(c): c for c in (*(c for source in sources for c in source.cautions), *stale)}
+    raised = [*result.cautions, *(caution for p in predictions for caution in p.cautions)]
+    cautions = {str(c): c for c in (*raised, *(comparison.cautions if comparison else ()), *stale)}
     analysis = Analysis(
         fit=result,
         predictions=tuple(predictions),
@@ -108,9 +108,11 @@ def _population_and_totals(
         totals = [next(iter(menu.values())).total]
     else:
         seen = {round(trial.options[0].total) for trial in trials[:2000]}
-        within = sorted(total for total in (seen or {1, n // 10, n // 2}) if 0 < total < n) or [n / 2]
-        totals = [within[0], within[len(within) // 2], within[-1]]
-    for total in totals or [None]:
+        within = sorted(total for total in (seen or {1, n // 10, n // 2}) if 0 < total < n)
+        totals = [within[0], within[len(within) // 2], within[-1]] if within else [n / 2]
+    if not totals:
+        raise InputError("r is an empty list. Give at least one total, or leave it out.")
+    for total in totals:
         if not isinstance(total, int | float | Fraction | np.number) or not 0 < total <= n:
             raise InputError(
                 f"r is {total}, but must be above 0 and at most the population n, which is {n:,}."

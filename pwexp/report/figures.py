@@ -1,6 +1,7 @@
 """The report's figures. Each is one panel, so that it stays legible at the width of a phone."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,12 +20,16 @@ from pwexp.weighting.base import Array
 
 _DRAWS, _MOST_CURVES, _MOST_ROWS = 1000, 200, 32
 _WIDTH = 4.6
+_MARKERS: dict[str, dict[str, Any]] = {
+    "observed": {"color": DARK, "marker": "o"},
+    "predicted": {"color": LIGHT, "marker": "D", "markerfacecolor": "white"},
+}
 
 
 def figure_files(analysis: Analysis) -> dict[str, bytes]:
     """Return every figure as SVG and PDF, by file name."""
     result, comparison = analysis.fit, analysis.comparison
-    people = result if result.participants is not None else comparison and comparison.own_fit
+    people = comparison.own_fit if comparison and result.participants is None else result
     domains = result.coverage.domains if result.options.by_domain else (None,)
     solutions = {p.solution.domain: p.solution for p in reversed(analysis.predictions)}
     with house_style():
@@ -37,7 +42,7 @@ def figure_files(analysis: Analysis) -> dict[str, bytes]:
                     figures.setdefault(f"pool{suffix}", _pool_figure(result, solution, domain))
         if comparison:
             figures |= share_figures(comparison) | {"rivals": _rivals_figure(comparison)}
-        files = {}
+        files: dict[str, bytes] = {}
         for name, figure in figures.items():
             if result.provenance.simulated:
                 figure.supxlabel("Simulated data", x=0.99, ha="right", fontsize=9, color="#555555")
@@ -97,7 +102,13 @@ def _pool_figure(result: FitResult, solution: Solution, domain: str | None) -> F
         axes, result, k, lambda values: k * _weights(result, values, domain, solution.r / k), "fitted w"
     )
     if solution.domain == "harm" and solution.form == "pool" and len(solution.tiers) == 2:
-        least = {"marker": "v", "color": LIGHT, "linestyle": "none", "markersize": 8, "zorder": 5}
+        least: dict[str, Any] = {
+            "marker": "v",
+            "color": LIGHT,
+            "linestyle": "none",
+            "markersize": 8,
+            "zorder": 5,
+        }
         axes.plot(solution.exposed, solution.perceived_total, label=f"least harm: {solution.label}", **least)
     axes.axhline(solution.r, color="black", linestyle="--", linewidth=1, label="no weighting")
     axes.set(xscale="log", xlabel="Size of the pool that shares it evenly", ylabel="Perceived total")
@@ -120,10 +131,8 @@ def _option_figure(rows: pd.DataFrame, domain: str) -> Figure:
     # Half a row of space between trials.
     y = -(np.arange(len(rows)) + 0.7 * (~rows["trial"].duplicated()).cumsum().to_numpy())
     figure, axes = _panel(1.5 + 0.27 * (y[0] - y[-1] + 1), f"First choices: {domain}")
-    for name, offset, style in (
-        ("observed", 0.17, {"color": DARK, "marker": "o"}),
-        ("predicted", -0.17, {"color": LIGHT, "marker": "D", "markerfacecolor": "white"}),
-    ):
+    for name, style in _MARKERS.items():
+        offset = 0.17 if name == "observed" else -0.17
         axes.hlines(
             y + offset, rows[f"{name}_lower"], rows[f"{name}_upper"], color=style["color"], linewidth=1.2
         )
