@@ -11,17 +11,12 @@ from pwexp.analysis.result import FitResult
 from pwexp.weighting.base import Array
 
 
-def draw_people(result: FitResult, size: int, seed: int, *, uncertain: bool = True) -> pd.DataFrame:
+def draw_people(result: FitResult, size: int, seed: int) -> pd.DataFrame:
     """Return the complete parameters of ``size`` random members of the population, one a row.
 
     A pooled fit has one kind of person. An individual fit gives participants at random, whose
-    estimates already carry their errors. The other levels draw from the fitted distribution.
-
-    Args:
-        result: A fit at any level.
-        size: The number of people.
-        seed: Seeds the draws.
-        uncertain: Draw each person under a fresh draw of the estimates, not under the estimates themselves.
+    estimates carry their errors. The other levels draw from the distribution that the estimates
+    describe, so that doubt about it does not pass for differences between people.
     """
     # A stream apart from the one that ``result.draw`` takes from the same seed.
     rng = np.random.default_rng([seed, 1])
@@ -29,7 +24,7 @@ def draw_people(result: FitResult, size: int, seed: int, *, uncertain: bool = Tr
         own = own_parameters(result)
         assert own is not None
         return own.iloc[rng.integers(len(own), size=size)].reset_index(drop=True)
-    estimates = result.draw(size, seed) if uncertain else pd.DataFrame(result.parameters, index=range(size))
+    estimates = pd.DataFrame(result.parameters, index=range(size))
     if result.level == "pooled":
         return estimates
     space = ParameterSpace.of(result.options, result.coverage)

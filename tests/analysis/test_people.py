@@ -58,16 +58,15 @@ def pooled():
     return fit(allocations([TRUTH] * 40), fixed={"sensitivity": 4})
 
 
-def test_pooled_people_differ_only_by_the_error_of_the_estimates(pooled):
+def test_pooled_people_are_all_alike(pooled):
     assert own_parameters(pooled) is None
-    assert len(draw_people(pooled, 9, 0, uncertain=False).drop_duplicates()) == 1
-    assert draw_people(pooled, 4000, 0)["alpha"].std() == pytest.approx(pooled.bse["alpha"], rel=0.1)
+    assert len(draw_people(pooled, 9, 0).drop_duplicates()) == 1
 
 
 def test_people_follow_the_fitted_distribution(pooled):
     params = {"alpha": 0.6, "beta": 0.9, "alpha_log_sd": 0.3, "beta_log_sd": 0.1, "corr_alpha_beta": -0.5}
     result = replace(pooled, level="hierarchical", params=pd.Series(params))
-    logs = np.log(draw_people(result, 20_000, 0, uncertain=False)[["alpha", "beta"]])
+    logs = np.log(draw_people(result, 20_000, 0)[["alpha", "beta"]])
     found = [*np.exp(logs.mean()), *logs.std(), logs.corr().iloc[0, 1]]
     assert found == pytest.approx(list(params.values()), rel=0.03)
 
@@ -75,6 +74,6 @@ def test_people_follow_the_fitted_distribution(pooled):
 def test_people_fall_into_classes_by_their_shares(pooled):
     params = {"alpha_class1": 0.4, "beta_class1": 1, "share_class1": 0.25}
     params |= {"alpha_class2": 0.9, "beta_class2": 2, "share_class2": 0.75}
-    people = draw_people(replace(pooled, level="classes", params=pd.Series(params)), 8000, 0, uncertain=False)
+    people = draw_people(replace(pooled, level="classes", params=pd.Series(params)), 8000, 0)
     shares = people.value_counts(["alpha", "beta"], normalize=True).to_dict()
     assert shares == pytest.approx({(0.4, 1): 0.25, (0.9, 2): 0.75}, abs=0.02)

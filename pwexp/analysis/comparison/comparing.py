@@ -102,7 +102,9 @@ def compare_responses(
         for name, model in models.items()
     }
     best, table = rank_rivals(rivals, scorer)
-    trials, misfit = shares.table(rivals, seed), shares.misfit(rivals[best].forecast)
+    trials = shares.table(rivals, seed)
+    # The gap's error comes from the differences between people, and a handful would make any gap look clear.
+    misfit = shares.misfit(rivals[best].forecast) if split.n_participants >= FEWEST_PARTICIPANTS else None
     personal = None
     if own and split.n_participants > 1:
         personal = score_people(scorer, rivals, Fitted(fits["weighting"], rows), fit, seed)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.choice.answers import AnswerModel, first_choices
 from pwexp.choice.draws import Parameters
 from pwexp.choice.trials import CertaintyTrial
@@ -27,6 +28,7 @@ def forecast(
     rows: Responses, family: type[Weighting], parameters: Parameters, people: Array | None = None
 ) -> Forecast:
     """Predict these rows. With ``people``, each row uses that row of (people, 1) parameter arrays."""
+    rows = as_seen_by(family, rows)
     n_trials, n_answers = len(rows.trials), len(rows.answers)
     trial, keys = pd.factorize(rows.trial_codes + (0 if people is None else people * n_trials))
     trials, groups = [rows.trials[code] for code in (keys % n_trials).tolist()], keys // n_trials

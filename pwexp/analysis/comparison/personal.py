@@ -28,7 +28,7 @@ class Personal:
         table: The scores; ``difference`` is from the pooled weighting model.
         own_gain: What own w adds to the pooled w.
         beyond_tastes: What weighting adds once each person has their own eta; None for lotteries.
-        own_lead: How far own w is ahead of its nearest rival without weighting; None for lotteries.
+        own_lead: How far shrunken own w is ahead of its nearest rival without weighting; None for lotteries.
     """
 
     level: str
@@ -68,7 +68,9 @@ def score_people(
             )
         beyond_tastes = scorer.gain(forecasts["weighting+own equality"], forecasts["own equality"])
         others = (rivals["expected_value"].forecast, rivals["equality"].forecast, forecasts["own equality"])
-        leads = [scorer.gain(forecasts["own weighting"], other) for other in others]
+        # The verdict rests on this lead, and must not turn on the noise of the level that a user asked for.
+        own = forecasts["own weighting"] if level == "shrunken" else _shrunken_forecast(split, pooled)
+        leads = [scorer.gain(own, other) for other in others]
         own_lead = min(leads, key=lambda lead: lead.value - lead.margin)
     cautions = []
     if level != "shrunken" and not all(fit.converged for fit in fits):
@@ -89,6 +91,13 @@ def _own_fit(rows: Responses, pooled: FitResult, level: str, seed: int) -> FitRe
     if level == "shrunken":
         return with_shrunken_people(rows, pooled)
     return fit_rows(rows, pooled.options, seed, level)
+
+
+def _shrunken_forecast(split: Split, pooled: Rival) -> Forecast:
+    return joined(
+        _forecast(fold, fit, own_parameters(_own_fit(fold.training, fit, "shrunken", 0)))
+        for fold, fit in zip(split.folds, pooled.fits, strict=True)
+    )
 
 
 def _is_fit_of(fit: FitResult, split: Split, pooled: FitResult, level: str) -> bool:

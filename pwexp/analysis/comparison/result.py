@@ -35,7 +35,7 @@ class Comparison:
         own_level: How each person's own w was found: ``shrunken``, or the level of the fit given.
         own_fit: A fit whose ``participants`` have their own w, from all answers outside the held-out blocks.
         shift: Each parameter of w without and with equality.
-        misfit: The best model against the saturated benchmark.
+        misfit: The best model against the saturated benchmark; None with too few participants.
         transfer: The transfer test, where there are both lotteries and allocations.
         fits: Each model fitted to all answers outside the held-out blocks.
         notes: Things to know that are no cause for doubt.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from pwexp.analysis.comparison.forecasts import Forecast, forecast, joined
+from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.splits import Split, trials_of
 from pwexp.analysis.coverage import Coverage
@@ -66,7 +67,7 @@ def fit_rows(rows: Responses, options: ModelOptions, seed: int, level: str = "po
             fixed={name: value for name, value in options.fixed.items() if name in known},
             bounds={name: value for name, value in options.bounds.items() if name in known},
         )
-    return fit_responses(rows, options, Search(seed=seed), level=level)
+    return fit_responses(as_seen_by(options.family, rows), options, Search(seed=seed), level=level)
 
 
 def rank_rivals(rivals: dict[str, Rival], scorer: Scorer) -> tuple[str, pd.DataFrame]:

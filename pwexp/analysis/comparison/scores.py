@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.stats.proportion import proportion_confint
 
 from pwexp.analysis.comparison.forecasts import Forecast, places
 from pwexp.analysis.comparison.splits import Split
@@ -37,7 +38,7 @@ class Gain(NamedTuple):
         return self.value > self.margin
 
     def __str__(self) -> str:
-        error = f" (error {self.error:,.1f})" if math.isfinite(self.error) else ""
+        error = f" (error {self.error:,.1f})" if self.error >= 0.05 else ""
         return f"{abs(self.value):,.1f} log-likelihood units{error}"
 
 
@@ -101,8 +102,12 @@ class Scorer:
         means = {}
         for name, (values, groups) in measures.items():
             means[name], means[f"{name}_error"] = clustered_mean(values, groups)
-        reach = critical_value(0.05, len(np.unique(clusters))) * means["hit_rate_error"]
-        lower, upper = np.clip(means["hit_rate"] + np.array([-reach, reach]), 0, 1).tolist()
+        rate, error, count = means["hit_rate"], means["hit_rate_error"], len(np.unique(clusters))
+        reach = critical_value(0.05, count) * error
+        lower, upper = np.clip(rate + np.array([-reach, reach]), 0, 1).tolist()
+        # Where everybody has the same rate, the next person still may not. Only splitting every tie is sure.
+        if error < 1e-12 and (favourites != np.isfinite(place)).any():
+            lower, upper = map(float, proportion_confint(rate * count, count, method="wilson"))
         return means | {"hit_rate_lower": lower, "hit_rate_upper": upper}
 
 

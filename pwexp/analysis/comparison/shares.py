@@ -24,6 +24,7 @@ _DRAWS = 400
 _TRIALS_AT_ONCE = 1000
 # A fit is bad if its shares miss by this much and it explains less than that, or if they miss by a lot.
 _NOTABLE_GAP, _ENOUGH_EXPLAINED, _LARGE_GAP = 0.05, 0.75, 0.15
+_LEAST_GAP = 0.0005  # less would be shown as 0.0 points
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ class Shares:
         gap = math.sqrt(max(squared, 0.0))
         explained = 1 - gap**2 / signal if signal > 2 * signal_error else math.nan
         large = gap > _LARGE_GAP or (gap > _NOTABLE_GAP and not explained >= _ENOUGH_EXPLAINED)
-        return Misfit(gap, explained, squared > 2 * error, bool(large and squared > 2 * error))
+        is_clear = squared > 2 * error and gap >= _LEAST_GAP
+        return Misfit(gap, explained, is_clear, bool(large and is_clear))
 
     def _squared_gap(self, predicted: Array) -> tuple[float, float]:
         """Products of different people's residuals are free of the noise that inflates a plain square."""

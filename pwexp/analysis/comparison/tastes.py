@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
+from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.analysis.counts import Counts
 from pwexp.analysis.likelihood import Likelihood
 from pwexp.analysis.parameters import ParameterSpace
@@ -25,7 +26,8 @@ _MOST_ANSWERS, _FEWEST_PEOPLE = 1500, 20
 
 def own_tastes(rows: Responses, pooled: FitResult) -> pd.DataFrame:
     """Return each person's posterior mean parameters, starting from a pooled fit with eta to these rows."""
-    counts, space = Counts.of(rows), ParameterSpace.of(pooled.options, pooled.coverage)
+    counts = Counts.of(as_seen_by(pooled.family, rows))
+    space = ParameterSpace.of(pooled.options, pooled.coverage)
     # Row j is 1 at the parameter that the j-th spread applies to; a fixed sensitivity has none.
     axes = np.array([[p.role == role for p in space.free] for role in ("eta", "sensitivity")], dtype=float)
     sample = Likelihood(_sample(counts), pooled.family, space)

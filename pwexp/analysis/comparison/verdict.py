@@ -64,7 +64,9 @@ def judge(evidence: Evidence) -> Verdict:
 
 def _on_lotteries(evidence: Evidence) -> Verdict:
     gain = evidence.gain("weighting", "expected_value")
-    result = f"better than no weighting, by {gain}" if gain.is_clear else "no better than no weighting"
+    result = (
+        f"better than no weighting, by {gain}" if gain.is_clear else "not clearly better than no weighting"
+    )
     reason = (
         "No allocation answers lie outside the policy block, so the rival explanations cannot be fitted."
         if evidence.has_policies
@@ -128,13 +130,22 @@ def _after_a_loss(evidence: Evidence) -> Verdict:
             f"{lead}, with one w for all. But each person's own w beats every rival, by {own}, so people may "
             "weight chances too differently for one w to describe them."
         )
-    if gain.is_clear:
-        return _not_supported(f"{lead}, and adding weighting to it brings no clear gain.")
     limits = full.conf_int().loc[full.weighting_names].to_numpy()
     held = [value for name, value in full.fixed.items() if name.split("_")[0] in full.family.bounds]
-    if np.all(np.abs(np.log([*limits.ravel(), *held])) < np.log(_NEAR_LINEAR)):
+    is_straight = np.all(np.abs(np.log([*limits.ravel(), *held])) < np.log(_NEAR_LINEAR))
+    falls_short = _shortfall(evidence).is_clear
+    if gain.is_clear:
+        # That weighting alone loses does not refute weighting beside a liking for equality.
+        is_curved = not is_straight and (test := full.linear_test) is not None and test.pvalue < 0.05
+        if is_curved and not falls_short and not evidence.gain(best, "weighting+equality").is_clear:
+            return _cannot_tell(
+                f"{lead}. But with equality allowed for, w still differs from a straight line, and the "
+                "held-out choices are too few, or too alike, to test that."
+            )
+        return _not_supported(f"{lead}, and adding weighting to it brings no clear gain.")
+    if is_straight:
         return _not_supported(f"{lead}, and the fitted w is close to a straight line.")
-    if _shortfall(evidence).is_clear:
+    if falls_short:
         return _not_supported(f"{lead}, although the fitted w promised a clear gain on these trials.")
     return _cannot_tell(
         f"{lead}, but the study is too small, or its trials too alike, to rule weighting out."

@@ -42,7 +42,8 @@ def hit_words(scores: pd.Series, chance: Mapping[str, float]) -> str:
 def method_sentence(split: Split, n_trials: int) -> str:
     """Say what was scored, and what the models learnt from."""
     people = "1 participant" if split.n_participants == 1 else f"{split.n_participants:,} participants"
-    answers = f"{len(split.scored):,} answers of {people} to {n_trials:,} trial{'s' * (n_trials != 1)}"
+    count = len(split.scored)
+    answers = f"{count:,} answer{'s' * (count != 1)} of {people} to {n_trials:,} trial{'s' * (n_trials != 1)}"
     if split.method == "policy_block":
         return f"The models were scored on the policy block, which no fit saw: {answers}."
     subject = "personal lotteries" if split.kind == "lottery" else "allocations"
@@ -68,6 +69,11 @@ def misfit_sentence(misfit: Misfit | None) -> list[str]:
     if misfit is None:
         return []
     points = f"about {100 * misfit.gap:.1f} percentage points, net of sampling noise"
+    if not misfit.is_clear and misfit.gap > 0.05:
+        return [
+            f"The best model's shares may miss the observed ones by {points}, but that figure is too "
+            "uncertain to say whether it fits well or badly."
+        ]
     if not misfit.is_clear:
         estimate = f" (the gap is {points})" if misfit.gap >= 0.005 else ""
         return [f"Overall, the best model's shares do not clearly differ from the observed ones{estimate}."]

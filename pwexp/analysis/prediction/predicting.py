@@ -131,7 +131,7 @@ def predict_from(
         seed=seed,
         simulated=fit.provenance.simulated,
         cautions=(*fit.cautions, *_cautions(fit, domain), *_far_outside(fit, plain, given)),
-        notes=(*(() if solution.all_tie else solution.ties), *_notes(fit, solution, menu, priorities)),
+        notes=(*(() if solution.all_tie else solution.ties), *_notes(samples, solution, menu, priorities)),
     )
 
 
@@ -176,9 +176,9 @@ def _probability(p: float) -> str:
     return f"1 - {1 - p:.2g}" if p > 0.999 else f"{p:.3g}"
 
 
-def _notes(fit: FitResult, solution: Solution, menu: pd.DataFrame | None, priorities: Any) -> list[str]:
-    notes = []
-    if "allocation" not in fit.coverage.kinds:
+def _notes(samples: Samples, solution: Solution, menu: pd.DataFrame | None, priorities: Any) -> list[str]:
+    fit, notes = samples.fit, []
+    if fit.coverage.kinds and not samples.has_sensitivity:
         notes.append(
             "This w comes from personal lotteries. That it carries over to policies is the theory's claim, "
             "which this fit does not test."
@@ -189,15 +189,23 @@ def _notes(fit: FitResult, solution: Solution, menu: pd.DataFrame | None, priori
         notes.append(
             "Separate fits are noisy, so they overstate how people differ. A hierarchical fit does not."
         )
+    if fit.level == "classes" and not samples.is_one_kind:
+        notes.append(
+            "The typical person is an average over the classes, and may be like the members of none. The "
+            "shares of people say what the classes prefer."
+        )
+    if fit.level == "pooled" and fit.participants is not None:
+        notes.append("The fit lists participants but names no level, so everybody is given its one w.")
     if priorities is not None:
         who = "lowest" if solution.domain == "harm" else "highest"
         notes.append(
             f"Where a policy is given as tiers, its highest probabilities go to the {who} priorities."
         )
     if menu is not None and menu["vote_share"].isna().all():
+        why = "one for personal lotteries is in other units" if fit.coverage.kinds else "the fit gives none"
         notes.append(
-            "There are no vote shares: they need a sensitivity for allocations, and one for personal lotteries "
-            "is in other units. Fit allocation trials, or assume a value with --sensitivity."
+            f"There are no vote shares: they need a sensitivity for allocations, and {why}. Fit allocation "
+            "trials, or assume a value with --sensitivity."
         )
     if menu is not None and not np.allclose(menu["expected_total"], solution.r, rtol=1e-9, atol=0):
         notes.append(

@@ -10,6 +10,7 @@ from scipy.special import softmax
 from pwexp.allocation.forms import describe
 from pwexp.analysis.prediction.policies import Policy
 from pwexp.analysis.prediction.samples import Samples
+from pwexp.errors import InputError
 from pwexp.weighting.base import Array
 
 # Values this close are a tie; they are logs, so the tolerance is relative.
@@ -34,6 +35,8 @@ class Standings:
             limits = np.quantile(drawn - drawn[reference], [0.025, 0.975], axis=1)
         with np.errstate(over="ignore"):
             ratio, lower, upper = np.exp([log_totals - log_totals[reference], *limits])
+        if not len(self.policies[reference].p):  # it reaches only people of priority 0, so its total is 0
+            ratio = lower = upper = np.full(len(self.policies), math.nan)
         return pd.DataFrame(
             {
                 "policy": [policy.name for policy in self.policies],
@@ -57,11 +60,6 @@ class Standings:
         table[["vote_share", "vote_share_lower", "vote_share_upper"]] = self._vote_shares().T
         return table.sort_values("rank", kind="stable", ignore_index=True)
 
-    @property
-    def has_sensitivity(self) -> bool:
-        """Whether a sensitivity for allocations is known. That of lotteries is in other units."""
-        return self.sensitivity is not None or "allocation" in self.samples.fit.coverage.kinds
-
     def _first_places(self, sample: pd.DataFrame) -> Array:
         values = self._values(sample)
         first = values >= values.max(axis=0) - _TIE
@@ -70,12 +68,12 @@ class Standings:
     def _vote_shares(self) -> Array:
         """Return the share, its lower and its upper limit; NaN for whatever is unknown."""
         samples, result = self.samples, np.full((3, len(self.policies)), math.nan)
-        if not self.has_sensitivity:
+        if self.sensitivity is None and not samples.has_sensitivity:
             return result
         result[0] = self._votes(samples.voters).mean(axis=1)
         errors = samples.fit.bse.filter(regex="^eta" if self.sensitivity else "^(sensitivity$|eta$)")
         if samples.typical is not None and errors.notna().all():
-            if samples.fit.level == "pooled":
+            if samples.is_one_kind:
                 drawn = self._votes(samples.typical).T
             else:
                 drawn = np.array([self._votes(voters).mean(axis=1) for voters in samples.electorates()])
@@ -97,6 +95,11 @@ class Standings:
         return values
 
     def _sensitivities(self, sample: pd.DataFrame) -> Array | float:
+        if self.sensitivity is None and "sensitivity" not in sample:
+            raise InputError(
+                "The fit has eta but no sensitivity, so a menu cannot weigh equality against the perceived "
+                "totals. Add sensitivity to its estimates, or assume a value with --sensitivity."
+            )
         return self.sensitivity or np.clip(sample["sensitivity"].to_numpy(), 1e-6, 1e6)
 
     def _log_totals(self, sample: pd.DataFrame) -> Array:

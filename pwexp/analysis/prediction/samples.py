@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pwexp.allocation.tiers import Domain
-from pwexp.analysis.people import draw_people, own_parameters
+from pwexp.analysis.people import count_classes, draw_people, own_parameters
 from pwexp.analysis.result import FitResult
 from pwexp.weighting.base import Array, Weighting
 
@@ -35,6 +35,20 @@ class Samples:
         """Whether no parameter of this w was estimated."""
         return not any(name in self.fit.params for name in self.names)
 
+    @property
+    def is_one_kind(self) -> bool:
+        """Whether the fit gives everybody the same parameters."""
+        return self.fit.level == "pooled" or count_classes(self.fit.params.index) == 1
+
+    @property
+    def has_sensitivity(self) -> bool:
+        """Whether the fit has a sensitivity for allocations. That of lotteries is in other units."""
+        if kinds := self.fit.coverage.kinds:
+            return "allocation" in kinds
+        # A handwritten fit does not say what was asked, but only lotteries have these parameters.
+        names = set(self.fit.parameters)
+        return "sensitivity" in names and not names & {"curvature", "loss_aversion", "noise"}
+
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """The estimates themselves, as one row."""
@@ -48,8 +62,8 @@ class Samples:
 
     @cached_property
     def people(self) -> pd.DataFrame | None:
-        """Random members of the population, or None for a pooled fit."""
-        if self.fit.level == "pooled":
+        """Random members of the population under the estimates, or None where all are alike."""
+        if self.is_one_kind:
             return None
         if self.fit.level == "individual" and self.fit.n_participants <= self.size:
             return self.voters
@@ -58,10 +72,10 @@ class Samples:
     @cached_property
     def voters(self) -> pd.DataFrame:
         """Enough people, under the estimates themselves, to average a vote over."""
-        if self.fit.level == "pooled":
+        if self.is_one_kind:
             return self.estimates
         own = own_parameters(self.fit) if self.fit.level == "individual" else None
-        return draw_people(self.fit, _VOTERS, self.seed, uncertain=False) if own is None else own
+        return draw_people(self.fit, _VOTERS, self.seed) if own is None else own
 
     def electorates(self) -> Iterator[pd.DataFrame]:
         """Yield the voters under each draw of the estimates; an individual fit resamples its people."""
@@ -70,7 +84,7 @@ class Samples:
             if self.fit.level == "individual":
                 yield self.voters.iloc[rng.integers(len(self.voters), size=min(len(self.voters), 10**5))]
             else:
-                yield draw_people(replace(self.fit, params=row), _VOTERS, self.seed, uncertain=False)
+                yield draw_people(replace(self.fit, params=row), _VOTERS, self.seed)
 
     def values(self, sample: pd.DataFrame) -> Array:
         """Return w's parameters as (parameters, rows), kept within the range in which w is sure to be valid."""

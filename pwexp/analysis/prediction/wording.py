@@ -18,7 +18,7 @@ def headline(solution: Solution, samples: Samples) -> str:
         return f"For {setting}, there is nothing to share out."
     link = "so that" if solution.form == "certain" else "in which"
     policy = f"{solution.label.partition(':')[0]}, {link} {solution.description}"
-    who = "people are" if samples.fit.level == "pooled" else "the typical person is"
+    who = "people are" if samples.is_one_kind else "the typical person is"
     return f"For {setting}, {who} predicted to prefer {policy}"
 
 
@@ -31,9 +31,7 @@ def certainty_sentences(solution: Solution, samples: Samples, forms: pd.DataFram
     else:
         sentences = [f"Given the uncertainty in w, the preferred form is {_spread(forms, 'probability')}."]
     if samples.people is not None:
-        sentences.append(
-            f"People differ, and their own preferred form is {_spread(forms, 'share_of_people')}."
-        )
+        sentences.append(f"Person by person, the preferred form is {_spread(forms, 'share_of_people')}.")
     return [] if solution.r in (0, solution.n) else sentences
 
 
@@ -60,6 +58,8 @@ def alternatives_sentence(solution: Solution, alternatives: pd.DataFrame) -> lis
     """Say how much worse the plain alternatives feel."""
     if solution.all_tie or len(alternatives) < 2:
         return []
+    if alternatives["ratio"].isna().all():
+        return ["The predicted policy reaches only people of priority 0, so no other has a ratio to it."]
     ratios = [f"{_times(row.ratio)} as large under {row.policy}" for row in alternatives[1:].itertuples()]
     return [f"Beside the predicted policy, the {solution.domain} feels {listed(ratios)}."]
 

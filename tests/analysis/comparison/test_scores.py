@@ -14,6 +14,7 @@ from pwexp.analysis.comparison import compare_responses, tastes
 from pwexp.analysis.comparison.contrasts import Fitted, contrast
 from pwexp.analysis.comparison.forecasts import forecast
 from pwexp.analysis.comparison.rivals import Rival, fit_rows
+from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.analysis.comparison.scores import Gain
 from pwexp.analysis.comparison.shares import Shares
 from pwexp.analysis.comparison.shrinkage import with_shrunken_people
@@ -92,6 +93,40 @@ def test_expected_value_ties_every_policy_trial_and_so_scores_as_guessing(case):
     assert scores["hit_rate"] == pytest.approx(
         np.mean([1 / len(rows.trials[c].options) for c in rows.trial_codes])
     )
+
+
+def unanimous(policies):
+    """Twelve people choose a on each of these pairs, and differ on the fitted ones."""
+    fitted = [("main", "1x1", "3x0.33"), ("main", "2x1", "20x0.1"), ("calibration", "1x1", "2x1")]
+    trials = [*fitted, *(("policy", a, b) for a, b in policies)]
+    rows = [
+        (f"p{i}", *trial, "ab"[j < 3 and (i + j) % 4 == 0])
+        for i in range(12)
+        for j, trial in enumerate(trials)
+    ]
+    table = pd.DataFrame(rows, columns=["participant", "block", "a", "b", "choice"])
+    return quick(table.assign(domain="harm"))
+
+
+def test_rounded_totals_do_not_break_the_ties_of_expected_value():
+    result = unanimous([("1x1", "3x0.333"), ("2x1", "3x0.667"), ("1x1", "7x0.143")])
+    scores = result.models.set_index("model").loc["expected_value"]
+    assert {name: scores[name] for name in result.chance} == pytest.approx(result.chance)
+    assert result.trials["predicted_expected_value"].tolist() == pytest.approx([0.5] * 6)
+
+
+def test_totals_that_differ_on_purpose_stay_apart():
+    table = pd.DataFrame({"a": ["100x1", "1x1"], "b": ["101x1", "3x0.32"], "choice": "a"})
+    rows = read_responses(table.assign(participant="p", domain="harm"))
+    assert as_seen_by(Linear, rows).trials == rows.trials
+
+
+def test_a_unanimous_sample_does_not_make_the_hit_rate_certain():
+    models = unanimous([("1x1", "10x0.1")]).models.set_index("model")
+    limits = models[["hit_rate_lower", "hit_rate_upper"]]
+    assert limits.loc["weighting"].tolist() == pytest.approx(binomtest(12, 12).proportion_ci(method="wilson"))
+    assert limits.loc["expected_value"].tolist() == [0.5, 0.5]
+    assert str(Gain(25.1, 0.0)) == "25.1 log-likelihood units"
 
 
 def test_shares_are_first_choices_with_wilson_intervals_and_holm_p_values(case):

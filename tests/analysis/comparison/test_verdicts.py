@@ -8,6 +8,10 @@ import pytest
 
 from pwexp.analysis import fit
 from pwexp.analysis.comparison import compare, compare_responses
+from pwexp.analysis.comparison.shares import Misfit
+from pwexp.analysis.comparison.wording import misfit_sentence
+from pwexp.analysis.fitting import fit_responses
+from pwexp.analysis.options import ModelOptions, Search
 from pwexp.errors import IdentificationWarning, InputError
 from pwexp.files import json_text
 from pwexp.responses import read_responses
@@ -93,6 +97,28 @@ def test_people_who_weight_very_differently_do_not_refute_weighting(answers):
     assert not result.best_model.startswith("weighting")
     assert result.verdict == "cannot_tell"
     assert "own w beats every rival" in result.verdict_sentence
+
+
+def test_the_verdict_does_not_turn_on_the_level_of_the_fit(answers):
+    table = answers(60, alpha=0.85, alpha_log_sd=0.5)
+    given = fit_responses(read_responses(table), ModelOptions(), Search(starts=2, jobs=1), level="individual")
+    result = quick(table, own=True, fit=given)
+    assert (result.own_level, result.verdict) == ("individual", "cannot_tell")
+
+
+def test_weighting_beside_equality_is_not_refuted_by_the_loss_of_weighting_alone(answers):
+    result = quick(answers(30, eta=2.0).query("block != 'policy' or trial == 't36'"))
+    assert "better than weighting does" in result.verdict_sentence
+    assert result.verdict == "cannot_tell"
+
+
+def test_a_handful_of_people_cannot_show_a_bad_fit(answers):
+    assert quick(answers(3)).misfit is None
+
+
+def test_a_large_but_uncertain_gap_is_not_called_no_difference():
+    (sentence,) = misfit_sentence(Misfit(0.157, 0.8, is_clear=False, is_bad=False))
+    assert "15.7" in sentence and "too uncertain" in sentence
 
 
 def test_weighting_that_does_not_reach_the_policy_block_is_not_supported(answers):

@@ -122,6 +122,56 @@ def test_differences_between_people_are_carried_through(allocations, options):
     )
 
 
+def test_doubt_about_w_does_not_pass_for_differences_between_people(pooled):
+    vague = with_w(pooled, 0.65, 0.9, (0.1, 0.1))
+    same = dict.fromkeys(["alpha_log_sd", "beta_log_sd", "sensitivity_log_sd"], 0.0)
+    same |= dict.fromkeys(["corr_alpha_beta", "corr_alpha_sensitivity", "corr_beta_sensitivity"], 0.0)
+    alike = replace(
+        vague,
+        level="hierarchical",
+        params=pd.Series(vague.parameters | same),
+        covariances={"cluster": np.pad(vague.covariances["cluster"], (0, 6))},
+        scales=dict.fromkeys(same, "linear"),
+    )
+    result = predict(alike, **BOB)
+    pool = result.forms.set_index("form").loc["pool"]
+    assert pool["probability"] < 0.8 and pool["share_of_people"] == 1
+    assert "differ" not in " ".join(result.findings)
+
+
+def test_one_class_is_one_kind_of_person(allocations):
+    result = predict(fit(allocations, level="classes", classes=1), **BOB, policies=MENU)
+    assert result.forms["share_of_people"].isna().all()
+    assert result.menu["vote_share_lower"].notna().all()
+
+
+def handwritten(**estimates):
+    estimates = {"alpha": 0.6, "beta": 1.0} | estimates
+    counts = {"format_version": 1, "log_likelihood": -99, "n_participants": 50, "n_choices": 900}
+    errors = dict.fromkeys(estimates, 0.05)
+    return load_fit(
+        counts | {"estimates": estimates, "std_errors": errors, "converged": True, "warnings": []}
+    )
+
+
+def test_a_handwritten_fit_is_not_taken_for_one_of_lotteries():
+    result = predict(handwritten(sensitivity=4), **BOB, policies=MENU)
+    odds = result.menu["perceived_total"] ** -4
+    assert result.menu["vote_share"].tolist() == pytest.approx((odds / odds.sum()).tolist())
+    assert result.notes == ()
+    for without in (handwritten(), handwritten(sensitivity=4, curvature=0.8)):
+        result = predict(without, **BOB, policies=MENU)
+        assert result.menu["vote_share"].isna().all() and "lotteries" not in result.as_text()
+    with pytest.raises(InputError, match="eta but no sensitivity"):
+        predict(handwritten(eta=0.5), **BOB, policies=MENU)
+
+
+def test_a_perceived_total_of_zero_has_no_ratios(pooled):
+    result = predict(pooled, domain="harm", r=1, priorities=[1, 2, 3, 0], draws=100)
+    assert result.alternatives["ratio"].isna().all()
+    assert "priority 0" in result.findings[-1] and "inf" not in result.as_text().split()
+
+
 def test_an_individual_fit_counts_its_own_people(allocations):
     own = fit(allocations[allocations["participant"] <= "p06"], level="individual", jobs=1)
     forms = [
