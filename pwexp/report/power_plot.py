@@ -28,7 +28,7 @@ def power_files(result: PowerResult) -> dict[str, str | bytes]:
         ):
             axes.axhline(goal, color=GREY, linewidth=1, label="target")
             axes.set(title=title, xlabel="Participants")
-            axes.set_ylim(0, None if axes is precision else 1)
+            axes.set_ylim(0, None if axes is precision else 1.05)
             if axes is not precision:
                 axes.yaxis.set_major_formatter(PercentFormatter(1))
         precision.legend()
