@@ -26,10 +26,12 @@ def with_shrunken_people(rows: Responses, pooled: FitResult) -> FitResult:
     """Return the pooled fit of these rows, with each person's posterior mode in ``participants``."""
     likelihood, _ = pooled_likelihood(Counts.of(rows), pooled.options)
     space, blocks = likelihood.space, personal_blocks(likelihood)
-    axes = np.eye(len(space.free))[:, varying(space)]
+    # A person's own w would fit a few prices almost exactly, and a noise of their own then shrink to nothing.
+    own = [index for index in varying(space) if space.free[index].role != "noise"] or varying(space)
+    axes = np.eye(len(space.free))[:, own]
     centre, root = space.point(pooled.parameters)[0], _FIRST_SPREAD * axes
     # Differences between people can drive a pooled fit to a far fence, where every slope is zero.
-    if at_bounds(centre, space.limits)[:, varying(space)].any():
+    if at_bounds(centre, space.limits)[:, own].any():
         centre = space.starts(1, 0)[0]
     for finished in range(1, _ROUNDS + 1):
         guides = [guide_at_modes(block, centre, root) for block in blocks]

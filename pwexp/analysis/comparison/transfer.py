@@ -1,6 +1,7 @@
 """The transfer test: does a w from personal lotteries predict choices between policies?"""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -61,7 +62,7 @@ class Transfer:
 
 
 def transfer_test(responses: Responses, scorer: Scorer, options: ModelOptions, seed: int) -> Transfer | None:
-    """Run the test, or return None unless there are both lotteries to fit and allocations to score."""
+    """Run the test, or return None unless there are lotteries to fit a w to, and allocations to score."""
     allocation = responses.of_kind(AllocationTrial)
     lotteries = responses.select(responses.fitted & ~allocation)
     allocations = responses.select(responses.fitted & allocation)
@@ -71,7 +72,9 @@ def transfer_test(responses: Responses, scorer: Scorer, options: ModelOptions, s
     if options.by_domain and len({_domains(rows) for rows in (lotteries, allocations or policies)}) > 1:
         # Gains alone give no w for harms, so both sides then get one w.
         options = replace(options, by_domain=False)
-    source = Fitted(fit_rows(lotteries, options, seed), lotteries)
+    source = Fitted(fit_rows(lotteries, _for_lotteries(options) if allocations else options, seed), lotteries)
+    if not source.fit.weighting_names:
+        return None
     if not len(allocations):
         return _ranks_only(source, policies)
 
@@ -124,6 +127,17 @@ def _ranks_only(source: Fitted, policies: Responses) -> Transfer:
 
 def _domains(rows: Responses) -> tuple[str, ...]:
     return Coverage.of(trials_of(rows)).domains
+
+
+def _for_lotteries(options: ModelOptions) -> ModelOptions:
+    """Beside allocations, ``sensitivity`` is theirs. Lotteries fitted alone use that name for their own."""
+
+    def renamed(given: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name.removesuffix("_lottery"): value for name, value in given.items() if name != "sensitivity"
+        }
+
+    return replace(options, fixed=renamed(options.fixed), bounds=renamed(options.bounds))
 
 
 def _without_sensitivity(options: ModelOptions) -> dict[str, float]:

@@ -1,9 +1,10 @@
 """Whether probability weighting predicts policy preferences: yes, no, or the data cannot tell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pwexp.analysis.comparison.contrasts import has_errors
 from pwexp.analysis.comparison.personal import Personal
@@ -11,6 +12,7 @@ from pwexp.analysis.comparison.rivals import Rival
 from pwexp.analysis.comparison.scores import Gain, Scorer
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.wording import model_words
+from pwexp.analysis.parameters import ParameterSpace
 from pwexp.analysis.result import FitResult
 from pwexp.errors import InputError
 
@@ -59,7 +61,13 @@ def judge(evidence: Evidence) -> Verdict:
         return _cannot_tell(
             f"With only {count} participant{'s' * (count != 1)} the models' scores have no reliable errors."
         )
-    return _after_a_loss(evidence) if evidence.best in _WITHOUT_WEIGHTING else _after_a_win(evidence)
+    verdict = _after_a_loss(evidence) if evidence.best in _WITHOUT_WEIGHTING else _after_a_win(evidence)
+    if verdict.key == "not_supported" and not _allows_inverse_s(fit := evidence.fits["weighting"]):
+        return _cannot_tell(
+            f"The w that was tried, of the {fit.family.name} family with any values held or bounded, cannot "
+            "take the theory's inverse S, so it cannot refute the theory. Compare with a free Prelec w."
+        )
+    return verdict
 
 
 def _on_lotteries(evidence: Evidence) -> Verdict:
@@ -95,7 +103,7 @@ def _after_a_win(evidence: Evidence) -> Verdict:
         )
     if not _is_identified(fit):
         return _cannot_tell(f"{lead}, but these answers do not identify w: see the warnings.")
-    inverse_s = _inverse_s_shares(fit, evidence.seed)
+    inverse_s = _inverse_s_shares(fit, fit.draw(_DRAWS, evidence.seed))
     if max(inverse_s.values()) < 0.025:
         shapes = {_SHAPES.get(fit.weighting(domain).shape, "uncertain") for domain in inverse_s}
         return _not_supported(
@@ -167,9 +175,16 @@ def _is_identified(fit: FitResult) -> bool:
     return has_errors(fit) and not on_ridge and bool((fit.bse[names] < 0.5 * fit.params[names]).all())
 
 
-def _inverse_s_shares(fit: FitResult, seed: int) -> dict[str, float]:
-    """Return, for each w that was fitted, the share of draws in which it is concave and then convex."""
-    draws = fit.draw(_DRAWS, seed).to_dict("records")
+def _allows_inverse_s(fit: FitResult) -> bool:
+    """Whether each w could have come out as an inverse S, within its family, fixed values and bounds."""
+    space = ParameterSpace.of(fit.options, fit.coverage)
+    space = replace(space, free=tuple(replace(p, plausible=p.bounds) for p in space.free))
+    return min(_inverse_s_shares(fit, pd.DataFrame(space.values(space.starts(_DRAWS, 0)))).values()) > 0
+
+
+def _inverse_s_shares(fit: FitResult, sample: pd.DataFrame) -> dict[str, float]:
+    """Return, for each w that was fitted, the share of rows in which it is concave and then convex."""
+    draws = sample.to_dict("records")
 
     def is_inverse_s(values: dict[str, float], domain: str) -> bool:
         try:

@@ -15,6 +15,8 @@ from pwexp.analysis.options import ModelOptions, Search
 from pwexp.errors import IdentificationWarning, InputError
 from pwexp.files import json_text
 from pwexp.responses import read_responses
+from pwexp.weighting.base import family_named
+from tests.analysis.planted import log_normal, lotteries
 
 
 def quick(table, own=False, **options):
@@ -61,6 +63,13 @@ def test_an_s_shaped_w_wins_but_does_not_support_the_theory(answers):
     result = quick(answers(alpha=1.4))
     assert (result.best_model, result.verdict) == ("weighting", "not_supported")
     assert "S-shaped" in result.verdict_sentence
+
+
+@pytest.mark.parametrize("options", [ModelOptions(family_named("power")), ModelOptions(fixed={"alpha": 1.3})])
+def test_a_w_that_cannot_be_an_inverse_s_does_not_refute_the_theory(answers, options):
+    result = quick(answers(30), options=options)
+    assert result.verdict == "cannot_tell"
+    assert "cannot take the theory's inverse S" in result.verdict_sentence
 
 
 def test_an_unidentified_w_cannot_support_the_theory(answers):
@@ -158,6 +167,22 @@ def test_the_transfer_test_tells_one_w_from_two(answers):
     assert apart.transfer.scores["difference"][0] < -100
     assert any("different w" in warning for warning in apart.warnings)
     assert quick(answers()).transfer is None
+
+
+def test_the_transfer_test_fits_lotteries_with_their_own_sensitivity_and_a_free_w(answers):
+    table = answers(20, study="lottery")
+    free, held = (
+        quick(table, options=ModelOptions(fixed=fixed)).transfer.estimates["lotteries"].tolist()
+        for fixed in ({}, {"sensitivity": 4})
+    )
+    assert held == pytest.approx(free)
+    assert quick(table, options=ModelOptions(fixed={"alpha": 0.6, "beta": 1})).transfer is None
+
+
+def test_own_w_does_not_overfit_a_few_certainty_equivalents():
+    people = log_normal(30, alpha=(0.7, 0.2), beta=(1, 0.1), curvature=(0.9, 0.1), noise=(0.1, 0.1))
+    own = quick(lotteries(people, trials=8, priced=True), own=True).own.iloc[0]
+    assert own["difference"] > -2 * own["difference_error"] > -20
 
 
 def test_lotteries_and_a_policy_block_alone_give_ranks_but_no_shares(answers):
