@@ -1,6 +1,7 @@
 """``fit.json``: a fit as a record that any later release can open."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from numbers import Real
@@ -145,12 +146,13 @@ def _result(record: Mapping[str, Any]) -> FitResult:
     from pwexp.analysis.fitting import LEVELS
 
     params = pd.Series(record["estimates"], dtype=float)
-    names, scales = list(params.index), dict(record.get("scales", {}))
+    names, scales = list(params.index), dict(record.get("scales", _usual_scales(params.index)))
     for name, value in params.items():
         require_one_of(f"The scale of {name}", scales.get(name, "log"), SCALES)
-        if not math.isfinite(value) or (name not in scales and value <= 0):
+        if not math.isfinite(value) or (scales.get(name, "log") == "log" and value <= 0):
             raise InputError(f"the estimate of {name} is {record['estimates'][name]!r}")
     errors = pd.Series(record["std_errors"], dtype=float).reindex(names)
+    errors = errors.where(errors > 0)  # an error of 0 would pass for certainty
     covariances = {
         kind: pd.DataFrame(matrix, dtype=float).loc[names, names].to_numpy()
         for kind, matrix in record.get("covariances", {}).items()
@@ -203,6 +205,12 @@ def _result(record: Mapping[str, Any]) -> FitResult:
         start_values=tuple(-math.inf if v is None else v for v in record.get("start_log_likelihoods", ())),
         provenance=Provenance(**record.get("provenance", {})),
     )
+
+
+def _usual_scales(names: pd.Index) -> dict[str, str]:
+    """Return the scales of a fit that was written by hand, and so lists none."""
+    patterns = {"linear": "eta", "nonnegative": "lapse|.*_sd", "correlation": "corr_.*"}
+    return {name: scale for name in names for scale, form in patterns.items() if re.fullmatch(form, name)}
 
 
 # A participant's row holds `alpha`, `alpha_se`, ...; the record nests them as `estimates`, `std_errors`, ...

@@ -20,8 +20,7 @@ SERIES: tuple[dict[str, Any], ...] = (
 
 _STYLE: dict[Any, Any] = {
     "font.size": 11,
-    "axes.titlesize": 11,
-    "axes.titleweight": "bold",
+    "axes.titlesize": 12,  # not bold, because each further font doubles the time that a PDF takes
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -72,3 +72,14 @@ def test_a_p_value_is_not_rounded_onto_the_threshold():
 def test_latex_keeps_text_as_text():
     lines = as_latex(pd.DataFrame({"who": [r"[a_b] & \x 5%"], "x": [-1.5]})).splitlines()
     assert lines[4] == r"{[}a\_b] \& \textbackslash{}x 5\% & $-$1.500 \\"
+
+
+def test_a_handwritten_fit_may_have_a_negative_eta_but_no_error_of_zero():
+    sizes = {"log_likelihood": -1, "n_participants": 50, "n_choices": 99, "converged": True, "warnings": []}
+    values = {
+        "estimates": {"alpha": 0.6, "beta": 1, "eta": -1},
+        "std_errors": {"alpha": 0, "beta": 0.1, "eta": 0.1},
+    }
+    result = load_fit({"format_version": 1} | sizes | values)
+    assert result.conf_int().loc["eta"].tolist() == pytest.approx([-1.2, -0.8], abs=0.002)
+    assert "no standard error for alpha" in result.warnings[0]
