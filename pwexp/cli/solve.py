@@ -15,7 +15,7 @@ def _people(text: str) -> int | float:
     try:
         number = float(text)
     except ValueError:
-        raise ValueError(f"{text!r} is not a number of people, such as 100 or 3e6.") from None
+        raise click.BadParameter(f"{text!r} is not a number of people, such as 100 or 3e6.") from None
     # A float holds neither 1e23 nor most whole numbers above 2^53.
     return int(Decimal(text)) if number.is_integer() and Decimal(text) == int(Decimal(text)) else number
 
