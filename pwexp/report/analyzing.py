@@ -96,7 +96,8 @@ def _population_and_totals(
     responses: Responses, menu: dict[str, Allocation] | None, n: int | None, r: Total | Sequence[Total] | None
 ) -> tuple[int, list[Total]]:
     """Default to what the study asked about, where a prediction needs the least extrapolation."""
-    asked = [responses.trials[code] for code in np.unique(responses.trial_codes)]
+    in_earnest = ~responses.table["block"].isin(["check", "practice"]).to_numpy()
+    asked = [responses.trials[code] for code in np.unique(responses.trial_codes[in_earnest])]
     trials = [trial for trial in asked if isinstance(trial, AllocationTrial)]
     if n is None:
         usual = Counter(trial.population for trial in trials).most_common(1)

@@ -31,15 +31,15 @@ def figure_files(analysis: Analysis) -> dict[str, bytes]:
     result, comparison = analysis.fit, analysis.comparison
     people = comparison.own_fit if comparison and result.participants is None else result
     domains = result.coverage.domains if result.options.by_domain else (None,)
-    solutions = {p.solution.domain: p.solution for p in reversed(analysis.predictions)}
     with house_style():
         figures = {}
         for domain in domains:
             suffix = f"_{domain}" if domain else ""
             figures[f"weighting{suffix}"] = weighting_figure(result, people, domain)
-            for solution in solutions.values():
+            for solution in (prediction.solution for prediction in analysis.predictions):
                 if domain in (None, solution.domain) and solution.r < solution.n:
-                    figures.setdefault(f"pool{suffix}", _pool_figure(result, solution, domain))
+                    figures[f"pool{suffix}"] = _pool_figure(result, solution, domain)
+                    break
         if comparison:
             figures |= share_figures(comparison) | {"rivals": _rivals_figure(comparison)}
         files: dict[str, bytes] = {}

@@ -44,9 +44,8 @@ def report_html(analysis: Analysis, figures: Mapping[str, bytes]) -> str:
     tables = summary.tables
     estimates = tables.pop("estimates")
     tables.pop("bootstrap", None)
-    if "participants" in tables:
-        shown = ["participant", *result.person_names, "class", "flags"]
-        tables["participants"] = tables["participants"].filter(shown)
+    if (people := tables.pop("participants", None)) is not None:
+        people = people.filter(["participant", *result.person_names, "class", "flags"])
     return environment.get_template("report.html").render(
         analysis=analysis,
         fit=result,
@@ -57,6 +56,7 @@ def report_html(analysis: Analysis, figures: Mapping[str, bytes]) -> str:
         meanings={name: text for name, text in _MEANINGS.items() if name in _stems(estimates["parameter"])},
         legend=summary.legend(),
         tables=tables,
+        people=people,
         policies=[_policy(prediction) for prediction in analysis.predictions],
         policy_notes=list(dict.fromkeys(note for p in analysis.predictions for note in p.notes)),
         compared=analysis.comparison and _compared(analysis.comparison),
@@ -98,7 +98,9 @@ def _compared(comparison: Comparison) -> dict[str, Any]:
     trials, transfer = comparison.trials, comparison.transfer
     shares = None
     if len(trials):
-        shares = trials[["trial", "domain", "policy"]].assign(
+        shares = trials[["trial"]].assign(
+            trial=trials["trial"].astype(str) + " " + trials["domain"].fillna(""),
+            policy=trials["policy"].str.replace("+", " + "),
             **{f"{name} (95%)": with_interval(trials, name, _percent) for name in ("observed", "predicted")},
             **{
                 "p (Holm)": [
@@ -106,7 +108,7 @@ def _compared(comparison: Comparison) -> dict[str, Any]:
                 ]
             },
         )
-        shares.loc[trials["trial"].duplicated(), ["trial", "domain", "p (Holm)"]] = ""
+        shares.loc[trials["trial"].duplicated(), ["trial", "p (Holm)"]] = ""
     guessing = pd.DataFrame([{"model": "guessing", **comparison.chance}])
     return {
         "shares": shares,

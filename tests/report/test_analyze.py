@@ -102,6 +102,12 @@ def test_a_w_averaged_over_groups_that_differ_is_called_an_average():
     assert "on which w depends (p < 0.0001)" in pwexp.analyze(table, group="arm", r=1).findings[1]
 
 
+def test_the_totals_predicted_for_ignore_checks():
+    table = answers([("2x1", "4x1/2")], people=12).query("domain == 'harm'").assign(block="main")
+    analysis = pwexp.analyze(pd.concat([table, table.assign(block="check", a="1x1", b="9x1")]))
+    assert {prediction.solution.r for prediction in analysis.predictions} == {2}
+
+
 def test_a_total_above_the_population_is_refused_before_any_work(run, root, tmp_path):
     result = run(
         "analyze", root / "sample_data" / "responses.csv", "--n", 5, "--r", 6, "--out", tmp_path / "out"
