@@ -7,7 +7,7 @@ times. The script prints how often each method got it right, and exits with 1 if
 import sys
 import warnings
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import click
 import numpy as np
@@ -31,28 +31,28 @@ TARGETS = {f"interval covers {name}": COVERAGE for name in MEDIANS} | {
 }
 
 
-def hierarchical(participants: int, rng: np.random.Generator) -> dict[str, float]:
+def hierarchical(simulator: Simulator, participants: int, rng: np.random.Generator) -> dict[str, float]:
     """Return whether each 95% interval covers its true value. A withheld interval counts as a miss."""
-    people = _simulator().draw_people(participants, MEDIANS | SPREADS, rng)
-    result = fit(_simulator().answer(people, rng), level="hierarchical", seed=int(rng.integers(2**31)))
+    people = simulator.draw_people(participants, MEDIANS | SPREADS, rng)
+    result = fit(simulator.answer(people, rng), level="hierarchical", seed=int(rng.integers(2**31)))
     return _covered(result.conf_int(), MEDIANS | SPREADS) | {"no warnings": not result.warnings}
 
 
-def classes(participants: int, rng: np.random.Generator) -> dict[str, float]:
+def classes(simulator: Simulator, participants: int, rng: np.random.Generator) -> dict[str, float]:
     """Return whether BIC found the two planted classes, and how well."""
     first = rng.random(participants) < CLASSES["share_class1"]
-    people = _simulator().draw_people(participants, MEDIANS, rng)
+    people = simulator.draw_people(participants, MEDIANS, rng)
     people["alpha"] = np.where(first, CLASSES["alpha_class1"], CLASSES["alpha_class2"])
-    result = fit(_simulator().answer(people, rng), level="classes")
+    result = fit(simulator.answer(people, rng), level="classes")
     two = "share_class2" in result.params and "share_class3" not in result.params
     placed = np.mean((result.participants["class"] == 1) == first)
     limits = result.conf_int().reindex(list(CLASSES))
     return {"BIC finds two classes": two, "people placed in their class": placed} | _covered(limits, CLASSES)
 
 
-def groups(participants: int, rng: np.random.Generator) -> dict[str, float]:
+def groups(simulator: Simulator, participants: int, rng: np.random.Generator) -> dict[str, float]:
     """Return whether the joint tests reject at 5%, in two conditions drawn from one varied population."""
-    answers = _simulator().answer(_simulator().draw_people(participants, MEDIANS | SPREADS, rng), rng)
+    answers = simulator.answer(simulator.draw_people(participants, MEDIANS | SPREADS, rng), rng)
     person = pd.factorize(answers.table["participant"])[0]
     table = answers.table.assign(condition=np.where(person < participants // 2, "first", "second"))
     joint = fit(replace(answers, table=table), group="condition").tables["tests"].iloc[0]
@@ -73,10 +73,12 @@ STUDIES = {study.__name__: study for study in (hierarchical, classes, groups)}
 @click.option("--jobs", type=int, help="Processes.  [default: every core]")
 def main(studies: tuple[str, ...], participants: int, replicates: int, seed: int, jobs: int | None) -> None:
     """Print the table."""
-    rows = []
+    simulator, rows = Simulator(design()), []
     for name in studies or STUDIES:
         seeds = [(seed, list(STUDIES).index(name), number) for number in range(replicates)]
-        outcomes = run_tasks(partial(_replicate, name, participants), seeds, jobs=jobs, progress=name)
+        outcomes = run_tasks(
+            partial(_replicate, name, simulator, participants), seeds, jobs=jobs, progress=name
+        )
         for what, rate in pd.DataFrame(outcomes).mean().items():
             row = {"study": name, "outcome": what, "rate": rate, "target": "", "met": ""}
             if what in TARGETS:
@@ -88,9 +90,9 @@ def main(studies: tuple[str, ...], participants: int, replicates: int, seed: int
     sys.exit(any(row["met"] == "NO" for row in rows))
 
 
-def _replicate(name: str, participants: int, seed: tuple[int, ...]) -> dict[str, float]:
+def _replicate(name: str, simulator: Simulator, participants: int, seed: tuple[int, ...]) -> dict[str, float]:
     with warnings.catch_warnings(action="ignore", category=PwexpWarning):
-        return STUDIES[name](participants, np.random.default_rng(seed))
+        return STUDIES[name](simulator, participants, np.random.default_rng(seed))
 
 
 def _covered(limits: pd.DataFrame, truth: dict[str, float]) -> dict[str, float]:
@@ -98,11 +100,6 @@ def _covered(limits: pd.DataFrame, truth: dict[str, float]) -> dict[str, float]:
         f"interval covers {name}": limits.at[name, 0] <= value <= limits.at[name, 1]
         for name, value in truth.items()
     }
-
-
-@cache
-def _simulator() -> Simulator:
-    return Simulator(design())
 
 
 if __name__ == "__main__":
