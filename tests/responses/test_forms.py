@@ -88,7 +88,9 @@ def sav(frame):
 def dta(frame):
     pytest.importorskip("pyreadstat")
     return lambda path: (
-        typed(frame).astype({"p_high": "float32"}).to_stata(path, write_index=False, version=118)
+        typed(frame)
+        .astype({name: "float32" for name in frame if name == "p_high"})
+        .to_stata(path, write_index=False, version=118)
     )
 
 
@@ -143,6 +145,18 @@ FORMS = {
 def test_each_form_gives_the_same_fit(sample, tmp_path, form):
     FORMS[form](sample)(path := tmp_path / "answers")
     assert_same_fit(path, sample)
+
+
+@pytest.mark.filterwarnings("ignore::pwexp.PwexpWarning")
+@pytest.mark.parametrize("name", ["responses.csv", "egalitarians.csv"])
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_of_the_shipped_samples_gives_the_same_fit(root, tmp_path, form, name):
+    clean = root / "sample_data" / name
+    FORMS[form](pd.read_csv(clean, dtype=str, keep_default_na=False).astype(object))(
+        path := tmp_path / "answers"
+    )
+    assert_same_fit(path, clean)
+    assert read_responses(path).simulated
 
 
 @pytest.mark.filterwarnings("ignore::pwexp.PwexpWarning")
