@@ -13,6 +13,7 @@ from pwexp.analysis.fitting import Data, fitted_rows
 from pwexp.analysis.maximise import maximise
 from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.parallel import run_tasks
+from pwexp.analysis.parameters import without_domain
 from pwexp.analysis.pooled import estimate, pooled_likelihood
 from pwexp.analysis.result import FitResult
 from pwexp.errors import emit, require_count
@@ -82,11 +83,7 @@ def _own(
 ) -> dict[str, Any]:
     """Leave out the settings of parameters that only other families have."""
     foreign = {name for other in chosen for name in other.bounds} - set(family.bounds)
-    return {
-        name: value
-        for name, value in (settings or {}).items()
-        if name.removesuffix("_harm").removesuffix("_benefit") not in foreign
-    }
+    return {name: value for name, value in (settings or {}).items() if without_domain(name) not in foreign}
 
 
 def _fit_and_score(counts: Counts, fold: Array, seed: int, options: ModelOptions) -> tuple[FitResult, Array]:

@@ -13,10 +13,11 @@ import pandas as pd
 
 from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.options import ModelOptions
+from pwexp.analysis.parameters import without_domain
 from pwexp.analysis.result import FitResult, Provenance
 from pwexp.analysis.scales import SCALES
 from pwexp.errors import ConvergenceWarning, InputError, PwexpWarning, require_count, require_one_of
-from pwexp.files import parse_json, read_text
+from pwexp.files import parse_json, read_text, require_format_version
 from pwexp.weighting.base import family_named
 
 FORMAT_VERSION = 1
@@ -42,13 +43,7 @@ def load_fit(source: "str | Path | Mapping[str, Any] | FitResult") -> FitResult:
         record = source if isinstance(source, Mapping) else parse_json(read_text(source), name=name)
     except InputError as error:
         raise InputError(f"{error} {remedy}") from None
-    version = record.get("format_version") if isinstance(record, Mapping) else None
-    if not isinstance(version, int) or version < 1:
-        raise InputError(f"{name} is not a fit: it has no whole-number format_version. {remedy}")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{name} has format_version {version}, but this pwexp reads up to {FORMAT_VERSION}. Upgrade pwexp."
-        )
+    require_format_version(record, name=name, supported=FORMAT_VERSION)
     if missing := [key for key in _KINDS if key not in record]:
         raise InputError(
             f"{name} lacks the key{'s' * (len(missing) > 1)} {', '.join(map(repr, missing))}. {remedy}"
@@ -129,7 +124,7 @@ def _require_sound(record: Mapping[str, Any]) -> None:
     if both := [name for name in fixed if name in estimates]:
         raise InputError(f"{both[0]} is both estimated and fixed")
     family = family_named(record.get("family", "prelec"))
-    stems = {name.removesuffix("_harm").removesuffix("_benefit") for name in (*estimates, *fixed)}
+    stems = {without_domain(name) for name in (*estimates, *fixed)}
     if not estimates or not stems >= set(family.bounds):
         raise InputError(
             f"the family {family.name} needs estimates of {' and '.join(family.bounds) or 'something'}, but "

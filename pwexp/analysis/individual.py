@@ -19,7 +19,7 @@ from pwexp.analysis.maximise import maximise
 from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.parallel import run_tasks
 from pwexp.analysis.parameters import ParameterSpace
-from pwexp.analysis.people import person_scales, person_table
+from pwexp.analysis.people import person_table
 from pwexp.analysis.result import FitResult
 from pwexp.choice.answers import AnswerModel
 from pwexp.choice.trials import Answer, Trial
@@ -90,7 +90,7 @@ def fit_individual(counts: Counts, options: ModelOptions, search: Search) -> Fit
         fixed=space.fixed,
         # The people are the observations here, so there is only one kind of error.
         covariances={"cluster": covariance, "classical": covariance},
-        scales=person_scales(space),
+        scales=space.scales,
         llf=sum(person.value for person in fitted),
         df_model=int(np.isfinite(points).sum()),
         nobs=counts.n_answers,

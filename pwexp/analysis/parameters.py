@@ -69,6 +69,11 @@ class ParameterSpace:
         """The lower and upper bounds on the working scale, as (2, K)."""
         return self.working(np.array([parameter.bounds for parameter in self.free]).T)
 
+    @property
+    def scales(self) -> dict[str, str]:
+        """The scale of each parameter whose interval is not taken in logs."""
+        return {p.name: "nonnegative" if p.bounds[0] >= 0 else "linear" for p in self.free if not p.logged}
+
     def with_role(self, *roles: str) -> list[int]:
         """Return the positions of the free parameters that have one of these roles."""
         return [index for index, parameter in enumerate(self.free) if parameter.role in roles]
@@ -116,6 +121,11 @@ class ParameterSpace:
     @cached_property
     def _units(self) -> Array:
         return np.array([parameter.unit for parameter in self.free])
+
+
+def without_domain(name: str) -> str:
+    """Return ``alpha`` for ``alpha_harm`` or ``alpha_benefit``, and any other name as it is."""
+    return name.removesuffix("_harm").removesuffix("_benefit")
 
 
 def _parameters(options: ModelOptions, coverage: Coverage) -> list[Parameter]:

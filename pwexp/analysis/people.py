@@ -56,11 +56,6 @@ def person_table(counts: Counts, space: ParameterSpace, points: Array, *uncertai
     return pd.DataFrame(columns, index=counts.participants.rename("participant"))
 
 
-def person_scales(space: ParameterSpace) -> dict[str, str]:
-    """Return the scale of each parameter whose interval is not taken in logs."""
-    return {p.name: "nonnegative" if p.bounds[0] >= 0 else "linear" for p in space.free if not p.logged}
-
-
 def varying(space: ParameterSpace) -> list[int]:
     """Return the positions of the parameters that differ between the people of a hierarchical fit."""
     return [index for index, parameter in enumerate(space.free) if parameter.role != "lapse"]

@@ -14,7 +14,7 @@ from pwexp._version import __version__
 from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.hypotheses import Test, wald_test
 from pwexp.analysis.options import ModelOptions
-from pwexp.analysis.parameters import ParameterSpace
+from pwexp.analysis.parameters import ParameterSpace, without_domain
 from pwexp.analysis.scales import SCALES
 from pwexp.errors import InputError, PwexpWarning, require_one_of
 from pwexp.weighting.base import Array, Weighting
@@ -194,7 +194,7 @@ class FitResult:
         write_file(path, json_text(self.to_dict()), overwrite=overwrite)
 
     def _weighting_names(self, names: Any) -> list[str]:
-        return [n for n in names if n.removesuffix("_harm").removesuffix("_benefit") in self.family.bounds]
+        return [n for n in names if without_domain(n) in self.family.bounds]
 
     def _transformed(self) -> tuple[Array, Array]:
         """Return the estimates and their covariance on the scales where they are close to normal."""

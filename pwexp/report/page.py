@@ -9,6 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from pwexp.analysis.comparison import Comparison
+from pwexp.analysis.parameters import without_domain
 from pwexp.analysis.prediction import Prediction
 from pwexp.analysis.tables import alignment, cells, with_interval
 from pwexp.designs.icons import icon_array
@@ -43,6 +44,7 @@ def report_html(analysis: Analysis, figures: Mapping[str, bytes]) -> str:
     result, summary = analysis.fit, analysis.fit.summary()
     tables = summary.tables
     estimates = tables.pop("estimates")
+    estimated = set(map(without_domain, estimates["parameter"]))
     tables.pop("bootstrap", None)
     if (people := tables.pop("participants", None)) is not None:
         people = people.filter(["participant", *result.person_names, "class", "flags"])
@@ -53,7 +55,7 @@ def report_html(analysis: Analysis, figures: Mapping[str, bytes]) -> str:
         methods=sentences.methods(analysis),
         sample=_sample(analysis),
         estimates=estimates.rename(columns={"lower": "95% from", "upper": "to"}),
-        meanings={name: text for name, text in _MEANINGS.items() if name in _stems(estimates["parameter"])},
+        meanings={name: text for name, text in _MEANINGS.items() if name in estimated},
         legend=summary.legend(),
         tables=tables,
         people=people,
@@ -66,10 +68,6 @@ def report_html(analysis: Analysis, figures: Mapping[str, bytes]) -> str:
             if name.endswith(".svg")
         },
     )
-
-
-def _stems(names: pd.Series) -> set[str]:
-    return {name.removesuffix("_harm").removesuffix("_benefit") for name in names}
 
 
 def _sample(analysis: Analysis) -> pd.DataFrame:

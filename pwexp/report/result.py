@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pwexp.analysis.cautioned import Cautioned
 from pwexp.analysis.comparison import Comparison
 from pwexp.analysis.prediction import Prediction
 from pwexp.analysis.result import FitResult
@@ -13,7 +14,7 @@ from pwexp.errors import PwexpWarning
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis:
+class Analysis(Cautioned):
     """A fit, its predicted policies, and their comparison with observed preferences.
 
     Attributes:
@@ -30,14 +31,6 @@ class Analysis:
     cautions: tuple[PwexpWarning, ...]
     notes: tuple[str, ...]
     inputs: tuple[Path, ...]
-
-    def __repr__(self) -> str:
-        return "\n\n".join([self.as_text(), *(wrapped(f"Warning: {warning}") for warning in self.warnings)])
-
-    @property
-    def warnings(self) -> list[str]:
-        """Every reason to doubt any part of the result. Empty when all is well."""
-        return [str(caution) for caution in self.cautions]
 
     @property
     def findings(self) -> list[str]:

@@ -19,7 +19,7 @@ from pwexp.analysis.maximise import Maximum
 from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.parallel import progress_bar
 from pwexp.analysis.parameters import ParameterSpace
-from pwexp.analysis.people import class_name, count_classes, person_scales, person_table
+from pwexp.analysis.people import class_name, count_classes, person_table
 from pwexp.analysis.pooled import choose_errors
 from pwexp.analysis.result import FitResult
 from pwexp.errors import ConvergenceWarning, IdentificationWarning, InputError, PwexpWarning
@@ -74,11 +74,11 @@ def _estimates(solution: Solution, options: ModelOptions, coverage: Coverage) ->
     space, counts = solution.mixture.likelihood.space, solution.mixture.likelihood.counts
     thetas, shares = solution.mixture.split(solution.point)
     params = dict(zip(space.names, space.natural(shares @ thetas), strict=True))
-    scales = person_scales(space)
+    scales = space.scales
     for index, (values, share) in enumerate(zip(space.natural(thetas), shares, strict=True)):
         params |= {class_name(name, index): value for name, value in zip(space.names, values, strict=True)}
         params[class_name("share", index)] = share
-        scales |= {class_name(name, index): scale for name, scale in person_scales(space).items()}
+        scales |= {class_name(name, index): scale for name, scale in space.scales.items()}
         scales[class_name("share", index)] = "share" if len(shares) > 1 else "linear"
     return FitResult(
         level="classes",

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pwexp.analysis.cautioned import Cautioned
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.transfer import Transfer
 from pwexp.analysis.result import FitResult
@@ -18,7 +19,7 @@ _SCORES = ["log_score", "brier_score", "hit_rate", "rank_agreement"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison:
+class Comparison(Cautioned):
     """How well each model predicts answers that it was not fitted to. Made by :func:`compare`.
 
     Attributes:
@@ -63,14 +64,6 @@ class Comparison:
     seed: int
     cautions: tuple[PwexpWarning, ...]
     notes: tuple[str, ...]
-
-    def __repr__(self) -> str:
-        return "\n\n".join([self.as_text(), *(wrapped(f"Warning: {warning}") for warning in self.warnings)])
-
-    @property
-    def warnings(self) -> list[str]:
-        """Every reason to doubt the result. Empty when all is well."""
-        return [str(caution) for caution in self.cautions]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``pwexp compare --json`` prints."""

@@ -11,7 +11,7 @@ from pwexp.analysis.comparison.splits import Split, trials_of
 from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.parameters import ParameterSpace
+from pwexp.analysis.parameters import ParameterSpace, without_domain
 from pwexp.analysis.result import FitResult
 from pwexp.responses.table import Responses
 from pwexp.weighting import Linear
@@ -61,7 +61,7 @@ def fit_rows(rows: Responses, options: ModelOptions, seed: int, level: str = "po
     """Fit some rows, leaving aside any fixed value or bound of a parameter that they do not involve."""
     if options.fixed or options.bounds:
         names = ParameterSpace.of(replace(options, fixed={}, bounds={}), Coverage.of(trials_of(rows))).names
-        known = {*names, *(name.removesuffix("_harm").removesuffix("_benefit") for name in names)}
+        known = {*names, *(without_domain(name) for name in names)}
         options = replace(
             options,
             fixed={name: value for name, value in options.fixed.items() if name in known},

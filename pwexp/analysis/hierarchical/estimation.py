@@ -26,7 +26,7 @@ from pwexp.analysis.maximise import Maximum, maximise
 from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.parallel import progress_bar
 from pwexp.analysis.parameters import ParameterSpace
-from pwexp.analysis.people import person_scales, person_table, varying
+from pwexp.analysis.people import person_table, varying
 from pwexp.analysis.pooled import choose_errors
 from pwexp.analysis.result import FitResult
 from pwexp.errors import ConvergenceWarning, IdentificationWarning, InputError, PwexpWarning
@@ -93,7 +93,7 @@ def _estimates(peak: Peak, counts: Counts, options: ModelOptions, coverage: Cove
         params=pd.Series(values, index=population.names),
         fixed=space.fixed,
         covariances={"cluster": np.full((size, size), np.nan)},
-        scales=person_scales(space) | scales,
+        scales=space.scales | scales,
         llf=float(peak.values.sum()),
         df_model=size,
         nobs=counts.n_answers,

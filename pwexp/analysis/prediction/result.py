@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pwexp.allocation import Solution
+from pwexp.analysis.cautioned import Cautioned
 from pwexp.analysis.tables import as_text, with_interval, wrapped
 from pwexp.errors import PwexpWarning
 
@@ -13,7 +14,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Prediction:
+class Prediction(Cautioned):
     """The policy that a fitted w prefers, and how sure that is. Made by :func:`predict`.
 
     Intervals are at 95%. A number that the fit cannot supply is NaN, and the sentences say why.
@@ -44,14 +45,6 @@ class Prediction:
     simulated: bool
     cautions: tuple[PwexpWarning, ...]
     notes: tuple[str, ...]
-
-    def __repr__(self) -> str:
-        return "\n\n".join([self.as_text(), *(wrapped(f"Warning: {warning}") for warning in self.warnings)])
-
-    @property
-    def warnings(self) -> list[str]:
-        """Every reason to doubt the result, the fit's own included. Empty when all is well."""
-        return [str(caution) for caution in self.cautions]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``pwexp predict --json`` prints: the keys of ``pwexp solve --json``, and more."""
