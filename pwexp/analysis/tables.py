@@ -49,6 +49,11 @@ def pvalue_words(pvalue: float) -> str:
     )
 
 
+def pvalue_cell(pvalue: float) -> str:
+    """Return "0.031" or "< 0.0001" for a column of p-values, or a dash where there is no test."""
+    return "-" if math.isnan(pvalue) else pvalue_words(pvalue).removeprefix("p ").removeprefix("= ")
+
+
 def wrapped(text: str, bullet: str = "") -> str:
     """Fold a paragraph for a terminal."""
     indent = " " * len(bullet)

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from pwexp.analysis.comparison import Comparison
 from pwexp.analysis.parameters import without_domain
 from pwexp.analysis.prediction import Prediction
-from pwexp.analysis.tables import alignment, cells, with_interval
+from pwexp.analysis.tables import alignment, cells, pvalue_cell, with_interval
 from pwexp.designs.icons import icon_array
 from pwexp.report import sentences
 from pwexp.report.result import Analysis
@@ -100,11 +100,7 @@ def _compared(comparison: Comparison) -> dict[str, Any]:
             trial=trials["trial"].astype(str) + " " + trials["domain"].fillna(""),
             policy=trials["policy"].str.replace("+", " + "),
             **{f"{name} (95%)": with_interval(trials, name, _percent) for name in ("observed", "predicted")},
-            **{
-                "p (Holm)": [
-                    "-" if pd.isna(p) else "< 0.0001" if p < 1e-4 else f"{p:.2g}" for p in trials["p_holm"]
-                ]
-            },
+            **{"p (Holm)": trials["p_holm"].map(pvalue_cell)},
         )
         shares.loc[trials["trial"].duplicated(), ["trial", "p (Holm)"]] = ""
     guessing = pd.DataFrame([{"model": "guessing", **comparison.chance}])

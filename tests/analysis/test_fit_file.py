@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from pwexp.analysis import fit, load_fit
-from pwexp.analysis.tables import as_latex, pvalue_words
+from pwexp.analysis.tables import as_latex, pvalue_cell, pvalue_words
 from pwexp.errors import InputError
 from tests.plain_answers import PAPER, answers
 
@@ -83,3 +83,8 @@ def test_a_handwritten_fit_may_have_a_negative_eta_but_no_error_of_zero():
     result = load_fit({"format_version": 1} | sizes | values)
     assert result.conf_int().loc["eta"].tolist() == pytest.approx([-1.2, -0.8], abs=0.002)
     assert "no standard error for alpha" in result.warnings[0]
+
+
+def test_a_table_never_rounds_a_p_value_onto_the_threshold():
+    cells = [pvalue_cell(p) for p in (0.0496, 0.0504, 0.23, 1.0, 1e-6, float("nan"))]
+    assert cells == ["0.0496", "0.0504", "0.23", "1", "< 0.0001", "-"]

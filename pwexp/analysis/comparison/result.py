@@ -10,7 +10,7 @@ from pwexp.analysis.cautioned import Cautioned
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.transfer import Transfer
 from pwexp.analysis.result import FitResult
-from pwexp.analysis.tables import as_text, with_interval, wrapped
+from pwexp.analysis.tables import as_text, pvalue_cell, with_interval, wrapped
 from pwexp.errors import PwexpWarning
 
 FORMAT_VERSION = 1
@@ -116,7 +116,7 @@ class Comparison(Cautioned):
         table = trials[["trial", "domain", "policy"]].assign(
             observed=with_interval(trials, "observed", "{:.2f}".format),
             weighting_predicts=with_interval(trials, "predicted", "{:.2f}".format),
-            p_Holm=["< 0.0001" if p < 1e-4 else f"{p:.2g}" for p in trials["p_holm"]],
+            p_Holm=trials["p_holm"].map(pvalue_cell),
         )
         table.loc[trials["trial"].duplicated(), ["trial", "domain", "p_Holm"]] = ""
         return as_text(table)
