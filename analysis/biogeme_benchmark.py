@@ -63,7 +63,7 @@ def time_pwexp(path: str, level: str) -> None:
     """Fit in this process, and print the result as JSON."""
     from pwexp.analysis import fit
 
-    import_module(f"pwexp.analysis.{level}")
+    import_module(f"pwexp.analysis.estimation.{level}")
     table = pd.read_csv(path)
     started = time.perf_counter()
     result = fit(table, level=level)

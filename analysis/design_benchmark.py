@@ -15,8 +15,8 @@ import pandas as pd
 
 from pwexp.analysis import fit
 from pwexp.designs import Study, design, simulate
-from pwexp.designs.candidates import option_sets
-from pwexp.designs.options import option_pool
+from pwexp.designs.search.candidates import option_sets
+from pwexp.designs.search.options import option_pool
 from pwexp.errors import IdentificationWarning
 
 ALPHAS = (0.5, 0.65, 0.85, 1.0, 1.2)

@@ -16,8 +16,8 @@ import numpy as np
 from pwexp.allocation.forms import certain_count
 from pwexp.allocation.priorities import priority_array
 from pwexp.allocation.scores import size_and_total
-from pwexp.allocation.search import TIE
-from pwexp.allocation.solver import solve
+from pwexp.allocation.solver.search import TIE
+from pwexp.allocation.solver.solving import solve
 from pwexp.allocation.tiers import DOMAINS, Domain
 from pwexp.allocation.totals import Policy, both_totals, require_weighting, terms
 from pwexp.errors import InputError, require_one_of

@@ -3,8 +3,8 @@
 import math
 from fractions import Fraction
 
-from pwexp.allocation.curve import Curve
-from pwexp.allocation.solver import MOST_PEOPLE, require_people, solve
+from pwexp.allocation.solver.curve import Curve
+from pwexp.allocation.solver.solving import MOST_PEOPLE, require_people, solve
 from pwexp.allocation.totals import require_weighting
 from pwexp.errors import InputError
 from pwexp.weighting.base import Weighting

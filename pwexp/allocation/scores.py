@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from pwexp.allocation.solution import Solution
-from pwexp.allocation.solver import require_people, solve
+from pwexp.allocation.solver.solving import require_people, solve
 from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.allocation.totals import Policy, both_totals, require_weighting, terms
 from pwexp.errors import InputError

@@ -7,4 +7,4 @@ from .power_analysis import PowerResult as PowerResult
 from .power_analysis import power as power
 from .prediction import Prediction as Prediction
 from .prediction import predict as predict
-from .result import FitResult as FitResult
+from .results.fit import FitResult as FitResult

@@ -4,7 +4,7 @@ from pwexp.analysis.tables import wrapped
 from pwexp.errors import PwexpWarning
 
 
-class Cautioned:
+class ResultWithWarnings:
     """A result that prints as its text, followed by its warnings."""
 
     cautions: tuple[PwexpWarning, ...]

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from pwexp.analysis.counts import Counts
-from pwexp.analysis.coverage import Coverage
-from pwexp.analysis.diagnostics import listed
-from pwexp.analysis.likelihood import Likelihood
-from pwexp.analysis.maximise import maximise
+from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.inference.diagnostics import listed
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.options import ModelOptions
-from pwexp.analysis.parameters import ParameterSpace
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.answers import AnswerModel
+from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial, Trial
 from pwexp.errors import PwexpWarning
 from pwexp.responses.table import Responses
@@ -68,7 +68,7 @@ def _tallies(responses: Responses) -> dict[str, _Tally]:
 
 def _is_reversed(tally: _Tally) -> bool:
     trials, orders, times = zip(*tally, strict=True)
-    coverage, size = Coverage.of(trials), len(trials)
+    coverage, size = TrialSummary.of(trials), len(trials)
     allocations = "allocation" in coverage.kinds
     if allocations and not coverage.calibrated:
         return False  # With equal totals, a reversal is just another shape of w.

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwexp.analysis.counts import Counts
+from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.estimation.pooled import estimate, pooled_likelihood
 from pwexp.analysis.fitting import Data, fitted_rows
-from pwexp.analysis.maximise import maximise
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.space import without_domain
 from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.parallel import run_tasks
-from pwexp.analysis.parameters import without_domain
-from pwexp.analysis.pooled import estimate, pooled_likelihood
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.errors import emit, require_count
 from pwexp.responses import read_responses
 from pwexp.weighting.base import FAMILIES, Array, Weighting, family_named

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwexp.analysis.coverage import Coverage
+from pwexp.analysis.inference.scales import SCALES
+from pwexp.analysis.likelihood.space import without_domain
 from pwexp.analysis.options import ModelOptions
-from pwexp.analysis.parameters import without_domain
-from pwexp.analysis.result import FitResult, Provenance
-from pwexp.analysis.scales import SCALES
+from pwexp.analysis.results.fit import FitResult, Provenance
+from pwexp.choice.summary import TrialSummary
 from pwexp.errors import ConvergenceWarning, InputError, PwexpWarning, require_count, require_one_of
 from pwexp.files import parse_json, read_text, require_format_version
 from pwexp.weighting.base import family_named
@@ -180,7 +180,7 @@ def _result(record: Mapping[str, Any]) -> FitResult:
     return FitResult(
         level=level,
         options=ModelOptions(family_named(record.get("family", "prelec")), **options),
-        coverage=Coverage(**coverage),
+        coverage=TrialSummary(**coverage),
         params=params,
         fixed={name: float(value) for name, value in record.get("fixed", {}).items()},
         covariances=covariances,

@@ -9,11 +9,11 @@ from typing import TypeAlias
 import pandas as pd
 
 from pwexp.analysis.coding import coding_cautions
-from pwexp.analysis.counts import Counts
-from pwexp.analysis.covariance import COV_TYPES
+from pwexp.analysis.estimation.pooled import Estimator, with_classical_errors
+from pwexp.analysis.inference.covariance import COV_TYPES
+from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.pooled import Estimator, with_classical_errors
-from pwexp.analysis.result import FitResult, Provenance
+from pwexp.analysis.results.fit import FitResult, Provenance
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 from pwexp.responses import read_responses
 from pwexp.responses.table import UNFITTED_BLOCKS, Responses
@@ -108,11 +108,11 @@ def fit(
     result = fit_responses(responses, options, search, level=level, cov_type=cov_type)
     result = replace(result, cautions=(*coding_cautions(responses, result), *result.cautions))
     if intervals == "profile":
-        from pwexp.analysis.profile import with_profile_intervals
+        from pwexp.analysis.inference.profile import with_profile_intervals
 
         result = with_profile_intervals(result, fitted_rows(responses), search)
     elif intervals == "bootstrap":
-        from pwexp.analysis.bootstrap import with_bootstrap_intervals
+        from pwexp.analysis.inference.bootstrap import with_bootstrap_intervals
 
         result = with_bootstrap_intervals(
             result, fitted_rows(responses), search, replicates, estimator(level)
@@ -132,7 +132,7 @@ def fit_responses(
     """Fit the rows that are not held out, with settings already checked, and raise no warnings."""
     rows = fitted_rows(responses)
     if options.group or options.formula:
-        from pwexp.analysis.covariates import fit_covariates
+        from pwexp.analysis.estimation.covariates import fit_covariates
 
         result = fit_covariates(rows, options, search, cov_type)
     else:
@@ -145,7 +145,7 @@ def fit_responses(
 
 def estimator(level: str) -> Estimator:
     """Return the function that fits counted answers at this level."""
-    return getattr(import_module(f"pwexp.analysis.{level}"), f"fit_{level}")
+    return getattr(import_module(f"pwexp.analysis.estimation.{level}"), f"fit_{level}")
 
 
 def fitted_rows(responses: Responses) -> Responses:

@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from pwexp.analysis.counts import Counts
-from pwexp.analysis.parameters import Parameter, ParameterSpace
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.space import Parameter, ParameterSpace
+from pwexp.analysis.results.fit import FitResult
 from pwexp.weighting.base import Array
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.analysis.fitting import fit_responses
-from pwexp.analysis.hypotheses import wald_power
+from pwexp.analysis.inference.hypotheses import wald_power
 from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.parallel import run_tasks
 from pwexp.analysis.tables import as_text, wrapped

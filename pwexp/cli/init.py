@@ -16,8 +16,8 @@ def command(scenario: str | None, out: str | None, force: bool) -> None:
     Example:
       pwexp init bob-chloe-david --out my-study.toml
     """
-    from pwexp.designs.scenarios import SCENARIOS
     from pwexp.errors import InputError
+    from pwexp.stimuli.wording.scenarios import SCENARIOS
 
     if scenario is None:
         if out:

@@ -1,6 +1,6 @@
-from .designing import design as design
-from .icons import icon_array as icon_array
 from .loading import load_study as load_study
+from .pictures import icon_array as icon_array
+from .search.designing import design as design
 from .simulation import simulate as simulate
 from .starter import definition_template as definition_template
 from .study import Study as Study

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pwexp.allocation.tiers import Domain
-from pwexp.designs.wording import Wording
 from pwexp.errors import InputError, require_one_of
+from pwexp.stimuli.wording.resolving import Wording
 from pwexp.weighting.base import FAMILIES, Weighting
 
 FORMAT_VERSION = 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pwexp.choice.trials import AllocationTrial, LotteryTrial
 from pwexp.designs.definition import LETTERS, AnswerFormat, Definition
-from pwexp.designs.options import dominates
+from pwexp.designs.search.options import dominates
 from pwexp.errors import InputError
 from pwexp.responses.table import UNFITTED_BLOCKS
 

@@ -7,14 +7,14 @@ from pwexp.allocation.tiers import Allocation
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs.definition import LETTERS
 from pwexp.designs.fingerprint import fingerprint
-from pwexp.designs.icons import icon_array, icon_table
-from pwexp.designs.phrases import Phrasebook, lottery_text
-from pwexp.designs.phrases_numbers import number_text
-from pwexp.designs.survey import Option, Question, Section, Survey
-from pwexp.designs.wording_direction import in_a_row, isolated
-from pwexp.designs.wording_grammar import fill
-from pwexp.designs.wording_keys import Wording
 from pwexp.errors import InputError
+from pwexp.stimuli.pictures import icon_array, icon_table
+from pwexp.stimuli.survey import Option, Question, Section, Survey
+from pwexp.stimuli.wording.direction import in_a_row, isolated
+from pwexp.stimuli.wording.grammar import fill
+from pwexp.stimuli.wording.keys import Wording
+from pwexp.stimuli.wording.numbers import number_text
+from pwexp.stimuli.wording.phrases import Phrasebook, lottery_text
 
 if TYPE_CHECKING:
     from pwexp.designs.study import Item, Study

@@ -2,14 +2,14 @@
 
 import re
 import warnings
+from importlib.resources import files
 from typing import TYPE_CHECKING
 
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs.present import present
-from pwexp.designs.scenarios import packaged_text
-from pwexp.designs.survey import paragraphs
-from pwexp.designs.wording import entries, language_defaults, resolve_wording
 from pwexp.errors import PwexpWarning
+from pwexp.stimuli.survey import paragraphs
+from pwexp.stimuli.wording.resolving import entries, language_defaults, resolve_wording
 
 if TYPE_CHECKING:
     from pwexp.designs.study import Item, Study
@@ -24,9 +24,9 @@ def preview_files(study: "Study") -> dict[str, str]:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
     environment.filters["paragraphs"] = paragraphs
-    page = environment.from_string(packaged_text("preview.html")).render(
-        survey=present(study), analysed={item.name: _analysed(item) for item in study.items}
-    )
+    page = environment.from_string(
+        (files("pwexp.designs") / "templates" / "preview.html").read_text(encoding="utf-8")
+    ).render(survey=present(study), analysed={item.name: _analysed(item) for item in study.items})
     return {"preview.html": page}
 
 

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias, get_args
 from pydantic import ValidationError
 
 from pwexp.designs.definition import FORMAT_VERSION, Definition, unknown_key
-from pwexp.designs.scenarios import DEFAULT_SCENARIO, SCENARIOS
-from pwexp.designs.wording import resolve_wording
 from pwexp.errors import InputError, require_one_of
 from pwexp.files import parse_toml, require_format_version
+from pwexp.stimuli.wording.resolving import resolve_wording
+from pwexp.stimuli.wording.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
 DefinitionSource: TypeAlias = Definition | Mapping[str, Any] | str | os.PathLike[str] | None
 

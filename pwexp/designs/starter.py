@@ -3,8 +3,8 @@
 import json
 
 from pwexp.designs.resolving import resolve_definition
-from pwexp.designs.scenarios import DEFAULT_SCENARIO, SCENARIOS
-from pwexp.designs.wording import wording_toml
+from pwexp.stimuli.wording.resolving import wording_toml
+from pwexp.stimuli.wording.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
 _TEMPLATE = """\
 # {summary}

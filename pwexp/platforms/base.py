@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
 
-from pwexp.designs.survey import Survey
+from pwexp.stimuli.survey import Survey
 
 if TYPE_CHECKING:
     from pwexp.files import Blob

@@ -10,7 +10,6 @@ from statistics import median
 
 import pandas as pd
 
-from pwexp.designs.survey import Survey
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 from pwexp.platforms import prolific
 from pwexp.platforms.visits import (
@@ -21,6 +20,7 @@ from pwexp.platforms.visits import (
     refuse_foreign,
     require_readable,
 )
+from pwexp.stimuli.survey import Survey
 
 _DUPLICATES = {
     "first": "Repeat visits by the same participant (the first was kept)",

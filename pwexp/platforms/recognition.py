@@ -8,13 +8,13 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from pwexp.designs.survey import Survey
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files import Blob, gather
 from pwexp.files.sources import PathLike
 from pwexp.platforms import prolific, qualtrics
 from pwexp.platforms.base import Run
 from pwexp.platforms.registry import PLATFORMS
+from pwexp.stimuli.survey import Survey
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 

@@ -7,7 +7,6 @@ from difflib import get_close_matches
 import pandas as pd
 
 from pwexp.designs.study import Study
-from pwexp.designs.survey import Survey
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.grids import header_key
 from pwexp.files.sources import PathLike
@@ -15,6 +14,7 @@ from pwexp.platforms import prolific
 from pwexp.platforms.base import Reply
 from pwexp.platforms.exclusions import correct_answers, failed_checks
 from pwexp.platforms.visits import Visit, questions_by_version
+from pwexp.stimuli.survey import Survey
 
 _COVARIATES = {
     "platform": object,

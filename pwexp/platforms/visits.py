@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from pwexp.designs.survey import Question, Survey
 from pwexp.errors import InputError
 from pwexp.platforms import prolific
 from pwexp.platforms.base import Run
+from pwexp.stimuli.survey import Question, Survey
 
 _MOST_PROBLEMS = 10
 

@@ -14,7 +14,7 @@ from pwexp.allocation.tiers import DOMAINS, Allocation
 from pwexp.analysis.comparison import Comparison, NothingToCompareError, compare_responses
 from pwexp.analysis.fitting import Data, fit
 from pwexp.analysis.prediction import Prediction, predict_from
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError, emit, require_count
 from pwexp.report.exclusions import exclusions_beside, read_exclusions

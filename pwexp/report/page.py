@@ -9,12 +9,12 @@ import pandas as pd
 from markupsafe import Markup
 
 from pwexp.analysis.comparison import Comparison
-from pwexp.analysis.parameters import without_domain
+from pwexp.analysis.likelihood.space import without_domain
 from pwexp.analysis.prediction import Prediction
 from pwexp.analysis.tables import alignment, cells, pvalue_cell, with_interval
-from pwexp.designs.icons import icon_array
 from pwexp.report import sentences
 from pwexp.report.result import Analysis
+from pwexp.stimuli.pictures import icon_array
 
 _MOST_ROWS = 120
 _MEANINGS = {

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from pwexp.analysis.cautioned import Cautioned
+from pwexp.analysis.cautioned import ResultWithWarnings
 from pwexp.analysis.comparison import Comparison
 from pwexp.analysis.prediction import Prediction
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import wrapped
 from pwexp.errors import PwexpWarning
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis(Cautioned):
+class Analysis(ResultWithWarnings):
     """A fit, its predicted policies, and their comparison with observed preferences.
 
     Attributes:

@@ -4,9 +4,9 @@ import math
 import platform
 from importlib.metadata import version
 
-from pwexp.analysis.diagnostics import listed
+from pwexp.analysis.inference.diagnostics import listed
 from pwexp.analysis.people import count_classes
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import number, pvalue_words
 from pwexp.errors import InputError
 from pwexp.report.result import Analysis

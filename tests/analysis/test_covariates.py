@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from pwexp.analysis import fit
-from pwexp.analysis.hypotheses import likelihood_ratio_test, wald_test
+from pwexp.analysis.inference.hypotheses import likelihood_ratio_test, wald_test
 from pwexp.errors import InputError, PwexpWarning
 from tests.plain_answers import answers, log_likelihood
 

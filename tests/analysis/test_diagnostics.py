@@ -3,7 +3,8 @@ import json
 import pandas as pd
 import pytest
 
-from pwexp.analysis import fit, maximise
+from pwexp.analysis import fit
+from pwexp.analysis.estimation import optimiser
 from pwexp.errors import InputError
 from tests.plain_answers import EQUAL, PAPER, UNEQUAL, answers
 
@@ -68,8 +69,8 @@ def test_a_default_bound_voids_every_error():
 
 
 def test_a_search_cut_short_says_so(monkeypatch):
-    climb = maximise.climb
-    monkeypatch.setattr(maximise, "climb", lambda *a, **k: climb(*a, **k | {"iterations": 0}))
+    climb = optimiser.climb
+    monkeypatch.setattr(optimiser, "climb", lambda *a, **k: climb(*a, **k | {"iterations": 0}))
     result = fit(answers(), starts=1, intervals="profile")
     assert not result.converged
     assert "convergence" in flags(result)

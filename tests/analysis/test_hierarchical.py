@@ -8,16 +8,16 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from pwexp.analysis import fit
-from pwexp.analysis.counts import Counts
-from pwexp.analysis.coverage import Coverage
-from pwexp.analysis.hierarchical import fit_hierarchical
-from pwexp.analysis.hierarchical.ascent import _marginal
-from pwexp.analysis.hierarchical.blocks import personal_blocks, shared_blocks
-from pwexp.analysis.hierarchical.curvature import _from_moments
-from pwexp.analysis.hierarchical.population import Population
-from pwexp.analysis.likelihood import Likelihood
+from pwexp.analysis.estimation.hierarchical import fit_hierarchical
+from pwexp.analysis.estimation.hierarchical.hessian import _from_moments
+from pwexp.analysis.estimation.hierarchical.maximisation import _marginal
+from pwexp.analysis.estimation.hierarchical.panels import personal_blocks, shared_blocks
+from pwexp.analysis.estimation.hierarchical.population import Population
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.parameters import ParameterSpace
+from pwexp.choice.summary import TrialSummary
 from pwexp.errors import InputError
 from pwexp.responses import read_responses
 from tests.analysis.planted import allocations, log_normal, lotteries
@@ -34,7 +34,7 @@ def hierarchical(data, **options):
 
 def marginal_of(table, blocks, draws, **options):
     counts, options = Counts.of(read_responses(table)), ModelOptions(**options)
-    space = ParameterSpace.of(options, Coverage.of(counts.trials))
+    space = ParameterSpace.of(options, TrialSummary.of(counts.trials))
     population, point = Population.around(space, space.point(TRUTH | {"lapse": 0.05, "eta": 0.3})[0])
     point += np.random.default_rng(0).normal(0, 0.05, len(point))
     likelihood = Likelihood(counts, options.family, space)

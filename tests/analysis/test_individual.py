@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import minimize
 
 from pwexp.analysis import fit
-from pwexp.analysis.individual import _medians
-from pwexp.analysis.parameters import Parameter, ParameterSpace
+from pwexp.analysis.estimation.individual import _medians
+from pwexp.analysis.likelihood.space import Parameter, ParameterSpace
 from tests.analysis.planted import allocations, log_normal
 from tests.plain_answers import EQUAL, TRUTH, log_likelihood
 

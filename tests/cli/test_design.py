@@ -4,7 +4,7 @@ import json
 import pandas as pd
 import pytest
 
-from pwexp.designs.scenarios import SCENARIOS
+from pwexp.stimuli.wording.scenarios import SCENARIOS
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from pwexp.designs import definition_template
 from pwexp.designs.definition import Definition, Options, Prior
 from pwexp.designs.resolving import resolve_definition
-from pwexp.designs.scenarios import SCENARIOS
 from pwexp.errors import InputError
+from pwexp.stimuli.wording.scenarios import SCENARIOS
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

@@ -13,10 +13,11 @@ from hypothesis import strategies as st
 from pwexp.allocation import Allocation, perceived_total, solve
 from pwexp.analysis import fit
 from pwexp.choice.trials import AllocationTrial
-from pwexp.designs import design, efficient, simulate
-from pwexp.designs.candidates import option_sets
-from pwexp.designs.options import dominates, option_pool
+from pwexp.designs import design, simulate
 from pwexp.designs.resolving import resolve_definition
+from pwexp.designs.search import efficient
+from pwexp.designs.search.candidates import option_sets
+from pwexp.designs.search.options import dominates, option_pool
 from pwexp.errors import IdentificationWarning, InputError
 from pwexp.weighting import Prelec
 from tests import plain_model

@@ -9,8 +9,8 @@ from matplotlib.image import imread
 from scipy import ndimage
 
 from pwexp.allocation.tiers import Allocation
-from pwexp.designs.icons import icon_array, icon_table
 from pwexp.errors import InputError
+from pwexp.stimuli.pictures import icon_array, icon_table
 from tests.browsing import chromium
 
 

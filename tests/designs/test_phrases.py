@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.trials import Lottery
-from pwexp.designs.phrases import Phrasebook, lottery_text
-from pwexp.designs.phrases_numbers import chance_text
-from pwexp.designs.wording import resolve_wording
 from pwexp.errors import InputError
+from pwexp.stimuli.wording.numbers import chance_text
+from pwexp.stimuli.wording.phrases import Phrasebook, lottery_text
+from pwexp.stimuli.wording.resolving import resolve_wording
 
 FORMATS = {
     name: resolve_wording("neutral", {"probability_format": name})

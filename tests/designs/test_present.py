@@ -8,9 +8,9 @@ import pytest
 from pwexp.choice.trials import Lottery, LotteryTrial
 from pwexp.designs.present import present
 from pwexp.designs.preview import preview_files
-from pwexp.designs.scenarios import SCENARIOS
 from pwexp.designs.study import Item
 from pwexp.errors import InputError, PwexpWarning
+from pwexp.stimuli.wording.scenarios import SCENARIOS
 from tests.designs.worded import item, study_of
 
 AWKWARD = """</script> ${e://x} {{ x }} {{population}} {% x %} "a" 'b' \\1 <b> & שלום €"""

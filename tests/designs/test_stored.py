@@ -7,8 +7,9 @@ from dataclasses import replace
 import pytest
 
 from pwexp.choice.trials import AllocationTrial
-from pwexp.designs import load_study, phrases
+from pwexp.designs import load_study
 from pwexp.designs.present import present
+from pwexp.stimuli.wording import phrases
 
 FINGERPRINT = "ecd2b823f023"
 

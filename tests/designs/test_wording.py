@@ -4,9 +4,9 @@ import tomllib
 import pytest
 import tomlkit
 
-from pwexp.designs.scenarios import SCENARIOS
-from pwexp.designs.wording import entries, resolve_wording, wording_toml
 from pwexp.errors import InputError, PwexpWarning
+from pwexp.stimuli.wording.resolving import entries, resolve_wording, wording_toml
+from pwexp.stimuli.wording.scenarios import SCENARIOS
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

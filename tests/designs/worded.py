@@ -3,9 +3,9 @@
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs.definition import Blocks, Definition
-from pwexp.designs.scenarios import SCENARIOS
 from pwexp.designs.study import Item, Study
-from pwexp.designs.wording import resolve_wording
+from pwexp.stimuli.wording.resolving import resolve_wording
+from pwexp.stimuli.wording.scenarios import SCENARIOS
 
 
 def item(name, *options, block="main", domain="harm", population=100, **settings):

@@ -16,11 +16,11 @@ from pwexp.analysis.comparison.shares import Shares
 from pwexp.analysis.comparison.splits import Split, policy_rows, split_answers, trials_of
 from pwexp.analysis.comparison.transfer import Transfer, transfer_test
 from pwexp.analysis.comparison.verdict import FEWEST_PARTICIPANTS, Evidence, judge
-from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.fit_file import load_fit
 from pwexp.analysis.fitting import Data, fitted_rows
 from pwexp.analysis.options import ModelOptions
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import (
     ConvergenceWarning,
@@ -183,7 +183,7 @@ def _cautions(
         if not all(fit.converged for fit in rival.fits):
             message = f"A fit of the {name} model did not converge, so its score may be too low."
             cautions.append(ConvergenceWarning(f"{message} Try a simpler model, or collect more answers."))
-    if Coverage.of(trials_of(split.scored)).calibrated and not all(
+    if TrialSummary.of(trials_of(split.scored)).calibrated and not all(
         fit.coverage.calibrated for fit in rivals["expected_value"].fits
     ):
         message = (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pwexp.analysis.counts import Counts
-from pwexp.analysis.hypotheses import Test, wald_test
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.inference.hypotheses import Test, wald_test
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.results.fit import FitResult
 from pwexp.responses.table import Responses
 
 

@@ -13,7 +13,7 @@ from pwexp.analysis.comparison.shrinkage import with_shrunken_people
 from pwexp.analysis.comparison.splits import Fold, Split
 from pwexp.analysis.comparison.tastes import own_tastes
 from pwexp.analysis.people import own_parameters
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.errors import ConvergenceWarning, PwexpWarning
 from pwexp.responses.table import Responses
 

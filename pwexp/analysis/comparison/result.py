@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from pwexp.analysis.cautioned import Cautioned
+from pwexp.analysis.cautioned import ResultWithWarnings
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.transfer import Transfer
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import as_text, pvalue_cell, with_interval, wrapped
 from pwexp.errors import PwexpWarning
 
@@ -19,7 +19,7 @@ _SCORES = ["log_score", "brier_score", "hit_rate", "rank_agreement"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Cautioned):
+class Comparison(ResultWithWarnings):
     """How well each model predicts answers that it was not fitted to. Made by :func:`compare`.
 
     Attributes:

@@ -8,11 +8,11 @@ from pwexp.analysis.comparison.forecasts import Forecast, forecast, joined
 from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.splits import Split, trials_of
-from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.fitting import fit_responses
+from pwexp.analysis.likelihood.space import ParameterSpace, without_domain
 from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.parameters import ParameterSpace, without_domain
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.summary import TrialSummary
 from pwexp.responses.table import Responses
 from pwexp.weighting import Linear
 
@@ -60,7 +60,9 @@ def rival_options(options: ModelOptions, kind: str) -> dict[str, ModelOptions]:
 def fit_rows(rows: Responses, options: ModelOptions, seed: int, level: str = "pooled") -> FitResult:
     """Fit some rows, leaving aside any fixed value or bound of a parameter that they do not involve."""
     if options.fixed or options.bounds:
-        names = ParameterSpace.of(replace(options, fixed={}, bounds={}), Coverage.of(trials_of(rows))).names
+        names = ParameterSpace.of(
+            replace(options, fixed={}, bounds={}), TrialSummary.of(trials_of(rows))
+        ).names
         known = {*names, *(without_domain(name) for name in names)}
         options = replace(
             options,

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwexp.analysis.counts import Counts
-from pwexp.analysis.covariance import at_bounds
-from pwexp.analysis.hierarchical.blocks import personal_blocks
-from pwexp.analysis.hierarchical.guides import Guide, guide_at_modes
+from pwexp.analysis.estimation.hierarchical.panels import personal_blocks
+from pwexp.analysis.estimation.hierarchical.proposals import Proposal, proposal_at_modes
+from pwexp.analysis.estimation.pooled import pooled_likelihood
+from pwexp.analysis.inference.covariance import at_bounds
+from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.people import person_table, varying
-from pwexp.analysis.pooled import pooled_likelihood
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.responses.table import Responses
 
 # The likelihoods are expanded afresh in each round, and the population then takes a few EM steps.
@@ -34,13 +34,13 @@ def with_shrunken_people(rows: Responses, pooled: FitResult) -> FitResult:
     if at_bounds(centre, space.limits)[:, own].any():
         centre = space.starts(1, 0)[0]
     for finished in range(1, _ROUNDS + 1):
-        guides = [guide_at_modes(block, centre, root) for block in blocks]
-        guide = Guide(*(np.concatenate(parts) for parts in zip(*guides, strict=True)))
+        proposals = [proposal_at_modes(block, centre, root) for block in blocks]
+        proposal = Proposal(*(np.concatenate(parts) for parts in zip(*proposals, strict=True)))
         for _ in range(_STEPS if finished < _ROUNDS else 0):
-            means, factors = guide.posterior(centre, root)
+            means, factors = proposal.posterior(centre, root)
             deviations = means - means.mean(axis=0)
             covariance = deviations.T @ deviations / len(means) + (factors @ factors.mT).mean(axis=0)
             centre = np.clip(centre + root @ means.mean(axis=0), *space.limits)
             root = root @ np.linalg.cholesky(covariance)
-    points = np.clip(centre + guide.posterior(centre, root)[0] @ root.T, *space.limits)
+    points = np.clip(centre + proposal.posterior(centre, root)[0] @ root.T, *space.limits)
     return replace(pooled, participants=person_table(likelihood.counts, space, points))

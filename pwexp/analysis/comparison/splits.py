@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwexp.analysis.coverage import Coverage
 from pwexp.analysis.fitting import fitted_rows
+from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
 from pwexp.errors import InputError
 from pwexp.responses.table import Responses
@@ -132,10 +132,10 @@ def _predictable(responses: Responses, training: Array, scored: Array, by_domain
     """For each row, whether a fit to the training rows has every parameter that its trial needs."""
     if not training.any():
         return np.zeros(len(responses), dtype=bool)
-    taught = Coverage.of([responses.trials[code] for code in np.unique(responses.trial_codes[training])])
+    taught = TrialSummary.of([responses.trials[code] for code in np.unique(responses.trial_codes[training])])
     possible = np.zeros(len(responses.trials), dtype=bool)
     for code in np.unique(responses.trial_codes[scored]).tolist():
-        needed = Coverage.of([responses.trials[code]])
+        needed = TrialSummary.of([responses.trials[code]])
         possible[code] = needed.kinds[0] in taught.kinds and (
             not by_domain or set(needed.domains) <= set(taught.domains)
         )

@@ -10,10 +10,10 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from pwexp.analysis.comparison.rounding import as_seen_by
-from pwexp.analysis.counts import Counts
-from pwexp.analysis.likelihood import Likelihood
-from pwexp.analysis.parameters import ParameterSpace
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.analysis.results.fit import FitResult
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 

@@ -13,11 +13,11 @@ from pwexp.analysis.comparison.rivals import Rival, fit_rows
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.splits import Fold, Split, policy_rows, trials_of
 from pwexp.analysis.comparison.wording import hit_words
-from pwexp.analysis.coverage import Coverage
-from pwexp.analysis.hypotheses import Test
+from pwexp.analysis.inference.hypotheses import Test
 from pwexp.analysis.options import ModelOptions
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import pvalue_words
+from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import PwexpWarning
 from pwexp.responses.table import Responses
@@ -126,7 +126,7 @@ def _ranks_only(source: Fitted, policies: Responses) -> Transfer:
 
 
 def _domains(rows: Responses) -> tuple[str, ...]:
-    return Coverage.of(trials_of(rows)).domains
+    return TrialSummary.of(trials_of(rows)).domains
 
 
 def _for_lotteries(options: ModelOptions) -> ModelOptions:

@@ -12,8 +12,8 @@ from pwexp.analysis.comparison.rivals import Rival
 from pwexp.analysis.comparison.scores import Gain, Scorer
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.wording import model_words
-from pwexp.analysis.parameters import ParameterSpace
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.analysis.results.fit import FitResult
 from pwexp.errors import InputError
 
 FEWEST_PARTICIPANTS = 10

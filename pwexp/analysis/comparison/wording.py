@@ -8,7 +8,7 @@ import pandas as pd
 from pwexp.analysis.comparison.personal import Personal
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.splits import Split
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 
 MODEL_WORDS = {
     "expected_value": "the expected total alone",

@@ -14,15 +14,15 @@ from scipy.special import logit
 from pwexp.allocation import Solution, solve
 from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.tiers import DOMAINS, Domain
-from pwexp.analysis.diagnostics import listed
 from pwexp.analysis.fit_file import load_fit
+from pwexp.analysis.inference.diagnostics import listed
 from pwexp.analysis.prediction import wording
 from pwexp.analysis.prediction.optima import optima
 from pwexp.analysis.prediction.policies import Policy, alternatives, read_menu
 from pwexp.analysis.prediction.ranking import Standings
 from pwexp.analysis.prediction.result import Prediction
 from pwexp.analysis.prediction.samples import Samples
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 
 _DRAWS = 200

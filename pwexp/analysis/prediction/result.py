@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pwexp.allocation import Solution
-from pwexp.analysis.cautioned import Cautioned
+from pwexp.analysis.cautioned import ResultWithWarnings
 from pwexp.analysis.tables import as_text, with_interval, wrapped
 from pwexp.errors import PwexpWarning
 
@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Prediction(Cautioned):
+class Prediction(ResultWithWarnings):
     """The policy that a fitted w prefers, and how sure that is. Made by :func:`predict`.
 
     Intervals are at 95%. A number that the fit cannot supply is NaN, and the sentences say why.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pwexp.allocation.tiers import Domain
 from pwexp.analysis.people import count_classes, draw_people, own_parameters
-from pwexp.analysis.result import FitResult
+from pwexp.analysis.results.fit import FitResult
 from pwexp.weighting.base import Array, Weighting
 
 _VOTERS = 1000

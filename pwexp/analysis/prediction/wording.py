@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from pwexp.allocation import Solution
-from pwexp.analysis.diagnostics import listed
+from pwexp.analysis.inference.diagnostics import listed
 from pwexp.analysis.prediction.samples import Samples
 
 

@@ -9,9 +9,9 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from pwexp.designs.survey import Survey
 from pwexp.errors import InputError
 from pwexp.files import Blob, decode, parse_json
+from pwexp.stimuli.survey import Survey
 
 # The documentation spells the folder comp_result_, and real archives comp-result_.
 _RESULT_PATH = re.compile(

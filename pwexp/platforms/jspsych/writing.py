@@ -7,13 +7,13 @@ from pathlib import Path
 
 from jinja2 import StrictUndefined, Template
 
-from pwexp.designs.survey import Survey
 from pwexp.errors import InputError
 from pwexp.files import parse_json, read_text
 from pwexp.platforms.base import Settings
 from pwexp.platforms.jspsych.jatos import study_archive
 from pwexp.platforms.jspsych.records import FORMAT_VERSION
 from pwexp.platforms.web.pages import page_content, page_files
+from pwexp.stimuli.survey import Survey
 
 JSPSYCH_VERSION = "8.3.0"
 _BUNDLE = "dist/index.browser.min.js"

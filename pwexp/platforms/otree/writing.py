@@ -5,10 +5,10 @@ from importlib.resources import files
 
 from jinja2 import StrictUndefined, Template
 
-from pwexp.designs.survey import Survey
 from pwexp.platforms.base import Settings
 from pwexp.platforms.otree.reading import FORMAT_VERSION
 from pwexp.platforms.web.pages import page_content, page_files
+from pwexp.stimuli.survey import Survey
 
 OTREE_VERSION = "6.0.15"
 APP = "pwexp_study"

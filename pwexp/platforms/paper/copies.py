@@ -12,7 +12,7 @@ from itertools import count
 from string import ascii_lowercase
 from typing import TypeVar
 
-from pwexp.designs.survey import Option, Question, Survey
+from pwexp.stimuli.survey import Option, Question, Survey
 
 _T = TypeVar("_T")
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pwexp.designs.survey import Survey
 from pwexp.errors import InputError
 from pwexp.files import Blob, csv_text, read_table, require_format_version
 from pwexp.platforms.base import STUDY_PREFIX, Reply, Run
 from pwexp.platforms.cells import has_header, quoted, whole_number_in
 from pwexp.platforms.paper.copies import Copy, option_codes
+from pwexp.stimuli.survey import Survey
 
 # The way in which codes are drawn is part of this format.
 FORMAT_VERSION = 1

@@ -3,11 +3,11 @@
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pwexp.designs.survey import Survey, paragraphs
 from pwexp.files import csv_text
 from pwexp.platforms.base import Settings
 from pwexp.platforms.paper.copies import Copy, lay_out
 from pwexp.platforms.paper.entry_sheet import entry_sheet_text
+from pwexp.stimuli.survey import Survey, paragraphs
 
 _NOTE = """\
 Running this study on paper (study {fingerprint}, {copies})

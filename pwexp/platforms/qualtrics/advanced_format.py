@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from pwexp.designs.survey import Survey
 from pwexp.platforms.base import STUDY_PREFIX, Settings
 from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.markup import option_html, page_html, prompt_html, text_html
+from pwexp.stimuli.survey import Survey
 
 _KINDS = {"choice": "MC:SingleAnswer:Vertical", "ranking": "RO"}
 

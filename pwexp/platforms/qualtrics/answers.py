@@ -7,8 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from pwexp.designs.survey import Question, Survey
-from pwexp.designs.wording_direction import without_isolates
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.platforms.base import Reply
 from pwexp.platforms.cells import number_in, quoted, whole_number_in
@@ -16,6 +14,8 @@ from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.columns import Role, assign_roles
 from pwexp.platforms.qualtrics.layouts import Column, Sheet
 from pwexp.platforms.qualtrics.markup import option_html, text_html
+from pwexp.stimuli.survey import Question, Survey
+from pwexp.stimuli.wording.direction import without_isolates
 
 SEEN_BUT_SKIPPED = -99
 _BLOCK_ORDER = re.compile(r"(?:FL_\d+_DO|DO-BR-FL_\d+)(?:_(.+))?", re.IGNORECASE)

@@ -4,9 +4,9 @@ import hashlib
 import uuid
 from typing import Any
 
-from pwexp.designs.survey import Survey
 from pwexp.platforms.qualtrics.markup import plain
 from pwexp.platforms.qualtrics.questions import Payload
+from pwexp.stimuli.survey import Survey
 
 _UNSET = "0000-00-00 00:00:00"
 # A fixed date, so that the same study gives the same bytes.

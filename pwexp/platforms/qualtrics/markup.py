@@ -3,8 +3,8 @@
 import html
 import re
 
-from pwexp.designs.survey import Option, Question, Survey, paragraphs
-from pwexp.designs.wording_direction import in_a_row
+from pwexp.stimuli.survey import Option, Question, Survey, paragraphs
+from pwexp.stimuli.wording.direction import in_a_row
 
 # Qualtrics pipes data into ${...} and $e{...}, and its text format reads [[...]] as a tag. The span keeps
 # a brace apart from the dollar sign even after an editor has decoded the character reference.

@@ -2,8 +2,8 @@
 
 import re
 
-from pwexp.designs.survey import Survey
 from pwexp.errors import InputError
+from pwexp.stimuli.survey import Survey
 
 STUDY_FIELD = "pwexp_study"
 VERSION_FIELD = "pwexp_version"

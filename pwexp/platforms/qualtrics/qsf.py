@@ -3,12 +3,12 @@
 import json
 from itertools import count
 
-from pwexp.designs.survey import Question, Section, Survey
 from pwexp.platforms.base import STUDY_PREFIX, Settings
 from pwexp.platforms.qualtrics import flow, names, questions
 from pwexp.platforms.qualtrics.envelope import envelope, made_id
 from pwexp.platforms.qualtrics.markup import option_html, page_html, prompt_html, text_html
 from pwexp.platforms.qualtrics.questions import Payload
+from pwexp.stimuli.survey import Question, Section, Survey
 
 
 def qsf_text(survey: Survey, settings: Settings) -> str:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from pwexp.designs.survey import Survey
 from pwexp.errors import PwexpWarning, emit
 from pwexp.files import Blob
 from pwexp.files.grids import header_key
@@ -14,6 +13,7 @@ from pwexp.platforms.cells import dates_in, number_in, quoted, whole_number_in
 from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.answers import SEEN_BUT_SKIPPED, Answers, Unreadable
 from pwexp.platforms.qualtrics.layouts import Sheet, read_sheet
+from pwexp.stimuli.survey import Survey
 
 _FIELDS = {
     "id": ("ResponseId", "_recordId"),

@@ -2,13 +2,13 @@
 
 import warnings
 
-from pwexp.designs.survey import Survey
 from pwexp.errors import PwexpWarning
 from pwexp.platforms.base import Settings
 from pwexp.platforms.qualtrics.advanced_format import advanced_format_text
 from pwexp.platforms.qualtrics.markup import page_html
 from pwexp.platforms.qualtrics.names import require_free_tags
 from pwexp.platforms.qualtrics.qsf import qsf_text
+from pwexp.stimuli.survey import Survey
 
 # Widely reported, and no real export was found with a longer question.
 _LONGEST_QUESTION = 20_000

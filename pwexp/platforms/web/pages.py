@@ -3,7 +3,7 @@
 from importlib.resources import files
 from typing import Any
 
-from pwexp.designs.survey import Question, Survey
+from pwexp.stimuli.survey import Question, Survey
 
 
 def page_content(survey: Survey) -> dict[str, Any]:

@@ -19,10 +19,10 @@ from pwexp.analysis.comparison.scores import Gain
 from pwexp.analysis.comparison.shares import Shares
 from pwexp.analysis.comparison.shrinkage import with_shrunken_people
 from pwexp.analysis.comparison.splits import split_answers
-from pwexp.analysis.counts import Counts
+from pwexp.analysis.estimation.pooled import pooled_likelihood
 from pwexp.analysis.fitting import fit_responses, fitted_rows
+from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.pooled import pooled_likelihood
 from pwexp.designs import simulate
 from pwexp.designs.simulation import Simulator
 from pwexp.responses import read_responses

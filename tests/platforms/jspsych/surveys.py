@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from pwexp.designs.icons import icon_array
-from pwexp.designs.scenarios import DEFAULT_SCENARIO
-from pwexp.designs.survey import Option, Question, Section, Survey
-from pwexp.designs.wording import resolve_wording
+from pwexp.stimuli.pictures import icon_array
+from pwexp.stimuli.survey import Option, Question, Section, Survey
+from pwexp.stimuli.wording.resolving import resolve_wording
+from pwexp.stimuli.wording.scenarios import DEFAULT_SCENARIO
 
 AWKWARD = """</script><!-- <b>x</b> ${e://x} {{ x }} {% x %} {# x #} "a" 'b' `c` \\n &amp; שלום €5"""
 

@@ -2,10 +2,11 @@ import copy
 
 import pytest
 
-from pwexp.designs import phrases, present
+from pwexp.designs import present
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms.exporting import export
 from pwexp.platforms.importing import import_responses
+from pwexp.stimuli.wording import phrases
 from tests.designs.worded import study_of
 from tests.platforms.qualtrics.stand_in import LAYOUTS, Qualtrics, put, save, without
 from tests.platforms.studies import ITEMS, STUDY, allocations_picked, counts, hostile_study

@@ -1,0 +1,1 @@
+"""The exact search for the preferred allocation. docs/solve.md gives the proof."""

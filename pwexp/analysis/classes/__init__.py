@@ -1,5 +1,0 @@
-"""The level of latent classes: a few types of people, each with parameters of its own."""
-
-from pwexp.analysis.classes.estimation import fit_classes
-
-__all__ = ["fit_classes"]

@@ -1,0 +1,1 @@
+"""The optimiser, and one estimator for each level."""

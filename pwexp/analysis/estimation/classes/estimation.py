@@ -1,0 +1,240 @@
+"""The latent-class fit: how many types, their parameters and shares, and who belongs to which."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.special import chdtri, entr
+
+from pwexp.analysis.estimation.classes.mixture import Mixture
+from pwexp.analysis.estimation.classes.multistart import Solution, one_class, one_more, solve
+from pwexp.analysis.estimation.optimiser import Maximum
+from pwexp.analysis.estimation.pooled import choose_errors
+from pwexp.analysis.inference.covariance import at_bounds, clustered, inverse
+from pwexp.analysis.inference.diagnostics import diagnose, listed
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.parallel import progress_bar
+from pwexp.analysis.people import class_name, count_classes, person_table
+from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.summary import TrialSummary
+from pwexp.errors import ConvergenceWarning, IdentificationWarning, InputError, PwexpWarning
+from pwexp.weighting.base import Array
+
+_MOST_CLASSES = 6
+# Errors come from the differences between a class's members, so they need a few of them.
+_FEW_MEMBERS = 5.0
+_LEAST_ENTROPY = 0.6
+
+
+def fit_classes(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
+    """Fit a mixture of types. Unless their number is given, classes are added while BIC falls."""
+    coverage = TrialSummary.of(counts.trials)
+    likelihood = Likelihood(counts, options.family, ParameterSpace.of(options, coverage))
+    if search.start:
+        return _estimates(_refit(likelihood, search.start), options, coverage)
+    solutions = _grow(likelihood, search)
+    chosen = solutions[-1] if search.classes else min(solutions, key=lambda solution: solution.bic)
+    return _with_uncertainty(_estimates(chosen, options, coverage), chosen, solutions, search)
+
+
+def _grow(likelihood: Likelihood, search: Search) -> list[Solution]:
+    people = len(likelihood.counts.participants)
+    if search.classes and search.classes > people:
+        raise InputError(
+            f"The number of classes is {search.classes}, but cannot be more than the number of "
+            f"participants, {people}. Ask for fewer, or leave the number to BIC."
+        )
+    most = search.classes or min(_MOST_CLASSES, people)
+    with progress_bar("Adding classes" if search.progress else None, most) as advance:
+        solutions = [one_class(likelihood, search)]
+        while len(solutions) < most:
+            advance(1)
+            solutions.append(one_more(solutions[-1], search))
+            if not search.classes and solutions[-1].bic >= solutions[-2].bic:
+                break
+        advance(most + 1 - len(solutions))
+    return solutions
+
+
+def _refit(likelihood: Likelihood, start: Mapping[str, float]) -> Solution:
+    """Climb from earlier estimates. The classes keep their numbers, so that refits can be compared."""
+    space, classes = likelihood.space, range(count_classes(list(start)))
+    thetas = np.vstack([space.point({n: start[class_name(n, c)] for n in space.names}) for c in classes])
+    mixture = Mixture(likelihood, len(classes))
+    shares = np.array([start[class_name("share", index)] for index in classes])
+    return solve(mixture, mixture.join(thetas, shares)[None])
+
+
+def _estimates(solution: Solution, options: ModelOptions, coverage: TrialSummary) -> FitResult:
+    space, counts = solution.mixture.likelihood.space, solution.mixture.likelihood.counts
+    thetas, shares = solution.mixture.split(solution.point)
+    params = dict(zip(space.names, space.natural(shares @ thetas), strict=True))
+    scales = space.scales
+    for index, (values, share) in enumerate(zip(space.natural(thetas), shares, strict=True)):
+        params |= {class_name(name, index): value for name, value in zip(space.names, values, strict=True)}
+        params[class_name("share", index)] = share
+        scales |= {class_name(name, index): scale for name, scale in space.scales.items()}
+        scales[class_name("share", index)] = "share" if len(shares) > 1 else "linear"
+    return FitResult(
+        level="classes",
+        options=options,
+        coverage=coverage,
+        params=pd.Series(params),
+        fixed=space.fixed,
+        covariances={"cluster": np.full((len(params), len(params)), np.nan)},
+        scales=scales,
+        llf=solution.value,
+        df_model=len(solution.point),
+        nobs=counts.n_answers,
+        n_participants=len(counts.participants),
+        converged=solution.converged,
+        start_values=solution.start_values,
+    )
+
+
+def _with_uncertainty(
+    result: FitResult, chosen: Solution, solutions: list[Solution], search: Search
+) -> FitResult:
+    mixture, point = chosen.mixture, chosen.point
+    free = ~np.logical_or(*at_bounds(point, mixture.limits))
+    working = {"classical": inverse(chosen.information, free)}
+    if result.n_participants > 1:
+        working["cluster"] = clustered(working["classical"], mixture.scores(point))
+    values, memberships, _ = mixture.people(point)
+    cautions, withheld = _findings(chosen, solutions, memberships, working["classical"], result.coverage)
+    if not search.classes and mixture.classes == _MOST_CLASSES:
+        message = (
+            f"BIC was still falling at {_MOST_CLASSES} classes, the most that are tried unasked. People may "
+            "differ by degree and not by type: compare --level hierarchical, or ask for more (--classes)."
+        )
+        cautions.append(PwexpWarning(message))
+    if (entropy := _entropy(memberships)) < _LEAST_ENTROPY:
+        message = (
+            f"The classes overlap heavily (entropy {entropy:.2f}), so it is unclear who belongs to which, and "
+            "the classes may not be distinct types. Compare --level hierarchical, or ask each participant more."
+        )
+        cautions.append(IdentificationWarning(message))
+
+    jacobian = _jacobian(chosen)
+    jacobian[withheld] = np.nan
+    space, counts = mixture.likelihood.space, mixture.likelihood.counts
+    participants = person_table(counts, space, memberships @ mixture.split(point)[0]).assign(
+        **{"log_likelihood": values, "class": memberships.argmax(axis=1) + 1},
+        **{f"class_{index + 1}_probability": column for index, column in enumerate(memberships.T)},
+    )
+    result = replace(
+        result,
+        covariances={name: _sandwiched(jacobian, matrix) for name, matrix in working.items()},
+        cov_type="cluster" if "cluster" in working else "classical",
+        cautions=tuple(cautions),
+        participants=participants,
+        tables={"number_of_classes": pd.DataFrame([_comparison(other, chosen) for other in solutions])},
+    )
+    result = choose_errors(result, working)
+    meaning = (
+        "The plain names are no class's values: they are geometric means over the classes, weighted by "
+        f"their shares (for eta and lapse, ordinary means). Classes are in rising order of {space.names[0]}. "
+        "The errors take the number of classes as known."
+    )
+    return replace(result, notes=(meaning, *result.notes))
+
+
+def _jacobian(solution: Solution) -> Array:
+    """Return the derivatives of the reported estimates in the point."""
+    space = solution.mixture.likelihood.space
+    thetas, shares = solution.mixture.split(solution.point)
+    by_theta = np.eye(thetas.size, len(solution.point)).reshape(*thetas.shape, -1)
+    by_odds = np.hstack(
+        [np.zeros((len(shares), thetas.size)), (np.diag(shares) - np.outer(shares, shares))[:, :-1]]
+    )
+    mean = np.tensordot(shares, by_theta, 1) + thetas.T @ by_odds
+    rows = [space.slope(space.natural(shares @ thetas))[:, None] * mean]
+    for theta, own, share in zip(thetas, by_theta, by_odds, strict=True):
+        rows += [space.slope(space.natural(theta))[:, None] * own, share[None]]
+    return np.vstack(rows)
+
+
+def _sandwiched(jacobian: Array, matrix: Array) -> Array:
+    product = jacobian @ matrix @ jacobian.T
+    return (product + product.T) / 2
+
+
+def _findings(
+    chosen: Solution, solutions: list[Solution], memberships: Array, covariance: Array, coverage: TrialSummary
+) -> tuple[list[PwexpWarning], Array]:
+    """Return the warnings, and for each reported estimate whether its error is withheld."""
+    classes, size = chosen.mixture.classes, len(chosen.mixture.likelihood.space.free)
+    withheld = np.zeros((classes, size + 1), dtype=bool)
+    cautions: list[PwexpWarning] = []
+    if not chosen.converged:
+        message = (
+            "The search did not converge, so these estimates may not be the best fit and have no errors. "
+            "Try more starts (--starts 40), or fewer classes."
+        )
+        cautions.append(ConvergenceWarning(message))
+        withheld[:] = True
+    if (best := min(solutions, key=lambda solution: solution.bic)).bic < chosen.bic:
+        message = f"BIC prefers {best.mixture.classes} to the {classes} classes asked for."
+        if 2 * (chosen.value - solutions[-2].value) < chdtri(size + 1, 0.01):
+            message += " The last one adds no more than chance would, so the classes are not identified."
+            withheld[:] = True
+        cautions.append(IdentificationWarning(f"{message} Ask for fewer, or leave the number to BIC."))
+    small = (memberships.sum(axis=0) < _FEW_MEMBERS - 0.5) & (classes > 1)
+    if small.any():
+        message = (
+            f"Fewer than {_FEW_MEMBERS:g} participants belong to class "
+            f"{listed([str(index + 1) for index in np.flatnonzero(small)])}, too few for errors. Such a "
+            "class describes odd individuals, or nobody: look at its members, or ask for fewer classes."
+        )
+        cautions.append(IdentificationWarning(message))
+        withheld[small] = True
+
+    # Classes with the same trouble share one warning.
+    troubled: dict[tuple[type[PwexpWarning], str], list[str]] = {}
+    for index in np.flatnonzero(~withheld.all(axis=1)).tolist():
+        diagnosis = diagnose(*_as_pooled(chosen, index, memberships[:, index], covariance), coverage)
+        withheld[index, :size] = diagnosis.withheld
+        for caution in diagnosis.cautions:
+            troubled.setdefault((type(caution), str(caution)), []).append(str(index + 1))
+    cautions += [kind(f"In class {listed(which)}: {text}") for (kind, text), which in troubled.items()]
+    return cautions, np.r_[withheld[:, :size].any(axis=0), withheld.ravel()]
+
+
+def _as_pooled(
+    solution: Solution, index: int, members: Array, covariance: Array
+) -> tuple[Likelihood, Maximum]:
+    """Return one class as a pooled fit to its members' answers, with the uncertainty of the mixture."""
+    whole = solution.mixture.likelihood
+    answers = csr_array((whole.counts.matrix.T @ members)[None])
+    likelihood = replace(whole, counts=replace(whole.counts, participants=pd.RangeIndex(1), matrix=answers))
+    theta = solution.mixture.split(solution.point)[0][index]
+    own = slice(index * len(theta), (index + 1) * len(theta))
+    information = np.linalg.pinv(covariance[own, own], hermitian=True)
+    return likelihood, Maximum(theta, likelihood.with_scores(theta[None])[0][0], information, True, ())
+
+
+def _comparison(solution: Solution, chosen: Solution) -> dict[str, float]:
+    mixture = solution.mixture
+    _, memberships, _ = mixture.people(solution.point)
+    return {
+        "classes": mixture.classes,
+        "log_likelihood": solution.value,
+        "parameters": len(solution.point),
+        "aic": 2 * len(solution.point) - 2 * solution.value,
+        "bic": solution.bic,
+        "entropy": _entropy(memberships),
+        "smallest_share": mixture.split(solution.point)[1].min(),
+        "converged": solution.converged,
+        "chosen": solution is chosen,
+    }
+
+
+def _entropy(memberships: Array) -> float:
+    """Return 1 where everybody's class is certain, 0 where the answers say nothing of it, and NaN for one class."""
+    classes = memberships.shape[1]
+    return 1 - entr(memberships).sum(axis=1).mean() / np.log(classes) if classes > 1 else np.nan

@@ -1,0 +1,5 @@
+"""The hierarchical level: parameters that vary across people, fitted by marginal maximum likelihood."""
+
+from pwexp.analysis.estimation.hierarchical.estimation import fit_hierarchical
+
+__all__ = ["fit_hierarchical"]

@@ -1,0 +1,251 @@
+"""The hierarchical fit: population medians, spreads and correlations, and each person's place among them."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.estimation.hierarchical.hessian import ERROR_TARGET, covariance_at
+from pwexp.analysis.estimation.hierarchical.marginal import Posterior
+from pwexp.analysis.estimation.hierarchical.maximisation import (
+    PERSON_TARGET,
+    SHIFT_TARGET,
+    STAGES,
+    Disagreement,
+    Optimum,
+    maximise_marginal,
+)
+from pwexp.analysis.estimation.hierarchical.population import NO_SPREAD, Population
+from pwexp.analysis.estimation.optimiser import Maximum, maximise
+from pwexp.analysis.estimation.pooled import choose_errors
+from pwexp.analysis.inference.covariance import clustered
+from pwexp.analysis.inference.diagnostics import diagnose, listed
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.parallel import progress_bar
+from pwexp.analysis.people import person_table, varying
+from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.summary import TrialSummary
+from pwexp.errors import ConvergenceWarning, IdentificationWarning, InputError, PwexpWarning
+from pwexp.weighting.base import Array
+
+_STARTS = 8
+# The gain in log-likelihood that may be left: a move of about a seventh of a standard error.
+_CONVERGED = 0.01
+# The working error of a spread, and the error of a correlation, beyond which it says nothing.
+_FLAT_SPREAD, _FLAT_CORRELATION = 1.0, 0.5
+
+
+def fit_hierarchical(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
+    """Maximise the marginal likelihood, with correlated log-normal parameters across people."""
+    coverage = TrialSummary.of(counts.trials)
+    space = ParameterSpace.of(options, coverage)
+    _require_variation(counts, space)
+    likelihood = Likelihood(counts, options.family, space)
+    with progress_bar("Fitting the population" if search.progress else None, STAGES) as advance:
+        optimum, disagreement = maximise_marginal(likelihood, *_start(likelihood, search), search, advance)
+        result = _estimates(optimum, counts, options, coverage)
+        if disagreement is not None:
+            result = _with_uncertainty(result, likelihood, optimum, disagreement, search)
+        advance(1)
+    return result
+
+
+def _require_variation(counts: Counts, space: ParameterSpace) -> None:
+    if len(counts.participants) < 2:
+        raise InputError(
+            "A hierarchical fit describes how participants differ, and there is only one. Use --level pooled."
+        )
+    if not varying(space):
+        raise InputError(
+            "Only the lapse rate is free, and a hierarchical fit gives everybody the same one. "
+            "Leave another parameter free, or use --level individual."
+        )
+
+
+def _start(likelihood: Likelihood, search: Search) -> tuple[Population, Array]:
+    space = likelihood.space
+    if search.start:
+        return Population.like(space, search.start)
+    pooled = maximise(likelihood, space.starts(search.starts or _STARTS, search.seed)).point
+    # Differences between people can drive a pooled fit to a far fence, where every slope is zero.
+    stuck = np.abs(pooled - space.limits).min(axis=0) < 1e-6
+    return Population.around(space, space.starts(1, 0)[0] if stuck[varying(space)].any() else pooled)
+
+
+def _estimates(optimum: Optimum, counts: Counts, options: ModelOptions, coverage: TrialSummary) -> FitResult:
+    population = optimum.marginal.population
+    space, size = population.space, len(optimum.point)
+    working, _ = population.describe(optimum.point)
+    medians, spreads, correlations = _sections(population)
+    values = working * _units(population)
+    values[medians] = space.natural(working[medians])
+    values[spreads] *= working[spreads] >= NO_SPREAD
+    scales = dict.fromkeys(population.names[spreads], "nonnegative")
+    scales |= dict.fromkeys(population.names[correlations], "correlation")
+    return FitResult(
+        level="hierarchical",
+        options=options,
+        coverage=coverage,
+        params=pd.Series(values, index=population.names),
+        fixed=space.fixed,
+        covariances={"cluster": np.full((size, size), np.nan)},
+        scales=space.scales | scales,
+        llf=float(optimum.values.sum()),
+        df_model=size,
+        nobs=counts.n_answers,
+        n_participants=len(counts.participants),
+        converged=optimum.remaining < _CONVERGED,
+    )
+
+
+def _with_uncertainty(
+    result: FitResult, likelihood: Likelihood, optimum: Optimum, disagreement: Disagreement, search: Search
+) -> FitResult:
+    population = optimum.marginal.population
+    medians, spreads, _ = _sections(population)
+    covariance, noise = covariance_at(optimum, search.seed)
+    values, jacobian = population.describe(optimum.point)
+    classical = jacobian @ covariance @ jacobian.T
+    cluster = jacobian @ clustered(covariance, optimum.scores * optimum.free) @ jacobian.T
+    # Every participant's score vanishes with a spread, so near zero the sandwich would claim certainty.
+    unclear = np.zeros(len(values), dtype=bool)
+    unclear[spreads] = values[spreads] < 2 * np.sqrt(np.maximum(classical, cluster).diagonal()[spreads])
+    cluster += np.diag(np.maximum(np.diag(classical - cluster), 0) * unclear)
+
+    precision = np.linalg.pinv(classical[medians, medians], hermitian=True)
+    maximum = Maximum(values[medians], result.llf, precision, result.converged, ())
+    diagnosis = diagnose(likelihood, maximum, result.coverage)
+    errors = np.sqrt(np.maximum(classical, cluster).diagonal())
+    withheld, cautions, notes = _spread_findings(optimum, values, errors, unclear, diagnosis.withheld)
+    integration, imprecise = _integration(optimum, disagreement, covariance, noise)
+
+    slope = _units(population)
+    slope[medians] = population.space.slope(result.params.to_numpy()[medians])
+    slope[withheld] = np.nan
+    working = {"classical": classical, "cluster": cluster}
+    result = replace(
+        result,
+        covariances={name: matrix * np.outer(slope, slope) for name, matrix in working.items()},
+        cautions=(*diagnosis.cautions, *cautions, *imprecise),
+        participants=_participants(optimum, likelihood.counts, covariance, diagnosis.withheld),
+        tables={"integration": integration},
+    )
+    result = choose_errors(result, {name: matrix[medians, medians] for name, matrix in working.items()})
+    meaning = (
+        "The plain names are population medians. A name that ends in _log_sd is the standard deviation "
+        "of that parameter's logarithm across people, and corr_ marks a correlation on the same scale."
+    )
+    return replace(result, notes=(meaning, *notes))
+
+
+def _sections(population: Population) -> tuple[slice, slice, slice]:
+    """Return where the medians, the spreads and the correlations stand among the estimates."""
+    size = len(population.space.free)
+    return slice(size), slice(size, size + len(population.order)), slice(size + len(population.order), None)
+
+
+def _units(population: Population) -> Array:
+    units = np.ones(len(population.names))
+    units[_sections(population)[1]] = [population.space.free[i].unit for i in varying(population.space)]
+    return units
+
+
+def _spread_findings(
+    optimum: Optimum, values: Array, errors: Array, unclear: Array, unknown_medians: Array
+) -> tuple[Array, list[PwexpWarning], list[str]]:
+    """Return which estimates get no error, and the warnings and notes about spreads and correlations."""
+    population = optimum.marginal.population
+    medians, spreads, correlations = _sections(population)
+    positions = varying(population.space)
+    names = np.array(population.space.names)[positions]
+    withheld = np.zeros(len(values), dtype=bool)
+    withheld[medians] = unknown_medians
+    cautions: list[PwexpWarning] = []
+    notes = []
+
+    unknown = unknown_medians[positions]
+    fenced = np.isin(positions, population.cells[0][~optimum.free[spreads.start :]])
+    if (flat := ((errors[spreads] > _FLAT_SPREAD) | fenced) & ~unknown).any():
+        message = (
+            f"These data do not identify how much people differ in {listed(names[flat].tolist())}: the "
+            "likelihood is flat in that spread. Ask each participant more, or fix the parameter (--fix)."
+        )
+        cautions.append(IdentificationWarning(message))
+    withheld[spreads] = unknown | flat
+    if (alike := unclear[spreads] & ~withheld[spreads]).any():
+        notes.append(
+            f"There is no clear sign that people differ in {listed(names[alike].tolist())}: the interval of "
+            "the spread reaches zero. Correlations with such a parameter mean little, and have no errors."
+        )
+    doubtful = withheld[spreads] | alike
+    inherited = np.array([doubtful[[i, j]].any() for i, j in combinations(range(len(names)), 2)], dtype=bool)
+    loose = (errors[correlations] > _FLAT_CORRELATION) | (np.abs(values[correlations]) > 0.99)
+    withheld[correlations] = inherited | loose
+    if (loose := loose & ~inherited).any():
+        notes.append(
+            f"These data cannot place {listed(np.array(population.names)[correlations][loose].tolist())}, "
+            "so no error is given. An estimate of 1 or -1 is common where each person tells little."
+        )
+    return withheld, cautions, notes
+
+
+def _integration(
+    optimum: Optimum, disagreement: Disagreement, covariance: Array, noise: float
+) -> tuple[pd.DataFrame, list[PwexpWarning]]:
+    shift, draws = disagreement.shift(covariance, optimum.jacobian), optimum.marginal.draws
+    row = {
+        "method": "shared draws" if optimum.marginal.blocks[0].shared else "draws adapted to each person",
+        "draws": draws,
+        "log_likelihood_error": disagreement.total,
+        "shift_in_std_errors": shift,
+        "std_error_noise": noise,
+    }
+    if max(shift / SHIFT_TARGET, disagreement.person / PERSON_TARGET, noise / ERROR_TARGET) <= 2:
+        return pd.DataFrame([row]), []
+    message = (
+        f"With {draws:,} draws the integration is imprecise: other draws would move the log-likelihood by "
+        f"about {disagreement.total:.2g}, an estimate by up to {shift:.2g} standard errors, and an error by "
+        f"{noise:.0%}. Ask for more (--draws {4 * draws}), or fix a parameter."
+    )
+    return pd.DataFrame([row]), [ConvergenceWarning(message)]
+
+
+def _participants(optimum: Optimum, counts: Counts, covariance: Array, unknown: Array) -> pd.DataFrame:
+    """Return each person's posterior median, with an error and a 95% interval.
+
+    Taking the population as known would give everybody an interval of no width when a spread is zero.
+    So the uncertainty of the median is added, as far as the person's estimate leans on it.
+    """
+    space = optimum.marginal.population.space
+    _, root = optimum.marginal.population.split(optimum.point)
+    parts = [_summarise(posterior, space) for posterior in optimum.marginal.posteriors(optimum.point)]
+    lower, points, upper, variances = np.concatenate(parts, axis=1)
+    spreads = (root**2).sum(axis=1)
+    leaning = np.where(spreads < NO_SPREAD**2, 1.0, np.minimum(variances / np.maximum(spreads, 1e-300), 1.0))
+    added = np.where(unknown, np.nan, leaning**2 * np.diag(covariance)[: len(root)])
+    lower, upper = (
+        np.clip(points + side * np.sqrt((end - points) ** 2 + 1.96**2 * added), *space.limits)
+        for side, end in ((-1, lower), (1, upper))
+    )
+    table = person_table(counts, space, points, np.sqrt(variances + added), lower, upper)
+    return table.assign(log_likelihood=optimum.values)
+
+
+def _summarise(posterior: Posterior, space: ParameterSpace) -> Array:
+    """Return the 2.5%, 50% and 97.5% points and the variance, as (4, n, K)."""
+    points, weights = np.clip(posterior.points, *space.limits), posterior.weights
+    summary = np.empty((4, len(weights), points.shape[2]))
+    for index, values in enumerate(np.moveaxis(points, 2, 0)):
+        order = np.argsort(values, axis=1)
+        ordered = np.broadcast_to(np.take_along_axis(values, order, axis=1), weights.shape)
+        mass = np.take_along_axis(weights, order, axis=1)
+        reached = mass.cumsum(axis=1) - mass / 2
+        for person, (steps, row) in enumerate(zip(reached, ordered, strict=True)):
+            summary[:3, person, index] = np.interp([0.025, 0.5, 0.975], steps, row)
+        mean = (mass * ordered).sum(axis=1, keepdims=True)
+        summary[3, :, index] = (mass * (ordered - mean) ** 2).sum(axis=1)
+    return summary

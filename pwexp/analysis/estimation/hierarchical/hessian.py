@@ -1,0 +1,100 @@
+"""The covariance of the estimates, from a Hessian whose own integration error is measured."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from pwexp.analysis.estimation.hierarchical.marginal import Marginal
+from pwexp.analysis.estimation.hierarchical.maximisation import Optimum
+from pwexp.weighting.base import Array
+
+# The relative error of a standard error that is good enough.
+ERROR_TARGET = 0.05
+_LEAST_PIVOT = 0.04
+
+
+def covariance_at(optimum: Optimum, seed: int) -> tuple[Array, float]:
+    """Return the inverse of minus the Hessian, and the relative error that the draws leave in its errors.
+
+    The Hessian has two forms. That from the posteriors' moments is cheap, and precise where people's
+    answers tell them apart. That from the answers' slopes is needed where a spread is near zero.
+    """
+    rng, marginal = np.random.default_rng([seed, 1]), optimum.marginal
+    population, tried = marginal.population, []
+    pivots = np.diag(population.split(optimum.point)[1][list(population.order)])
+    if len(pivots) == len(population.space.free) and np.abs(pivots).min() > _LEAST_PIVOT:
+        tried.append(
+            _averaged(
+                optimum, _from_moments, partial(marginal.redrawn, marginal.draws, rng), 3, 6, strict=True
+            )
+        )
+    if not tried or tried[0][1] > ERROR_TARGET:
+        draws = marginal.draws if marginal.blocks[0].shared else max(marginal.draws // 2, 16)
+        tried.append(
+            _averaged(
+                optimum, Marginal.information, partial(marginal.redrawn, draws, rng), 2, 8, strict=False
+            )
+        )
+    return min(tried, key=lambda found: found[1])
+
+
+def _averaged(
+    optimum: Optimum,
+    information: Callable[[Marginal, Array], Array],
+    redraw: Callable[[], Marginal],
+    least: int,
+    most: int,
+    *,
+    strict: bool,
+) -> tuple[Array, float]:
+    """Average over independent sets of draws until they agree on the errors of medians and spreads.
+
+    Unless ``strict``, errors too large to be reported, and those of spreads near zero, may disagree.
+    """
+    population, jacobian = optimum.marginal.population, optimum.jacobian
+    estimates = population.describe(optimum.point)[0][: len(jacobian)]
+    is_median = np.arange(len(estimates)) < len(population.space.free)
+    found = [information(redraw(), optimum.point) for _ in range(least)]
+    while True:
+        covariance = optimum.invert(np.mean(found, axis=0))
+        levers = jacobian @ covariance
+        variances = np.maximum((levers * jacobian).sum(axis=1), 1e-300)
+        # To first order, a change D in the information changes the covariance V by -V D V.
+        each = np.array([((levers @ one) * levers).sum(axis=1) for one in found]) / (2 * variances)
+        counted = strict | ((is_median | (estimates**2 > 4 * variances)) & (variances < 1))
+        noise = np.max(each.std(axis=0, ddof=1), where=counted, initial=0) / np.sqrt(len(found))
+        if noise <= ERROR_TARGET or len(found) == most:
+            return covariance, float(noise)
+        found.append(information(redraw(), optimum.point))
+
+
+def _from_moments(marginal: Marginal, point: Array) -> Array:
+    """Return minus the Hessian by Louis's identity, holding people still while the population moves.
+
+    Move the centre by root d and the root by root D. The population's log-density at u is then
+    -ln|I + D| - |(I + D)^-1 (u - d)|^2 / 2, whose derivatives in (d, D) are polynomials in u.
+    """
+    population = marginal.population
+    root, size = population.split(point)[1], len(population.order)
+    below, columns = np.tril_indices(size)
+    # Each coordinate multiplies one term of (1, u), and moves one component of u.
+    rows, terms = np.r_[np.arange(size), below], np.r_[np.zeros(size, dtype=int), columns + 1]
+    diagonal = (terms == rows + 1).astype(float)
+
+    information, moments = np.zeros((len(rows), len(rows))), np.zeros((size + 1, size + 1))
+    for _, standard, weights in marginal.posteriors(point):
+        extended = np.concatenate([np.ones((*standard.shape[:2], 1)), standard], axis=2)
+        scores = standard[:, :, rows] * extended[:, :, terms] - diagonal
+        means = (weights.reshape(len(scores), -1, weights.shape[1]) @ scores).reshape(len(weights), -1)
+        mass = (weights.sum(axis=0) if len(scores) == 1 else weights).reshape(-1, 1)
+        scores, extended = scores.reshape(len(mass), -1), extended.reshape(len(mass), -1)
+        information += means.T @ means - (mass * scores).T @ scores
+        moments += (mass * extended).T @ extended
+    chained = (terms[:, None] == rows + 1) * moments[np.ix_(rows + 1, terms)]
+    information += (rows[:, None] == rows) * moments[np.ix_(terms, terms)] + chained + chained.T
+    information -= moments[0, 0] * np.diag(diagonal)
+
+    own_rows = np.r_[np.arange(size), population.cells[0]]
+    undo = np.linalg.inv(root[np.ix_(own_rows, rows)] * (terms[:, None] == terms))
+    return undo.T @ information @ undo

@@ -1,0 +1,57 @@
+"""Where to put each person's draws: a normal curve that stands in for their likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pwexp.analysis.estimation.hierarchical.panels import Block
+from pwexp.weighting.base import Array
+
+
+class Proposal(NamedTuple):
+    """ln L(theta) is roughly linear . theta - theta' precision theta / 2, for each of G people.
+
+    A proposal only places the draws. A poor one costs precision, which is measured, and biases nothing.
+    """
+
+    linear: Array
+    precision: Array
+
+    @classmethod
+    def flat(cls, size: int) -> "Proposal":
+        """Return the proposal that leaves draws where the population has them."""
+        return cls(np.zeros((1, size)), np.zeros((1, size, size)))
+
+    def posterior(self, centre: Array, root: Array) -> tuple[Array, Array]:
+        """Return the mean m (G, Q) and factor S (G, Q, Q) of u, were the proposal the likelihood.
+
+        S S' = (I + root' precision root)^-1, and S is the inverse transpose of a Cholesky factor.
+        """
+        factor = np.linalg.inv(np.linalg.cholesky(np.eye(root.shape[1]) + root.T @ self.precision @ root)).mT
+        pull = (self.linear - self.precision @ centre) @ root
+        return (factor @ (factor.mT @ pull[:, :, None]))[:, :, 0], factor
+
+
+def proposal_at_modes(block: Block, centre: Array, root: Array) -> Proposal:
+    """Expand each person's ln L around the mode of their posterior, found by Gauss-Newton steps."""
+    count, size = block.matrix.shape[0], root.shape[1]
+    modes = np.zeros((count, size))
+    values, gradients, precision = block.quadratic(centre + modes @ root.T)
+    values -= (modes**2).sum(axis=1) / 2
+    reach = np.ones(count)
+    for _ in range(40):
+        pull = gradients @ root - modes
+        steps = np.linalg.solve(np.eye(size) + root.T @ precision @ root, pull[:, :, None])[:, :, 0]
+        if ((pull * steps).sum(axis=1) * reach).max() < 0.01:
+            break
+        tried = modes + steps * reach[:, None]
+        new_values, new_gradients, new_precision = block.quadratic(centre + tried @ root.T)
+        new_values -= (tried**2).sum(axis=1) / 2
+        better = new_values > values
+        modes[better], values[better] = tried[better], new_values[better]
+        gradients[better], precision[better] = new_gradients[better], new_precision[better]
+        reach = np.where(better, np.minimum(2 * reach, 1.0), reach / 4)
+    # A likelihood often levels off to one side, which its curvature at the mode does not show. So the
+    # proposal is widened, as far as many dimensions can afford.
+    precision *= max(0.45, 1 - 1.5 / size)
+    return Proposal(gradients + (precision @ (centre + modes @ root.T)[:, :, None])[:, :, 0], precision)

@@ -1,0 +1,230 @@
+"""The individual level: a separate fit for each participant, summarised by medians."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.special import bdtr, ndtri
+
+from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.inference.covariance import at_bounds, inverse
+from pwexp.analysis.inference.diagnostics import diagnose, listed
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.parallel import run_tasks
+from pwexp.analysis.people import person_table
+from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.answers import AnswerModel
+from pwexp.choice.summary import TrialSummary
+from pwexp.choice.trials import Answer, Trial
+from pwexp.errors import IdentificationWarning, PwexpWarning
+from pwexp.weighting.base import Array, Weighting
+
+# One person's likelihood has more local maxima than a sample's.
+_STARTS = 16
+# With fewer people, even the whole range of their values covers the median less than 95% of the time.
+_FEW_PARTICIPANTS = 6
+_FLAGS = {
+    "bound": "at a bound",
+    "flat": "with a flat likelihood",
+    "separation": "with no mistakes to learn from",
+    "convergence": "not converged",
+    "failed": "without any estimate",
+}
+
+
+class _Answers(NamedTuple):
+    """One person's distinct answers, each with its trial and count: small enough to send to a worker."""
+
+    trials: list[Trial]
+    answers: list[Answer]
+    times: Array
+
+
+@dataclass(frozen=True)
+class _Person:
+    """One fit on the working scale. A parameter that none of the person's trials involves is NaN."""
+
+    point: Array
+    errors: Array
+    value: float
+    flags: tuple[str, ...]
+
+
+def fit_individual(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
+    """Maximise each participant's likelihood on its own."""
+    coverage = TrialSummary.of(counts.trials)
+    space = ParameterSpace.of(options, coverage)
+    whole = Likelihood(counts, options.family, space)
+    starts = (
+        space.point(search.start) if search.start else space.starts(search.starts or _STARTS, search.seed)
+    )
+    pooled = maximise(whole, starts[:8])
+    if not search.start:
+        starts = np.vstack([pooled.point, starts, _far_starts(space, len(starts) // 2, search.seed)])
+    people = run_tasks(
+        partial(_fit_person, family=options.family, space=space, starts=starts),
+        _by_person(counts),
+        jobs=search.jobs,
+        scheduler=search.scheduler,
+        progress="Fitting participants" if search.progress else None,
+    )
+    points = np.array([person.point for person in people])
+    centre, covariance = _medians(points, pooled.point, space)
+    cautions, withheld = _cautions(people, space, covariance, coverage)
+    natural = space.natural(centre)
+    slope = np.where(withheld, np.nan, space.slope(natural))
+    covariance = covariance * np.outer(slope, slope)
+    fitted = [person for person in people if "failed" not in person.flags]
+    return FitResult(
+        level="individual",
+        options=options,
+        coverage=coverage,
+        params=pd.Series(natural, index=space.names),
+        fixed=space.fixed,
+        # The people are the observations here, so there is only one kind of error.
+        covariances={"cluster": covariance, "classical": covariance},
+        scales=space.scales,
+        llf=sum(person.value for person in fitted),
+        df_model=int(np.isfinite(points).sum()),
+        nobs=counts.n_answers,
+        n_participants=len(people),
+        converged=2 * sum(map(_converged, people)) > len(people),
+        cautions=tuple(cautions),
+        notes=(
+            "The estimates are medians of the participants' own estimates, flagged ones included, and "
+            "their errors come from the differences between participants. The log-likelihood is the sum. "
+            "An estimate from few answers is biased, the sensitivity upwards, and no error shows that.",
+        ),
+        participants=_table(people, counts, space),
+    )
+
+
+def _far_starts(space: ParameterSpace, count: int, seed: int) -> Array:
+    """Return starts all over the allowed range, since someone who mostly guesses often fits best in a corner."""
+    scaled = space.with_role("sensitivity", "lottery_sensitivity", "noise", "eta")
+    wide = tuple(
+        p if index in scaled else replace(p, plausible=p.bounds) for index, p in enumerate(space.free)
+    )
+    return replace(space, free=wide).starts(count + 1, seed)[1:]
+
+
+def _by_person(counts: Counts) -> list[_Answers]:
+    matrix, model = counts.matrix, counts.model
+    rows = zip(*(np.split(part, matrix.indptr[1:-1]) for part in (matrix.indices, matrix.data)), strict=True)
+    return [
+        _Answers([model.trials[i] for i in model.trial_index[at]], [model.answers[i] for i in at], times)
+        for at, times in rows
+    ]
+
+
+def _fit_person(own: _Answers, family: type[Weighting], space: ParameterSpace, starts: Array) -> _Person:
+    size = len(own.trials)
+    model = AnswerModel(own.trials, np.arange(size), own.answers)
+    counts = Counts(pd.RangeIndex(1), csr_array(own.times[None]), model, np.zeros(size, dtype=np.intp))
+    point, errors = np.full((2, len(space.free)), np.nan)
+    try:
+        # Someone who saw only harms has nothing to say about benefits: hold what has no effect.
+        _, _, outer = Likelihood(counts, family, space).with_scores(starts[:3] + 0.01)
+        used = np.diagonal(outer, axis1=1, axis2=2).max(axis=0) > 1e-20
+        if not used.any():
+            return _Person(point, errors, np.nan, ("failed",))
+        held = {name: float(np.ravel(value)[0]) for name, value in space.values(starts[:1]).items()}
+        free = tuple(parameter for parameter, is_used in zip(space.free, used, strict=True) if is_used)
+        names = {parameter.name for parameter in free}
+        own_space = replace(space, free=free, fixed={n: v for n, v in held.items() if n not in names})
+        likelihood = Likelihood(counts, family, own_space)
+        maximum = maximise(likelihood, starts[:, used])
+        diagnosis = diagnose(likelihood, maximum, TrialSummary.of(own.trials))
+    except (np.linalg.LinAlgError, FloatingPointError):
+        return _Person(point, errors, np.nan, ("failed",))
+    if not np.isfinite(maximum.value):
+        return _Person(point, errors, np.nan, ("failed",))
+    inside = ~np.logical_or(*at_bounds(maximum.point, own_space.limits))
+    point[used] = maximum.point
+    errors[used] = np.where(
+        diagnosis.withheld, np.nan, np.sqrt(np.diag(inverse(maximum.information, inside)))
+    )
+    raised = {caution.flag for caution in diagnosis.cautions}
+    return _Person(point, errors, maximum.value, tuple(flag for flag in _FLAGS if flag in raised))
+
+
+def _converged(person: _Person) -> bool:
+    return not {"convergence", "failed"} & set(person.flags)
+
+
+def _medians(points: Array, fallback: Array, space: ParameterSpace) -> tuple[Array, Array]:
+    """Return the medians across people and their covariance, which assumes no distribution.
+
+    Each error is read off the order statistics that enclose the median (McKean and Schrader). Two
+    medians are correlated as the signs of the people's deviations from them are. An error is NaN where
+    those order statistics reach a bound, since they then measure the bound and not the people.
+    """
+    centre, errors = fallback.copy(), np.full(len(fallback), np.nan)
+    for index, column in enumerate(points.T):
+        ordered = np.sort(column[np.isfinite(column)])
+        if size := len(ordered):
+            centre[index] = np.median(ordered)
+        if size >= _FEW_PARTICIPANTS:
+            tails = bdtr(np.arange(size // 2), size, 0.5)
+            rank = np.flatnonzero(tails <= 0.025)[-1]
+            ends = ordered[[rank, size - 1 - rank]]
+            if ends[1] - ends[0] > 1e-6 and not at_bounds(ends, space.limits[:, index]).any():
+                errors[index] = (ends[1] - ends[0]) / (-2 * ndtri(tails[rank]))
+    signs = np.nan_to_num(np.sign(points - centre))
+    signs *= errors / np.maximum(np.linalg.norm(signs, axis=0), 1.0)
+    return centre, signs.T @ signs
+
+
+def _cautions(
+    people: list[_Person], space: ParameterSpace, covariance: Array, coverage: TrialSummary
+) -> tuple[list[PwexpWarning], Array]:
+    """Return one warning about the people and one about the medians, and which medians get no error."""
+    cautions = []
+    tally = Counter(flag for person in people for flag in person.flags)
+    if flagged := sum(bool(person.flags) for person in people):
+        reasons = listed([f"{tally[flag]:,} {words}" for flag, words in _FLAGS.items() if tally[flag]])
+        message = (
+            f"{flagged:,} of {len(people):,} participants' own estimates are flagged: {reasons}. The column "
+            "`flags` says who. Read such estimates with care, or use --level hierarchical, which lets "
+            "participants lend each other strength."
+        )
+        kinds = {kind.flag: kind for kind in PwexpWarning.__subclasses__()}
+        cautions.append(kinds.get(tally.most_common(1)[0][0], PwexpWarning)(message))
+
+    points, errors = (np.array([getattr(p, part) for p in people]) for part in ("point", "errors"))
+    # A median of values that are mostly arbitrary is arbitrary too, however many there are.
+    unknown = 2 * np.isfinite(errors).sum(axis=0) <= np.isfinite(points).sum(axis=0)
+    withheld = unknown | np.isnan(np.diag(covariance))
+    if withheld.any():
+        if len(people) < _FEW_PARTICIPANTS:
+            cause = f"that takes at least {_FEW_PARTICIPANTS} participants. Read each one's own estimates."
+        elif coverage.kinds == ("allocation",) and not coverage.calibrated:
+            cause = (
+                "every fitted trial compares policies with the same expected total, which leaves a nearly "
+                "flat ridge in each person's likelihood. Add calibration pairs with unequal totals."
+            )
+        else:
+            cause = (
+                "too many participants' own answers do not identify them, or put them at a bound, so these "
+                "medians may be far off. Use --level hierarchical, or ask each participant more."
+            )
+        names = listed([space.names[index] for index in np.flatnonzero(withheld)])
+        cautions.append(IdentificationWarning(f"No errors are given for the medians of {names}: {cause}"))
+    return cautions, withheld
+
+
+def _table(people: list[_Person], counts: Counts, space: ParameterSpace) -> pd.DataFrame:
+    points, errors = (np.array([getattr(p, part) for p in people]) for part in ("point", "errors"))
+    lower, upper = (np.clip(points + ndtri(level) * errors, *space.limits) for level in (0.025, 0.975))
+    return person_table(counts, space, points, errors, lower, upper).assign(
+        log_likelihood=[person.value for person in people],
+        converged=[_converged(person) for person in people],
+        flags=[" ".join(person.flags) for person in people],
+    )

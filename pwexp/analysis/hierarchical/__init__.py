@@ -1,5 +1,0 @@
-"""The hierarchical level: parameters that vary across people, fitted by marginal maximum likelihood."""
-
-from pwexp.analysis.hierarchical.estimation import fit_hierarchical
-
-__all__ = ["fit_hierarchical"]

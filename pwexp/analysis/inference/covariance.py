@@ -1,0 +1,51 @@
+"""Covariances of maximum-likelihood estimates."""
+
+import numpy as np
+from statsmodels.stats.sandwich_covariance import cov_cluster
+
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.weighting.base import Array
+
+COV_TYPES = ("cluster", "classical")
+
+
+def errors_at(likelihood: Likelihood, point: Array, information: Array) -> dict[str, Array]:
+    """Return the working covariances at a maximum by kind, holding still whatever lies on a bound."""
+    working = {"classical": inverse(information, off_bounds(point, likelihood.space.limits))}
+    if len(likelihood.counts.participants) > 1:
+        _, scores = likelihood.answers(point[None])
+        working["cluster"] = clustered(working["classical"], likelihood.counts.matrix @ scores[:, :, 0].T)
+    return working
+
+
+def at_bounds(point: Array, limits: Array) -> Array:
+    """Return, as (2, K), whether each parameter sits on its lower and on its upper bound."""
+    return np.abs(point - limits) < 1e-6
+
+
+def off_bounds(point: Array, limits: Array) -> Array:
+    """Return whether each parameter is clear of both its bounds."""
+    lower, upper = at_bounds(point, limits)
+    return ~(lower | upper)
+
+
+def inverse(information: Array, free: Array | None = None) -> Array:
+    """Invert an information matrix over its ``free`` parameters; the others get variance 0.
+
+    A flat or upward direction gets a huge variance in place of an error, so that callers can see
+    which parameters it involves.
+    """
+    free = np.ones(len(information), dtype=bool) if free is None else free
+    result = np.zeros_like(information)
+    if free.any():
+        curvatures, axes = np.linalg.eigh(information[np.ix_(free, free)])
+        flat = curvatures <= 1e-9 * abs(curvatures[-1])
+        result[np.ix_(free, free)] = (axes / np.where(flat, 1e-8, np.maximum(curvatures, 1e-8))) @ axes.T
+    return result
+
+
+def clustered(classical: Array, scores: Array) -> Array:
+    """Return G / (G - 1) * H^-1 (sum s_g s_g') H^-1, from the (G, K) scores of G participants."""
+    count = len(scores)
+    sandwich = cov_cluster((scores, classical), np.arange(count), use_correction=False)
+    return np.atleast_2d(sandwich) * count / (count - 1)

@@ -1,0 +1,84 @@
+"""Profile-likelihood intervals, which follow a bent or lopsided likelihood where Wald's cannot."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from pwexp.analysis.estimation.covariates import likelihood_of
+from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.inference.covariance import errors_at
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.options import Search
+from pwexp.analysis.parallel import run_tasks
+from pwexp.analysis.results.fit import FitResult, critical_value
+from pwexp.errors import IdentificationWarning
+from pwexp.responses.table import Responses
+from pwexp.weighting.base import Array
+
+
+def with_profile_intervals(result: FitResult, responses: Responses, search: Search) -> FitResult:
+    """Return the fit with intervals {value: 2 (ln L_max - ln L_profile) <= c * critical^2}.
+
+    For clustered errors c is the parameter's design effect, its clustered over its classical variance
+    (and at least 1 where the errors were withheld). A limit that the data do not give is left open.
+    """
+    if not result.converged:  # There is no maximum to measure the drop from.
+        return result
+    likelihood = likelihood_of(responses, result.options)
+    space = likelihood.space
+    point = space.point(result.parameters)[0]
+    working = errors_at(likelihood, point, likelihood.with_hessian(point[None])[2][0])
+    classical, chosen = np.diag(working["classical"]), np.diag(working[result.cov_type])
+    effect = np.divide(chosen, classical, out=np.ones(len(point)), where=classical > 0)
+    effect = np.where(result.bse.isna(), np.maximum(effect, 1.0), effect)
+    floors = result.llf - effect * critical_value(0.05, result.clusters) ** 2 / 2
+    steps = np.clip(2 * np.sqrt(chosen), 1e-4, 0.4)
+
+    limits = run_tasks(
+        partial(_limit, likelihood, point),
+        [(index, side * steps[index], floors[index]) for side in (-1, 1) for index in range(len(point))],
+        jobs=search.jobs,
+        scheduler=search.scheduler,
+        progress="Profiling" if search.progress else None,
+    )
+    working_limits = np.reshape(limits, (2, -1))
+    natural = np.where(np.isnan(working_limits), np.nan, space.natural(np.nan_to_num(working_limits)))
+    intervals = pd.DataFrame(natural.T, index=space.names)
+    cautions = result.cautions
+    if open_ended := list(intervals.index[intervals.isna().any(axis=1)]):
+        message = (
+            f"The profile interval is open-ended for {', '.join(open_ended)}: values as far as the bound fit "
+            "well enough. Collect more answers or more varied trials, or fix a parameter (--fix)."
+        )
+        cautions = (*cautions, IdentificationWarning(message))
+    return replace(result, interval_method="profile", intervals=intervals, cautions=cautions)
+
+
+def _limit(likelihood: Likelihood, best: Array, task: tuple[int, float, float]) -> float:
+    """Walk one parameter away from the maximum, in growing steps, until the profile drops to the floor."""
+    index, step, floor = task
+    space, side = likelihood.space, int(step > 0)
+    end = space.limits[side, index]
+    nearest = best
+
+    def margin(value: float) -> float:
+        nonlocal nearest
+        limits = space.limits.copy()
+        limits[:, index] = value
+        maximum = maximise(likelihood, np.array([nearest, best]), limits)
+        nearest = maximum.point
+        return maximum.value - floor
+
+    inside = best[index]
+    while abs(end - inside) > 1e-9:
+        outside = min(inside + step, end) if side else max(inside + step, end)
+        if margin(outside) < 0:
+            # A noisy summit can put the last inner point just below the floor when it is found again.
+            return (
+                inside if margin(inside) <= 0 else brentq(margin, inside, outside, xtol=2e-3 * abs(task[1]))
+            )
+        inside, step = outside, step * 2
+    return end if space.free[index].chosen_bounds[side] else np.nan

@@ -1,0 +1,63 @@
+"""The log-likelihood of counted answers, for many working points at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.weighting.base import Array, Weighting
+
+_STEP = 1e-5
+# Points are evaluated in batches of about this many answers x points, which bounds the memory.
+_BATCH = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """ln L = sum over distinct answers of count * ln P(answer). Points are (D, K) working values."""
+
+    counts: Counts
+    family: type[Weighting]
+    space: ParameterSpace
+
+    def answers(self, points: Array) -> tuple[Array, Array]:
+        """Return each distinct answer's ln P as (A, D), and its working gradient as (K, A, D)."""
+        log_p = self.counts.model(self.family, self.space.values(points), gradient=True)
+        slopes = self.space.slope(self.space.natural(points)).T
+        scores = np.zeros((len(slopes), *log_p.value.shape))
+        for index, name in enumerate(self.space.names):
+            if name in log_p.gradient:
+                np.multiply(log_p.gradient[name], slopes[index], out=scores[index])
+        return log_p.value, scores
+
+    def with_scores(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return ln L (D,), its gradient (D, K) and the outer product of the scores (D, K, K)."""
+        size = max(1, _BATCH // len(self.counts.totals))
+        batches = [self._with_scores(points[start : start + size]) for start in range(0, len(points), size)]
+        value, gradient, outer = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+        return value, gradient, outer
+
+    def with_hessian(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return ln L, its gradient, and minus its Hessian from differences of the analytic gradient."""
+        count, size = points.shape
+        shifts = _STEP * np.eye(size)
+        up = np.minimum(points[:, None] + shifts, self.space.limits[1])
+        down = np.maximum(points[:, None] - shifts, self.space.limits[0])
+        every = np.concatenate([points[:, None], up, down], axis=1)
+        value, gradient, _ = self.with_scores(every.reshape(-1, size))
+        gradient = gradient.reshape(count, -1, size)
+        widths = np.diagonal(up - down, axis1=1, axis2=2)[:, :, None]
+        information = (gradient[:, size + 1 :] - gradient[:, 1 : size + 1]) / widths
+        return value[:: 2 * size + 1], gradient[:, 0], (information + information.mT) / 2
+
+    def _with_scores(self, points: Array) -> tuple[Array, Array, Array]:
+        totals = self.counts.totals
+        # Far from the data a value can overflow. That point is then simply the worst possible.
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            log_p, scores = self.answers(points)
+            scores = np.ascontiguousarray(scores.transpose(2, 0, 1))
+            value, gradient, outer = totals @ log_p, scores @ totals, (scores * totals) @ scores.mT
+        broken = ~(np.isfinite(value) & np.isfinite(outer).all(axis=(1, 2)))
+        value[broken], gradient[broken], outer[broken] = -np.inf, 0.0, 0.0
+        return value, gradient, outer

@@ -1,0 +1,97 @@
+"""A fit in words and tables."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.tables import as_latex, as_text, pvalue_words, table_files, wrapped
+from pwexp.files import csv_text
+from pwexp.responses.problems import count
+
+_ERRORS = {"cluster": "clustered by participant", "classical": "classical"}
+_INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "bootstrap"}
+_PRINTED_ROWS = 40
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What ``FitResult.summary()`` returns. Printing it gives the text."""
+
+    result: FitResult
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table of the fit by name, the estimates first."""
+        result, limits = self.result, self.result.conf_int()
+        columns = {"estimate": result.params, "std_error": result.bse, "lower": limits[0], "upper": limits[1]}
+        tables = {"estimates": pd.DataFrame(columns).rename_axis("parameter").reset_index(), **result.tables}
+        if result.participants is not None:
+            tables["participants"] = result.participants.rename_axis("participant").reset_index()
+        return tables
+
+    def as_csv(self, table: str = "estimates") -> str:
+        """Return one of :attr:`tables` as CSV, at full precision."""
+        return csv_text(self.tables[table])
+
+    def as_latex(self, table: str = "estimates") -> str:
+        """Return one of :attr:`tables` as a LaTeX ``tabular``."""
+        return as_latex(self.tables[table])
+
+    def files(self) -> dict[str, str]:
+        """Return every table as CSV and as LaTeX, by file name."""
+        return table_files(self.tables, self.result.provenance.simulated)
+
+    def as_text(self) -> str:
+        """Return the whole summary, warnings included."""
+        return "\n\n".join(
+            [self.body(), *(wrapped(f"Warning: {warning}") for warning in self.result.warnings)]
+        )
+
+    def body(self) -> str:
+        """Return the summary without the warnings' text."""
+        result, tables = self.result, self.tables
+        parts = [self._heading(), as_text(tables.pop("estimates")), "\n".join(self.legend())]
+        for name, table in tables.items():
+            title = name.replace("_", " ").capitalize()
+            if name in ("participants", "bootstrap") or len(table) > _PRINTED_ROWS:
+                parts.append(f"{title}: {len(table):,} rows, in the saved tables (--tables) and the JSON.")
+            else:
+                parts.append(f"{title}\n{as_text(table)}")
+        return "\n\n".join([*parts, *map(wrapped, result.notes)])
+
+    def _heading(self) -> str:
+        result, origin = self.result, self.result.provenance
+        lines = [
+            f"{result.level.capitalize()} fit, {result.family.name} weighting"
+            + (", by domain" if result.options.by_domain else "")
+            + (" (SIMULATED DATA)" if origin.simulated else ""),
+            f"{count(result.nobs, 'answer')} from {count(result.n_participants, 'participant')}",
+        ]
+        if origin.unused:
+            lines.append("Rows not fitted: " + ", ".join(f"{why} {n:,}" for why, n in origin.unused.items()))
+        state = "converged" if result.converged else "NOT CONVERGED"
+        lines.append(f"Log-likelihood {result.llf:.2f}, AIC {result.aic:.1f}, BIC {result.bic:.1f}, {state}")
+        if result.fixed:
+            lines.append("Fixed: " + ", ".join(f"{name} = {value:g}" for name, value in result.fixed.items()))
+        return "\n".join(lines)
+
+    def legend(self) -> list[str]:
+        """Return the sentences that go under the estimates."""
+        result = self.result
+        lines = [
+            f"Errors are {_ERRORS[result.cov_type]}, with 95% {_INTERVALS[result.interval_method]} intervals."
+        ]
+        if result.bse.isna().any():
+            lines.append("A dash means that the data cannot tell: see the warnings and notes.")
+        if test := result.linear_test:
+            null = " = ".join([*result.family.bounds, "1"])
+            p = pvalue_words(test.pvalue)
+            whose = " for the average answer" * bool(result.options.group or result.options.formula)
+            lines.append(
+                f"Test of no weighting ({null}){whose}: Wald {test.statistic:.1f}, {test.df} df, {p}."
+            )
+        return lines

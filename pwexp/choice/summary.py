@@ -1,0 +1,75 @@
+"""What a set of trials asks about, which decides the parameters that can be estimated."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
+
+
+@dataclass(frozen=True)
+class TrialSummary:
+    """A summary of the fitted trials.
+
+    Attributes:
+        kinds: Which of ``allocation``, ``lottery`` and ``certainty`` occur.
+        domains: Which of ``harm`` and ``benefit`` occur; losses count as harm and gains as benefit.
+        calibrated: Whether some allocation trial has clearly unequal expected totals.
+        compares_signs: Whether gains and losses meet in a way that shows loss aversion.
+        outcome_scale: The typical size of a lottery's largest outcome.
+        probability_range: The least and greatest probability shown, other than 0 and 1.
+    """
+
+    kinds: tuple[str, ...] = ()
+    domains: tuple[str, ...] = ("harm", "benefit")
+    calibrated: bool = False
+    compares_signs: bool = False
+    outcome_scale: float = 1.0
+    probability_range: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, trials: Sequence[Trial]) -> "TrialSummary":
+        """Summarise these trials."""
+        allocations = [trial for trial in trials if isinstance(trial, AllocationTrial)]
+        domains: set[str] = {trial.domain for trial in allocations}
+        kinds = {"allocation"} if allocations else set()
+        options = {id(option): option for trial in allocations for option in trial.options}
+        tiers = {id(tier): tier for option in options.values() for tier in option.tiers}
+        probabilities = {float(tier.probability) for tier in tiers.values()}
+
+        chosen_sides: set[str] = set()
+        mixed, sizes = False, []
+        for trial in trials:
+            if isinstance(trial, AllocationTrial):
+                continue
+            outcomes: list[float] = []
+            for lottery in trial.options:
+                outcomes += (x for x, p in zip(lottery.outcomes, lottery.probabilities, strict=True) if p)
+                probabilities.update(lottery.probabilities)
+            low, high = min(outcomes), max(outcomes)
+            sides = {side for side, present in (("harm", low < 0), ("benefit", high > 0)) if present}
+            domains |= sides
+            mixed |= len(sides) == 2
+            if isinstance(trial, CertaintyTrial):
+                # Loss aversion cancels from the price of a pure loss, so only mixed ones show it.
+                kinds.add("certainty")
+            else:
+                kinds.add("lottery")
+                chosen_sides |= sides
+                sizes.append(max(high, -low))
+        sizes = [math.log(size) for size in sizes if size > 0]
+        probabilities -= {0.0, 1.0}
+        return cls(
+            kinds=tuple(sorted(kinds)),
+            domains=tuple(domain for domain in ("harm", "benefit") if domain in domains),
+            calibrated=any(map(_calibrates, allocations)),
+            compares_signs=mixed or len(chosen_sides) == 2,
+            outcome_scale=math.exp(sum(sizes) / len(sizes)) if sizes else 1.0,
+            probability_range=(min(probabilities), max(probabilities)) if probabilities else None,
+        )
+
+
+def _calibrates(trial: AllocationTrial) -> bool:
+    """Totals that differ only by rounding, as 3x0.33 does from 1x1, say nothing about the sensitivity."""
+    totals = [sum(tier.count * float(tier.probability) for tier in option.tiers) for option in trial.options]
+    return max(totals) > 1.02 * min(totals)

@@ -1,0 +1,237 @@
+"""From a definition to a study: each block's trials, their letters and their ids."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from pwexp.allocation.tiers import Domain
+from pwexp.choice.trials import AllocationTrial
+from pwexp.choice.utilities import Utilities
+from pwexp.designs.definition import Block, Definition
+from pwexp.designs.information import AllAnswers
+from pwexp.designs.items import Item, correct_letter
+from pwexp.designs.precision import identification_cautions
+from pwexp.designs.resolving import DefinitionSource, resolve_definition
+from pwexp.designs.search.candidates import lottery_pairs, option_sets
+from pwexp.designs.search.efficient import Menu, Slot, fill_slots, first_best
+from pwexp.designs.search.fixed_trials import check_trials, classic_options, listed_items
+from pwexp.designs.search.options import option_pool
+from pwexp.designs.search.policy_block import choose_policies
+from pwexp.designs.study import Study
+from pwexp.errors import InputError, emit
+
+_ORDER = ("practice", "main", "calibration", "lottery", "policy", "check")
+# Candidates for each block and domain; the search takes time in proportion.
+_CANDIDATES = 1000
+
+
+def design(definition: DefinitionSource = None, *, seed: int | None = None) -> Study:
+    """Make a study whose trials measure alpha and beta as precisely as its restrictions allow.
+
+    Args:
+        definition: A TOML file such as ``pwexp init`` writes, or a mapping with the same keys. The
+            default is the Bob, Chloe and David study.
+        seed: Replaces the definition's seed.
+
+    Warns:
+        IdentificationWarning: If the trials cannot measure some parameter.
+
+    >>> study = design({"population": 50, "domains": ["harm"]})
+    >>> int(study.trials["block"].isin(["main", "calibration"]).sum())
+    30
+    """
+    resolved = resolve_definition(definition, seed=seed)
+    try:
+        study = Study(resolved, _Designer(resolved).items())
+    except InputError as error:
+        place = f"{Path(definition)}: " if isinstance(definition, str | os.PathLike) else ""
+        raise InputError(f"{place}{error}") from None
+    emit(identification_cautions(study.definition, study.items))
+    return study
+
+
+class _Designer:
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+        self.pools = {domain: option_pool(definition, domain) for domain in definition.domains}
+        self.kept = listed_items(definition)
+        self.made: list[Item] = []
+        self.versions: Sequence[int | None] = [None]
+        if definition.vary_trials and definition.versions > 1:
+            self.versions = range(1, definition.versions + 1)
+
+    def items(self) -> tuple[Item, ...]:
+        self._add_classic_ranking()
+        self._add_fitted()
+        self._add_lotteries()
+        self._add_policies()
+        self._add_checks()
+        self._add_practice()
+        items = self.kept + _with_balanced_letters(self.made, self.definition, self._rng("letters"))
+        if not items:
+            raise InputError("The study has no trials. Give some block a number of trials, or list some.")
+        items.sort(key=lambda item: _ORDER.index(item.block))
+        width = max(2, len(str(len(items))))
+        return tuple(
+            replace(item, name=f"t{number:0{width}}", correct=_correct(item))
+            for number, item in enumerate(items, 1)
+        )
+
+    def _add_classic_ranking(self) -> None:
+        if self.definition.classic_ranking:
+            options = classic_options(self.definition)
+            trials = [
+                AllocationTrial(d, options, self.definition.population) for d in self.definition.domains
+            ]
+            self.kept += [Item("", "policy", trial, "ranking") for trial in self._unused(trials)]
+
+    def _add_fitted(self) -> None:
+        places = []
+        for name in ("calibration", "main"):
+            block: Block = getattr(self.definition.blocks, name)
+            # Odd counts go to opposite domains in the two blocks, so that the domains stay level.
+            for domain, count in self._shares(block.trials, reverse=name == "calibration"):
+                trials = self._candidates(name, block.options, domain, count * len(self.versions))
+                menu = Menu(trials, self.definition.prior, ranked=block.answer_format == "ranking")
+                places += [
+                    (turn, name, block, version, Slot(menu, (domain, version)))
+                    for version in self.versions
+                    for turn in range(count)
+                ]
+        fill_slots([slot for *_, slot in sorted(places, key=lambda place: place[0])])
+        self.made += [Item("", name, s.trial, b.answer_format, version) for _, name, b, version, s in places]
+
+    def _add_lotteries(self) -> None:
+        # Searched apart from the allocations, so that lotteries alone measure w, as a transfer test needs.
+        if count := self.definition.blocks.lottery.trials:
+            limit = max(2 * _CANDIDATES, 2 * count * len(self.versions))
+            menu = Menu(lottery_pairs(limit, self._rng("lottery")), self.definition.prior)
+            places = [(version, Slot(menu, version)) for _ in range(count) for version in self.versions]
+            fill_slots([slot for _, slot in places])
+            self.made += [Item("", "lottery", slot.trial, version=version) for version, slot in places]
+
+    def _add_policies(self) -> None:
+        block, menus = self.definition.blocks.policy, []
+        for domain, count in self._shares(block.trials):
+            trials = self._candidates("policy", block.options, domain, count)
+            optima = {id(o) for families in self.pools[domain].values() for o in families.get("optimum", [])}
+            has_optimum = np.array([any(id(o) in optima for o in trial.options) for trial in trials])
+            # Half of the block puts the solver's own prediction to the test.
+            menus += [(turn, trials, has_optimum * (turn % 2 == 0)) for turn in range(count)]
+        if menus:
+            allocations = [i for i in self.kept + self.made if isinstance(i.trial, AllocationTrial)]
+            chosen = choose_policies(
+                [menu[1:] for menu in sorted(menus, key=lambda menu: menu[0])],
+                ranked=block.answer_format == "ranking",
+                fitted=_answers([item for item in allocations if item.fitted]),
+                settled=_answers([item for item in allocations if item.block == "policy"]),
+                prior=self.definition.prior,
+            )
+            self.made += [Item("", "policy", trial, block.answer_format) for trial in chosen]
+
+    def _add_checks(self) -> None:
+        for turn, (domain, count) in enumerate(self._shares(self.definition.blocks.check.trials)):
+            trials = self._unused(check_trials(self.definition, domain))
+            _require("check", domain, count, len(trials), "Ask for fewer.")
+            # A second domain starts on the other kind of check.
+            self.made += [Item("", "check", trial) for trial in (trials[turn:] + trials[:turn])[:count]]
+
+    def _add_practice(self) -> None:
+        for domain, count in self._shares(self.definition.blocks.practice.trials):
+            trials = self._candidates("practice", 2, domain, count)
+            trials.sort(key=lambda t: sum(len(o.tiers) * 10**12 + o.people for o in t.options))
+            self.made += [Item("", "practice", trial) for trial in trials[:count]]
+
+    def _candidates(self, block: str, size: int, domain: Domain, needed: int) -> list[AllocationTrial]:
+        used = len(self.kept) + len(self.made)
+        limit = max(100 if block == "practice" else _CANDIDATES, 2 * needed + used)
+        rng = self._rng(f"{block} {domain}")
+        sets = option_sets(self.pools[domain], size, equal=block != "calibration", limit=limit, rng=rng)
+        trials = self._unused(
+            AllocationTrial(domain, options, self.definition.population) for options in sets
+        )
+        remedy = "Ask for fewer trials or options, or allow more totals, option families or people."
+        if block == "calibration" and len(self.definition.totals) == 1:
+            remedy = "Calibration compares unequal totals, so list at least two in totals."
+        _require(block, domain, needed, len(trials), remedy)
+        return trials
+
+    def _unused(self, trials: Iterable[AllocationTrial]) -> list[AllocationTrial]:
+        """Return the trials that the study does not have yet, in any order of their options."""
+        # Each distinct option is hashed once, since hashing fractions is slow.
+        trials = list(trials)
+        codes: dict[object, int] = {}
+        code_of: dict[int, int] = {}
+
+        def key(trial: Any) -> object:
+            for option in trial.options:
+                if id(option) not in code_of:
+                    code_of[id(option)] = codes.setdefault(option, len(codes))
+            return getattr(trial, "domain", ""), frozenset(code_of[id(option)] for option in trial.options)
+
+        used = {key(item.trial) for item in self.kept + self.made}
+        return [trial for trial in trials if key(trial) not in used]
+
+    def _shares(self, count: int, *, reverse: bool = False) -> list[tuple[Domain, int]]:
+        """Split a block's trials among the domains."""
+        domains = self.definition.domains
+        counts = [len(range(turn, count, len(domains))) for turn in range(len(domains))]
+        return [(d, n) for d, n in zip(domains, counts[:: -1 if reverse else 1], strict=True) if n]
+
+    def _rng(self, purpose: str) -> Random:
+        # One stream for each purpose, so that adding a block leaves the others' candidates as they were.
+        return Random(f"{self.definition.seed} {purpose}")
+
+
+def _require(block: str, domain: Domain, needed: int, available: int, remedy: str) -> None:
+    if available < needed:
+        raise InputError(
+            f"blocks.{block}.trials needs {needed} of the distinct {domain} trials that the definition "
+            f"allows and no other block uses, but there are only {available}. {remedy}"
+        )
+
+
+def _answers(items: list[Item]) -> AllAnswers | None:
+    return (
+        AllAnswers([item.trial for item in items], [min(item.depth, 4) for item in items]) if items else None
+    )
+
+
+def _correct(item: Item) -> str:
+    return (
+        correct_letter(item.trial)
+        if item.block == "check" and isinstance(item.trial, AllocationTrial)
+        else ""
+    )
+
+
+def _with_balanced_letters(items: list[Item], definition: Definition, rng: Random) -> list[Item]:
+    """Shuffle each trial's options so that, within a block, the model's favourite takes each letter in turn."""
+
+    def group(item: Item) -> tuple[int, int, int]:
+        domain = definition.domains.index(item.trial.domain) if isinstance(item.trial, AllocationTrial) else 0
+        return _ORDER.index(item.block), item.version or 0, domain
+
+    balanced: list[Item] = []
+    prior, turn = definition.prior, rng.randrange(60)
+    for _, members in groupby(sorted(items, key=group), key=group):
+        alike = list(members)
+        utilities = Utilities([item.trial for item in alike])
+        values = np.split(utilities(prior.weighting, prior.medians).value[:, 0], utilities.offsets[1:-1])
+        places = list(range(turn, turn + len(alike)))
+        turn += len(alike)
+        rng.shuffle(places)
+        for item, value, place in zip(alike, values, places, strict=True):
+            trial: Any = item.trial
+            options = list(trial.options)
+            favourite = options.pop(first_best(value))
+            rng.shuffle(options)
+            options.insert(place % len(value), favourite)
+            balanced.append(replace(item, trial=replace(trial, options=tuple(options))))
+    return balanced

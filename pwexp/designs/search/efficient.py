@@ -1,0 +1,173 @@
+"""Bayesian D-efficient choice of the fitted trials, by exchange.
+
+The search raises E[ln det I(all trials) + sum over parts of ln det I(part)] less a cost, with the
+expectation over the prior. A part is one domain of one version. The first term includes ``eta``, so a
+taste for equality can be told from weighting; the second keeps each domain and version usable alone.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pwexp.allocation.tiers import Allocation
+from pwexp.choice.answers import first_choices
+from pwexp.choice.trials import AllocationTrial, LotteryTrial
+from pwexp.designs.definition import Prior
+from pwexp.designs.information import AllAnswers, prior_nodes
+from pwexp.designs.search.options import dominates
+from pwexp.weighting.base import Array
+
+ChoiceTrial = AllocationTrial | LotteryTrial
+
+# Scores this close are ties, and go to the earlier candidate, so rounding never decides.
+TIE = 1e-7
+_PASSES = 4
+# Designing as if some answers were random takes the false promise out of near-certain choices.
+_LAPSE = 0.04
+_MOST_LOPSIDED = 0.88
+# Costs, in units of ln det. One trial of thirty adds about 0.3.
+_REPEATED_OPTION = 0.05
+_REPEATED_PROBABILITY = 0.012
+_SECOND_TIER = 0.02
+_DOMINATED = 10.0
+# Keeps ln det finite while the design is still too small to identify anything.
+_RIDGE = 1e-3
+
+
+class Menu:
+    """The candidates for one block in one domain, with what each would teach and cost."""
+
+    def __init__(self, trials: Sequence[ChoiceTrial], prior: Prior, *, ranked: bool = False) -> None:
+        self.trials = trials
+        nodes, self.weights = prior_nodes(prior)
+        lottery = isinstance(trials[0], LotteryTrial)
+        others = ["sensitivity_lottery", "curvature"] if lottery else ["sensitivity", "eta"]
+        names = [*prior.weighting.bounds, *others]
+        # The first two places hold most of what a ranking teaches, at a fraction of the work.
+        depths = [min(2, len(trial.options) - 1) if ranked else 1 for trial in trials]
+        nodes |= {"eta": np.zeros(1), "lapse": np.array([_LAPSE])}
+        information = AllAnswers(trials, depths).information(prior.weighting, nodes, names)
+        self.information = np.ascontiguousarray(information.swapaxes(0, 1))
+        self.n_own = len(names) - ("eta" in names)
+        self.cost = reading_cost(trials, prior)
+
+
+@dataclass
+class Slot:
+    """A place in the design, to be filled from a menu. ``pick`` is the candidate that holds it."""
+
+    menu: Menu
+    part: Hashable
+    pick: int = -1
+
+    @property
+    def trial(self) -> ChoiceTrial:
+        """The chosen trial."""
+        return self.menu.trials[self.pick]
+
+
+def fill_slots(slots: Sequence[Slot]) -> None:
+    """Give each slot a candidate of its own, then exchange until no single swap helps."""
+    if not slots:
+        return
+    features = _features(list(dict.fromkeys(slot.menu for slot in slots)))
+    n_nodes, _, size, _ = slots[0].menu.information.shape
+    n_features = features[slots[0].menu].shape[1]
+    whole = np.tile(_RIDGE * np.eye(size), (n_nodes, 1, 1))
+    parts = {slot.part: whole.copy() for slot in slots}
+    uses = {slot.part: np.zeros(n_features) for slot in slots}
+    taken = {menu: np.zeros(len(menu.trials), dtype=bool) for menu in features}
+
+    def count(slot: Slot, sign: int) -> None:
+        information = sign * slot.menu.information[:, slot.pick]
+        whole[:] += information
+        parts[slot.part] += information
+        matrix = features[slot.menu]
+        row = slice(*matrix.indptr[slot.pick : slot.pick + 2])
+        uses[slot.part][matrix.indices[row]] += sign * matrix.data[row]
+        taken[slot.menu][slot.pick] = sign > 0
+
+    for _ in range(_PASSES):
+        before = [slot.pick for slot in slots]
+        for slot in slots:
+            if slot.pick >= 0:
+                count(slot, -1)
+            # Repeats within a part count in full, and those elsewhere in the study a little.
+            repeats = uses[slot.part] + sum(uses.values()) / (2 * len(uses))
+            score = _gain(slot.menu, whole, parts[slot.part]) - slot.menu.cost - features[slot.menu] @ repeats
+            score[taken[slot.menu]] = -np.inf
+            slot.pick = first_best(score)
+            count(slot, 1)
+        if before == [slot.pick for slot in slots]:
+            break
+
+
+def first_best(score: Array) -> int:
+    """Return the first position whose score ties with the highest."""
+    return int(np.argmax(score >= score.max() - TIE))
+
+
+def reading_cost(trials: Sequence[ChoiceTrial], prior: Prior) -> Array:
+    """Return what counts against each trial: lopsided odds, a dominated option, and text to read."""
+    starts = np.cumsum([0, *(len(trial.options) for trial in trials[:-1])])
+    log_p = first_choices(trials)(prior.weighting, prior.medians).value[:, 0]
+    cost = 20 * np.maximum(np.exp(np.maximum.reduceat(log_p, starts)) - _MOST_LOPSIDED, 0)
+    totals: dict[int, float] = {}
+    for row, trial in enumerate(trials):
+        if isinstance(trial, AllocationTrial):
+            cost[row] += _SECOND_TIER * sum(len(option.tiers) - 1 for option in trial.options)
+            for option in trial.options:
+                if id(option) not in totals:
+                    totals[id(option)] = float(option.total)
+            # Real people all but never pick a dominated option, whatever the logit says.
+            pairs = permutations(trial.options, 2)
+            cost[row] += _DOMINATED * any(totals[id(a)] > totals[id(b)] and dominates(a, b) for a, b in pairs)
+    return cost
+
+
+def _gain(menu: Menu, whole: Array, part: Array) -> Array:
+    """Return E[ln det(M + I) - ln det M] for both matrices M, as ln(1 + tr(M^-1 I)).
+
+    That is exact for a pair, whose information has rank one but for lapses, and a lower bound otherwise.
+    """
+    inverses = np.zeros((len(whole), 2, *whole.shape[1:]))
+    inverses[:, 0] = np.linalg.inv(whole)
+    own = slice(menu.n_own)
+    inverses[:, 1, own, own] = np.linalg.inv(part[:, own, own])
+    flat = menu.information.reshape(len(whole), len(menu.trials), -1)
+    trace = np.maximum(inverses.reshape(len(whole), 2, -1) @ flat.swapaxes(1, 2), 0)
+    return menu.weights @ np.log((1 + trace[:, 0]) * (1 + trace[:, 1]))
+
+
+def _features(menus: list[Menu]) -> dict[Menu, csr_array]:
+    """Mark each candidate's options and probabilities, scaled so that a dot product is a repeat cost."""
+    columns: dict[Hashable, int] = {}
+    known: dict[int, dict[int, float]] = {}
+    rows: dict[Menu, list[dict[int, float]]] = {menu: [] for menu in menus}
+    for menu in menus:
+        for trial in menu.trials:
+            row: dict[int, float] = {}
+            for option in trial.options:
+                if id(option) not in known:
+                    if isinstance(option, Allocation):
+                        levels = [float(tier.probability) for tier in option.tiers]
+                    else:
+                        levels = list(option.probabilities[:1])
+                    costs = [(option, _REPEATED_OPTION), *((p, _REPEATED_PROBABILITY) for p in levels)]
+                    known[id(option)] = {columns.setdefault(k, len(columns)): c**0.5 for k, c in costs}
+                row |= known[id(option)]
+            rows[menu].append(row)
+    return {
+        menu: csr_array(
+            (
+                [value for row in marks for value in row.values()],
+                [column for row in marks for column in row],
+                np.cumsum([0, *map(len, marks)]),
+            ),
+            shape=(len(marks), len(columns)),
+        )
+        for menu, marks in rows.items()
+    }

@@ -1,0 +1,105 @@
+"""The held-out policy trials: those on which weighting and its rivals predict most differently.
+
+Each model in turn is taken as true, and each rival that does not contain it is fitted to the answers
+that the fitted trials would then get. A policy trial is worth the Kullback-Leibler divergence between
+the two predictions. Trials are picked one by one to raise the harmonic mean of the contests' total
+divergences, which the closest contest decides.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwexp.choice.trials import AllocationTrial
+from pwexp.designs.definition import Prior
+from pwexp.designs.information import AllAnswers
+from pwexp.designs.search.efficient import first_best, reading_cost
+from pwexp.weighting.base import Array
+
+# Whether a rival fits the weighting function, and whether it fits eta.
+_FREE = {"expected_value": (False, False), "equality": (False, True), "weighting": (True, False)}
+_ETA = 1.0
+_REPEATED_OPTION = 0.05
+
+
+def choose_policies(
+    menus: Sequence[tuple[Sequence[AllocationTrial], Array]],
+    *,
+    ranked: bool,
+    fitted: AllAnswers | None,
+    settled: AllAnswers | None,
+    prior: Prior,
+) -> list[AllocationTrial]:
+    """Return one trial from each menu, none twice.
+
+    Args:
+        menus: For each place in the block, its candidates and a mask of those it should prefer.
+        fitted: The trials that the rivals will be fitted to.
+        settled: The policy trials that are in the study already.
+    """
+    truth, rival = _contests(fitted, prior)
+    total = 1e-3 + (_divergence(settled, truth, rival, prior).sum(axis=0) if settled else 0.0)
+    worth: dict[int, tuple[Array, Array]] = {}
+    chosen: list[AllocationTrial] = []
+    for trials, preferred in menus:
+        if id(trials) not in worth:
+            answers = AllAnswers(trials, [min(2, len(t.options) - 1) if ranked else 1 for t in trials])
+            worth[id(trials)] = _divergence(answers, truth, rival, prior), reading_cost(trials, prior)
+        divergence, cost = worth[id(trials)]
+        used = Counter(id(option) for trial in chosen for option in trial.options)
+        repeats = np.array([sum(used.get(id(option), 0) for option in trial.options) for trial in trials])
+        score = -np.log((1 / (total + divergence)).sum(axis=1)) - cost - _REPEATED_OPTION * repeats
+        pick = first_best(score + 100 * preferred)
+        chosen.append(trials[pick])
+        total = total + divergence[pick]
+        cost[pick] = np.inf
+    return chosen
+
+
+def _contests(fitted: AllAnswers | None, prior: Prior) -> tuple[Array, Array]:
+    """Return the true parameters of each contest and its rival's best reply, a row for each contest."""
+    family, ranges = prior.weighting, _ranges(prior)
+    guessed, linear = tuple(prior.medians[name] for name in family.bounds), (1.0,) * len(family.bounds)
+    contests = [
+        ((*w, prior.sensitivity, eta), _FREE[rival])
+        for w, eta, rivals in (
+            (linear, _ETA, ("expected_value", "weighting")),
+            (guessed, 0.0, ("expected_value", "equality")),
+            (guessed, _ETA, ("equality", "weighting")),
+        )
+        for rival in rivals
+    ]
+    truth = np.array([values for values, _ in contests])
+    free = np.array([[*[w] * len(linear), True, eta] for _, (w, eta) in contests])
+    rival = np.where(free, truth, (*linear, 1.0, 0.0))
+    lower, upper = np.array(list(ranges.values())).T
+    if fitted is None:
+        return truth, rival
+    share = np.exp(fitted.model(family, _named(truth, prior)).value)
+    # Fisher scoring on the expected log-likelihood, all contests at once.
+    for _ in range(15):
+        log_p = fitted.model(family, _named(rival, prior), gradient=True)
+        score = np.stack([log_p.gradient.get(name, 0 * share) for name in ranges], axis=-1) * free
+        information = np.einsum("ac,aci,acj->cij", np.exp(log_p.value), score, score) + 1e-2 * np.eye(
+            len(ranges)
+        )
+        step = np.linalg.solve(information, np.einsum("ac,aci->ci", share, score)[..., None])[..., 0]
+        # Short, damped steps cannot overshoot into a cycle that would magnify rounding.
+        reach = np.abs(step) / (0.3 * np.maximum(np.abs(rival), [name == "eta" for name in ranges]))
+        rival = np.clip(rival + 0.7 * step / np.maximum(reach.max(axis=1, keepdims=True), 1), lower, upper)
+    return truth, rival
+
+
+def _divergence(answers: AllAnswers, truth: Array, rival: Array, prior: Prior) -> Array:
+    """Return sum of P ln(P / Q) over each trial's answers, as (trials, contests)."""
+    log_p, log_q = (answers.model(prior.weighting, _named(values, prior)).value for values in (truth, rival))
+    return np.maximum(answers.by_trial(np.exp(log_p) * (log_p - log_q)), 0)
+
+
+def _ranges(prior: Prior) -> dict[str, tuple[float, float]]:
+    return prior.weighting.bounds | {"sensitivity": (0.01, 200.0), "eta": (-20.0, 20.0)}
+
+
+def _named(values: Array, prior: Prior) -> dict[str, Array]:
+    return dict(zip(_ranges(prior), values.T, strict=True))

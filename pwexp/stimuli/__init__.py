@@ -1,0 +1,1 @@
+"""What participants read and see, whatever the platform."""

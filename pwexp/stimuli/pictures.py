@@ -1,0 +1,153 @@
+"""Pictures of who bears how much.
+
+Whatever has a chance is outlined and filled from the bottom in proportion to it, so the dark area is in
+proportion to the expected total. In SVG, a filling is never thickened to make it visible. The scale depends on
+the population alone, so all options of a study share it. The markup has no ids, classes or words.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+from pwexp.allocation.tiers import Allocation
+from pwexp.errors import require_count
+from pwexp.stimuli.wording.phrases import whole_population
+
+# Beyond this many people, figures are too small to read on a phone, and groups are drawn as bars.
+_LARGEST_CROWD = 200
+
+# The three differ in lightness, so that they survive grey print and colour blindness.
+_DARK, _OUTLINE, _PALE = "#0d2440", "#8793a1", "#dadee3"
+_WIDTH, _BAR_ROW, _TABLE_BAR_HEIGHT = 300, 50, 50
+# One figure's cell, and the inside of its body.
+_PITCH, _ROW, _BODY_WIDTH, _BODY_HEIGHT = 15, 24, 9, 12
+
+_Groups = list[tuple[int, Fraction]]
+
+
+def icon_array(allocation: Allocation | str, population: int, *, thousands_separator: str = ",") -> str:
+    """Draw an allocation as SVG, for use inside a page beside its text equivalent.
+
+    Up to 200 people get a figure each. A larger population gets one bar for each group, as long as the
+    group's share of the population, under a figure and the group's size.
+    """
+    groups = _groups(allocation, population)
+    if population > _LARGEST_CROWD:
+        return _svg(
+            _bars(groups, population, thousands_separator), _WIDTH, _BAR_ROW * len(groups) - 6, _WIDTH
+        )
+    columns = min(population, 20) if population <= 100 else 25
+    rows = -(-population // columns)
+    shapes = "".join(_crowd(groups, columns))
+    return _svg(shapes, columns * _PITCH, rows * _ROW, min(_WIDTH, 2 * _PITCH * columns))
+
+
+def icon_table(allocation: Allocation | str, population: int) -> str:
+    """Draw one bar for each group as an HTML table with inline styles, for platforms that drop SVG.
+
+    It holds no text, which would end up in a platform's export of the chosen option. With no figure beside
+    it, a bar has to show any chance itself: it is at least a pixel long, and holds at least a faint line.
+    """
+    rows = "".join(
+        f'<tr><td style="padding:2px 0">{_table_bar(probability, count / population)}</td></tr>'
+        for count, probability in _groups(allocation, population)
+    )
+    style = "border-collapse:collapse;width:100%;max-width:260px"
+    return f'<table aria-hidden="true" style="{style}">{rows}</table>'
+
+
+def _groups(allocation: Allocation | str, population: int) -> _Groups:
+    parsed = Allocation.parse(allocation) if isinstance(allocation, str) else allocation
+    return whole_population(parsed, require_count("population", population))
+
+
+def _svg(shapes: str, width: int, height: int, shown_width: int) -> str:
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{shown_width}" '
+        f'height="{height * shown_width / width:.4g}" style="max-width:100%;height:auto;direction:ltr" '
+        f'aria-hidden="true" fill="none"><path d="M0 0h{width}v{height}H0z" fill="#fff"/>{shapes}</svg>'
+    )
+
+
+def _crowd(groups: _Groups, columns: int) -> Iterator[str]:
+    placed = 0
+    for count, probability in groups:
+        runs, end = [], placed + count
+        while placed < end:
+            row, column = divmod(placed, columns)
+            length = min(end - placed, columns - column)
+            runs.append((column * _PITCH, row * _ROW, length))
+            placed += length
+        yield _figures(runs, probability)
+
+
+def _figures(runs: list[tuple[int, int, int]], probability: Fraction) -> str:
+    """Draw runs (x, y, how many) of figures. A run is one dashed line, which keeps the markup small."""
+
+    def dashes(colour: str, middle: float, width: float, height: float, cap: str = "") -> str:
+        path = "".join(
+            f"M{x + (_PITCH - width) / 2:g} {y + middle:g}h{(n - 1) * _PITCH + width + 1:g}"
+            for x, y, n in runs
+        )
+        return (
+            f'<path d="{path}" stroke="{colour}" stroke-width="{height:.4g}" '
+            f'stroke-dasharray="{width:g} {_PITCH - width:g}"{cap}/>'
+        )
+
+    colour = _OUTLINE if probability else _PALE
+    floor = 9 + _BODY_HEIGHT
+    middle = floor - _BODY_HEIGHT / 2
+    shapes = dashes(colour, 4.2, 0.02, 6, ' stroke-linecap="round"')
+    shapes += dashes(colour, middle, _BODY_WIDTH + 2, _BODY_HEIGHT + 2)
+    if probability:
+        level = _BODY_HEIGHT * float(probability)
+        shapes += dashes("#fff", middle, _BODY_WIDTH, _BODY_HEIGHT)
+        shapes += dashes(_DARK, floor - level / 2, _BODY_WIDTH, level)
+    return shapes
+
+
+def _bars(groups: _Groups, population: int, separator: str) -> str:
+    shapes = ""
+    for row, (count, probability) in enumerate(groups):
+        # A group too small to have any length keeps its outline, and so shows as a thin line.
+        left, top, height = 34, _BAR_ROW * row + 21, 20
+        length = (_WIDTH - left - 2) * count / population
+        shapes += (
+            f'<g transform="translate(0 {_BAR_ROW * row + 1})scale(1.85)">'
+            f"{_figures([(0, 0, 1)], probability)}</g>"
+            f'<text x="{left - 1}" y="{top - 6}" font-family="sans-serif" font-size="15" fill="#222">'
+            f"&#215; {_count(count, separator)}</text>"
+        )
+        shapes += _box(left - 1, top - 1, length + 2, height + 2, _OUTLINE if probability else _PALE)
+        if probability:
+            level = height * float(probability)
+            shapes += _box(left, top, length, height, "#fff")
+            shapes += _box(left, top + height - level, length, level, _DARK)
+    return shapes
+
+
+def _box(x: float, y: float, width: float, height: float, colour: str) -> str:
+    return f'<rect x="{x:g}" y="{y:g}" width="{width:.4g}" height="{height:.4g}" fill="{colour}"/>'
+
+
+def _table_bar(probability: Fraction, share: float) -> str:
+    # Browsers snap boxes to whole pixels, so the part of a pixel is drawn as a lighter line. That line is
+    # never white or fully dark, which keeps "empty" for no chance and "full" for certainty.
+    level, part = divmod(_TABLE_BAR_HEIGHT * probability, 1)
+    edge = f";border-top:1px solid {_tint(min(max(float(part), 0.3), 0.8))}" if part else ""
+    border, inside = (_OUTLINE, "#fff") if probability else (_PALE, _PALE)
+    filling = f'<div style="padding-top:{level}px;background:{_DARK}{edge}"></div>' if probability else ""
+    return (
+        f'<div style="box-sizing:content-box;width:{98 * share:.2f}%;min-width:1px;border:1px solid {border};'
+        f'padding-top:{_TABLE_BAR_HEIGHT - level - bool(part)}px;background:{inside}">{filling}</div>'
+    )
+
+
+def _tint(darkness: float) -> str:
+    return "#" + bytes(round(255 - darkness * (255 - channel)) for channel in bytes.fromhex(_DARK[1:])).hex()
+
+
+def _count(count: int, separator: str) -> str:
+    # Character references keep the markup ASCII, and keep any separator from being read as markup.
+    return f"{count:,}".replace(
+        ",", "".join(f"&#{ord(mark)};" if mark != "," else mark for mark in separator)
+    )

@@ -1,0 +1,64 @@
+"""Left-to-right text inside a right-to-left study.
+
+Left alone, a browser shows an untranslated "1 chance in 2." as ".chance in 2 1". Unicode's isolates keep
+such text in its own order. They are invisible characters of the text, so every platform obeys them.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import TypeVar
+
+from pydantic import BaseModel
+
+from pwexp.stimuli.wording.keys import Forms, Wording
+
+_Table = TypeVar("_Table", bound=BaseModel)
+
+_OPEN, _CLOSE = "\N{LEFT-TO-RIGHT ISOLATE}", "\N{POP DIRECTIONAL ISOLATE}"
+# The title also names files and projects, and a separator belongs to the names on both sides of it.
+_LEFT_ALONE = ("title", "name_separator", "last_name_separator")
+
+
+def isolated(wording: Wording) -> Wording:
+    """Return the wording to show: in a right-to-left study, lines in another script are set apart."""
+    return _isolated_table(wording) if wording.direction == "rtl" else wording
+
+
+def in_a_row(sentences: Iterable[str]) -> str:
+    """Join sentences. Neighbours that are set apart become one passage, which keeps them in order."""
+    return " ".join(filter(None, sentences)).replace(f"{_CLOSE} {_OPEN}", " ")
+
+
+def without_isolates(text: str) -> str:
+    """Return the visible text, for comparing it with a copy that may have lost the marks."""
+    return text.replace(_OPEN, "").replace(_CLOSE, "")
+
+
+def _isolated_table(table: _Table) -> _Table:
+    changes: dict[str, object] = {}
+    for key, field in type(table).model_fields.items():
+        value = getattr(table, key)
+        if isinstance(value, BaseModel):
+            changes[key] = _isolated_table(value)
+        elif field.json_schema_extra and key not in _LEFT_ALONE:
+            changes[key] = _isolated_forms(value)
+    return table.model_copy(update=changes)
+
+
+def _isolated_forms(forms: Forms) -> Forms:
+    if isinstance(forms, dict):
+        return {form: _isolated_text(text) for form, text in forms.items()}
+    return _isolated_text(forms)
+
+
+def _isolated_text(text: str) -> str:
+    # An isolate ends with its line.
+    return "\n".join(
+        f"{_OPEN}{line}{_CLOSE}" if _runs_left_to_right(line) else line for line in text.split("\n")
+    )
+
+
+def _runs_left_to_right(line: str) -> bool:
+    kinds = set(map(unicodedata.bidirectional, re.sub(r"\{\w+\}", "", line)))
+    return "L" in kinds and not kinds & {"R", "AL"}

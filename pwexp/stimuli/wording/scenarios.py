@@ -1,0 +1,41 @@
+"""The packaged scenarios: who shares what, and the words for it."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.resources import files
+from typing import Any
+
+from pwexp.allocation.tiers import Domain
+
+DEFAULT_SCENARIO = "bob-chloe-david"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A story, and the numbers that a study of it has by default.
+
+    Attributes:
+        summary: One line that describes it.
+        domains: The domains asked by default. ``wording`` may have text for the other one too.
+        totals: The expected numbers of people hit, r. The first is the scenario's own.
+        wording: Its text, which is laid over the text that all scenarios share.
+    """
+
+    name: str
+    summary: str
+    domains: tuple[Domain, ...]
+    population: int
+    totals: tuple[int, ...]
+    wording: Mapping[str, Any] = field(repr=False)
+
+
+def packaged_text(name: str) -> str:
+    """Return one of the TOML files beside this module."""
+    return (files("pwexp.stimuli.wording") / name).read_text(encoding="utf-8")
+
+
+SCENARIOS: dict[str, Scenario] = {
+    name: Scenario(name=name, **table | {key: tuple(table[key]) for key in ("domains", "totals")})
+    for name, table in tomllib.loads(packaged_text("scenarios.toml")).items()
+}
