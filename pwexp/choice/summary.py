@@ -62,14 +62,8 @@ class TrialSummary:
         return cls(
             kinds=tuple(sorted(kinds)),
             domains=tuple(domain for domain in ("harm", "benefit") if domain in domains),
-            calibrated=any(map(_calibrates, allocations)),
+            calibrated=any(trial.calibrates for trial in allocations),
             compares_signs=mixed or len(chosen_sides) == 2,
             outcome_scale=math.exp(sum(sizes) / len(sizes)) if sizes else 1.0,
             probability_range=(min(probabilities), max(probabilities)) if probabilities else None,
         )
-
-
-def _calibrates(trial: AllocationTrial) -> bool:
-    """Totals that differ only by rounding, as 3x0.33 does from 1x1, say nothing about the sensitivity."""
-    totals = [sum(tier.count * float(tier.probability) for tier in option.tiers) for option in trial.options]
-    return max(totals) > 1.02 * min(totals)

@@ -1,13 +1,29 @@
 """The three kinds of question, as the model sees them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.errors import InputError
 
 SUM_TOLERANCE = 1e-6
+# Expected totals count as equal up to these shares of the larger: for the error of floating point, and for
+# typed decimals, where 3x0.33 against 1x1 is the coarsest rounding that passes.
+FLOAT_ERROR, ROUNDING_ERROR = 1e-9, 0.0101
+# Totals inform the sensitivity only beyond this ratio, which is well clear of rounding.
+_CALIBRATING_RATIO = 1.02
+
+
+def totals_differ(least: Any, most: Any, tolerance: float = FLOAT_ERROR) -> Any:
+    """Return whether two expected totals, or arrays of them, differ by more than a share of the larger."""
+    return most - least > tolerance * most
+
+
+def exactly_equal_totals(options: Iterable[Allocation]) -> bool:
+    """Return whether options have the very same expected total, as those that a study offers must."""
+    return len({option.total for option in options}) == 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,8 +60,19 @@ class AllocationTrial:
     @property
     def has_equal_expectation(self) -> bool:
         """Whether every option hits the same expected number of people."""
-        totals = [float(option.total) for option in self.options]
-        return math.isclose(min(totals), max(totals), rel_tol=1e-9)
+        totals = self.totals
+        return not totals_differ(min(totals), max(totals))
+
+    @property
+    def calibrates(self) -> bool:
+        """Whether the expected totals differ by enough to say something about the sensitivity."""
+        totals = self.totals
+        return max(totals) > _CALIBRATING_RATIO * min(totals)
+
+    @property
+    def totals(self) -> list[float]:
+        """The expected number of people that each option hits."""
+        return [sum(tier.count * float(tier.probability) for tier in option.tiers) for option in self.options]
 
 
 @dataclass(frozen=True, slots=True)

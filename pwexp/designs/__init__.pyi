@@ -1,5 +1,5 @@
 from .loading import load_study as load_study
-from .pictures import icon_array as icon_array
+from .present import icon_array as icon_array
 from .search.designing import design as design
 from .simulation import simulate as simulate
 from .starter import definition_template as definition_template

@@ -1,43 +1,12 @@
-"""One trial of a study, and the rules that it must meet wherever it came from."""
+"""The rules that a trial of a study must meet, wherever it came from."""
 
-from dataclasses import dataclass
-
-from pwexp.choice.trials import AllocationTrial, LotteryTrial
-from pwexp.designs.definition import LETTERS, AnswerFormat, Definition
+from pwexp.choice.trials import AllocationTrial, LotteryTrial, exactly_equal_totals
+from pwexp.designs.definition import LETTERS, Definition
 from pwexp.designs.search.options import dominates
 from pwexp.errors import InputError
-from pwexp.responses.table import UNFITTED_BLOCKS
+from pwexp.stimuli.items import Item
 
 _LEAST = 1e-15
-
-
-@dataclass(frozen=True)
-class Item:
-    """One trial of a study, as one row of ``trials.csv`` holds it.
-
-    Attributes:
-        name: The trial's id, such as ``t07``.
-        trial: Its options, in the order of the letters a, b, c and on.
-        version: The one version that has it, counted from 1, or None if every version does.
-        correct: The letter that passes a check, and empty on other trials.
-    """
-
-    name: str
-    block: str
-    trial: AllocationTrial | LotteryTrial
-    answer_format: AnswerFormat = "choice"
-    version: int | None = None
-    correct: str = ""
-
-    @property
-    def depth(self) -> int:
-        """How many options an answer puts in order."""
-        return len(self.trial.options) if self.answer_format == "ranking" else 1
-
-    @property
-    def fitted(self) -> bool:
-        """Whether a fit uses its answers."""
-        return self.block not in UNFITTED_BLOCKS
 
 
 def correct_letter(trial: AllocationTrial) -> str:
@@ -81,14 +50,13 @@ def _problem(item: Item, definition: Definition) -> str:
             return f"an option has a probability below {_LEAST:g}, which no survey can show. Raise it."
         if not option.total:
             return f"{option} gives nobody any chance, so the model has no value for it. Remove it."
-    totals = [option.total for option in trial.options]
-    listed = ", ".join(map(str, totals))
-    if item.block in ("main", "policy") and len(set(totals)) > 1:
+    equal, listed = exactly_equal_totals(trial.options), ", ".join(str(o.total) for o in trial.options)
+    if item.block in ("main", "policy") and not equal:
         return (
             f"the options' totals are {listed}, but in the block {item.block} they must be exactly equal. "
             "Write fractions such as 1/3, or use the block calibration."
         )
-    if item.block == "calibration" and len(set(totals)) == 1:
+    if item.block == "calibration" and equal:
         return f"the options' totals are {listed}, but a calibration trial's must differ. Use the block main."
     if item.block == "check" and not correct_letter(trial):
         return (

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import get_args
 
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
-from pwexp.designs.definition import FORMAT_VERSION, AnswerFormat, Definition
-from pwexp.designs.items import Item, check_item, correct_letter
-from pwexp.designs.resolving import resolve_definition
+from pwexp.designs.definition import FORMAT_VERSION, AnswerFormat, Definition, resolve_definition
+from pwexp.designs.items import check_item, correct_letter
 from pwexp.designs.study import DEFINITION_FILE, TRIALS_FILE, Study
 from pwexp.errors import InputError, require_one_of
 from pwexp.files import parse_toml, read_table, require_format_version
 from pwexp.responses import parse_trials
 from pwexp.responses.table import BLOCKS
+from pwexp.stimuli.items import Item
 
 _COLUMNS = ("trial", "block", "answer_format", "version", "correct")
 # Survey platforms use trial ids as field names.

@@ -1,159 +1,76 @@
-"""From a study's trials and wording to the survey that participants meet."""
+"""A study as participants meet it, and the short hash by which an import tells it from another."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+import hashlib
+import json
+from fractions import Fraction
+from typing import Protocol
 
-from pwexp.allocation.tiers import Allocation
-from pwexp.choice.trials import AllocationTrial
-from pwexp.designs.definition import LETTERS
-from pwexp.designs.fingerprint import fingerprint
-from pwexp.errors import InputError
-from pwexp.stimuli.pictures import icon_array, icon_table
-from pwexp.stimuli.survey import Option, Question, Section, Survey
-from pwexp.stimuli.wording.direction import in_a_row, isolated
-from pwexp.stimuli.wording.grammar import fill
-from pwexp.stimuli.wording.keys import Wording
-from pwexp.stimuli.wording.numbers import number_text
-from pwexp.stimuli.wording.phrases import Phrasebook, lottery_text
+from pwexp.allocation.tiers import DOMAINS
+from pwexp.choice.trials import AllocationTrial, LotteryTrial
+from pwexp.designs.definition import Definition
+from pwexp.stimuli.items import Item
+from pwexp.stimuli.pictures import icon_array
+from pwexp.stimuli.questionnaire import build_survey
+from pwexp.stimuli.survey import Survey
 
-if TYPE_CHECKING:
-    from pwexp.designs.study import Item, Study
-
-_LOTTERY = "lottery"
+__all__ = ["icon_array", "present"]
 
 
-def present(study: "Study") -> Survey:
-    """Word and draw every trial of a study, and lay out each version.
+class _Study(Protocol):
+    """What is needed of a :class:`Study`, which saves its own preview and so cannot be imported here."""
 
-    A version has one part for each domain, and one for personal lotteries. A part tells its story, asks
-    its practice trials and its comprehension check, and then its choices and its rankings. The blocks
-    and the attention checks are mixed, so that participants cannot tell them apart. Successive versions
-    rotate the parts, and swap choices and rankings.
-    """
-    definition, wording = study.definition, isolated(study.definition.wording)
-    comprehension = _comprehension_checks(study.items)
-    questions = {item.name: _question(item, wording, item.name in comprehension) for item in study.items}
-    population = {"population": number_text(definition.population, wording)}
-    return Survey(
-        title=wording.title,
-        fingerprint=fingerprint(study),
+    @property
+    def definition(self) -> Definition: ...
+    @property
+    def items(self) -> tuple[Item, ...]: ...
+
+
+def present(study: _Study) -> Survey:
+    """Word and draw every trial of a study, and lay out each version."""
+    definition = study.definition
+    return build_survey(
+        study.items,
+        definition.wording,
+        population=definition.population,
+        domains=definition.domains,
+        versions=definition.versions,
         seed=definition.seed,
-        language=wording.language,
-        direction=wording.direction,
-        consent=wording.consent,
-        instructions=fill(wording.instructions, population),
-        closing=wording.closing,
-        versions=tuple(
-            tuple(_sections(study, wording, version, questions, comprehension))
-            for version in range(definition.versions)
-        ),
-        labels=wording.labels.model_dump(),
+        fingerprint=_fingerprint(study),
     )
 
 
-def _comprehension_checks(items: Sequence["Item"]) -> set[str]:
-    """Pick each domain's first check whose right answer is the one with the best expected total."""
-    checks = [item for item in items if item.correct]
-    first: dict[str, str] = {}
-    # The last of several checks is kept to test attention.
-    for item in checks[:-1] or checks:
-        if item.answer_format == "choice" and isinstance(item.trial, AllocationTrial):
-            totals = [option.total for option in item.trial.options]
-            best = min(totals) if item.trial.domain == "harm" else max(totals)
-            if [LETTERS[i] for i, total in enumerate(totals) if total == best] == [item.correct]:
-                first.setdefault(item.trial.domain, item.name)
-    return set(first.values())
+def _fingerprint(study: _Study) -> str:
+    """Hash what the study's folder says about its questionnaire: the trials and the wording.
 
-
-def _question(item: "Item", wording: Wording, is_comprehension: bool) -> Question:
-    trial, is_ranking = item.trial, item.answer_format == "ranking"
-    if isinstance(trial, AllocationTrial):
-        book = Phrasebook(wording, trial.domain, trial.population)
-        ask = (
-            book.text.comprehension
-            if is_comprehension
-            else book.text.rank
-            if is_ranking
-            else book.text.choose
-        )
-        prompt = _paragraphs(book.say(book.text.reminder), book.say(ask))
-        options = [_option(LETTERS[i], option, book) for i, option in enumerate(trial.options)]
-    else:
-        prompt = wording.lottery.rank if is_ranking else wording.lottery.choose
-        options = [
-            Option(LETTERS[i], lottery_text(option, wording)) for i, option in enumerate(trial.options)
-        ]
-    _require_distinct(item.name, options)
-    return Question(item.name, item.block, item.answer_format, prompt, tuple(options), item.correct)
-
-
-def _option(letter: str, allocation: Allocation, book: Phrasebook) -> Option:
-    if not book.wording.pictures:
-        return Option(letter, book.option(allocation))
-    svg = icon_array(allocation, book.population, thousands_separator=book.wording.thousands_separator)
-    return Option(letter, book.option(allocation), svg, icon_table(allocation, book.population))
-
-
-def _require_distinct(trial: str, options: list[Option]) -> None:
-    seen: dict[str, str] = {}
-    for option in options:
-        earlier = seen.setdefault(" ".join(option.text.split()), option.letter)
-        if earlier != option.letter:
-            raise InputError(
-                f"Options {earlier} and {option.letter} of trial {trial} both read {option.text!r}, but "
-                "participants must be able to tell them apart. Change one of them, or the wording."
-            )
-
-
-def _sections(
-    study: "Study", wording: Wording, version: int, questions: dict[str, Question], comprehension: set[str]
-) -> Iterator[Section]:
+    Fielded surveys carry this value, so it is a stored format. Nothing that pwexp works out from the
+    folder may enter it, such as a finished sentence, a picture or a plural rule. Buttons and messages,
+    the seed and the prior do not make a new study.
+    """
     definition = study.definition
-    parts: dict[str, list[Question]] = {name: [] for name in (*definition.domains, _LOTTERY)}
-    for item in study.items_of(version + 1):
-        part = item.trial.domain if isinstance(item.trial, AllocationTrial) else _LOTTERY
-        parts.setdefault(part, []).append(questions[item.name])
-    order = [name for name in parts if parts[name]]
-    if not order:
-        return
-    cycle, shift = divmod(version, len(order))
-    # Over 2 * len(order) versions, every rotation meets both orders of choices and rankings.
-    rankings_first = (shift + cycle) % 2 == 1
-    key = wording.picture_key if wording.pictures else ""
-    for name in order[shift:] + order[:shift]:
-        if name == _LOTTERY:
-            story = wording.lottery.introduction
-        else:
-            story, key = _paragraphs(_story(wording, name, definition.population), key), ""
-        for kind, lead, members in _stages(parts[name], comprehension, wording, rankings_first):
-            if members:
-                yield Section(f"{name}_{kind}", _paragraphs(story, lead), members, kind != "practice")
-                story = ""
+    unused = {"labels", *DOMAINS} - set(definition.domains)
+    content = {
+        "population": definition.population,
+        "domains": definition.domains,
+        "versions": definition.versions,
+        # A wording key that is added later needs a default in its Field, and so leaves older hashes alone.
+        "wording": definition.wording.model_dump(mode="json", exclude=unused, exclude_defaults=True),
+        "trials": [
+            [item.name, item.block, item.answer_format, item.version, item.correct, _options(item.trial)]
+            for item in study.items
+        ],
+    }
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
 
 
-def _stages(
-    questions: list[Question], comprehension: set[str], wording: Wording, rankings_first: bool
-) -> list[tuple[str, str, tuple[Question, ...]]]:
-    """Split a part into its opening questions, its choices and its rankings."""
-    opening = [question for question in questions if question.block == "practice"]
-    opening += [question for question in questions if question.trial in comprehension]
-    rest = [question for question in questions if question not in opening]
-    stages = [
-        (kind, lead, tuple(question for question in rest if question.answer_format == kind))
-        for kind, lead in (("choice", wording.choice_introduction), ("ranking", wording.ranking_introduction))
-    ]
+def _options(trial: AllocationTrial | LotteryTrial) -> list[object]:
+    if isinstance(trial, AllocationTrial):
+        tiers = [
+            [[t.count, *Fraction(t.probability).as_integer_ratio()] for t in option.tiers if t.probability]
+            for option in trial.options
+        ]
+        return [trial.domain, *tiers]
+    # Twelve digits, because 1 - 0.7 and the 0.3 that a spreadsheet saves differ in the last bit.
     return [
-        ("practice", wording.practice_introduction, tuple(opening)),
-        *stages[:: -1 if rankings_first else 1],
+        sorted(f"{x:.12g} {p:.12g}" for x, p in zip(option.outcomes, option.probabilities, strict=True) if p)
+        for option in trial.options
     ]
-
-
-def _story(wording: Wording, domain: str, population: int) -> str:
-    book = Phrasebook(wording, "harm" if domain == "harm" else "benefit", population)
-    draw = book.text.draw_exact if wording.draw == "exact" else book.text.draw_separate
-    chance = in_a_row([book.say(book.text.told), book.say(draw)])
-    return _paragraphs(book.say(book.text.story), book.say(wording.equal), chance)
-
-
-def _paragraphs(*texts: str) -> str:
-    return "\n\n".join(text.strip() for text in texts if text.strip())

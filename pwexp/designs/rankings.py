@@ -10,8 +10,8 @@ from pwexp.choice.answers import first_choices
 from pwexp.choice.trials import AllocationTrial, Trial
 from pwexp.choice.utilities import Utilities
 from pwexp.designs.definition import LETTERS
-from pwexp.designs.items import Item
 from pwexp.responses import trials_frame
+from pwexp.stimuli.items import Item
 from pwexp.weighting.base import Array, Weighting
 
 _TIE = 1e-11

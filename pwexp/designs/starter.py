@@ -2,7 +2,7 @@
 
 import json
 
-from pwexp.designs.resolving import resolve_definition
+from pwexp.designs.definition import resolve_definition
 from pwexp.stimuli.wording.resolving import wording_toml
 from pwexp.stimuli.wording.scenarios import DEFAULT_SCENARIO, SCENARIOS
 

@@ -8,16 +8,19 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pwexp.designs.definition import Definition
-from pwexp.designs.items import Item
+from pwexp.designs.information import expected_errors, identification_cautions
 from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults
-from pwexp.designs.precision import expected_errors, identification_cautions
+from pwexp.designs.present import present
 from pwexp.designs.rankings import ranking_table
 from pwexp.errors import require_count
 from pwexp.files import csv_text, write_folder
 from pwexp.responses import trials_frame
+from pwexp.stimuli.items import Item
+from pwexp.stimuli.preview import preview_page, warn_of_untranslated
 from pwexp.weighting.base import Weighting, family_named
 
 DEFINITION_FILE, TRIALS_FILE, RANKINGS_FILE = "study.toml", "trials.csv", "rankings.csv"
+PREVIEW_FILE = "preview.html"
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,8 +119,6 @@ class Study:
         """
         import tomlkit
 
-        from pwexp.designs.preview import preview_files
-
         header = (
             f"# The definition that made this study, with every default filled in. The trials are those in\n"
             f"# {TRIALS_FILE}: editing this file changes their wording, but does not choose them again.\n"
@@ -130,5 +131,7 @@ class Study:
             TRIALS_FILE: csv_text(self.trials),
             # Rounded, so that the file does not depend on the last bit of a platform's arithmetic.
             RANKINGS_FILE: csv_text((self.rankings if rankings is None else rankings).round(4)),
+            PREVIEW_FILE: preview_page(present(self), self.items),
         }
-        write_folder(folder, files | preview_files(self), overwrite=overwrite, inputs=inputs)
+        warn_of_untranslated(self.definition.wording, self.definition.scenario, self.items)
+        write_folder(folder, files, overwrite=overwrite, inputs=inputs)

@@ -6,13 +6,13 @@ from urllib.parse import urlsplit
 
 from pwexp.designs import load_study
 from pwexp.designs.present import present
-from pwexp.designs.preview import warn_of_untranslated
 from pwexp.designs.study import Study
 from pwexp.errors import InputError, require_count, require_one_of
 from pwexp.files import write_folder
 from pwexp.files.sources import PathLike
 from pwexp.platforms.base import SaveTarget, Settings
 from pwexp.platforms.registry import PLATFORMS
+from pwexp.stimuli.preview import warn_of_untranslated
 
 _PROLIFIC = "https://app.prolific.com/submissions/complete?cc="
 _MOST_COPIES = 1000
@@ -73,7 +73,7 @@ def export(
     )
     loaded = load_study(study)
     survey = present(loaded)
-    warn_of_untranslated(loaded)
+    warn_of_untranslated(loaded.definition.wording, loaded.definition.scenario, loaded.items)
     target, save_url = _save_target(save_to, datapipe_id)
     settings = Settings(
         completion_url=_completion_url(completion_url, prolific_code),

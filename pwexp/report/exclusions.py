@@ -7,9 +7,9 @@ import pandas as pd
 
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import read_table
+from pwexp.files.values import BadValue, parse_count
 from pwexp.platforms.importing import exclusions_path
 from pwexp.responses.table import Responses
-from pwexp.responses.values import BadValue, parse_count
 
 _COLUMNS = ["description", "excluded", "remaining"]
 

@@ -1,6 +1,6 @@
 """The response table: reading it, checking it and writing it, and the small tables that go with it."""
 
-from pwexp.responses.answers import answer_text
+from pwexp.responses.columns.answers import answer_text
 from pwexp.responses.menus import read_policies, read_priorities
 from pwexp.responses.problems import CheckResult, Problem
 from pwexp.responses.reading import check, parse_trials, read_responses

@@ -2,23 +2,23 @@
 
 import re
 from collections.abc import Mapping
-from string import ascii_lowercase
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.errors import InputError
-from pwexp.files import limits
-from pwexp.responses.values import (
+from pwexp.files.values import (
+    LETTERS,
     BadValue,
     Notation,
+    code_key,
     parse_count,
     parse_number,
     plain_probability,
     refuse_date,
+    require_short,
     show,
     to_float,
 )
 
-LETTERS = tuple(ascii_lowercase)
 LOOKS_LIKE_TIER = re.compile(r"[0-9]\s*[xX×*]\s*[-0-9.,]")
 
 _TIMES = re.compile(r"[xX×*]")
@@ -30,7 +30,7 @@ _ROUNDING = 1.0001e-4
 
 def parse_allocation(text: str) -> Allocation:
     """Return the allocation in a cell, whose numbers may be in any notation."""
-    _require_short(text, "+", "tiers")
+    require_short(text, "+", "tiers")
     if "," not in text:
         try:
             return Allocation.parse(text)
@@ -74,7 +74,7 @@ def parse_ranking(text: str, codes: Mapping[str, str]) -> tuple[str, ...]:
     """Return the letters in ``b`` or ``b>a>c``, best first. ``codes`` maps a :func:`code_key` to a letter."""
     if code_key(text) in codes:
         return (codes[code_key(text)],)
-    _require_short(text, ">", "options")
+    require_short(text, ">", "options")
     letters = []
     for key in map(code_key, text.split(">")):
         letter = codes.get(key) or _OPTION_WORD.sub("", key)
@@ -98,21 +98,9 @@ def parse_ranking(text: str, codes: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(letters)
 
 
-def code_key(code: object) -> str:
-    """Return a code as it is compared: ``" Left"`` is ``left``, and ``1.0`` is ``1``."""
-    return re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", str(code).strip().casefold())
-
-
 def _items(text: str) -> list[str]:
-    _require_short(text, "|", "values")
+    require_short(text, "|", "values")
     items = text.split("|")
     if not all(map(str.strip, items)):
         raise BadValue("number", f"The list {show(text)} has an empty place. Write it as 100|0.")
     return items
-
-
-def _require_short(text: str, separator: str, what: str) -> None:
-    if text.count(separator) >= limits.TIERS:
-        raise BadValue(
-            "options", f"{show(text)} has more than the limit of {limits.TIERS:,} {what}. Merge some."
-        )

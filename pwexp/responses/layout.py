@@ -8,7 +8,7 @@ from typing import Any
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.errors import InputError, require_count, require_one_of
 from pwexp.files.grids import header_key
-from pwexp.responses.cells import LETTERS, code_key
+from pwexp.files.values import LETTERS, code_key
 
 CERTAINTY = ("high", "low", "p_high", "ce")
 LONG = ("option", "chosen", "rank", "allocation", "outcomes", "probs")

@@ -10,10 +10,10 @@ from pwexp.allocation.tiers import Allocation
 from pwexp.errors import InputError
 from pwexp.files.columns import Column, combine
 from pwexp.files.tables import Source, load_table
+from pwexp.files.values import BadValue, parse_number, show
 from pwexp.responses.cells import parse_allocation
 from pwexp.responses.layout import Layout
 from pwexp.responses.sheet import Sheet
-from pwexp.responses.values import BadValue, parse_number, show
 
 _TOTALS = ("total", "grand total", "sum", "summe", "gesamt", "somme", "totaal", "totale", "all")
 _SYNONYMS = {"name": "policy", "tiers": "allocation"}

@@ -12,15 +12,15 @@ from pwexp.choice.trials import Trial
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.sources import Blob
 from pwexp.files.tables import Source, load_table
-from pwexp.responses.answers import read_answers
-from pwexp.responses.doubts import raise_doubts
-from pwexp.responses.headers import find_kinds, rename_columns
+from pwexp.responses.columns.answers import read_answers
+from pwexp.responses.columns.cautions import add_cautions
+from pwexp.responses.columns.participants import check_repeats, keep_types, read_covariates, read_participants
+from pwexp.responses.columns.questions import read_questions
 from pwexp.responses.layout import NAMED, Layout
-from pwexp.responses.long import is_long, widen
-from pwexp.responses.numeric import join_numeric_columns
-from pwexp.responses.options import read_questions
-from pwexp.responses.people import check_repeats, keep_types, read_covariates, read_participants
 from pwexp.responses.problems import TITLES, CheckResult, Problem, count, locate, refusal
+from pwexp.responses.reshaping.headers import find_kinds, rename_columns
+from pwexp.responses.reshaping.long import is_long, widen
+from pwexp.responses.reshaping.numeric import join_numeric_columns
 from pwexp.responses.sheet import Sheet
 from pwexp.responses.table import SKIPPED, Responses
 
@@ -140,7 +140,7 @@ def _examine(source: Source, layout: Layout) -> tuple[CheckResult, Responses | N
     covariates = read_covariates(sheet)
     if isinstance(source, pd.DataFrame):
         keep_types(covariates, source, sheet.rows)
-    raise_doubts(sheet, questions)
+    add_cautions(sheet, questions)
     check_repeats(sheet, ids, questions, answer_codes != SKIPPED)
 
     columns = {"participant": ids.array(), "trial": sheet.text("trial").array(), **questions.columns}

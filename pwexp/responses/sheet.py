@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.columns import Codes, Column
 from pwexp.files.tables import Table, describe_surplus
-from pwexp.responses.cells import code_key
+from pwexp.files.values import MISSING, BadValue, Notation, code_key, parse_number
 from pwexp.responses.layout import Layout
 from pwexp.responses.problems import Problem, Severity, locate, refusal
-from pwexp.responses.values import MISSING, BadValue, Notation, parse_number
 
 Mask: TypeAlias = NDArray[np.bool_]
 Objects: TypeAlias = NDArray[np.object_]

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pwexp.choice.trials import Answer, Trial
-from pwexp.responses.values import TRUE
+from pwexp.files.values import TRUE
 
 BLOCKS = ("main", "calibration", "lottery", "policy", "check", "practice")
 UNFITTED_BLOCKS = ("policy", "check", "practice")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pwexp.choice.trials import AllocationTrial, LotteryTrial, Trial
 from pwexp.files.columns import cell_text
-from pwexp.responses.cells import LETTERS
+from pwexp.files.values import LETTERS
 
 _LISTS = [f"{letter}_{part}" for letter in LETTERS for part in ("outcomes", "probs")]
 _NUMBERS = {"population": "Int64", "high": float, "low": float, "p_high": float}

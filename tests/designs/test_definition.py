@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pwexp.designs import definition_template
-from pwexp.designs.definition import Definition, Options, Prior
-from pwexp.designs.resolving import resolve_definition
+from pwexp.designs.definition import Definition, Options, Prior, resolve_definition
 from pwexp.errors import InputError
 from pwexp.stimuli.wording.scenarios import SCENARIOS
 

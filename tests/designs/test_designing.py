@@ -14,7 +14,7 @@ from pwexp.allocation import Allocation, perceived_total, solve
 from pwexp.analysis import fit
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs import design, simulate
-from pwexp.designs.resolving import resolve_definition
+from pwexp.designs.definition import resolve_definition
 from pwexp.designs.search import efficient
 from pwexp.designs.search.candidates import option_sets
 from pwexp.designs.search.options import dominates, option_pool

@@ -3,7 +3,7 @@
 import re
 from html.parser import HTMLParser
 
-from tests.designs.worded import item, study_of
+from tests.stimuli.worded import item, study_of
 
 ITEMS = (
     item("t01", "4x1/4", "5x1/5", block="practice"),

@@ -6,9 +6,9 @@ import pytest
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms.exporting import export
 from pwexp.platforms.importing import import_responses
-from tests.designs.worded import item, study_of
 from tests.platforms.qualtrics.stand_in import Qualtrics, put, save, without
 from tests.platforms.studies import ITEMS, STUDY, allocations_picked, counts
+from tests.stimuli.worded import item, study_of
 
 pytestmark = pytest.mark.filterwarnings("error::pwexp.errors.PwexpWarning")
 

@@ -2,15 +2,15 @@ import pandas as pd
 import pytest
 
 from pwexp.choice.trials import Lottery, LotteryTrial
-from pwexp.designs.study import Item
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms.exporting import export
 from pwexp.platforms.importing import import_responses
 from pwexp.platforms.prolific import read_demographics
 from pwexp.responses import read_responses
-from tests.designs.worded import study_of
+from pwexp.stimuli.items import Item
 from tests.platforms.qualtrics.stand_in import put
 from tests.platforms.studies import ITEMS
+from tests.stimuli.worded import study_of
 
 A, B, C = (letter * 24 for letter in "abc")
 DEMOGRAPHICS = f"""\

@@ -9,8 +9,8 @@ import pytest
 from pwexp.designs.present import present
 from pwexp.platforms.exporting import export
 from tests.browsing import chromium
-from tests.designs.worded import item, study_of
 from tests.platforms.studies import HOSTILE, hostile_study, text_of
+from tests.stimuli.worded import item, study_of
 
 PLACES = ("Title", "Consent", "Instructions", "Closing", "Introduction", "Agree", "Prompt", "Option")
 _FROM_LEFT_TO_RIGHT = """() => {

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from pwexp import Allocation, InputError
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Lottery, LotteryTrial
 from pwexp.files import Blob, csv_text
-from pwexp.responses import answer_text, bulk, cells, check, parse_trials, trials_frame
+from pwexp.files.values import Notation, parse_number
+from pwexp.responses import answer_text, cells, check, parse_trials, trials_frame
+from pwexp.responses.columns import bulk
 from pwexp.responses.layout import STANDARD, standard_name
-from pwexp.responses.values import Notation, parse_number
 
 PIECES = [*"0123456789", *"xX×+|>/.,%- ea(²", "0.5", "1/2", "1x", "000", "nan", "e999", "٣"]
 NOISE = st.lists(st.sampled_from(PIECES), max_size=8).map("".join) | st.text(max_size=8)

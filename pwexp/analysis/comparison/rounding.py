@@ -7,12 +7,9 @@ import math
 from dataclasses import replace
 
 from pwexp.allocation.tiers import Allocation
-from pwexp.choice.trials import AllocationTrial, Trial
+from pwexp.choice.trials import ROUNDING_ERROR, AllocationTrial, Trial, totals_differ
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Weighting
-
-# 3x0.33 against 1x1 is the coarsest rounding that the reader lets pass for equal.
-_LEAST_RATIO = 1 - 0.0101
 
 
 def as_seen_by(family: type[Weighting], rows: Responses) -> Responses:
@@ -24,7 +21,7 @@ def _levelled(trial: Trial) -> Trial:
     """Scaling down keeps every probability within 1, and leaves the Gini coefficient as it is."""
     if not isinstance(trial, AllocationTrial):
         return trial
-    totals = [sum(tier.count * float(tier.probability) for tier in option.tiers) for option in trial.options]
+    totals = trial.totals
     options = []
     for option, total in zip(trial.options, totals, strict=True):
         least = min((other for other in totals if _is_rounding(other, total)), default=None)
@@ -36,6 +33,6 @@ def _levelled(trial: Trial) -> Trial:
 
 def _is_rounding(less: float, more: float) -> bool:
     """Two whole numbers, such as 100 and 101, differ on purpose."""
-    if not _LEAST_RATIO * more <= less < more * (1 - 1e-13):
+    if totals_differ(less, more, ROUNDING_ERROR) or not totals_differ(less, more, 1e-13):
         return False
     return not all(math.isclose(total, round(total), rel_tol=1e-12) for total in (less, more))

@@ -13,18 +13,17 @@ import numpy as np
 from pwexp.allocation.tiers import Domain
 from pwexp.choice.trials import AllocationTrial
 from pwexp.choice.utilities import Utilities
-from pwexp.designs.definition import Block, Definition
-from pwexp.designs.information import AllAnswers
-from pwexp.designs.items import Item, correct_letter
-from pwexp.designs.precision import identification_cautions
-from pwexp.designs.resolving import DefinitionSource, resolve_definition
+from pwexp.designs.definition import BlockSettings, Definition, DefinitionSource, resolve_definition
+from pwexp.designs.information import AllAnswers, identification_cautions
+from pwexp.designs.items import correct_letter
 from pwexp.designs.search.candidates import lottery_pairs, option_sets
-from pwexp.designs.search.efficient import Menu, Slot, fill_slots, first_best
+from pwexp.designs.search.efficient import CandidateSet, DesignPoint, exchange, first_best
 from pwexp.designs.search.fixed_trials import check_trials, classic_options, listed_items
 from pwexp.designs.search.options import option_pool
 from pwexp.designs.search.policy_block import choose_policies
 from pwexp.designs.study import Study
 from pwexp.errors import InputError, emit
+from pwexp.stimuli.items import Item
 
 _ORDER = ("practice", "main", "calibration", "lottery", "policy", "check")
 # Candidates for each block and domain; the search takes time in proportion.
@@ -94,27 +93,31 @@ class _Designer:
     def _add_fitted(self) -> None:
         places = []
         for name in ("calibration", "main"):
-            block: Block = getattr(self.definition.blocks, name)
+            block: BlockSettings = getattr(self.definition.blocks, name)
             # Odd counts go to opposite domains in the two blocks, so that the domains stay level.
             for domain, count in self._shares(block.trials, reverse=name == "calibration"):
                 trials = self._candidates(name, block.options, domain, count * len(self.versions))
-                menu = Menu(trials, self.definition.prior, ranked=block.answer_format == "ranking")
+                candidates = CandidateSet(
+                    trials, self.definition.prior, ranked=block.answer_format == "ranking"
+                )
                 places += [
-                    (turn, name, block, version, Slot(menu, (domain, version)))
+                    (turn, name, block, version, DesignPoint(candidates, (domain, version)))
                     for version in self.versions
                     for turn in range(count)
                 ]
-        fill_slots([slot for *_, slot in sorted(places, key=lambda place: place[0])])
+        exchange([point for *_, point in sorted(places, key=lambda place: place[0])])
         self.made += [Item("", name, s.trial, b.answer_format, version) for _, name, b, version, s in places]
 
     def _add_lotteries(self) -> None:
         # Searched apart from the allocations, so that lotteries alone measure w, as a transfer test needs.
         if count := self.definition.blocks.lottery.trials:
             limit = max(2 * _CANDIDATES, 2 * count * len(self.versions))
-            menu = Menu(lottery_pairs(limit, self._rng("lottery")), self.definition.prior)
-            places = [(version, Slot(menu, version)) for _ in range(count) for version in self.versions]
-            fill_slots([slot for _, slot in places])
-            self.made += [Item("", "lottery", slot.trial, version=version) for version, slot in places]
+            candidates = CandidateSet(lottery_pairs(limit, self._rng("lottery")), self.definition.prior)
+            places = [
+                (version, DesignPoint(candidates, version)) for _ in range(count) for version in self.versions
+            ]
+            exchange([point for _, point in places])
+            self.made += [Item("", "lottery", point.trial, version=version) for version, point in places]
 
     def _add_policies(self) -> None:
         block, menus = self.definition.blocks.policy, []

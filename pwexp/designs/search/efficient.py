@@ -37,7 +37,7 @@ _DOMINATED = 10.0
 _RIDGE = 1e-3
 
 
-class Menu:
+class CandidateSet:
     """The candidates for one block in one domain, with what each would teach and cost."""
 
     def __init__(self, trials: Sequence[ChoiceTrial], prior: Prior, *, ranked: bool = False) -> None:
@@ -56,52 +56,56 @@ class Menu:
 
 
 @dataclass
-class Slot:
-    """A place in the design, to be filled from a menu. ``pick`` is the candidate that holds it."""
+class DesignPoint:
+    """A place in the design, to be filled from a candidate set. ``pick`` is the candidate that holds it."""
 
-    menu: Menu
+    candidates: CandidateSet
     part: Hashable
     pick: int = -1
 
     @property
     def trial(self) -> ChoiceTrial:
         """The chosen trial."""
-        return self.menu.trials[self.pick]
+        return self.candidates.trials[self.pick]
 
 
-def fill_slots(slots: Sequence[Slot]) -> None:
-    """Give each slot a candidate of its own, then exchange until no single swap helps."""
-    if not slots:
+def exchange(points: Sequence[DesignPoint]) -> None:
+    """Give each point a candidate of its own, then exchange until no single swap helps."""
+    if not points:
         return
-    features = _features(list(dict.fromkeys(slot.menu for slot in slots)))
-    n_nodes, _, size, _ = slots[0].menu.information.shape
-    n_features = features[slots[0].menu].shape[1]
+    features = _features(list(dict.fromkeys(point.candidates for point in points)))
+    n_nodes, _, size, _ = points[0].candidates.information.shape
+    n_features = features[points[0].candidates].shape[1]
     whole = np.tile(_RIDGE * np.eye(size), (n_nodes, 1, 1))
-    parts = {slot.part: whole.copy() for slot in slots}
-    uses = {slot.part: np.zeros(n_features) for slot in slots}
-    taken = {menu: np.zeros(len(menu.trials), dtype=bool) for menu in features}
+    parts = {point.part: whole.copy() for point in points}
+    uses = {point.part: np.zeros(n_features) for point in points}
+    taken = {candidates: np.zeros(len(candidates.trials), dtype=bool) for candidates in features}
 
-    def count(slot: Slot, sign: int) -> None:
-        information = sign * slot.menu.information[:, slot.pick]
+    def count(point: DesignPoint, sign: int) -> None:
+        information = sign * point.candidates.information[:, point.pick]
         whole[:] += information
-        parts[slot.part] += information
-        matrix = features[slot.menu]
-        row = slice(*matrix.indptr[slot.pick : slot.pick + 2])
-        uses[slot.part][matrix.indices[row]] += sign * matrix.data[row]
-        taken[slot.menu][slot.pick] = sign > 0
+        parts[point.part] += information
+        matrix = features[point.candidates]
+        row = slice(*matrix.indptr[point.pick : point.pick + 2])
+        uses[point.part][matrix.indices[row]] += sign * matrix.data[row]
+        taken[point.candidates][point.pick] = sign > 0
 
     for _ in range(_PASSES):
-        before = [slot.pick for slot in slots]
-        for slot in slots:
-            if slot.pick >= 0:
-                count(slot, -1)
+        before = [point.pick for point in points]
+        for point in points:
+            if point.pick >= 0:
+                count(point, -1)
             # Repeats within a part count in full, and those elsewhere in the study a little.
-            repeats = uses[slot.part] + sum(uses.values()) / (2 * len(uses))
-            score = _gain(slot.menu, whole, parts[slot.part]) - slot.menu.cost - features[slot.menu] @ repeats
-            score[taken[slot.menu]] = -np.inf
-            slot.pick = first_best(score)
-            count(slot, 1)
-        if before == [slot.pick for slot in slots]:
+            repeats = uses[point.part] + sum(uses.values()) / (2 * len(uses))
+            score = (
+                _gain(point.candidates, whole, parts[point.part])
+                - point.candidates.cost
+                - features[point.candidates] @ repeats
+            )
+            score[taken[point.candidates]] = -np.inf
+            point.pick = first_best(score)
+            count(point, 1)
+        if before == [point.pick for point in points]:
             break
 
 
@@ -128,27 +132,27 @@ def reading_cost(trials: Sequence[ChoiceTrial], prior: Prior) -> Array:
     return cost
 
 
-def _gain(menu: Menu, whole: Array, part: Array) -> Array:
+def _gain(candidates: CandidateSet, whole: Array, part: Array) -> Array:
     """Return E[ln det(M + I) - ln det M] for both matrices M, as ln(1 + tr(M^-1 I)).
 
     That is exact for a pair, whose information has rank one but for lapses, and a lower bound otherwise.
     """
     inverses = np.zeros((len(whole), 2, *whole.shape[1:]))
     inverses[:, 0] = np.linalg.inv(whole)
-    own = slice(menu.n_own)
+    own = slice(candidates.n_own)
     inverses[:, 1, own, own] = np.linalg.inv(part[:, own, own])
-    flat = menu.information.reshape(len(whole), len(menu.trials), -1)
+    flat = candidates.information.reshape(len(whole), len(candidates.trials), -1)
     trace = np.maximum(inverses.reshape(len(whole), 2, -1) @ flat.swapaxes(1, 2), 0)
-    return menu.weights @ np.log((1 + trace[:, 0]) * (1 + trace[:, 1]))
+    return candidates.weights @ np.log((1 + trace[:, 0]) * (1 + trace[:, 1]))
 
 
-def _features(menus: list[Menu]) -> dict[Menu, csr_array]:
+def _features(sets: list[CandidateSet]) -> dict[CandidateSet, csr_array]:
     """Mark each candidate's options and probabilities, scaled so that a dot product is a repeat cost."""
     columns: dict[Hashable, int] = {}
     known: dict[int, dict[int, float]] = {}
-    rows: dict[Menu, list[dict[int, float]]] = {menu: [] for menu in menus}
-    for menu in menus:
-        for trial in menu.trials:
+    rows: dict[CandidateSet, list[dict[int, float]]] = {candidates: [] for candidates in sets}
+    for candidates in sets:
+        for trial in candidates.trials:
             row: dict[int, float] = {}
             for option in trial.options:
                 if id(option) not in known:
@@ -159,9 +163,9 @@ def _features(menus: list[Menu]) -> dict[Menu, csr_array]:
                     costs = [(option, _REPEATED_OPTION), *((p, _REPEATED_PROBABILITY) for p in levels)]
                     known[id(option)] = {columns.setdefault(k, len(columns)): c**0.5 for k, c in costs}
                 row |= known[id(option)]
-            rows[menu].append(row)
+            rows[candidates].append(row)
     return {
-        menu: csr_array(
+        candidates: csr_array(
             (
                 [value for row in marks for value in row.values()],
                 [column for row in marks for column in row],
@@ -169,5 +173,5 @@ def _features(menus: list[Menu]) -> dict[Menu, csr_array]:
             ),
             shape=(len(marks), len(columns)),
         )
-        for menu, marks in rows.items()
+        for candidates, marks in rows.items()
     }

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from pwexp.allocation.tiers import Allocation, Domain
-from pwexp.choice.trials import AllocationTrial
+from pwexp.choice.trials import AllocationTrial, exactly_equal_totals
 from pwexp.designs.definition import Definition
-from pwexp.designs.items import Item, check_item
+from pwexp.designs.items import check_item
 from pwexp.errors import InputError
+from pwexp.stimuli.items import Item
 
 
 def listed_items(definition: Definition) -> list[Item]:
@@ -24,7 +25,7 @@ def listed_items(definition: Definition) -> list[Item]:
         options = tuple(
             option if option.people > definition.population else _without_zeros(option) for option in written
         )
-        block = listed.block or ("main" if len({option.total for option in options}) == 1 else "calibration")
+        block = listed.block or ("main" if exactly_equal_totals(options) else "calibration")
         for domain in [listed.domain] if listed.domain else definition.domains:
             item = Item(
                 "", block, AllocationTrial(domain, options, definition.population), listed.answer_format

@@ -7,9 +7,9 @@ from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms.exporting import export
 from pwexp.platforms.importing import import_responses
 from pwexp.stimuli.wording import phrases
-from tests.designs.worded import study_of
 from tests.platforms.qualtrics.stand_in import LAYOUTS, Qualtrics, put, save, without
 from tests.platforms.studies import ITEMS, STUDY, allocations_picked, counts, hostile_study
+from tests.stimuli.worded import study_of
 
 pytestmark = pytest.mark.filterwarnings("error::pwexp.errors.PwexpWarning")
 

@@ -10,9 +10,9 @@ import pytest
 
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms.exporting import export
-from tests.designs.worded import study_of
 from tests.platforms.qualtrics.stand_in import Qualtrics, nodes_in
 from tests.platforms.studies import ITEMS, STUDY, hostile_study, meaning, text_of
+from tests.stimuli.worded import study_of
 
 COMPLETION = "https://app.prolific.com/submissions/complete?cc=C0DE"
 

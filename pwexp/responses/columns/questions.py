@@ -10,13 +10,13 @@ import numpy as np
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Lottery, LotteryTrial, Trial
 from pwexp.files.columns import Codes, Column, combine
-from pwexp.responses import bulk, cells
-from pwexp.responses.headers import Kinds
+from pwexp.files.values import LETTERS, BadValue, parse_count, plain_probability, show, to_float
+from pwexp.responses.columns import bulk
+from pwexp.responses.columns.totals import check_population, check_totals
 from pwexp.responses.problems import count
+from pwexp.responses.reshaping.headers import Kinds
 from pwexp.responses.sheet import Mask, Sheet, objects
 from pwexp.responses.table import BLOCKS
-from pwexp.responses.totals import check_population, check_totals
-from pwexp.responses.values import BadValue, parse_count, plain_probability, show, to_float
 
 
 @dataclass
@@ -75,7 +75,7 @@ def _offered(sheet: Sheet, letters: tuple[str, ...], patterns: list[str]) -> Cod
     bits = np.zeros(len(sheet), dtype=np.intp)
     for letter in letters:
         for pattern in patterns:
-            bits[sheet.text(pattern.format(letter)).where()] |= 1 << cells.LETTERS.index(letter)
+            bits[sheet.text(pattern.format(letter)).where()] |= 1 << LETTERS.index(letter)
     return bits
 
 

@@ -20,9 +20,9 @@ from pwexp.allocation.tiers import Allocation, Tier
 from pwexp.errors import InputError
 from pwexp.files import limits
 from pwexp.files.columns import Codes, combine
+from pwexp.files.values import Notation
 from pwexp.responses import cells
 from pwexp.responses.sheet import BROKEN, Mask, Objects, objects
-from pwexp.responses.values import Notation
 
 Faults: TypeAlias = dict[int, InputError]
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from pwexp.choice.trials import Answer
 from pwexp.files.columns import Codes, cell_text, combine
-from pwexp.responses.cells import LETTERS, code_key, parse_ranking
-from pwexp.responses.options import Questions
+from pwexp.files.values import LETTERS, MISSING_CODES, BadValue, code_key, show
+from pwexp.responses.cells import parse_ranking
+from pwexp.responses.columns.questions import Questions
 from pwexp.responses.sheet import Sheet, objects
 from pwexp.responses.table import SKIPPED
-from pwexp.responses.values import MISSING_CODES, BadValue, show
 
 _USUAL_CODES = (-9999, -999, -99, 999, 9999)
 

@@ -7,11 +7,11 @@ import pytest
 
 from pwexp.choice.trials import Lottery, LotteryTrial
 from pwexp.designs.present import present
-from pwexp.designs.preview import preview_files
-from pwexp.designs.study import Item
 from pwexp.errors import InputError, PwexpWarning
+from pwexp.stimuli.items import Item
+from pwexp.stimuli.preview import preview_page, warn_of_untranslated
 from pwexp.stimuli.wording.scenarios import SCENARIOS
-from tests.designs.worded import item, study_of
+from tests.stimuli.worded import item, study_of
 
 AWKWARD = """</script> ${e://x} {{ x }} {{population}} {% x %} "a" 'b' \\1 <b> & שלום €"""
 PAIR = ("1x1", "2x1/2")
@@ -24,6 +24,11 @@ ITEMS = (
     item("b1", *PAIR, domain="benefit"),
     item("b2", *PAIR, domain="benefit", answer_format="ranking"),
 )
+
+
+def preview(study):
+    warn_of_untranslated(study.definition.wording, study.definition.scenario, study.items)
+    return preview_page(present(study), study.items)
 
 
 def layout(version):
@@ -119,13 +124,13 @@ def test_awkward_text_comes_through_unchanged_and_is_escaped_in_the_preview():
     assert survey.versions[0][0].introduction.startswith(AWKWARD)
     assert survey.questions["t"].prompt.endswith(AWKWARD)
     assert survey.questions["t"].options[0].text.startswith(f"{AWKWARD} is certain to {AWKWARD}.")
-    page = preview_files(study)["preview.html"]
+    page = preview(study)
     assert "</script>" not in page and "<b>" not in page
     assert f"<h1>{AWKWARD}</h1>" in html.unescape(page)
 
 
 def test_the_preview_shows_each_question_once_beside_what_is_analysed():
-    page = preview_files(study_of(*ITEMS, scenario="neutral", versions=2))["preview.html"]
+    page = preview(study_of(*ITEMS, scenario="neutral", versions=2))
     assert page.count('class="question"') == len(ITEMS)
     assert "c: 100x1/100" in page and "src=" not in page
 
@@ -133,7 +138,7 @@ def test_the_preview_shows_each_question_once_beside_what_is_analysed():
 def test_a_translation_is_told_what_is_still_in_english():
     study = study_of(*ITEMS, language="he", title="מחקר", harm={"story": "סיפור"})
     with pytest.warns(PwexpWarning, match="still in English") as caught:
-        page = preview_files(replace(study, items=ITEMS[:4]))["preview.html"]
+        page = preview(replace(study, items=ITEMS[:4]))
     left = str(caught[0].message)
     assert "harm.choose" in left and "labels.next" in left
     assert not any(key in left for key in ("title", "harm.story", "benefit.", "lottery."))
@@ -143,7 +148,7 @@ def test_a_translation_is_told_what_is_still_in_english():
 def test_a_language_changed_in_a_stored_study_is_told_of_its_english_separators():
     stored = study_of(*ITEMS).definition.wording.model_dump(mode="json")
     with pytest.warns(PwexpWarning, match="English: thousands_separator, decimal_separator, title"):
-        preview_files(study_of(*ITEMS, **stored | {"language": "de"}))
+        preview(study_of(*ITEMS, **stored | {"language": "de"}))
 
 
 def test_a_story_that_the_study_does_not_tell_is_no_part_of_its_fingerprint():

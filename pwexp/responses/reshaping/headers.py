@@ -7,7 +7,8 @@ import numpy as np
 
 from pwexp.files.columns import Column
 from pwexp.files.grids import header_key
-from pwexp.responses.cells import LETTERS, LOOKS_LIKE_TIER
+from pwexp.files.values import LETTERS
+from pwexp.responses.cells import LOOKS_LIKE_TIER
 from pwexp.responses.layout import CERTAINTY, standard_name
 from pwexp.responses.sheet import BROKEN, Sheet
 

@@ -4,17 +4,17 @@ import numpy as np
 
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
+from pwexp.files.values import show
 from pwexp.responses.cells import LOOKS_LIKE_TIER, parse_allocation
-from pwexp.responses.options import Questions
+from pwexp.responses.columns.questions import Questions
 from pwexp.responses.sheet import Sheet
 from pwexp.responses.table import UNFITTED_BLOCKS
-from pwexp.responses.values import show
 
 _LOSSES = ("harm", "loss", "losses")
 _MOST_BLOCKS, _SAMPLED_CELLS = 12, 20
 
 
-def raise_doubts(sheet: Sheet, questions: Questions) -> None:
+def add_cautions(sheet: Sheet, questions: Questions) -> None:
     """Report losses written as gains, and covariates that look like a block or an option."""
     _unsigned_losses(sheet, questions)
     has_blocks = "block" in sheet.columns or "block" in sheet.layout.columns

@@ -9,10 +9,9 @@ import pandas as pd
 
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.tables import UNNAMED, frame_rows
-from pwexp.responses.cells import code_key
-from pwexp.responses.options import Questions
+from pwexp.files.values import FALSE, NOT_AVAILABLE, TRUE, BadValue, code_key, parse_number, show
+from pwexp.responses.columns.questions import Questions
 from pwexp.responses.sheet import Mask, Sheet, objects
-from pwexp.responses.values import FALSE, NOT_AVAILABLE, TRUE, BadValue, parse_number, show
 
 _ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")
 # Leading zeros and very long numbers mark an id, and a slash a date or a label.
@@ -25,21 +24,21 @@ def read_participants(sheet: Sheet) -> Column:
     ids = sheet.columns["participant"].map(str.strip)
     sheet.flag(~ids.where(), "participant", "The participant is empty. Give every row an id.", "participant")
     spellings: dict[str, str] = {}
-    doubts = {}
+    cautions = {}
     for code, name in enumerate(ids.values):
         other = spellings.setdefault(unicodedata.normalize("NFC", name).casefold(), name)
         if other != name:
             message = (
                 f"{show(name)} and {show(other)} count as two people. If they are one, spell them alike."
             )
-            doubts[code] = BadValue("participant", message)
+            cautions[code] = BadValue("participant", message)
         elif "+" in name and _ROUNDED_ID.fullmatch(name):
             message = (
                 f"{show(name)} looks like a long id that a spreadsheet rounded, which can merge people. "
                 "Go back to the original file, and open the column as text."
             )
-            doubts[code] = BadValue("participant", message)
-    sheet.flag_each(ids.codes, doubts, "participant", severity="caution")
+            cautions[code] = BadValue("participant", message)
+    sheet.flag_each(ids.codes, cautions, "participant", severity="caution")
     return ids
 
 

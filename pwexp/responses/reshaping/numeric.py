@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from pwexp.files.columns import Column, combine
+from pwexp.files.values import BadValue, Notation, parse_count, plain_number, plain_probability
 from pwexp.responses.layout import NUMERIC
 from pwexp.responses.sheet import BROKEN, Sheet
-from pwexp.responses.values import BadValue, Notation, parse_count, plain_number, plain_probability
 
 
 def join_numeric_columns(sheet: Sheet) -> None:

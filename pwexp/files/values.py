@@ -4,9 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from string import ascii_lowercase
 
 from pwexp.errors import InputError
+from pwexp.files import limits
 
+LETTERS = tuple(ascii_lowercase)
 # Words such as "none" can be real values of a covariate, so it has the shorter list.
 NOT_AVAILABLE = frozenset({"", ".", "na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#na", "#null!"})
 MISSING = NOT_AVAILABLE | {"-", "--", "–", "—", "?", "none", "missing", "skip", "skipped", "no answer"}
@@ -147,6 +150,19 @@ def parse_count(text: str, notation: Notation | None = None) -> int:
     if not (0 <= value < 1e15 and value.is_integer()):
         raise BadValue("number", f"{show(text)} is not a whole number of 0 or more. Write one, such as 1500.")
     return int(value)
+
+
+def code_key(code: object) -> str:
+    """Return a code as it is compared: ``" Left"`` is ``left``, and ``1.0`` is ``1``."""
+    return re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", str(code).strip().casefold())
+
+
+def require_short(text: str, separator: str, what: str) -> None:
+    """Refuse a list that is too long to be meant, before any work is spent on it."""
+    if text.count(separator) >= limits.TIERS:
+        raise BadValue(
+            "options", f"{show(text)} has more than the limit of {limits.TIERS:,} {what}. Merge some."
+        )
 
 
 def refuse_date(text: str) -> None:

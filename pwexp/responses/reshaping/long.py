@@ -6,9 +6,8 @@ from collections import Counter
 import numpy as np
 
 from pwexp.files.columns import Codes, Column, combine
-from pwexp.responses.cells import LETTERS, code_key
+from pwexp.files.values import FALSE, LETTERS, TRUE, BadValue, code_key, parse_count, show
 from pwexp.responses.sheet import BROKEN, Mask, Sheet
-from pwexp.responses.values import FALSE, TRUE, BadValue, parse_count, show
 
 _PARTS = {"allocation": "{}", "outcomes": "{}_outcomes", "probs": "{}_probs"}
 _KEYS = ("participant", "trial", "block", "domain")

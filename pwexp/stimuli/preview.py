@@ -2,35 +2,30 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from importlib.resources import files
-from typing import TYPE_CHECKING
 
 from pwexp.choice.trials import AllocationTrial
-from pwexp.designs.present import present
 from pwexp.errors import PwexpWarning
-from pwexp.stimuli.survey import paragraphs
-from pwexp.stimuli.wording.resolving import entries, language_defaults, resolve_wording
-
-if TYPE_CHECKING:
-    from pwexp.designs.study import Item, Study
+from pwexp.stimuli.items import Item
+from pwexp.stimuli.survey import Survey, paragraphs
+from pwexp.stimuli.wording.resolving import Wording, entries, language_defaults, resolve_wording
 
 
-def preview_files(study: "Study") -> dict[str, str]:
-    """Return the preview's files by name, and warn of text that a translation left in English."""
+def preview_page(survey: Survey, items: Sequence[Item]) -> str:
+    """Return the survey as one page of HTML, with each option's numbers beside its wording."""
     import jinja2
 
-    warn_of_untranslated(study)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
     environment.filters["paragraphs"] = paragraphs
-    page = environment.from_string(
-        (files("pwexp.designs") / "templates" / "preview.html").read_text(encoding="utf-8")
-    ).render(survey=present(study), analysed={item.name: _analysed(item) for item in study.items})
-    return {"preview.html": page}
+    return environment.from_string(
+        (files("pwexp.stimuli") / "preview.html").read_text(encoding="utf-8")
+    ).render(survey=survey, analysed={item.name: _analysed(item) for item in items})
 
 
-def _analysed(item: "Item") -> list[str]:
+def _analysed(item: Item) -> list[str]:
     """Write each option as the model sees it, for comparison with its wording."""
     if isinstance(item.trial, AllocationTrial):
         return [str(option) for option in item.trial.options]
@@ -40,17 +35,12 @@ def _analysed(item: "Item") -> list[str]:
     ]
 
 
-def warn_of_untranslated(study: "Study") -> None:
+def warn_of_untranslated(wording: Wording, scenario: str, items: Sequence[Item]) -> None:
     """Name the keys that a study in another language still has as they are in English."""
-    wording = study.definition.wording
     if wording.language.split("-")[0].lower() == "en":
         return
-    used = {
-        item.trial.domain if isinstance(item.trial, AllocationTrial) else "lottery" for item in study.items
-    }
-    english = {
-        (table, key): value for table, key, _, value in entries(resolve_wording(study.definition.scenario))
-    }
+    used = {item.trial.domain if isinstance(item.trial, AllocationTrial) else "lottery" for item in items}
+    english = {(table, key): value for table, key, _, value in entries(resolve_wording(scenario))}
     # A study folder stores these three, so they stay behind when its language is changed.
     left = [
         key

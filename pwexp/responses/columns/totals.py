@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from pwexp.choice.trials import ROUNDING_ERROR, totals_differ
 from pwexp.files.columns import Column, combine
+from pwexp.files.values import BadValue
 from pwexp.responses.sheet import Mask, Sheet
-from pwexp.responses.values import BadValue
 
 _DECIMAL_TIER = re.compile(r"([0-9]+)\s*[xX×*]\s*([0-9]*)[.,]([0-9]+)(?:[eE](-[0-9]{1,3})|\s*(%))?")
-# 3x0.33 against 1x1 is the coarsest rounding that still passes for equal.
-_MOST_ROUNDING = 0.0101
 
 
 def check_population(sheet: Sheet, rows: Mask, population: Any, listed: Any) -> None:
@@ -45,13 +44,13 @@ def check_totals(sheet: Sheet, letters: tuple[str, ...], rows: Mask, blocks: Col
     for letter, total in zip(letters, totals, strict=True):
         sheet.flag(modelled & (total == 0), "options", message, letter)
     least, most = np.fmin.reduce(totals), np.fmax.reduce(totals)
-    unequal = rows & blocks.where(lambda block: block in ("main", "policy")) & (most - least > 1e-9 * most)
+    unequal = rows & blocks.where(lambda block: block in ("main", "policy")) & totals_differ(least, most)
     if not unequal.any():
         return
     columns = [sheet.text(letter) for letter in letters]
     slack = np.array([np.array(list(map(_rounding, column.values)))[column.codes] for column in columns])
     apart = np.fmax.reduce(totals - slack) > np.fmin.reduce(totals + slack)
-    unequal &= apart | (most - least > _MOST_ROUNDING * most)
+    unequal &= apart | totals_differ(least, most, ROUNDING_ERROR)
     codes, first = combine([unequal, blocks.codes, *(column.codes for column in columns)])
     faults = {}
     for code in np.flatnonzero(unequal[first]).tolist():

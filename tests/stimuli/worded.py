@@ -3,7 +3,8 @@
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs.definition import Blocks, Definition
-from pwexp.designs.study import Item, Study
+from pwexp.designs.study import Study
+from pwexp.stimuli.items import Item
 from pwexp.stimuli.wording.resolving import resolve_wording
 from pwexp.stimuli.wording.scenarios import SCENARIOS
 

@@ -1,0 +1,36 @@
+"""One trial of a study, and how it is asked."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pwexp.choice.trials import AllocationTrial, LotteryTrial
+from pwexp.responses.table import UNFITTED_BLOCKS
+
+
+@dataclass(frozen=True)
+class Item:
+    """One trial of a study, as one row of ``trials.csv`` holds it.
+
+    Attributes:
+        name: The trial's id, such as ``t07``.
+        trial: Its options, in the order of the letters a, b, c and on.
+        version: The one version that has it, counted from 1, or None if every version does.
+        correct: The letter that passes a check, and empty on other trials.
+    """
+
+    name: str
+    block: str
+    trial: AllocationTrial | LotteryTrial
+    answer_format: Literal["choice", "ranking"] = "choice"
+    version: int | None = None
+    correct: str = ""
+
+    @property
+    def depth(self) -> int:
+        """How many options an answer puts in order."""
+        return len(self.trial.options) if self.answer_format == "ranking" else 1
+
+    @property
+    def fitted(self) -> bool:
+        """Whether a fit uses its answers."""
+        return self.block not in UNFITTED_BLOCKS

@@ -1,0 +1,169 @@
+"""From a study's trials and wording to the survey that participants meet."""
+
+from collections.abc import Iterator, Sequence
+
+from pwexp.allocation.tiers import Allocation
+from pwexp.choice.trials import AllocationTrial
+from pwexp.errors import InputError
+from pwexp.files.values import LETTERS
+from pwexp.stimuli.items import Item
+from pwexp.stimuli.pictures import icon_array, icon_table
+from pwexp.stimuli.survey import Option, Question, Section, Survey
+from pwexp.stimuli.wording.direction import in_a_row, isolated
+from pwexp.stimuli.wording.grammar import fill
+from pwexp.stimuli.wording.keys import Wording
+from pwexp.stimuli.wording.numbers import number_text
+from pwexp.stimuli.wording.phrases import Phrasebook, lottery_text
+
+_LOTTERY = "lottery"
+
+
+def build_survey(
+    items: Sequence[Item],
+    wording: Wording,
+    *,
+    population: int,
+    domains: Sequence[str],
+    versions: int,
+    seed: int,
+    fingerprint: str,
+) -> Survey:
+    """Word and draw every trial of a study, and lay out each version.
+
+    A version has one part for each domain, and one for personal lotteries. A part tells its story, asks
+    its practice trials and its comprehension check, and then its choices and its rankings. The blocks
+    and the attention checks are mixed, so that participants cannot tell them apart. Successive versions
+    rotate the parts, and swap choices and rankings.
+    """
+    wording = isolated(wording)
+    comprehension = _comprehension_checks(items)
+    questions = {item.name: _question(item, wording, item.name in comprehension) for item in items}
+    asked = [[item for item in items if item.version in (None, version + 1)] for version in range(versions)]
+    stories = {domain: _story(wording, domain, population) for domain in domains}
+    return Survey(
+        title=wording.title,
+        fingerprint=fingerprint,
+        seed=seed,
+        language=wording.language,
+        direction=wording.direction,
+        consent=wording.consent,
+        instructions=fill(wording.instructions, {"population": number_text(population, wording)}),
+        closing=wording.closing,
+        versions=tuple(
+            tuple(_sections(asked[version], stories, wording, version, questions, comprehension))
+            for version in range(versions)
+        ),
+        labels=wording.labels.model_dump(),
+    )
+
+
+def _comprehension_checks(items: Sequence[Item]) -> set[str]:
+    """Pick each domain's first check whose right answer is the one with the best expected total."""
+    checks = [item for item in items if item.correct]
+    first: dict[str, str] = {}
+    # The last of several checks is kept to test attention.
+    for item in checks[:-1] or checks:
+        if item.answer_format == "choice" and isinstance(item.trial, AllocationTrial):
+            totals = [option.total for option in item.trial.options]
+            best = min(totals) if item.trial.domain == "harm" else max(totals)
+            if [LETTERS[i] for i, total in enumerate(totals) if total == best] == [item.correct]:
+                first.setdefault(item.trial.domain, item.name)
+    return set(first.values())
+
+
+def _question(item: Item, wording: Wording, is_comprehension: bool) -> Question:
+    trial, is_ranking = item.trial, item.answer_format == "ranking"
+    if isinstance(trial, AllocationTrial):
+        book = Phrasebook(wording, trial.domain, trial.population)
+        ask = (
+            book.text.comprehension
+            if is_comprehension
+            else book.text.rank
+            if is_ranking
+            else book.text.choose
+        )
+        prompt = _paragraphs(book.say(book.text.reminder), book.say(ask))
+        options = [_option(LETTERS[i], option, book) for i, option in enumerate(trial.options)]
+    else:
+        prompt = wording.lottery.rank if is_ranking else wording.lottery.choose
+        options = [
+            Option(LETTERS[i], lottery_text(option, wording)) for i, option in enumerate(trial.options)
+        ]
+    _require_distinct(item.name, options)
+    return Question(item.name, item.block, item.answer_format, prompt, tuple(options), item.correct)
+
+
+def _option(letter: str, allocation: Allocation, book: Phrasebook) -> Option:
+    if not book.wording.pictures:
+        return Option(letter, book.option(allocation))
+    svg = icon_array(allocation, book.population, thousands_separator=book.wording.thousands_separator)
+    return Option(letter, book.option(allocation), svg, icon_table(allocation, book.population))
+
+
+def _require_distinct(trial: str, options: list[Option]) -> None:
+    seen: dict[str, str] = {}
+    for option in options:
+        earlier = seen.setdefault(" ".join(option.text.split()), option.letter)
+        if earlier != option.letter:
+            raise InputError(
+                f"Options {earlier} and {option.letter} of trial {trial} both read {option.text!r}, but "
+                "participants must be able to tell them apart. Change one of them, or the wording."
+            )
+
+
+def _sections(
+    items: Sequence[Item],
+    stories: dict[str, str],
+    wording: Wording,
+    version: int,
+    questions: dict[str, Question],
+    comprehension: set[str],
+) -> Iterator[Section]:
+    parts: dict[str, list[Question]] = {name: [] for name in (*stories, _LOTTERY)}
+    for item in items:
+        part = item.trial.domain if isinstance(item.trial, AllocationTrial) else _LOTTERY
+        parts.setdefault(part, []).append(questions[item.name])
+    order = [name for name in parts if parts[name]]
+    if not order:
+        return
+    cycle, shift = divmod(version, len(order))
+    # Over 2 * len(order) versions, every rotation meets both orders of choices and rankings.
+    rankings_first = (shift + cycle) % 2 == 1
+    key = wording.picture_key if wording.pictures else ""
+    for name in order[shift:] + order[:shift]:
+        if name == _LOTTERY:
+            story = wording.lottery.introduction
+        else:
+            story, key = _paragraphs(stories[name], key), ""
+        for kind, lead, members in _stages(parts[name], comprehension, wording, rankings_first):
+            if members:
+                yield Section(f"{name}_{kind}", _paragraphs(story, lead), members, kind != "practice")
+                story = ""
+
+
+def _stages(
+    questions: list[Question], comprehension: set[str], wording: Wording, rankings_first: bool
+) -> list[tuple[str, str, tuple[Question, ...]]]:
+    """Split a part into its opening questions, its choices and its rankings."""
+    opening = [question for question in questions if question.block == "practice"]
+    opening += [question for question in questions if question.trial in comprehension]
+    rest = [question for question in questions if question not in opening]
+    stages = [
+        (kind, lead, tuple(question for question in rest if question.answer_format == kind))
+        for kind, lead in (("choice", wording.choice_introduction), ("ranking", wording.ranking_introduction))
+    ]
+    return [
+        ("practice", wording.practice_introduction, tuple(opening)),
+        *stages[:: -1 if rankings_first else 1],
+    ]
+
+
+def _story(wording: Wording, domain: str, population: int) -> str:
+    book = Phrasebook(wording, "harm" if domain == "harm" else "benefit", population)
+    draw = book.text.draw_exact if wording.draw == "exact" else book.text.draw_separate
+    chance = in_a_row([book.say(book.text.told), book.say(draw)])
+    return _paragraphs(book.say(book.text.story), book.say(wording.equal), chance)
+
+
+def _paragraphs(*texts: str) -> str:
+    return "\n\n".join(text.strip() for text in texts if text.strip())
