@@ -5,33 +5,30 @@ from typing import Any
 
 import click
 
+from pwexp.platforms.registry import PLATFORMS
+
+
+def _platform_options(command: Any) -> Any:
+    options = dict.fromkeys(option for platform in PLATFORMS.values() for option in platform.options)
+    for option in reversed(options):
+        kind = click.Path(path_type=Path) if option.kind is Path else option.kind
+        flag = click.option(
+            option.flag, type=kind, is_flag=kind is bool, metavar=option.metavar, help=option.help
+        )
+        command = flag(command)
+    return command
+
 
 @click.command("export")
 @click.argument("study", type=click.Path(path_type=Path))
 @click.option(
     "--to",
     required=True,
-    type=click.Choice(["qualtrics", "jspsych", "otree", "print"], case_sensitive=False),
+    type=click.Choice(list(PLATFORMS), case_sensitive=False),
     help="Where the study will run.",
 )
 @click.option("--out", required=True, type=click.Path(path_type=Path), help="The folder to write.")
-@click.option(
-    "--prolific-code", metavar="CODE", help="Send those who finish back to Prolific with this code."
-)
-@click.option("--completion-url", metavar="URL", help="Send those who finish to this address.")
-@click.option("--drag", is_flag=True, help="Qualtrics: rank by dragging, which its newer layout requires.")
-@click.option(
-    "--save-to",
-    metavar="download|jatos|datapipe|URL",
-    help="jsPsych: where the answers go.  [default: download]",
-)
-@click.option("--datapipe-id", metavar="ID", help="jsPsych: the DataPipe experiment id.")
-@click.option(
-    "--jspsych-folder",
-    type=click.Path(path_type=Path),
-    help="jsPsych: a local npm install to copy, for a laboratory without a network.",
-)
-@click.option("--copies", type=int, help="Print: how many shuffled booklets.  [default: one of each version]")
+@_platform_options
 @click.option("--force", "overwrite", is_flag=True, help="Replace existing files.")
 def command(study: Path, out: Path, **options: Any) -> None:
     """Make the survey for Qualtrics, jsPsych, oTree or print.

@@ -59,8 +59,7 @@ def command(
       pwexp import download.zip --study study --out answers.csv
     """
     from pwexp.files import json_text
-    from pwexp.platforms.importing import exclusions_path, import_responses
-    from pwexp.platforms.recognition import count_records
+    from pwexp.platforms.importing import count_records, exclusions_path, import_responses
 
     if count:
         if study or out:

@@ -1,4 +1,9 @@
+from .base import ExportOption as ExportOption
+from .base import Platform as Platform
+from .base import Reply as Reply
+from .base import Run as Run
 from .exporting import export as export
 from .importing import Imported as Imported
+from .importing import count_records as count_records
 from .importing import import_responses as import_responses
-from .recognition import count_records as count_records
+from .registry import register_platform as register_platform

@@ -1,42 +1,17 @@
-"""What every platform is given, and what it hands back."""
+"""What a platform is, and the records that it hands back."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
+from typing import Literal, TypeAlias
 
-from pwexp.stimuli.survey import Survey
+from pwexp.files import Blob
+from pwexp.stimuli.survey import Question, Survey
 
-if TYPE_CHECKING:
-    from pwexp.files import Blob
-
-SaveTarget: TypeAlias = Literal["download", "jatos", "datapipe", "url"]
 RunKind: TypeAlias = Literal["real", "preview", "spam", "demo", "empty"]
 
 # Put before a fingerprint in a table, where a spreadsheet would take 12e45678 for a number.
 STUDY_PREFIX = "pwexp-"
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The choices of one export, already checked.
-
-    Attributes:
-        completion_url: Where a participant who consented and finished is sent, or empty.
-        save_to: Where jsPsych saves. ``url`` uses ``save_url``, and ``datapipe`` uses ``datapipe_id``.
-        jspsych_folder: A local npm install to copy jsPsych from, for labs without a network.
-        copies: How many differently shuffled booklets to print.
-        drag: Whether Qualtrics rankings are dragged into order, instead of given with radio buttons.
-    """
-
-    completion_url: str = ""
-    save_to: SaveTarget = "download"
-    save_url: str = ""
-    datapipe_id: str = ""
-    jspsych_folder: Path | None = None
-    copies: int = 1
-    drag: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,14 +69,49 @@ class Run:
     extra: Mapping[str, str] = field(default_factory=dict)
 
 
-class Platform(Protocol):
-    """What the package of each platform provides."""
+@dataclass(frozen=True)
+class ExportOption:
+    """A keyword of ``export``, and the flag of the same name. ``kind`` is str, int, bool or Path."""
 
-    def write(self, survey: Survey, settings: Settings) -> Mapping[str, str | bytes]:
-        """Return the files of the export by relative name, a ``README.txt`` on deployment among them."""
+    name: str
+    help: str
+    kind: type = str
+    metavar: str | None = None
 
-    def recognise(self, blob: "Blob") -> bool:
-        """Say whether a file comes from this platform, whatever study it holds. Never raises."""
+    @property
+    def flag(self) -> str:
+        """The option as the command line spells it."""
+        return f"--{self.name.replace('_', '-')}"
 
-    def read(self, blobs: Sequence["Blob"]) -> Iterable[Run]:
-        """Return one run for each record of all the recognised files, which may depend on each other."""
+
+@dataclass(frozen=True, kw_only=True)
+class Platform:
+    """One way of fielding a study. :func:`register_platform` makes it known to export and import.
+
+    Attributes:
+        name: What ``export`` takes as ``to``, and the response table has in its column ``platform``.
+        downloads: What it imports, in words for messages.
+        write: Takes the survey, and as keywords those of ``options`` that were given, which it checks.
+            Returns the files by relative name, a ``README.txt`` on deployment among them.
+        recognise: Says whether a file comes from this platform, whatever study it holds. Never raises.
+        read: Takes all the recognised files, which may depend on each other, and the survey, which is None
+            when records are only counted. Returns one run for each record.
+        is_timed: Whether a run can be expected to have a duration.
+    """
+
+    name: str
+    downloads: str
+    write: Callable[..., Mapping[str, str | bytes]]
+    recognise: Callable[[Blob], bool]
+    read: Callable[[Sequence[Blob], Survey | None], Iterable[Run]]
+    options: tuple[ExportOption, ...] = ()
+    is_timed: bool = True
+
+
+def questions_by_version(survey: Survey) -> dict[int | None, dict[str, Question]]:
+    """Return each version's questions by trial id, and under None those that all versions share."""
+    versions = [
+        {q.trial: q for section in sections for q in section.questions} for sections in survey.versions
+    ]
+    shared = {trial: q for trial, q in versions[0].items() if all(trial in other for other in versions)}
+    return {None: shared, **dict(enumerate(versions, 1))}

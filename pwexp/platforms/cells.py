@@ -1,6 +1,7 @@
 """Reading the cells of a platform's table, also after a spreadsheet has saved it."""
 
 import math
+import re
 from collections.abc import Collection
 from datetime import datetime, timedelta
 from functools import lru_cache
@@ -23,6 +24,7 @@ _DAYS = (
 )
 _TIMES = (" %H:%M:%S", "T%H:%M:%S", " %H:%M", " %I:%M:%S %p", " %I:%M %p")
 _SPREADSHEET_DAY_0 = datetime(1899, 12, 30)
+_JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*[\[\]{]|\{\s*")')
 
 
 def has_header(blob: Blob, names: Collection[str], *, at_least: int, mark: str) -> bool:
@@ -30,6 +32,8 @@ def has_header(blob: Blob, names: Collection[str], *, at_least: int, mark: str) 
 
     A file too damaged to parse counts if it holds ``mark``, so that it is refused and not passed over.
     """
+    if _JSON.match(blob.data):
+        return False
     try:
         grid = load_grid(blob, expect=names, encoding=None, sheet=None)
     except InputError:

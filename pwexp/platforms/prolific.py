@@ -1,21 +1,67 @@
-"""Prolific's participant ids and its demographics file."""
+"""Prolific: the way back to it, its participant ids, and its demographics file."""
 
 import re
 from collections.abc import Iterable
-
-import pandas as pd
+from typing import TYPE_CHECKING, NamedTuple
+from urllib.parse import urlsplit
 
 from pwexp.errors import InputError
 from pwexp.files import Blob, gather, read_table
 from pwexp.files.grids import header_key
 from pwexp.files.sources import PathLike
+from pwexp.platforms.base import ExportOption
 from pwexp.platforms.cells import has_header
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+EXIT_OPTIONS = (
+    ExportOption("prolific_code", "Send those who finish back to Prolific with this code.", metavar="CODE"),
+    ExportOption("completion_url", "Send those who finish to this address.", metavar="URL"),
+)
+_COMPLETE = "https://app.prolific.com/submissions/complete?cc="
 # Older files have session_id where newer ones have Submission id.
 _HEADER = ("participant_id", "submission_id", "session_id", "status", "time_taken", "completion_code")
 _BOOKKEEPING = re.compile(r"submission_id|session_id|time_taken|(completion|entered)_code|.*_(at|date_?time)")
 _WITHHELD = ("CONSENT_REVOKED", "CONSENT REVOKED", "DATA_EXPIRED", "DATA EXPIRED")
 STATUS = "prolific_status"
+
+
+class Exits(NamedTuple):
+    """Where an online study sends people at its end. An empty address leads nowhere."""
+
+    finished: str = ""
+
+    @classmethod
+    def of(cls, completion_url: str | None = None, prolific_code: str | None = None) -> "Exits":
+        """Check the values of ``EXIT_OPTIONS``."""
+        if prolific_code is None:
+            return cls(
+                "" if completion_url is None else web_address("The completion address", completion_url)
+            )
+        if completion_url is not None:
+            raise InputError("Give either a completion address or a Prolific code, not both.")
+        if not re.fullmatch(r"[A-Za-z0-9_-]+", prolific_code):
+            raise InputError(
+                f"The Prolific code is {prolific_code!r}, but must be letters and digits, such as C1A2B3C4. "
+                "Give a whole address with --completion-url."
+            )
+        return cls(_COMPLETE + prolific_code)
+
+
+def web_address(what: str, url: str) -> str:
+    """Return an address that is safe to write into a page or a survey file, or refuse it."""
+    try:
+        parts = urlsplit(url)
+        is_address = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        is_address = False
+    if not is_address or not url.isprintable() or re.search(r'[\s"<>\\]', url):
+        raise InputError(
+            f"{what} is {url!r}, but must begin with https:// or http:// and hold no spaces, quotation "
+            "marks or angle brackets. Copy it from a browser's address bar."
+        )
+    return url
 
 
 def is_placeholder(text: str) -> bool:
@@ -35,12 +81,14 @@ def recognise(blob: Blob) -> bool:
     return has_header(blob, _HEADER, at_least=4, mark="Submission id")
 
 
-def read_demographics(paths: Iterable[PathLike | Blob]) -> pd.DataFrame:
+def read_demographics(paths: Iterable[PathLike | Blob]) -> "pd.DataFrame":
     """Return demographics by participant id, as text, without Prolific's bookkeeping.
 
     Withheld values are empty. Someone who stands in several rows, as in an earlier and a later download,
     gets the last of them.
     """
+    import pandas as pd
+
     frames = []
     for blob in gather(paths):
         frame = read_table(blob, expect=_HEADER).frame.map(str.strip)

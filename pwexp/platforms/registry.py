@@ -1,7 +1,14 @@
-"""The platforms that pwexp knows."""
+"""The platforms that pwexp knows. The command line reads this for its help, so it loads nothing heavy."""
 
+from pwexp.errors import InputError
 from pwexp.platforms import jspsych, otree, paper, qualtrics
 from pwexp.platforms.base import Platform
 
 # In the order in which a file is offered to them.
-PLATFORMS: dict[str, Platform] = {"jspsych": jspsych, "qualtrics": qualtrics, "otree": otree, "print": paper}
+PLATFORMS = {package.PLATFORM.name: package.PLATFORM for package in (qualtrics, jspsych, otree, paper)}
+
+
+def register_platform(platform: Platform) -> None:
+    """Make a platform of your own known to :func:`export` and :func:`import_responses` in this process."""
+    if PLATFORMS.setdefault(platform.name, platform) != platform:
+        raise InputError(f"There is a platform called {platform.name!r} already. Choose another name.")

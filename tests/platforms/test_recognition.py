@@ -6,8 +6,8 @@ from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import gather
 from pwexp.platforms.exporting import export
 from pwexp.platforms.importing import import_responses
+from pwexp.platforms.importing.recognition import count_records
 from pwexp.platforms.qualtrics import read
-from pwexp.platforms.recognition import count_records
 from tests.platforms.qualtrics.stand_in import save
 from tests.platforms.studies import STUDY, allocations_picked, counts
 

@@ -4,22 +4,23 @@ import json
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import Blob, decode
 from pwexp.files.text import decode_quietly
-from pwexp.platforms.base import Run
+from pwexp.platforms.base import Reply, Run
 from pwexp.platforms.cells import has_header
+from pwexp.platforms.fields import Fields, table_rows
 from pwexp.platforms.jspsych.jatos import StudyResult, is_metadata, result_path, study_results
-from pwexp.platforms.jspsych.records import TRIAL_TYPE, is_ours, runs_of
-from pwexp.platforms.web.fields import Fields, table_rows
+from pwexp.stimuli.survey import Survey
 
+FORMAT_VERSION = 1
 _KEYS = ("trial_type", "trial_index")
 _JSON_KEY = re.compile(r'"trial_type"\s*:')
-_OUR_JSON = re.compile(rf'"trial_type"\s*:\s*"{TRIAL_TYPE}"')
+_OUR_JSON = re.compile(r'"trial_type"\s*:\s*"pwexp"')
 _SPACE = re.compile(r"[\s\ufeff]*")
 
 
@@ -31,7 +32,7 @@ def recognise(blob: Blob) -> bool:
     return text.strip() == "[]" or is_metadata(text) or bool(_JSON_KEY.search(text)) or _is_table(blob)
 
 
-def read(blobs: Sequence[Blob]) -> Iterator[Run]:
+def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
     """Return a run for each participant's visit, and for each JATOS run that holds no data."""
     listed: list[StudyResult] = []
     stored: dict[tuple[str, str], list[Blob]] = defaultdict(list)
@@ -67,13 +68,13 @@ def read(blobs: Sequence[Blob]) -> Iterator[Run]:
 def _file_runs(blob: Blob) -> Iterator[Run]:
     """Read one participant's file, several joined together, or JATOS's text with a result on each line."""
     results = _results(blob)
-    ours = [result for result in results if any(map(is_ours, result))]
+    ours = [result for result in results if any(map(_is_ours, result))]
     if not ours:
         for number, result in enumerate(results, start=1):
             place = f"{blob.name}, result {number}"
             yield Run(place, place, kind="real" if result else "empty", finished=bool(result))
         return
-    yield from runs_of((record for result in ours for record in result), blob.name)
+    yield from _runs_of((record for result in ours for record in result), blob.name)
     for number, result in enumerate(results, start=1):
         if not result:
             place = f"{blob.name}, result {number}"
@@ -92,7 +93,7 @@ def _jatos_runs(archive: str, result: str, files: Sequence[Blob], about: StudyRe
     """Read one study result. It has a file for each component, and another after each reload."""
     place = f"{archive}study_result_{result}"
     records = [record for blob in files for piece in _results(blob) for record in piece]
-    runs = list(runs_of(records, place)) or [
+    runs = list(_runs_of(records, place)) or [
         Run(
             place,
             f"jatos_{result}",
@@ -173,3 +174,70 @@ def _text(blob: Blob) -> str:
 
 def _is_table(blob: Blob) -> bool:
     return has_header(blob, _KEYS, at_least=len(_KEYS), mark="trial_index")
+
+
+def _is_ours(record: Fields) -> bool:
+    """Say whether a pwexp page wrote a jsPsych record, and not a trial that the researcher added."""
+    return record.text("trial_type") == "pwexp"
+
+
+def _runs_of(records: Iterable[Fields], source: str) -> Iterator[Run]:
+    """Return one run for each run id among pwexp's records.
+
+    After a reload the page sends its earlier records again, so a repeated record counts once.
+    """
+    runs: dict[str, list[Fields]] = {}
+    for page in filter(_is_ours, records):
+        page.require_format(FORMAT_VERSION)
+        runs.setdefault(page.required("run"), []).append(page)
+    for run_id, pages in runs.items():
+        run = Run(
+            place=f"{source}, {run_id}",
+            response_id=run_id,
+            prolific_id=pages[0].text("prolific_pid"),
+            fingerprint=pages[0].required("fingerprint"),
+            kind="demo" if pages[0].flag("test_run") else "real",
+        )
+        try:
+            run = _with_answers(run, _in_order(pages, run.place))
+        except InputError as error:
+            run = replace(run, problems=(str(error),))
+        yield run
+
+
+def _in_order(pages: Sequence[Fields], place: str) -> list[Fields]:
+    by_index: dict[int, Fields] = {}
+    for page in pages:
+        for name in ("fingerprint", "version", "prolific_pid"):
+            page.require_same(name, pages[0])
+        index = page.whole("trial_index")
+        first = by_index.setdefault(index, page)
+        if any(first.text(name) != page.text(name) for name in ("trial", "answer")):
+            raise InputError(
+                f"{page.place} and {first.place} give different answers for page {index} of "
+                f"{page.text('run')}, which can have only one. Use the files as they were saved."
+            )
+    if missing := set(range(len(by_index))) - set(by_index):
+        raise InputError(
+            f"{place} has no pwexp record with trial_index {min(missing)}, but a run keeps one for every "
+            "page. Use the file as it was saved."
+        )
+    return [by_index[index] for index in sorted(by_index)]
+
+
+def _with_answers(run: Run, pages: Sequence[Fields]) -> Run:
+    first, last = pages[0], pages[-1]
+    first.required("answer")
+    replies: dict[str, Reply] = {}
+    for page in pages:
+        if page.required("page") == "question":
+            page.add_reply(replies, position=len(replies) + 1)
+    return replace(
+        run,
+        version=first.whole("version"),
+        consent=first.consent("answer"),
+        finished=last.flag("last_page"),
+        started=first.moment("started"),
+        seconds=last.seconds("time_elapsed"),
+        replies=replies,
+    )

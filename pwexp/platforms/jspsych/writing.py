@@ -2,17 +2,19 @@
 
 import hashlib
 import json
+import re
 from importlib.resources import files
 from pathlib import Path
 
 from jinja2 import StrictUndefined, Template
 
-from pwexp.errors import InputError
+from pwexp.errors import InputError, require_one_of
 from pwexp.files import parse_json, read_text
-from pwexp.platforms.base import Settings
+from pwexp.files.sources import PathLike
 from pwexp.platforms.jspsych.jatos import study_archive
-from pwexp.platforms.jspsych.records import FORMAT_VERSION
-from pwexp.platforms.web.pages import page_content, page_files
+from pwexp.platforms.jspsych.reading import FORMAT_VERSION
+from pwexp.platforms.prolific import Exits, web_address
+from pwexp.stimuli.pages import page_content, page_files
 from pwexp.stimuli.survey import Survey
 
 JSPSYCH_VERSION = "8.3.0"
@@ -22,23 +24,28 @@ _INTEGRITY = "sha384-PPMNzYQfqrWFhrOxhpwxXmKK+LDH//fBCLsvA/JIRHOfiuOcZ2j8wJhqo87
 _SCRIPTS = ("storage.js", "saving.js", "experiment.js")
 
 
-def write(survey: Survey, settings: Settings) -> dict[str, str | bytes]:
+def write(
+    survey: Survey,
+    *,
+    save_to: str | None = None,
+    datapipe_id: str | None = None,
+    jspsych_folder: PathLike | None = None,
+    **exits: str,
+) -> dict[str, str | bytes]:
     """Return the files of the study by name."""
-    content = page_content(survey) | {
-        "format_version": FORMAT_VERSION,
-        "settings": {
-            "save": settings.save_to,
-            "url": settings.save_url,
-            "experiment": settings.datapipe_id,
-            "redirect": settings.completion_url,
-        },
-    }
+    settings = _destination(save_to, datapipe_id) | {"redirect": Exits.of(**exits).finished}
+    content = page_content(survey) | {"format_version": FORMAT_VERSION, "settings": settings}
     # Pure ASCII, so that the wording does not depend on the character set that a web server declares.
     site = {"survey.js": f"const SURVEY = {json.dumps(content, indent=1)};\n"}
     site |= page_files() | {name: _asset(name) for name in _SCRIPTS}
-    if settings.jspsych_folder is not None:
-        site["jspsych.js"] = _local_jspsych(Path(settings.jspsych_folder))
-    values = {"survey": survey, "settings": settings, "jspsych_version": JSPSYCH_VERSION}
+    if jspsych_folder is not None:
+        site["jspsych.js"] = _local_jspsych(Path(jspsych_folder))
+    values = {
+        "survey": survey,
+        "settings": settings,
+        "is_local": jspsych_folder is not None,
+        "jspsych_version": JSPSYCH_VERSION,
+    }
     site["index.html"] = Template(
         _asset("index.html.jinja"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     ).render(
@@ -50,8 +57,25 @@ def write(survey: Survey, settings: Settings) -> dict[str, str | bytes]:
         stamp=hashlib.sha256("".join(site.values()).encode()).hexdigest()[:8],
     )
     note = Template(_asset("README.txt.jinja"), undefined=StrictUndefined, trim_blocks=True).render(values)
-    archive = {"study.jzip": study_archive(survey, site)} if settings.save_to == "jatos" else {}
+    archive = {"study.jzip": study_archive(survey, site)} if settings["save"] == "jatos" else {}
     return {**site, **archive, "README.txt": note + "\n"}
+
+
+def _destination(save_to: str | None, datapipe_id: str | None) -> dict[str, str]:
+    """Return where the answers go, as ``saving.js`` takes it."""
+    if save_to is None:
+        save_to = "download" if datapipe_id is None else "datapipe"
+    if save_to == "datapipe" and not re.fullmatch(r"[A-Za-z0-9_-]+", datapipe_id or ""):
+        raise InputError(
+            f"The DataPipe experiment id is {datapipe_id or 'missing'!r}, but must be letters and digits. "
+            "Copy it from the experiment's page at DataPipe, and give it with --datapipe-id."
+        )
+    if save_to != "datapipe" and datapipe_id is not None:
+        raise InputError(f"A DataPipe id was given, but answers are to be saved to {save_to!r}. Choose one.")
+    if "/" in save_to:
+        return {"save": "url", "url": web_address("The address to save to", save_to), "experiment": ""}
+    require_one_of("The place to save to", save_to, ["download", "jatos", "datapipe", "an https:// address"])
+    return {"save": save_to, "url": "", "experiment": datapipe_id or ""}
 
 
 def _asset(name: str) -> str:

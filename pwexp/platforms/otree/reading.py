@@ -10,7 +10,8 @@ from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import Blob
 from pwexp.platforms.base import Reply, Run, RunKind
 from pwexp.platforms.cells import has_header
-from pwexp.platforms.web.fields import Fields, table_rows
+from pwexp.platforms.fields import Fields, table_rows
+from pwexp.stimuli.survey import Survey
 
 FORMAT_VERSION = 1
 
@@ -30,7 +31,7 @@ def recognise(blob: Blob) -> bool:
     return _has_columns(blob, _KEYS) or _has_columns(blob, _PAGE_TIMES)
 
 
-def read(blobs: Sequence[Blob]) -> Iterator[Run]:
+def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
     """Return a run for each participant in each file. Page times add nothing, and give none."""
     files = [(blob.name, list(_file_runs(blob))) for blob in blobs if _has_columns(blob, _KEYS)]
     ours = {run.response_id for _, runs in files for run in runs if run.fingerprint}

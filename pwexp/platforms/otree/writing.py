@@ -5,25 +5,26 @@ from importlib.resources import files
 
 from jinja2 import StrictUndefined, Template
 
-from pwexp.platforms.base import Settings
 from pwexp.platforms.otree.reading import FORMAT_VERSION
-from pwexp.platforms.web.pages import page_content, page_files
+from pwexp.platforms.prolific import Exits
+from pwexp.stimuli.pages import page_content, page_files
 from pwexp.stimuli.survey import Survey
 
 OTREE_VERSION = "6.0.15"
 APP = "pwexp_study"
 
 
-def write(survey: Survey, settings: Settings) -> dict[str, str]:
+def write(survey: Survey, **options: str) -> dict[str, str]:
     """Return the files of the project by relative name."""
+    exits = Exits.of(**options)
     content = page_content(survey) | {
         "format_version": FORMAT_VERSION,
         "seed": survey.seed,
-        "redirect": settings.completion_url,
+        "redirect": exits.finished,
     }
     note = Template(_source("README.txt.jinja"), undefined=StrictUndefined, trim_blocks=True)
     return {
-        "README.txt": note.render(survey=survey, settings=settings) + "\n",
+        "README.txt": note.render(survey=survey, exits=exits) + "\n",
         "settings.py": _source("settings.py.txt"),
         # Without the first line, 'otree zip' stops to ask whether it may replace the pin.
         "requirements.txt": (

@@ -1,6 +1,17 @@
 """Print: shuffled booklets and their codebook, and the entry sheet that brings the answers back."""
 
+from pwexp.platforms.base import ExportOption, Platform
 from pwexp.platforms.paper.entry_sheet import read, recognise
-from pwexp.platforms.paper.writer import write
+from pwexp.platforms.paper.writing import write
 
-__all__ = ["read", "recognise", "write"]
+PLATFORM = Platform(
+    name="print",
+    downloads="a filled-in entry sheet",
+    is_timed=False,
+    options=(
+        ExportOption("copies", "Print: how many shuffled booklets.  [default: one of each version]", int),
+    ),
+    write=write,
+    recognise=recognise,
+    read=read,
+)

@@ -1,14 +1,12 @@
 """The sheet into which paper answers are typed: one row for each question of each copy."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
-
-import pandas as pd
 
 from pwexp.errors import InputError
 from pwexp.files import Blob, csv_text, read_table, require_format_version
-from pwexp.platforms.base import STUDY_PREFIX, Reply, Run
+from pwexp.platforms.base import STUDY_PREFIX, Reply, Run, questions_by_version
 from pwexp.platforms.cells import has_header, quoted, whole_number_in
 from pwexp.platforms.paper.copies import Copy, option_codes
 from pwexp.stimuli.survey import Survey
@@ -33,6 +31,8 @@ class _Row(NamedTuple):
 
 def entry_sheet_text(survey: Survey, copies: Sequence[Copy]) -> str:
     """Return the empty sheet for these copies."""
+    import pandas as pd
+
     rows = []
     for copy in copies:
         asked = [(str(p.number), " ".join(p.options), p.question.trial) for p in copy.questions]
@@ -47,7 +47,7 @@ def recognise(blob: Blob) -> bool:
     return has_header(blob, ("copy", "question", "codes", "pwexp_study"), at_least=3, mark="codes,answer")
 
 
-def read(blobs: Sequence[Blob]) -> Iterator[Run]:
+def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
     """Yield one run for each participant on each sheet."""
     for blob in blobs:
         table = read_table(blob, expect=_Row._fields)
@@ -62,7 +62,7 @@ def read(blobs: Sequence[Blob]) -> Iterator[Run]:
                 continue  # Sheets pasted one under another repeat their header.
             _require_whole(f"{table.name}, row {number}", row)
             people.setdefault(row.participant, {})[number] = row
-        yield from (_run(table.name, rows) for rows in people.values())
+        yield from (_run(table.name, rows, survey) for rows in people.values())
 
 
 def _require_whole(place: str, row: _Row) -> None:
@@ -78,27 +78,39 @@ def _require_whole(place: str, row: _Row) -> None:
     require_format_version(stored, name=place, supported=FORMAT_VERSION)
 
 
-def _run(name: str, rows: dict[int, _Row]) -> Run:
+def _run(name: str, rows: dict[int, _Row], survey: Survey | None) -> Run:
     first = rows[min(rows)]
     _require_one_booklet(name, rows)
+    fingerprint, version = first.pwexp_study.removeprefix(STUDY_PREFIX), whole_number_in(first.version)
+    asked = (
+        questions_by_version(survey).get(version, {}) if survey and survey.fingerprint == fingerprint else {}
+    )
     consent, replies, problems = None, {}, []
     for number, row in rows.items():
         try:
             if row.question.casefold() == _CONSENT:
                 consent = _consent(row.answer)
             else:
-                replies[row.trial] = _reply(row)
+                replies[row.trial] = _reply(
+                    row, asked[row.trial].answer_format if row.trial in asked else "choice"
+                )
         except InputError as problem:
             problems.append(f"{name}, row {number}: {problem}")
     place, is_used = f"{name}, row {min(rows)}", any(row.answer for row in rows.values())
     if is_used and consent is None and not problems:
         problems.append(f"{place}: {first.participant} has answers but no consent. Type yes or no there.")
+    # Only a booklet's last row tells whether it was finished.
+    if not problems and (lost := [trial for trial in asked if trial not in replies]):
+        problems.append(
+            f"{place}: {first.participant} has no row for {len(lost)} of the booklet's questions, "
+            f"such as trial {lost[0]}. Restore the rows, and leave the answer empty where there is none."
+        )
     in_order = sorted(replies.values(), key=lambda reply: reply.position or 0)
     return Run(
         place=place,
         response_id=first.participant,
-        fingerprint=first.pwexp_study.removeprefix(STUDY_PREFIX),
-        version=whole_number_in(first.version),
+        fingerprint=fingerprint,
+        version=version,
         kind="real" if is_used else "empty",
         consent=consent,
         finished=bool(in_order and in_order[-1].picked),
@@ -124,20 +136,36 @@ def _consent(answer: str) -> bool | None:
     return _AGREES.get(answer.casefold())
 
 
-def _reply(row: _Row) -> Reply:
+def _reply(row: _Row, answer_format: str) -> Reply:
     copy, position = whole_number_in(row.copy) or 0, whole_number_in(row.question) or 0
     codes = option_codes(row.pwexp_study.removeprefix(STUDY_PREFIX), copy, position, row.trial)
     letters = {code: letter for letter, code in codes.items()}
-    printed, typed = row.codes.upper().split(), re.findall(r"[^\s>,;]+", row.answer.upper())
+    printed = row.codes.upper().split()
     if set(printed) != set(list(letters)[: len(printed)]):
         raise InputError(
             f"the codes {quoted(row.codes)} do not belong to question {position} of copy {copy}. Cells were "
             "changed, or sorted apart from their rows. Type the answers into a fresh sheet."
         )
-    if not set(typed) <= set(printed) or len(set(typed)) < len(typed):
+    shown = {code: letters[code] for code in printed}
+    return Reply(FORMATS[answer_format].read(row, shown), tuple(shown.values()), position)
+
+
+def _typed_codes(row: _Row, letters: Mapping[str, str]) -> tuple[str, ...]:
+    typed = re.findall(r"[^\s>,;]+", row.answer.upper())
+    if not set(typed) <= set(letters) or len(set(typed)) < len(typed):
         raise InputError(
-            f"the answer {quoted(row.answer)} matches no option of question {position} in copy {copy}. Type "
-            f"the code beside the ticked box ({', '.join(printed)}), or for a ranking each code once, from "
-            "best to worst. Leave the cell empty if there is no clear answer."
+            f"the answer {quoted(row.answer)} matches no option of question {row.question} in copy {row.copy}. "
+            f"Type the code beside the ticked box ({', '.join(letters)}), or for a ranking each code once, "
+            "from best to worst. Leave the cell empty if there is no clear answer."
         )
-    return Reply(tuple(letters[code] for code in typed), tuple(letters[code] for code in printed), position)
+    return tuple(letters[code] for code in typed)
+
+
+class _Format(NamedTuple):
+    """The key of the label that tells how to answer, and the reader of what was typed."""
+
+    hint: str
+    read: Callable[[_Row, Mapping[str, str]], tuple[str, ...]]
+
+
+FORMATS = {"choice": _Format("choose_paper", _typed_codes), "ranking": _Format("rank_paper", _typed_codes)}

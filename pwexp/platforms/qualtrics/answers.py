@@ -5,24 +5,19 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.platforms.base import Reply
 from pwexp.platforms.cells import number_in, quoted, whole_number_in
 from pwexp.platforms.qualtrics import names
-from pwexp.platforms.qualtrics.columns import Role, assign_roles
-from pwexp.platforms.qualtrics.layouts import Column, Sheet
+from pwexp.platforms.qualtrics.formats import FORMATS, SEEN_BUT_SKIPPED, Unreadable, is_blank
+from pwexp.platforms.qualtrics.layouts import Column, Role, Sheet, assign_roles
 from pwexp.platforms.qualtrics.markup import option_html, text_html
 from pwexp.stimuli.survey import Question, Survey
 from pwexp.stimuli.wording.direction import without_isolates
 
-SEEN_BUT_SKIPPED = -99
 _BLOCK_ORDER = re.compile(r"(?:FL_\d+_DO|DO-BR-FL_\d+)(?:_(.+))?", re.IGNORECASE)
-
-
-class Unreadable(Exception):
-    """A cell that holds no answer that the question could have."""
 
 
 class Answers:
@@ -47,23 +42,19 @@ class Answers:
     def consent(self, record: list[str]) -> bool | None:
         """Return whether consent was given, or None if the question was not answered."""
         cell = self._cell(record, Role(names.CONSENT_TAG, "answer"))
-        return None if _is_blank(cell) else self._choice(names.CONSENT_TAG, cell, 2) == 1
+        return None if is_blank(cell) else self._choice(names.CONSENT_TAG, cell, 2) == 1
 
     def reply(self, record: list[str], question: Question, position: int | None) -> Reply | None:
         """Return what a record holds for one trial, or None if it holds nothing."""
-        cells = [self._cell(record, role) for role in _answer_roles(question)]
+        cells = [self._cell(record, role) for role in FORMATS[question.answer_format].roles(question)]
         if not any(cells):
             return None
-        if all(map(_is_blank, cells)):
-            reply = Reply()
-        elif question.answer_format == "ranking":
-            reply = _ranking(question, cells)
-        else:
-            number = self._choice(question.trial, cells[0], len(question.options))
-            reply = Reply((question.options[number - 1].letter,))
+        number_of = partial(self._choice, question.trial, n_choices=len(question.options))
+        read = FORMATS[question.answer_format].read
+        reply = Reply() if all(map(is_blank, cells)) else read(question, cells, number_of)
         timer = names.timer_tag(question.trial)
         time = self._cell(record, Role(timer, "submit")) or self._cell(record, Role(timer, "numbered", 3))
-        seconds = None if _is_blank(time) else number_in(time)
+        seconds = None if is_blank(time) else number_in(time)
         return replace(reply, shown=self._shown(record, question), position=position, seconds=seconds)
 
     def positions(self, record: list[str], version: int) -> dict[str, int]:
@@ -123,7 +114,7 @@ class Answers:
     def _require_columns(self, sheet: Sheet) -> None:
         absent = []
         for trial, question in self.questions.items():
-            expected = _answer_roles(question)
+            expected = FORMATS[question.answer_format].roles(question)
             found = [
                 role for role in self._roles if role.tag == trial and role.kind in ("answer", "numbered")
             ]
@@ -164,30 +155,6 @@ class Answers:
         return {q.trial for sections in versions for section in sections for q in section.questions}
 
 
-def _answer_roles(question: Question) -> list[Role]:
-    if question.answer_format == "choice":
-        return [Role(question.trial, "answer")]
-    return [Role(question.trial, "numbered", number) for number in range(1, len(question.options) + 1)]
-
-
-def _ranking(question: Question, cells: list[str]) -> Reply:
-    """Turn one column for each option, holding its rank, into the options from first to last."""
-    letters: dict[int, str] = {}
-    for number, (option, cell) in enumerate(zip(question.options, cells, strict=True), 1):
-        rank = whole_number_in(cell)
-        if _is_blank(cell) or rank == 0:
-            continue
-        if rank is None or rank in letters or not 1 <= rank <= len(cells):
-            raise Unreadable(
-                f"the rank in {question.trial}_{number} is {quoted(cell)}, but ranks must be different "
-                f"numbers from 1 to {len(cells)}. Correct the cell, or empty the ranking."
-            )
-        letters[rank] = option.letter
-    # The response table holds a ranking from the top down. After a gap, it is unknown who came next.
-    gap = next(rank for rank in range(1, len(cells) + 2) if rank not in letters)
-    return Reply(tuple(letters[rank] for rank in range(1, gap)), is_cut_short=len(letters) >= gap)
-
-
 def _wordings(choices: Sequence[tuple[str, str]]) -> Mapping[str, set[int]]:
     """Map every form in which an export may give a choice (its text, its HTML) to the choice's number."""
     wordings: dict[str, set[int]] = {}
@@ -208,7 +175,3 @@ def _without_markup(cell: str) -> str:
 def _squashed(text: str) -> str:
     """Return text without the spaces and line breaks that removing tags may add or lose."""
     return "".join(unicodedata.normalize("NFC", without_isolates(text)).split())
-
-
-def _is_blank(cell: str) -> bool:
-    return not cell or whole_number_in(cell) == SEEN_BUT_SKIPPED

@@ -3,8 +3,7 @@
 import html
 import re
 
-from pwexp.stimuli.survey import Option, Question, Survey, paragraphs
-from pwexp.stimuli.wording.direction import in_a_row
+from pwexp.stimuli.survey import Option, Survey, paragraphs
 
 # Qualtrics pipes data into ${...} and $e{...}, and its text format reads [[...]] as a tag. The span keeps
 # a brace apart from the dollar sign even after an editor has decoded the character reference.
@@ -22,14 +21,6 @@ def page_html(survey: Survey, *texts: str, heading: str = "") -> str:
     body = "".join(f'<p style="margin:0 0 0.8em">{text_html(part)}</p>' for part in parts)
     title = f'<h2 style="margin:0 0 0.6em">{text_html(heading)}</h2>' if heading else ""
     return f'<div dir="{survey.direction}">{title}{body}</div>'
-
-
-def prompt_html(survey: Survey, question: Question, *, drag: bool) -> str:
-    """Set a question's prompt, and for a ranking say how to give it."""
-    keys: tuple[str, ...] = ()
-    if question.answer_format == "ranking":
-        keys = ("rank_drag", "rank_keep") if drag else ("rank_buttons",)
-    return page_html(survey, question.prompt, in_a_row(survey.labels[key] for key in keys))
 
 
 def option_html(survey: Survey, option: Option) -> str:

@@ -3,17 +3,19 @@
 import json
 from itertools import count
 
-from pwexp.platforms.base import STUDY_PREFIX, Settings
+from pwexp.platforms.base import STUDY_PREFIX
+from pwexp.platforms.prolific import Exits
 from pwexp.platforms.qualtrics import flow, names, questions
 from pwexp.platforms.qualtrics.envelope import envelope, made_id
-from pwexp.platforms.qualtrics.markup import option_html, page_html, prompt_html, text_html
+from pwexp.platforms.qualtrics.formats import FORMATS, prompt_html
+from pwexp.platforms.qualtrics.markup import option_html, page_html, text_html
 from pwexp.platforms.qualtrics.questions import Payload
 from pwexp.stimuli.survey import Question, Section, Survey
 
 
-def qsf_text(survey: Survey, settings: Settings) -> str:
+def qsf_text(survey: Survey, exits: Exits, *, drag: bool) -> str:
     """Return the QSF file, in ASCII. Each trial is a block of its own, which every version shares."""
-    pages = _Pages(survey, settings)
+    pages = _Pages(survey, drag)
     declined = [pages.text("declined", survey.labels["declined"]), flow.end()]
     versions = {str(number): sections for number, sections in enumerate(survey.versions, 1)}
     fields = {**dict.fromkeys(names.PROLIFIC_FIELDS), names.STUDY_FIELD: STUDY_PREFIX + survey.fingerprint}
@@ -28,18 +30,18 @@ def qsf_text(survey: Survey, settings: Settings) -> str:
             for key, sections in versions.items()
         ),
         pages.text("closing", survey.closing),
-        flow.end(settings.completion_url),
+        flow.end(exits.finished),
     ]
-    whole = envelope(survey, pages.blocks(), flow.root(nodes), pages.questions, settings.completion_url)
+    whole = envelope(survey, pages.blocks(), flow.root(nodes), pages.questions, exits.finished)
     return json.dumps(whole, separators=(",", ":"))
 
 
 class _Pages:
     """Collects questions and blocks, and hands out the flow nodes that show them."""
 
-    def __init__(self, survey: Survey, settings: Settings) -> None:
+    def __init__(self, survey: Survey, drag: bool) -> None:
         self.questions: list[Payload] = []
-        self._survey, self._settings = survey, settings
+        self._survey, self._drag = survey, drag
         self._blocks: dict[str, Payload] = {}
         self._introductions: dict[tuple[str, str], str] = {}
         self._question_ids, self._timer_ids = names.question_ids(survey), names.timer_ids(survey)
@@ -84,15 +86,11 @@ class _Pages:
         return nodes
 
     def _trial(self, question: Question) -> Payload:
-        trial, drag = question.trial, self._settings.drag
+        trial, drag = question.trial, self._drag
         if trial not in self._blocks:
             qid, text = self._question_ids[trial], prompt_html(self._survey, question, drag=drag)
             choices = [option_html(self._survey, option) for option in question.options]
-            asked = (
-                questions.ranking(qid, trial, text, choices, drag=drag)
-                if question.answer_format == "ranking"
-                else questions.single_choice(qid, trial, text, choices, shuffle=True)
-            )
+            asked = FORMATS[question.answer_format].ask(qid, trial, text, choices, drag)
             self._add(trial, asked, questions.timer(self._timer_ids[trial], names.timer_tag(trial)))
         return flow.block(self._id(trial))
 

@@ -19,7 +19,7 @@ def single_choice(qid: str, tag: str, text: str, choices: Sequence[str], *, shuf
     }
 
 
-def ranking(qid: str, tag: str, text: str, choices: Sequence[str], *, drag: bool) -> Payload:
+def ranking(qid: str, tag: str, text: str, choices: Sequence[str], drag: bool) -> Payload:
     """Return a question on which the choices must be ranked.
 
     A dragged list that is left as it stands is stored as unanswered. Radio buttons have no starting

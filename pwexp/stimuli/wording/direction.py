@@ -4,16 +4,20 @@ Left alone, a browser shows an untranslated "1 chance in 2." as ".chance in 2 1"
 such text in its own order. They are invisible characters of the text, so every platform obeys them.
 """
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from pydantic import BaseModel
+# The command line's help loads this module through the platforms, and must stay quick.
+if TYPE_CHECKING:
+    from pydantic import BaseModel
 
-from pwexp.stimuli.wording.keys import Forms, Wording
+    from pwexp.stimuli.wording.keys import Forms, Wording
 
-_Table = TypeVar("_Table", bound=BaseModel)
+_Table = TypeVar("_Table", bound="BaseModel")
 
 _OPEN, _CLOSE = "\N{LEFT-TO-RIGHT ISOLATE}", "\N{POP DIRECTIONAL ISOLATE}"
 # The title also names files and projects, and a separator belongs to the names on both sides of it.
@@ -39,7 +43,7 @@ def _isolated_table(table: _Table) -> _Table:
     changes: dict[str, object] = {}
     for key, field in type(table).model_fields.items():
         value = getattr(table, key)
-        if isinstance(value, BaseModel):
+        if hasattr(value, "model_copy"):
             changes[key] = _isolated_table(value)
         elif field.json_schema_extra and key not in _LEFT_ALONE:
             changes[key] = _isolated_forms(value)

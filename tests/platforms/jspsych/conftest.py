@@ -6,7 +6,6 @@ import pytest
 
 from pwexp.files import Blob, write_folder
 from pwexp.platforms import jspsych
-from pwexp.platforms.base import Settings
 from tests.browsing import COMPLETION, DESKTOP, Computer, chromium, tool
 
 
@@ -37,12 +36,11 @@ class Site(ThreadingHTTPServer):
 
     def host(self, survey, **changes):
         settings = {
-            "save_to": "url",
-            "save_url": f"{self.origin}/save",
+            "save_to": f"{self.origin}/save",
             "completion_url": COMPLETION,
             "jspsych_folder": tool("PWEXP_NODE_MODULES"),
         }
-        write_folder(self.folder, jspsych.write(survey, Settings(**settings | changes)), overwrite=True)
+        write_folder(self.folder, jspsych.write(survey, **settings | changes), overwrite=True)
         return f"{self.origin}/index.html"
 
     def runs(self):

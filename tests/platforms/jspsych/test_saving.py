@@ -93,7 +93,7 @@ def test_after_a_failed_save_the_answers_can_be_downloaded(site, computer):
 
 
 def test_a_lab_without_a_network_opens_the_folder_and_gets_a_download(site, computer):
-    site.host(SURVEY, save_to="download", save_url="", completion_url="")
+    site.host(SURVEY, save_to="download", completion_url=None)
     person = computer().open((site.folder / "index.html").as_uri())
     assert person.take()["buttons"] == ["download"]
     files = download(person)
@@ -123,7 +123,7 @@ def test_datapipe_refuses_then_stores_but_its_reply_is_lost(site, computer, exis
 
     profile = computer()
     profile.stand_ins["https://pipe.jspsych.org/api/data/"] = datapipe
-    person = profile.open(site.host(SURVEY, save_to="datapipe", save_url="", datapipe_id="abc123"))
+    person = profile.open(site.host(SURVEY, save_to="datapipe", datapipe_id="abc123"))
     person.take()
     for _ in range(2):
         person.wait_for(FAILED)
@@ -137,7 +137,7 @@ def test_datapipe_refuses_then_stores_but_its_reply_is_lost(site, computer, exis
 
 @pytest.mark.parametrize(("worker", "kind"), [("GeneralMultiple", "real"), ("Jatos", "demo")])
 def test_jatos_gets_answers_as_they_come_and_is_ended_last(site, computer, worker, kind):
-    url = site.host(SURVEY, save_to="jatos", save_url="")
+    url = site.host(SURVEY, save_to="jatos")
     (site.folder / "jatos.js").write_text(JATOS % worker)
     person = computer().open(url)
     person.take(questions=2)
@@ -156,7 +156,7 @@ def test_jatos_gets_answers_as_they_come_and_is_ended_last(site, computer, worke
 
 @pytest.mark.parametrize("save_to", ["url", "jatos"])
 def test_declined_consent_stores_no_answer_and_no_id(site, computer, save_to):
-    url = site.host(SURVEY, save_to=save_to) + "?PROLIFIC_PID=p1"
+    url = site.host(SURVEY, **({"save_to": "jatos"} if save_to == "jatos" else {})) + "?PROLIFIC_PID=p1"
     (site.folder / "jatos.js").write_text(JATOS % "GeneralMultiple")
     person = computer().open(url)
     person.look()

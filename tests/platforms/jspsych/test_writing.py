@@ -8,15 +8,14 @@ import pytest
 
 from pwexp.errors import InputError
 from pwexp.platforms import jspsych
-from pwexp.platforms.base import Settings
-from pwexp.platforms.web.pages import page_files
+from pwexp.stimuli.pages import page_files
 from tests.platforms.jspsych.surveys import AWKWARD, short_survey
 
 SURVEY = short_survey(AWKWARD)
 
 
 def archive_of(survey, **settings):
-    files = jspsych.write(survey, Settings(save_to="jatos", **settings))
+    files = jspsych.write(survey, save_to="jatos", **settings)
     archive = zipfile.ZipFile(io.BytesIO(files["study.jzip"]))
     (description,) = [name for name in archive.namelist() if "/" not in name]
     assert description.endswith(".jas")
@@ -57,7 +56,7 @@ def test_the_page_does_not_give_away_the_answer_to_a_check():
     section = SURVEY.versions[0][0]
     check = replace(section.questions[0], block="check", correct="b")
     plain, checked = (
-        jspsych.write(replace(SURVEY, versions=((replace(section, questions=(question,)),),)), Settings())
+        jspsych.write(replace(SURVEY, versions=((replace(section, questions=(question,)),),)))
         for question in (section.questions[0], check)
     )
     assert plain == checked
@@ -65,20 +64,20 @@ def test_the_page_does_not_give_away_the_answer_to_a_check():
 
 def test_the_study_has_every_label_that_the_scripts_name():
     named = set(re.findall(r"labels\.(\w+)", page_files()["pages.js"]))
-    named |= set(re.findall(r'notice: "(\w+)"', jspsych.write(short_survey(), Settings())["experiment.js"]))
+    named |= set(re.findall(r'notice: "(\w+)"', jspsych.write(short_survey())["experiment.js"]))
     assert len(named) > 8 and named <= set(SURVEY.labels)
 
 
 @pytest.mark.parametrize("levels_up", [0, 1, 2])
 def test_a_local_install_replaces_the_cdn(tmp_path, levels_up):
     package = npm_install(tmp_path, "8.2.1")
-    files = jspsych.write(SURVEY, Settings(jspsych_folder=[package, *package.parents][levels_up]))
+    files = jspsych.write(SURVEY, jspsych_folder=[package, *package.parents][levels_up])
     assert files["jspsych.js"] == "// stand-in" and "https:" not in files["index.html"]
 
 
 def test_a_folder_without_jspsych_8_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds no npm install of jsPsych. Run 'npm install jspsych@8"):
-        jspsych.write(SURVEY, Settings(jspsych_folder=tmp_path))
+        jspsych.write(SURVEY, jspsych_folder=tmp_path)
     npm_install(tmp_path, "7.3.4")
     with pytest.raises(InputError, match="jsPsych 7.3.4, but 8 is needed"):
-        jspsych.write(SURVEY, Settings(jspsych_folder=tmp_path))
+        jspsych.write(SURVEY, jspsych_folder=tmp_path)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from pwexp.files import write_folder
 from pwexp.platforms import otree
-from pwexp.platforms.base import Settings
 from tests.browsing import COMPLETION, DESKTOP, PHONE, Computer, chromium, letters
 from tests.platforms.jspsych.surveys import AWKWARD, short_survey
 from tests.platforms.otree.serving import otree_command, serve
@@ -14,7 +13,7 @@ def test_people_in_a_browser_are_exported_with_what_they_saw_and_chose(tmp_path)
     full = short_survey(AWKWARD, direction="rtl", language="he")
     # The second version is shorter, so it leaves a round unused.
     survey = replace(full, versions=(full.versions[0], full.versions[0][:1]))
-    write_folder(tmp_path, otree.write(survey, Settings(completion_url=COMPLETION)))
+    write_folder(tmp_path, otree.write(survey, completion_url=COMPLETION))
     ids = [digit * 24 for digit in "1234"]
     with chromium() as browser, serve(tmp_path) as server:
         link = server.new_session(5) + "?participant_label="
@@ -65,11 +64,11 @@ def test_people_in_a_browser_are_exported_with_what_they_saw_and_chose(tmp_path)
 
 
 def test_the_note_gives_the_citation_that_the_licence_asks_for():
-    assert "Chen, Daniel L., Martin Schonger" in otree.write(short_survey(), Settings())["README.txt"]
+    assert "Chen, Daniel L., Martin Schonger" in otree.write(short_survey())["README.txt"]
 
 
 def test_the_project_can_be_packed_for_a_server(tmp_path):
-    files = otree.write(short_survey(), Settings())
+    files = otree.write(short_survey())
     write_folder(tmp_path / "study", files)
     otree_command(tmp_path / "study", "zip")
     assert (tmp_path / "study/study.otreezip").is_file()

@@ -2,10 +2,10 @@ import copy
 
 import pytest
 
-from pwexp.designs import present
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms.exporting import export
 from pwexp.platforms.importing import import_responses
+from pwexp.stimuli import questionnaire
 from pwexp.stimuli.wording import phrases
 from tests.platforms.qualtrics.stand_in import LAYOUTS, Qualtrics, put, save, without
 from tests.platforms.studies import ITEMS, STUDY, allocations_picked, counts, hostile_study
@@ -109,7 +109,7 @@ def test_choice_text_that_kept_its_markup(qualtrics, rows, import_rows):
 def test_choice_text_whose_picture_another_release_draws_otherwise(qualtrics, rows, import_rows, monkeypatch):
     question = next(q for q in qualtrics.questions.values() if q["DataExportTag"] == "t03")
     put(rows, 0, "t03", question["Choices"]["2"]["Display"])
-    monkeypatch.setattr(present, "icon_table", lambda *_: "<table></table>")
+    monkeypatch.setattr(questionnaire, "icon_table", lambda *_: "<table></table>")
     assert import_rows(rows[:4]).table.set_index("trial").loc["t03", "choice"] == "b"
 
 

@@ -11,7 +11,8 @@ from pwexp.files.grids import header_key
 from pwexp.platforms.base import STUDY_PREFIX, Run, RunKind
 from pwexp.platforms.cells import dates_in, number_in, quoted, whole_number_in
 from pwexp.platforms.qualtrics import names
-from pwexp.platforms.qualtrics.answers import SEEN_BUT_SKIPPED, Answers, Unreadable
+from pwexp.platforms.qualtrics.answers import Answers
+from pwexp.platforms.qualtrics.formats import SEEN_BUT_SKIPPED, Unreadable
 from pwexp.platforms.qualtrics.layouts import Sheet, read_sheet
 from pwexp.stimuli.survey import Survey
 

@@ -1,14 +1,14 @@
 """The files of a print export."""
 
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from pwexp.errors import InputError, require_count
 from pwexp.files import csv_text
-from pwexp.platforms.base import Settings
 from pwexp.platforms.paper.copies import Copy, lay_out
-from pwexp.platforms.paper.entry_sheet import entry_sheet_text
+from pwexp.platforms.paper.entry_sheet import FORMATS, entry_sheet_text
 from pwexp.stimuli.survey import Survey, paragraphs
 
+_MOST_COPIES = 1000
 _NOTE = """\
 Running this study on paper (study {fingerprint}, {copies})
 
@@ -29,17 +29,28 @@ from participants. For an ethics application, attach a booklet with one copy of 
 """
 
 
-def write(survey: Survey, settings: Settings) -> dict[str, str]:
+def write(survey: Survey, *, copies: int | None = None) -> dict[str, str]:
     """Return the booklets, their codebook, the entry sheet, and a note on how to use them."""
-    copies = [lay_out(survey, number) for number in range(1, settings.copies + 1)]
-    counted = "1 copy" if len(copies) == 1 else f"{len(copies)} copies"
+    count = len(survey.versions) if copies is None else _require_copies(copies)
+    booklets = [lay_out(survey, number) for number in range(1, count + 1)]
+    counted = "1 copy" if count == 1 else f"{count} copies"
     return {
-        "booklet.html": _booklet(survey, copies),
+        "booklet.html": _booklet(survey, booklets),
         # The byte-order mark makes Excel read the wording as UTF-8.
-        "codebook.csv": "\ufeff" + csv_text(_codebook(copies)),
-        "entry_sheet.csv": entry_sheet_text(survey, copies),
+        "codebook.csv": "\ufeff" + _codebook(booklets),
+        "entry_sheet.csv": entry_sheet_text(survey, booklets),
         "README.txt": _NOTE.format(fingerprint=survey.fingerprint, copies=counted),
     }
+
+
+def _require_copies(copies: int) -> int:
+    copies = require_count("The number of copies", copies)
+    if copies > _MOST_COPIES:
+        raise InputError(
+            f"The number of copies is {copies:,}, but one export holds at most {_MOST_COPIES:,}. Print "
+            "copies more than once, and give each person a name of their own on the entry sheet."
+        )
+    return copies
 
 
 def _booklet(survey: Survey, copies: list[Copy]) -> str:
@@ -50,11 +61,13 @@ def _booklet(survey: Survey, copies: list[Copy]) -> str:
         trim_blocks=True,
     )
     environment.filters["paragraphs"] = paragraphs
-    return environment.get_template("booklet.html").render(survey=survey, copies=copies)
+    return environment.get_template("booklet.html").render(survey=survey, copies=copies, formats=FORMATS)
 
 
-def _codebook(copies: list[Copy]) -> pd.DataFrame:
-    return pd.DataFrame(
+def _codebook(copies: list[Copy]) -> str:
+    import pandas as pd
+
+    table = pd.DataFrame(
         {
             "copy": copy.number,
             "question": printed.number,
@@ -70,3 +83,4 @@ def _codebook(copies: list[Copy]) -> pd.DataFrame:
         for printed in copy.questions
         for code, option in printed.options.items()
     )
+    return csv_text(table)

@@ -1,4 +1,4 @@
-"""The pages that a browser draws, the same for jsPsych and oTree."""
+"""What the pages show, and the files that draw them."""
 
 from importlib.resources import files
 from typing import Any
@@ -34,7 +34,7 @@ def page_content(survey: Survey) -> dict[str, Any]:
 
 def page_files() -> dict[str, str]:
     """Return the script that draws the pages, and their style sheet, by file name."""
-    folder = files("pwexp.platforms.web") / "assets"
+    folder = files("pwexp.stimuli.pages")
     return {name: (folder / name).read_text(encoding="utf-8") for name in ("pages.js", "pages.css")}
 
 

@@ -6,22 +6,24 @@ from functools import cached_property
 
 from pwexp.errors import InputError
 from pwexp.platforms import prolific
-from pwexp.platforms.base import Run
+from pwexp.platforms.base import Platform, Run, questions_by_version
 from pwexp.stimuli.survey import Question, Survey
 
 _MOST_PROBLEMS = 10
+# Other answer formats may name every option.
+_MOST_PICKS = {"choice": 1}
 
 
 @dataclass(frozen=True, eq=False)
 class Visit:
     """A run, with the platform that it came from and the participant who made it."""
 
-    platform: str
+    platform: Platform
     participant: str
     run: Run
 
     @classmethod
-    def of(cls, platform: str, run: Run) -> "Visit":
+    def of(cls, platform: Platform, run: Run) -> "Visit":
         """Name the participant by their Prolific id where there is one, and else by the platform's."""
         if run.kind == "real" and prolific.is_placeholder(run.prolific_id):
             run = replace(run, kind="preview")
@@ -33,20 +35,11 @@ class Visit:
         return {trial: reply.picked for trial, reply in self.run.replies.items() if reply.picked}
 
 
-def questions_by_version(survey: Survey) -> dict[int | None, dict[str, Question]]:
-    """Return each version's questions by trial id, and under None those that all versions share."""
-    versions = [
-        {q.trial: q for section in sections for q in section.questions} for sections in survey.versions
-    ]
-    shared = {trial: q for trial, q in versions[0].items() if all(trial in other for other in versions)}
-    return {None: shared, **dict(enumerate(versions, 1))}
-
-
 def merge_downloads(visits: Iterable[Visit]) -> list[Visit]:
     """Keep the fullest record of each visit. Overlapping downloads hold the same visit more than once."""
     merged: dict[tuple[str, str], Visit] = {}
     for visit in visits:
-        key = visit.platform, visit.run.response_id
+        key = visit.platform.name, visit.run.response_id
         merged[key] = _merge(merged[key], visit) if key in merged else visit
     return list(merged.values())
 
@@ -63,7 +56,7 @@ def refuse_foreign(foreign: Sequence[Visit], survey: Survey, *, are_all: bool) -
     remedy = "" if are_all else " To leave such records out and count them, add --skip-other-studies."
     if not run.fingerprint:
         return InputError(
-            f"{found} is {foreign[0].platform} data, but names no pwexp study. It is from a survey that pwexp "
+            f"{found} is {foreign[0].platform.name} data, but names no pwexp study. It is from a survey that pwexp "
             f"did not make, or the study's fingerprint was left out of the download. Check the file.{remedy}"
         )
     return InputError(
@@ -79,7 +72,7 @@ def require_readable(visits: Iterable[Visit], survey: Survey) -> None:
     problems = [
         (visit, problem)
         for visit in visits
-        for problem in (*visit.run.problems, *_misfits(visit.run, versions), *_lost_rows(visit, versions))
+        for problem in (*visit.run.problems, *_misfits(visit.run, versions))
     ]
     if problems:
         lines = [problem for _, problem in problems[:_MOST_PROBLEMS]]
@@ -99,7 +92,7 @@ def _misfits(run: Run, versions: dict[int | None, dict[str, Question]]) -> Itera
             yield f"{run.place}: there is an answer to {trial!r}, which is not a trial of {version}."
             continue
         letters = [option.letter for option in question.options]
-        most = len(letters) if question.answer_format == "ranking" else 1
+        most = _MOST_PICKS.get(question.answer_format, len(letters))
         picked = reply.picked
         if not set(picked) <= set(letters) or not len(set(picked)) == len(picked) <= most:
             rule = "one" if most == 1 else "different ones"
@@ -107,18 +100,6 @@ def _misfits(run: Run, versions: dict[int | None, dict[str, Question]]) -> Itera
                 f"{run.place}: the answer {'>'.join(picked)!r} to {trial} matches no option. It must name "
                 f"{rule} of the {len(letters)} options. Correct or empty it."
             )
-
-
-def _lost_rows(visit: Visit, versions: dict[int | None, dict[str, Question]]) -> Iterator[str]:
-    """Yield a problem if an entry sheet lacks rows of a booklet, whose last row tells if it was finished."""
-    run = visit.run
-    if visit.platform != "print" or run.problems:
-        return
-    if lost := [trial for trial in versions.get(run.version, ()) if trial not in run.replies]:
-        yield (
-            f"{run.place}: {visit.participant} has no row for {len(lost)} of the booklet's questions, "
-            f"such as trial {lost[0]}. Restore the rows, and leave the answer empty where there is none."
-        )
 
 
 def _merge(first: Visit, second: Visit) -> Visit:

@@ -12,10 +12,10 @@ from pwexp.designs.study import Study
 from pwexp.errors import InputError
 from pwexp.files import csv_text, write_folder
 from pwexp.files.sources import PathLike
-from pwexp.platforms.exclusions import Rules, Sieve, apply_rules
-from pwexp.platforms.recognition import Paths, as_list, read_batches, summarise
-from pwexp.platforms.table import join_demographics, response_table
-from pwexp.platforms.visits import Visit
+from pwexp.platforms.importing.exclusions import Rules, Sample, apply_rules
+from pwexp.platforms.importing.recognition import Paths, as_list, read_batches, summarise
+from pwexp.platforms.importing.table import join_demographics, response_table
+from pwexp.platforms.importing.visits import Visit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,18 +91,18 @@ def import_responses(
     loaded, demographics = load_study(study), as_list(demographics)
     survey = present(loaded)
     batches = read_batches(paths, survey)
-    sieve = apply_rules(
+    sample = apply_rules(
         [Visit.of(batch.platform, run) for batch in batches for run in batch.runs], survey, rules
     )
-    if not sieve.kept:
+    if not sample.kept:
         raise InputError(
-            f"No participant is left to import.\n{_counts_text(sieve.table())}\n"
+            f"No participant is left to import.\n{_counts_text(sample.table())}\n"
             "Check the files, or relax a rule: see pwexp import --help."
         )
-    table = response_table(sieve.kept, loaded, survey, _names(keep_columns))
+    table = response_table(sample.kept, loaded, survey, _names(keep_columns))
     if demographics:
         table = join_demographics(table, demographics)
-    imported = Imported(table, sieve.table(), _excluded(sieve), summarise(batches))
+    imported = Imported(table, sample.table(), _excluded(sample), summarise(batches))
     if out is not None:
         study_files = [] if isinstance(study, Study) else Path(study).glob("*")
         inputs = [*(name for batch in batches for name in batch.files), *demographics, *study_files]
@@ -120,8 +120,8 @@ def _names(names: str | Iterable[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(dict.fromkeys(map(str, names)))
 
 
-def _excluded(sieve: Sieve) -> pd.DataFrame:
-    rows = [(v.participant, step, v.run.place) for step, v in sieve.left_out if v.run.consent]
+def _excluded(sample: Sample) -> pd.DataFrame:
+    rows = [(v.participant, step, v.run.place) for step, v in sample.left_out if v.run.consent]
     return pd.DataFrame(rows, columns=["participant", "step", "place"])
 
 

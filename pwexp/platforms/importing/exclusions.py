@@ -12,11 +12,11 @@ import pandas as pd
 
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 from pwexp.platforms import prolific
-from pwexp.platforms.visits import (
+from pwexp.platforms.base import questions_by_version
+from pwexp.platforms.importing.visits import (
     Visit,
     is_foreign,
     merge_downloads,
-    questions_by_version,
     refuse_foreign,
     require_readable,
 )
@@ -52,8 +52,8 @@ class Rules:
             )
 
 
-class Sieve:
-    """Visits on their way through the rules. Each is counted under the first rule that leaves it out."""
+class Sample:
+    """The visits that are still in, and those left out. Each is counted under the first rule that leaves it out."""
 
     def __init__(self, visits: Sequence[Visit]) -> None:
         self.kept = list(visits)
@@ -76,33 +76,35 @@ class Sieve:
         return pd.DataFrame(rows, columns=["step", "description", "excluded", "remaining"])
 
 
-def apply_rules(visits: Sequence[Visit], survey: Survey, rules: Rules) -> Sieve:
+def apply_rules(visits: Sequence[Visit], survey: Survey, rules: Rules) -> Sample:
     """Apply the rules in a fixed order. One visit for each participant is left."""
-    sieve = Sieve(visits)
-    _drop_what_is_no_participant(sieve, survey, rules)
-    require_readable([visit for visit in sieve.kept if visit.run.consent is not False], survey)
-    sieve.drop("no_consent", "Declined consent, or left before giving it", lambda v: not v.run.consent)
+    sample = Sample(visits)
+    _drop_what_is_no_participant(sample, survey, rules)
+    require_readable([visit for visit in sample.kept if visit.run.consent is not False], survey)
+    sample.drop("no_consent", "Declined consent, or left before giving it", lambda v: not v.run.consent)
 
     versions = questions_by_version(survey)
     # Someone who answered everything and closed the last page has finished, whatever the platform says.
-    finished = {v for v in sieve.kept if v.run.finished or len(v.answers) >= len(versions[v.run.version]) > 0}
+    finished = {
+        v for v in sample.kept if v.run.finished or len(v.answers) >= len(versions[v.run.version]) > 0
+    }
     if not rules.keep_unfinished:
-        sieve.drop("unfinished", "Did not finish", lambda visit: visit not in finished)
+        sample.drop("unfinished", "Did not finish", lambda visit: visit not in finished)
     # Before the checks, so that nobody can try again until they pass.
-    chosen = _one_visit_each(sieve.kept, finished, rules.duplicates)
-    sieve.drop("duplicate", _DUPLICATES[rules.duplicates], lambda visit: visit not in chosen)
+    chosen = _one_visit_each(sample.kept, finished, rules.duplicates)
+    sample.drop("duplicate", _DUPLICATES[rules.duplicates], lambda visit: visit not in chosen)
     if rules.min_seconds != 0:
-        _drop_too_fast(sieve, finished, rules.min_seconds)
+        _drop_too_fast(sample, finished, rules.min_seconds)
     correct = correct_answers(survey)
     if correct and (most := rules.max_failed_checks) is not None:
         failed = f"more than {most} of the" if most else "any of the"
-        sieve.drop(
+        sample.drop(
             "failed_checks",
             f"Failed {failed} attention and comprehension checks",
             lambda visit: failed_checks(visit, correct) > most,
         )
-    sieve.drop("no_answers", "Answered no trial", lambda visit: not visit.answers)
-    return sieve
+    sample.drop("no_answers", "Answered no trial", lambda visit: not visit.answers)
+    return sample
 
 
 def correct_answers(survey: Survey) -> dict[str, str]:
@@ -115,29 +117,29 @@ def failed_checks(visit: Visit, correct: dict[str, str]) -> int:
     return sum(picked[0] != correct[trial] for trial, picked in visit.answers.items() if trial in correct)
 
 
-def _drop_what_is_no_participant(sieve: Sieve, survey: Survey, rules: Rules) -> None:
-    everyone, listed = sieve.kept, _listed(sieve.kept, rules.exclude)
+def _drop_what_is_no_participant(sample: Sample, survey: Survey, rules: Rules) -> None:
+    everyone, listed = sample.kept, _listed(sample.kept, rules.exclude)
     foreign = [visit for visit in everyone if is_foreign(visit.run, survey)]
     if foreign and all(visit.run.fingerprint != survey.fingerprint for visit in everyone):
         raise refuse_foreign(foreign, survey, are_all=True)
     if rules.skip_other_studies:
         description = "From another study, or another version of this one"
-        sieve.drop("other_study", description, lambda visit: is_foreign(visit.run, survey))
+        sample.drop("other_study", description, lambda visit: is_foreign(visit.run, survey))
     # A preview of an earlier draft is no reason to stop.
     wanted = ("real", "preview", "demo") if rules.keep_tests else ("real",)
     foreign = [v for v in foreign if v.run.kind in wanted and not listed & {v.participant, v.run.response_id}]
     if foreign and not rules.skip_other_studies:
         raise refuse_foreign(foreign, survey, are_all=False)
-    sieve.keep(
-        "repeated_download", "The same response in more than one download", merge_downloads(sieve.kept)
+    sample.keep(
+        "repeated_download", "The same response in more than one download", merge_downloads(sample.kept)
     )
-    sieve.drop("empty", "Empty runs and unused places", lambda visit: visit.run.kind == "empty")
+    sample.drop("empty", "Empty runs and unused places", lambda visit: visit.run.kind == "empty")
     if not rules.keep_tests:
-        sieve.drop("preview", "Previews", lambda visit: visit.run.kind == "preview")
-        sieve.drop("demo", "Test and demo runs", lambda visit: visit.run.kind == "demo")
-    sieve.drop("spam", "Marked as spam by the platform", lambda visit: visit.run.kind == "spam")
+        sample.drop("preview", "Previews", lambda visit: visit.run.kind == "preview")
+        sample.drop("demo", "Test and demo runs", lambda visit: visit.run.kind == "demo")
+    sample.drop("spam", "Marked as spam by the platform", lambda visit: visit.run.kind == "spam")
     if listed:
-        sieve.drop(
+        sample.drop(
             "listed",
             "Left out by the researcher",
             lambda v: bool(listed & {v.participant, v.run.response_id}),
@@ -174,11 +176,11 @@ def _one_visit_each(visits: Sequence[Visit], finished: set[Visit], rule: str) ->
     return chosen
 
 
-def _drop_too_fast(sieve: Sieve, finished: set[Visit], min_seconds: float | None) -> None:
-    complete = [visit for visit in sieve.kept if visit in finished]
+def _drop_too_fast(sample: Sample, finished: set[Visit], min_seconds: float | None) -> None:
+    complete = [visit for visit in sample.kept if visit in finished]
     times = {visit: visit.run.seconds for visit in complete if visit.run.seconds is not None}
-    # Nobody expects paper to be timed, unless they ask for a limit.
-    if untimed := sum(v not in times and (v.platform != "print" or bool(min_seconds)) for v in complete):
+    # A platform that times nobody needs no warning, unless a limit was asked for.
+    if untimed := sum(v not in times and (v.platform.is_timed or bool(min_seconds)) for v in complete):
         emit(
             [
                 PwexpWarning(
@@ -192,4 +194,4 @@ def _drop_too_fast(sieve: Sieve, finished: set[Visit], min_seconds: float | None
     limit = middle / 3 if min_seconds is None else min_seconds
     basis = f", a third of the median of {round(middle, 1):g} s" if min_seconds is None else ""
     description = f"Finished in under {round(limit, 1):g} s{basis}"
-    sieve.drop("too_fast", description, lambda visit: times.get(visit, math.inf) < limit)
+    sample.drop("too_fast", description, lambda visit: times.get(visit, math.inf) < limit)

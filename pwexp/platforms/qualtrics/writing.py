@@ -1,12 +1,14 @@
 """The files of a Qualtrics export."""
 
 import warnings
+from collections.abc import Iterator, Sequence
 
 from pwexp.errors import PwexpWarning
-from pwexp.platforms.base import Settings
-from pwexp.platforms.qualtrics.advanced_format import advanced_format_text
-from pwexp.platforms.qualtrics.markup import page_html
-from pwexp.platforms.qualtrics.names import require_free_tags
+from pwexp.platforms.base import STUDY_PREFIX
+from pwexp.platforms.prolific import Exits
+from pwexp.platforms.qualtrics import names
+from pwexp.platforms.qualtrics.formats import FORMATS, prompt_html
+from pwexp.platforms.qualtrics.markup import option_html, page_html, text_html
 from pwexp.platforms.qualtrics.qsf import qsf_text
 from pwexp.stimuli.survey import Survey
 
@@ -53,24 +55,25 @@ Rankings are dragged into order. Qualtrics stores an untouched list as unanswere
 and participants are told to move an option. In step 4, try to pass one ranking without touching it."""
 
 
-def write(survey: Survey, settings: Settings) -> dict[str, str]:
+def write(survey: Survey, *, drag: bool = False, **options: str) -> dict[str, str]:
     """Return the survey file, its fallback in the Advanced Format, and a note on how to deploy them."""
-    require_free_tags(survey)
+    exits = Exits.of(**options)
+    names.require_free_tags(survey)
     _warn_of_long_pages(survey)
     ending = (
-        f"Participants who finish are sent to {settings.completion_url}"
-        if settings.completion_url
+        f"Participants who finish are sent to {exits.finished}"
+        if exits.finished
         else "To send participants back to Prolific, export again with --prolific-code."
     )
     note = _NOTE.format(
         fingerprint=survey.fingerprint,
         ending=ending,
-        ranking=_DRAG if settings.drag else _BUTTONS,
-        format="drag and drop" if settings.drag else "radio buttons",
+        ranking=_DRAG if drag else _BUTTONS,
+        format="drag and drop" if drag else "radio buttons",
     )
     return {
-        "survey.qsf": qsf_text(survey, settings),
-        "survey.txt": advanced_format_text(survey, settings),
+        "survey.qsf": qsf_text(survey, exits, drag=drag),
+        "survey.txt": "\n".join(_advanced_format(survey, drag)) + "\n",
         "README.txt": note,
     }
 
@@ -84,3 +87,41 @@ def _warn_of_long_pages(survey: Survey) -> None:
             f"to allow {_LONGEST_QUESTION:,}. Shorten it, or check that it arrives whole."
         )
         warnings.warn(PwexpWarning(message), stacklevel=2)
+
+
+def _advanced_format(survey: Survey, drag: bool) -> Iterator[str]:
+    """Yield the lines of the first version. The format has no logic that could assign others."""
+    yield "[[AdvancedFormat]]"
+    yield from (f"[[ED:{field}]]" for field in names.PROLIFIC_FIELDS)
+    yield f"[[ED:{names.STUDY_FIELD}:{STUDY_PREFIX}{survey.fingerprint}]]"
+    yield f"[[ED:{names.VERSION_FIELD}:1]]"
+    yield from ("", f"[[Block:{names.CONSENT_TAG}]]")
+    consent = page_html(survey, survey.consent, heading=survey.title)
+    answers = [text_html(survey.labels[key]) for key in ("agree", "decline")]
+    yield from _question(FORMATS["choice"].text_type, names.CONSENT_TAG, consent, answers)
+    yield from _text_block(survey, "instructions", survey.instructions)
+    for section in survey.versions[0]:
+        if section.introduction:
+            yield from _text_block(survey, f"intro_{section.name}", section.introduction)
+        yield from ("", f"[[Block:{section.name}{'_shuffle' if section.shuffle else ''}]]")
+        for number, question in enumerate(section.questions):
+            if number:
+                yield from ("", "[[PageBreak]]")
+            prompt = prompt_html(survey, question, drag=drag)
+            choices = [option_html(survey, option) for option in question.options]
+            yield from _question(FORMATS[question.answer_format].text_type, question.trial, prompt, choices)
+    yield from _text_block(survey, "closing", survey.closing)
+
+
+def _text_block(survey: Survey, name: str, text: str) -> list[str]:
+    return ["", f"[[Block:{name}]]", *_question("DB", name, page_html(survey, text))]
+
+
+def _question(kind: str, tag: str, text: str, choices: Sequence[str] = ()) -> list[str]:
+    return [
+        "",
+        f"[[Question:{kind}]]",
+        f"[[ID:{tag}]]",
+        text,
+        *(["[[Choices]]", *choices] if choices else []),
+    ]

@@ -11,22 +11,21 @@ import pandas as pd
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files import Blob, gather
 from pwexp.files.sources import PathLike
-from pwexp.platforms import prolific, qualtrics
-from pwexp.platforms.base import Run
+from pwexp.platforms import prolific
+from pwexp.platforms.base import Platform, Run
 from pwexp.platforms.registry import PLATFORMS
 from pwexp.stimuli.survey import Survey
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 
 _PROLIFIC = "prolific"
-_KNOWN = "responses from Qualtrics, jsPsych, JATOS or oTree, or a filled-in entry sheet"
 
 
 @dataclass(frozen=True)
 class Batch:
     """The files that came from one platform, and their runs."""
 
-    platform: str
+    platform: Platform
     files: tuple[str, ...]
     runs: tuple[Run, ...]
 
@@ -59,7 +58,7 @@ def read_batches(paths: Paths, survey: Survey) -> list[Batch]:
     if demographics := blobs.pop(_PROLIFIC, None):
         message = f"{demographics[0].name} holds Prolific demographics, which only --demographics joins."
         if not blobs:
-            raise InputError(f"{message} Give {_KNOWN} as well.")
+            raise InputError(f"{message} Give the answers as well: {_known()}.")
         emit([PwexpWarning(message)])
     return [_read(name, blobs[name], survey) for name in blobs]
 
@@ -67,7 +66,12 @@ def read_batches(paths: Paths, survey: Survey) -> list[Batch]:
 def summarise(batches: Iterable[Batch]) -> pd.DataFrame:
     """Return the table that :func:`count_records` describes."""
     rows = [
-        (b.platform, len(b.files), len(b.runs), " ".join(sorted({run.fingerprint for run in b.runs} - {""})))
+        (
+            b.platform.name,
+            len(b.files),
+            len(b.runs),
+            " ".join(sorted({run.fingerprint for run in b.runs} - {""})),
+        )
         for b in batches
     ]
     return pd.DataFrame(rows, columns=["platform", "files", "records", "studies"])
@@ -79,9 +83,13 @@ def as_list(paths: Paths) -> list[PathLike]:
 
 
 def _read(name: str, blobs: list[Blob], survey: Survey | None) -> Batch:
-    # Only Qualtrics gives answers in a form that cannot be understood without the study.
-    runs = qualtrics.read(blobs, survey) if name == "qualtrics" else PLATFORMS[name].read(blobs)
-    return Batch(name, tuple(blob.name for blob in blobs), tuple(runs))
+    platform = PLATFORMS[name]
+    return Batch(platform, tuple(blob.name for blob in blobs), tuple(platform.read(blobs, survey)))
+
+
+def _known() -> str:
+    *others, last = (platform.downloads for platform in PLATFORMS.values())
+    return f"{', '.join(others)}, or {last}"
 
 
 def _sort(paths: list[PathLike]) -> dict[str, list[Blob]]:
@@ -95,9 +103,8 @@ def _sort(paths: list[PathLike]) -> dict[str, list[Blob]]:
             sorted_blobs.setdefault(_PROLIFIC, []).append(blob)
         elif blob.name in named:
             raise InputError(
-                f"{blob.name} is not {_KNOWN}. Give the file as the platform wrote it (from Qualtrics as "
-                "CSV or TSV, and from oTree the wide or per-app file). A response table of your own "
-                "needs no import: try pwexp check."
+                f"{blob.name} is not {_known()}. Give the file as the platform wrote it. A response table "
+                "of your own needs no import: try pwexp check."
             )
         else:
             strangers.append(blob.name)
@@ -105,5 +112,7 @@ def _sort(paths: list[PathLike]) -> dict[str, list[Blob]]:
         more = f" and {len(strangers) - 5} more" if len(strangers) > 5 else ""
         emit([PwexpWarning(f"Passed over, as not from any platform: {', '.join(strangers[:5])}{more}.")])
     if not sorted_blobs:
-        raise InputError(f"Found no responses in {', '.join(map(str, paths)) or 'no files'}. Give {_KNOWN}.")
+        raise InputError(
+            f"Found no responses in {', '.join(map(str, paths)) or 'no files'}. Give {_known()}."
+        )
     return sorted_blobs

@@ -11,9 +11,9 @@ from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.grids import header_key
 from pwexp.files.sources import PathLike
 from pwexp.platforms import prolific
-from pwexp.platforms.base import Reply
-from pwexp.platforms.exclusions import correct_answers, failed_checks
-from pwexp.platforms.visits import Visit, questions_by_version
+from pwexp.platforms.base import Reply, questions_by_version
+from pwexp.platforms.importing.exclusions import correct_answers, failed_checks
+from pwexp.platforms.importing.visits import Visit
 from pwexp.stimuli.survey import Survey
 
 _COVARIATES = {
@@ -77,7 +77,7 @@ def _rows(visits: Sequence[Visit], survey: Survey) -> Iterator[tuple[object, ...
             reply = run.replies.get(trial, Reply())
             seen = (reply.position, "|".join(reply.shown) or None, reply.seconds)
             answer = (visit.participant, trial, ">".join(reply.picked))
-            yield (*answer, visit.platform, run.version, *seen, run.seconds, failed)
+            yield (*answer, visit.platform.name, run.version, *seen, run.seconds, failed)
 
 
 def _extra(visits: Sequence[Visit], name: str) -> dict[str, str]:
