@@ -1,13 +1,13 @@
-"""How a weighting function turns options into answer probabilities.
+"""How a model turns options into answer probabilities.
 
-Design, simulation, fitting and prediction all go through :class:`Utilities` and :class:`AnswerModel`.
-Both are built once from the trials, then evaluated for many sets of parameters at a time.
+Design, simulation, fitting and prediction all go through ``Utilities`` and ``AnswerModel``. Both are built
+once from the trials, then evaluated under a ``Model`` for many sets of parameters at a time.
 
-Parameters are a mapping from name to a number, an array of D draws, or a (groups, D) array. The names
-present choose the model:
-
-- the family's own, such as ``alpha``; ``alpha_harm`` and ``alpha_benefit`` take precedence over it;
-- ``sensitivity``; for lotteries ``sensitivity_lottery`` takes precedence over it;
-- ``curvature`` and ``loss_aversion`` (1 if absent) for lotteries, ``noise`` for certainty equivalents;
-- ``eta``, if equality counts, and ``lapse``, if some answers are random.
+Parameters are a mapping from name to a number, an array of D draws, or a (groups, D) array. A name for one
+domain, such as ``alpha_harm``, takes precedence over the plain one. A weighting family can stand in for
+the model, whose terms and lapses then follow from the names.
 """
+
+from pwexp.choice.terms import Option, Term
+
+__all__ = ["Option", "Term"]

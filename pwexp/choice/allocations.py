@@ -1,16 +1,19 @@
-"""The value of an allocation: V = -ln S for a harm and +ln S for a benefit, with S = sum w(p_i)."""
+"""The utility of an allocation: sensitivity * (-ln S for a harm, +ln S for a benefit) plus any terms."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pwexp.choice.draws import Differentiated, Draws
+from pwexp.choice.terms import Option, Term
 from pwexp.choice.trials import AllocationTrial
 from pwexp.choice.weights import Weights, distinct_rows
 from pwexp.errors import InputError
 from pwexp.weighting.base import Array
+
+# Stands for ln 0 where only people of priority 0 are hit, and keeps differences of such totals finite.
+_NOTHING = -1e300
 
 
 class AllocationUtilities:
@@ -21,54 +24,103 @@ class AllocationUtilities:
         sizes = [len(trial.options) for trial in trials]
         harm = np.repeat([trial.domain == "harm" for trial in trials], sizes)
         population = np.repeat([trial.population for trial in trials], sizes)
+        named = np.array([flag for t in trials for flag in t.named or (False,) * len(t.options)], dtype=bool)
+        priorities = [each for t in trials for each in t.priorities or (None,) * len(t.options)]
         groups = np.repeat(groups, sizes)
         # Readers share one object among equal options, and identity is far cheaper than hashing fractions.
         seen: dict[int, int] = {}
-        identity = np.array([seen.setdefault(id(option), len(seen)) for option in options])
-        first, self.codes = distinct_rows(identity, harm, population, groups)
+        identity = np.array(
+            [seen.setdefault(id(t or o), len(seen)) for o, t in zip(options, priorities, strict=True)]
+        )
+        first, self.codes = distinct_rows(identity, harm, population, named, groups)
         self.size = len(first)
         self._options = [options[i] for i in first]
-        self._population, self._groups = population[first], groups[first]
-        self._sign = np.where(harm[first], -1.0, 1.0)[:, None]
-
-        tiers = [tier for option in self._options for tier in option.tiers]
-        p = np.array([top / bottom for top, bottom in (t.probability.as_integer_ratio() for t in tiers)])
-        counts = np.array([tier.count for tier in tiers], dtype=float)[p > 0]
-        owner = np.repeat(np.arange(self.size), [len(option.tiers) for option in self._options])[p > 0]
-        starts = np.searchsorted(owner, np.arange(self.size + 1))
-        if empty := np.flatnonzero(np.diff(starts) == 0).tolist():
-            raise InputError(
-                f"The option {self._options[empty[0]]} gives nobody any chance, so ln S does not exist. "
-                "Such an option belongs in a check or practice block."
-            )
-        self._weights = Weights(p[p > 0], harm[first][owner], self._groups[owner])
-        self._owner, self._top = owner, starts[:-1]
-        self._sum = csr_array((counts, np.arange(len(owner)), starts), shape=(self.size, len(owner)))
+        self._population, self._named, self._groups = population[first], named[first], groups[first]
+        self._harm = harm[first]
+        self._sign = np.where(self._harm, -1.0, 1.0)[:, None]
+        self._lay_out_tiers([priorities[i] for i in first])
+        self._values: dict[Term, tuple[bool, Array]] = {}
 
     def __call__(self, draws: Draws) -> Differentiated:
-        """Return sensitivity * V - eta * Gini."""
-        log_total = self._log_total(draws)
+        """Return the utility of each distinct option."""
+        log_total = self.log_total(draws)
         scale = self._sign * draws.get("sensitivity", self._groups)
         utility = scale * log_total.value
         gradient = {name: scale * d for name, d in log_total.gradient.items()}
         if draws.gradient:
             gradient["sensitivity"] = self._sign * log_total.value
-        if "eta" in draws:
-            utility -= draws.get("eta", self._groups) * self._gini
+        for name, values in self._terms(draws, inside=False):
+            utility += draws.get(name, self._groups) * values
             if draws.gradient:
-                gradient["eta"] = np.broadcast_to(-self._gini, utility.shape)
+                gradient[name] = np.broadcast_to(values, utility.shape)
         return Differentiated(utility, gradient)
 
-    def _log_total(self, draws: Draws) -> Differentiated:
-        log_w = self._weights.log(draws).take(self._weights.codes)
+    def log_total(self, draws: Draws) -> Differentiated:
+        """Return ln S, with S = sum over tiers of priority * people * w(p)."""
+        log_w, slopes = self._weights.log(draws).take(self._weights.codes)
+        for name, values in self._terms(draws, inside=True):
+            log_w = log_w + draws.get(name, self._groups[self._owner]) * values
+            if draws.gradient:
+                slopes[name] = values
         # Each option's first tier has its largest weight; dividing by that prevents underflow.
-        top = log_w.value.take(self._top, axis=0)
-        relative = np.exp(log_w.value - top.take(self._owner, axis=0))
+        top = log_w.take(self._top, axis=0)
+        relative = np.exp(log_w - top.take(self._owner, axis=0))
         total = self._sum @ relative
-        gradient = {name: self._sum @ (relative * d) / total for name, d in log_w.gradient.items()}
-        return Differentiated(top + np.log(total), gradient)
+        gradient = {name: self._sum @ (relative * d) / total for name, d in slopes.items()}
+        log_total = top + np.log(total)
+        log_total[self._unfelt] = _NOTHING
+        return Differentiated(log_total, gradient)
 
-    @cached_property
-    def _gini(self) -> Array:
-        pairs = zip(self._options, self._population.tolist(), strict=True)
-        return np.array([option.gini(population) for option, population in pairs])[:, None]
+    def _lay_out_tiers(self, priorities: list[tuple[float, ...] | None]) -> None:
+        tiers = [tier for option in self._options for tier in option.tiers]
+        p = np.array([top / bottom for top, bottom in (t.probability.as_integer_ratio() for t in tiers)])
+        people = np.array([tier.count for tier in tiers], dtype=float)
+        owner = np.repeat(np.arange(self.size), [len(option.tiers) for option in self._options])
+        if empty := np.flatnonzero(np.bincount(owner, p, self.size) == 0).tolist():
+            raise InputError(
+                f"The option {self._options[empty[0]]} gives nobody any chance, so ln S does not exist. "
+                "Such an option belongs in a check or practice block."
+            )
+        factors, self._unfelt = people * (p > 0), np.array([], dtype=np.intp)
+        if any(priorities):
+            pairs = zip(self._options, priorities, strict=True)
+            factors *= np.concatenate([t or np.ones(len(option.tiers)) for option, t in pairs])
+            self._unfelt = np.flatnonzero(np.bincount(owner, factors) == 0)
+            factors[np.searchsorted(owner, self._unfelt)] = 1.0
+        kept = factors > 0
+        self._owner, self._people = owner[kept], people[kept]
+        starts = np.searchsorted(self._owner, np.arange(self.size + 1))
+        self._top = starts[:-1]
+        self._weights = Weights(p[kept], self._harm[self._owner], self._groups[self._owner])
+        self._sum = csr_array((factors[kept], np.arange(starts[-1]), starts), shape=(self.size, starts[-1]))
+
+    def _terms(self, draws: Draws, *, inside: bool) -> list[tuple[str, Array]]:
+        """Return each coefficient's name and its column of values, by tier inside S and else by option."""
+        found, terms = [], draws.model.terms
+        for term in terms:
+            if term not in self._values:
+                self._values[term] = self._values_of(term)
+            is_inside, values = self._values[term]
+            if is_inside == inside:
+                # As with alpha, a coefficient for one domain takes precedence over one for both.
+                own = [term.domain] if term.domain else [t.domain for t in terms if t.name == term.name]
+                applies = np.where(self._harm, "harm" in own, "benefit" in own) == bool(term.domain)
+                found.append((term.key, (values * (applies[self._owner] if inside else applies))[:, None]))
+        return found
+
+    def _values_of(self, term: Term) -> tuple[bool, Array]:
+        if (by_tier := term.tier_values(self._people)) is not None:
+            return True, by_tier
+        columns = (self._options, self._harm.tolist(), self._population.tolist(), self._named.tolist())
+        # Each person of a hierarchical fit has a row of their own for the same option.
+        known: dict[tuple[int, bool, int, bool], float] = {}
+        values = []
+        for allocation, harm, population, named in zip(*columns, strict=True):
+            if (key := (id(allocation), harm, population, named)) not in known:
+                known[key] = term.value(Option(allocation, "harm" if harm else "benefit", population, named))
+                if not np.isfinite(known[key]):
+                    raise InputError(
+                        f"The term {term.name} gives {known[key]} for {allocation}, but must be finite."
+                    )
+            values.append(known[key])
+        return False, np.array(values, dtype=float)

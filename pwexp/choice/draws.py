@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from pwexp.choice.models import Model
 from pwexp.errors import InputError
 from pwexp.weighting.base import Array, Weighting
 
@@ -45,16 +46,17 @@ def stack(parts: list[Differentiated]) -> Differentiated:
 
 
 class Draws:
-    """A weighting family with D sets of parameter values, which may differ between groups of trials."""
+    """A model with D sets of parameter values, which may differ between groups of trials."""
 
-    def __init__(self, family: type[Weighting], parameters: Parameters, gradient: bool) -> None:
+    def __init__(self, model: Model | type[Weighting], parameters: Parameters, gradient: bool) -> None:
         arrays = {name: np.array(value, dtype=float, ndmin=2) for name, value in parameters.items()}
         self.size = max(array.shape[1] for array in arrays.values())
         self._arrays = {
             name: array if array.shape[1] == self.size else np.broadcast_to(array, (len(array), self.size))
             for name, array in arrays.items()
         }
-        self.family = family
+        self.model = model if isinstance(model, Model) else Model.of(model, parameters)
+        self.family = self.model.family
         self.gradient = gradient
 
     def __contains__(self, name: str) -> bool:

@@ -51,11 +51,18 @@ class Lottery:
 
 @dataclass(frozen=True, slots=True)
 class AllocationTrial:
-    """A choice among, or a ranking of, policies for one population."""
+    """A choice among, or a ranking of, policies for one population.
+
+    Attributes:
+        named: For each option, whether it names its people; empty if none does.
+        priorities: For each option, the mean priority of each tier's people; empty if all are 1.
+    """
 
     domain: Domain
     options: tuple[Allocation, ...]
     population: int
+    named: tuple[bool, ...] = ()
+    priorities: tuple[tuple[float, ...], ...] = ()
 
     @property
     def has_equal_expectation(self) -> bool:

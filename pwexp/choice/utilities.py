@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pwexp.choice.allocations import AllocationUtilities
 from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
 from pwexp.choice.lotteries import CertaintyEquivalents, LotteryUtilities
+from pwexp.choice.models import Model
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, LotteryTrial, Trial
 from pwexp.weighting.base import Array, Weighting
 
@@ -44,10 +45,10 @@ class Utilities:
                 self._parts.append(part)
 
     def __call__(
-        self, family: type[Weighting], parameters: Parameters, *, gradient: bool = False
+        self, model: Model | type[Weighting], parameters: Parameters, *, gradient: bool = False
     ) -> Differentiated:
         """Return the utilities as (options, D)."""
-        return self.distinct(Draws(family, parameters, gradient)).take(self.codes)
+        return self.distinct(Draws(model, parameters, gradient)).take(self.codes)
 
     def distinct(self, draws: Draws) -> Differentiated:
         """Return the utility of each distinct option; ``codes`` maps options to these rows."""

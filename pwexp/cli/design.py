@@ -34,6 +34,7 @@ def command(
     """
     from pathlib import Path
 
+    import pwexp
     from pwexp.designs import design, load_study
     from pwexp.errors import InputError
     from pwexp.files import csv_text, json_text
@@ -46,7 +47,7 @@ def command(
         raise InputError("--out is missing. Name the folder to write, such as --out study.")
     else:
         study = design(source, seed=seed)
-    rankings = study.predict(**_fitted_model(fit, study)) if fit else study.rankings
+    rankings = study.predict(pwexp.load_fit(fit) if fit else None)
     if out is not None:
         own_files = [Path(source, "study.toml"), Path(source, "trials.csv")] if source else []
         study.save(out, rankings=rankings, overwrite=force, inputs=[source, fit, *own_files])
@@ -58,39 +59,6 @@ def command(
         click.echo(_summary_text(study))
     if out is not None:
         click.echo(f"Wrote {out}. Open {Path(out, 'preview.html')} to read what participants see.", err=True)
-
-
-def _fitted_model(path: str, study: "Study") -> dict[str, Any]:
-    """Return the family and those parameters of a fit that apply to the study's trials."""
-    from pwexp.analysis import load_fit
-    from pwexp.designs.parameters import parameter_ranges
-    from pwexp.errors import InputError, PwexpWarning, emit
-
-    fit = load_fit(path)
-    known = parameter_ranges(fit.family, lottery_weighting=False)
-    parameters = {name: value for name, value in fit.parameters.items() if name in known}
-    # A fit to lotteries alone has a sensitivity in units of money, which says nothing about allocations.
-    if "allocation" not in fit.coverage.kinds and "sensitivity" in parameters:
-        parameters["sensitivity_lottery"] = parameters.pop("sensitivity")
-    weighting = list(fit.family.bounds)
-    if weighting and not any(name.startswith(tuple(weighting)) for name in parameters):
-        raise InputError(
-            f"{path} has no one {weighting[0]} for the whole sample. Use a fit without classes or groups."
-        )
-    needed = set()
-    for item in study.items:
-        needed |= {"sensitivity_lottery", "curvature"} if item.block == "lottery" else {"sensitivity"}
-        domain = getattr(item.trial, "domain", "benefit")
-        needed |= {f"{name}_{domain}" for name in weighting if name not in parameters}
-    cautions = [f"{path} carries a warning: {message}" for message in fit.warnings]
-    if missing := sorted(needed - set(parameters)):
-        cautions.append(
-            f"{path} has no {' or '.join(missing)} for trials like the study's, so the prior's guess is used."
-        )
-    if fit.provenance.simulated:
-        cautions.append(f"{path} was fitted to simulated answers.")
-    emit(map(PwexpWarning, cautions))
-    return {"parameters": parameters, "family": fit.family}
 
 
 def _summary(study: "Study") -> dict[str, Any]:

@@ -1,30 +1,31 @@
 """The parameter values that a user gives for simulation or prediction, checked and completed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 
-from pwexp.allocation.tiers import DOMAINS
+from pwexp.choice.models import FittedValues, possible_parameters
+from pwexp.choice.parameters import Parameter, Range, weighting_parameters
+from pwexp.choice.trials import AllocationTrial, Trial
 from pwexp.designs.definition import Prior
-from pwexp.errors import InputError, require_one_of
+from pwexp.errors import InputError, PwexpWarning, require_one_of
 from pwexp.weighting.base import Weighting
 
-_POSITIVE = ("sensitivity", "sensitivity_lottery", "curvature", "loss_aversion")
-VARIANTS = (*DOMAINS, "lottery")
+
+def study_parameters(family: type[Weighting], *, lottery_weighting: bool = True) -> dict[str, Parameter]:
+    """Return every parameter that can bear on a study. A simulated person may weight lotteries apart."""
+    parameters = {name: p for name, p in possible_parameters(family).items() if p.role != "noise"}
+    apart = [parameter.of("lottery") for parameter in weighting_parameters(family) if lottery_weighting]
+    return parameters | {parameter.name: parameter for parameter in apart}
 
 
-def parameter_ranges(
-    family: type[Weighting], *, lottery_weighting: bool = True
-) -> dict[str, tuple[float, float]]:
-    """Return every parameter that a participant can have under a family, with its allowed range."""
-    ranges, variants = dict(family.bounds), VARIANTS if lottery_weighting else DOMAINS
-    ranges |= {f"{name}_{variant}": ends for name, ends in family.bounds.items() for variant in variants}
-    ranges |= dict.fromkeys(_POSITIVE, (0.0, 1e6)) | {"curvature": (0.01, 5.0)}
-    return ranges | {"eta": (-1e6, 1e6), "lapse": (0.0, 1.0)}
+def parameter_ranges(family: type[Weighting], *, lottery_weighting: bool = True) -> dict[str, Range]:
+    """Return the allowed range of each of :func:`study_parameters`."""
+    return {
+        name: p.allowed for name, p in study_parameters(family, lottery_weighting=lottery_weighting).items()
+    }
 
 
-def checked_values(
-    given: Mapping[str, object], ranges: Mapping[str, tuple[float, float]]
-) -> dict[str, float]:
+def checked_values(given: Mapping[str, object], ranges: Mapping[str, Range]) -> dict[str, float]:
     """Refuse an unknown parameter, or a value outside its range."""
     values = {}
     for name, value in given.items():
@@ -46,3 +47,31 @@ def prior_defaults(prior: Prior, family: type[Weighting], given: Mapping[str, ob
                 raise InputError(f"The family {family.name} needs a value for {name}. Give one.")
             defaults[name] = guesses[name]
     return defaults
+
+
+def values_for(
+    trials: Iterable[Trial], given: Mapping[str, float], family: type[Weighting]
+) -> tuple[dict[str, float], list[PwexpWarning]]:
+    """Return the checked values that bear on a study's trials, and what to know if they come from a fit."""
+    ranges = parameter_ranges(family, lottery_weighting=False)
+    if not isinstance(given, FittedValues):
+        message = (
+            "sensitivity is applied to the allocations. If these values come from a fit to personal lotteries "
+            "alone, it is in other units: give the fit itself, or name it sensitivity_lottery."
+        )
+        unclear = {"sensitivity", "curvature"} <= given.keys() and "sensitivity_lottery" not in given
+        return checked_values(given, ranges), [PwexpWarning(message)] * unclear
+    values = checked_values({name: value for name, value in given.person.items() if name in ranges}, ranges)
+    needed = set()
+    for trial in trials:
+        is_allocation = isinstance(trial, AllocationTrial)
+        needed |= {"sensitivity"} if is_allocation else {"sensitivity_lottery", "curvature"}
+        domain = trial.domain if isinstance(trial, AllocationTrial) else "benefit"
+        needed |= {f"{name}_{domain}" for name in family.bounds if name not in values}
+    cautions = [type(caution)(f"The fit carries a warning: {caution}") for caution in given.cautions]
+    if missing := " or ".join(sorted(needed - set(values))):
+        message = f"The fit has no {missing} for trials like the study's, so the prior's guess is used."
+        cautions.append(PwexpWarning(message))
+    if given.simulated:
+        cautions.append(PwexpWarning("The fit was fitted to simulated answers."))
+    return values, cautions

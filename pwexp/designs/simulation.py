@@ -9,7 +9,7 @@ import pandas as pd
 
 from pwexp.designs.information import AllAnswers
 from pwexp.designs.loading import load_study
-from pwexp.designs.parameters import VARIANTS, checked_values, parameter_ranges, prior_defaults
+from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults, study_parameters
 from pwexp.designs.study import Study
 from pwexp.errors import InputError, require_count
 from pwexp.responses import answer_text
@@ -19,6 +19,7 @@ from pwexp.weighting.base import Array, Weighting, family_named
 # The most answer probabilities that are held in memory at once.
 _BATCH = 1_000_000
 _MOST_ROWS = 50_000_000
+_VARIANTS = ("_harm", "_benefit", "_lottery")
 
 
 def simulate(
@@ -46,8 +47,8 @@ def simulate(
         family: The weighting family; by default the prior's.
         parameters: Any other values by name: the family's own, such as ``gamma``; ``alpha_harm``,
             ``alpha_benefit`` or ``alpha_lottery`` for one kind of trial; ``curvature`` and
-            ``sensitivity_lottery``; and the spreads that make people differ, which are
-            ``alpha_log_sd`` and the like (log-normal) and ``eta_sd`` (normal).
+            ``sensitivity_lottery``; the coefficient of any utility term; and the spreads that make
+            people differ, which are ``alpha_log_sd`` and the like (log-normal) and ``eta_sd`` (normal).
         seed: The same seed gives the same table.
 
     >>> from pwexp.designs import design
@@ -137,20 +138,22 @@ class Simulator:
             raise InputError(
                 f"participants is {count:,}, which makes over {_MOST_ROWS:,} answers. Ask for fewer."
             )
-        ranges = parameter_ranges(self.family)
-        varied = [*self.family.bounds, "sensitivity", "curvature", "loss_aversion"]
-        spreads = {f"{name}_log_sd": (0.0, 3.0) for name in varied} | {"eta_sd": (0.0, 100.0)}
+        parameters_by_name = study_parameters(self.family)
+        ranges = {name: parameter.allowed for name, parameter in parameters_by_name.items()}
+        # One spread serves a parameter and its copies for one kind of trial.
+        varied = [p for name, p in parameters_by_name.items() if p.varies and not name.endswith(_VARIANTS)]
+        spreads = {p.spread_name: (0.0, 3.0 if p.logged else 100.0) for p in varied}
         values = checked_values(parameters, ranges | spreads)
         values = prior_defaults(self.study.definition.prior, self.family, values) | values
         people = {name: np.full(count, value) for name, value in values.items() if name in ranges}
         for base in varied:
-            if sd := values.get(f"{base}_log_sd"):
-                factor = np.exp(sd * rng.standard_normal(count))
-                for name in (base, *(f"{base}_{variant}" for variant in VARIANTS)):
-                    if name in people:
-                        people[name] = np.clip(people[name] * factor, *ranges[name])
-        if sd := values.get("eta_sd"):
-            people["eta"] = values.get("eta", 0.0) + sd * rng.standard_normal(count)
+            if sd := values.get(base.spread_name):
+                offset = sd * rng.standard_normal(count)
+                if not base.logged:
+                    people.setdefault(base.name, np.zeros(count))
+                for name in people.keys() & {base.name + variant for variant in ("", *_VARIANTS)}:
+                    moved = people[name] * np.exp(offset) if base.logged else people[name] + offset
+                    people[name] = np.clip(moved, *ranges[name])
         return pd.DataFrame(people)
 
     def answer(self, people: pd.DataFrame, rng: np.random.Generator) -> Responses:

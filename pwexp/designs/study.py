@@ -4,15 +4,17 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 import pandas as pd
 
+from pwexp.choice.models import FittedValues
 from pwexp.designs.definition import Definition
 from pwexp.designs.information import expected_errors, identification_cautions
-from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults
+from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults, values_for
 from pwexp.designs.present import present
 from pwexp.designs.rankings import ranking_table
-from pwexp.errors import require_count
+from pwexp.errors import InputError, emit, require_count
 from pwexp.files import csv_text, write_folder
 from pwexp.responses import trials_frame
 from pwexp.stimuli.items import Item
@@ -21,6 +23,14 @@ from pwexp.weighting.base import Weighting, family_named
 
 DEFINITION_FILE, TRIALS_FILE, RANKINGS_FILE = "study.toml", "trials.csv", "rankings.csv"
 PREVIEW_FILE = "preview.html"
+
+
+class Fit(Protocol):
+    """A fit, as far as a study needs it."""
+
+    @property
+    def parameters(self) -> FittedValues:
+        """Its values by name."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,7 +72,10 @@ class Study:
         return [str(caution) for caution in identification_cautions(self.definition, self.items)]
 
     def predict(
-        self, parameters: Mapping[str, float] | None = None, *, family: str | type[Weighting] | None = None
+        self,
+        parameters: "Mapping[str, float] | Fit | None" = None,
+        *,
+        family: str | type[Weighting] | None = None,
     ) -> pd.DataFrame:
         """Return the model's ranking of each trial's options, one row a trial.
 
@@ -72,17 +85,24 @@ class Study:
         is that of the family's first parameter, and ends at the bounds of a fit at the widest.
 
         Args:
-            parameters: Values by name, such as a fit's ``parameters``. The prior fills in the rest.
-            family: The weighting family; by default the prior's.
+            parameters: A fit at any level, its ``parameters``, or values by name. The prior fills in the rest.
+            family: The weighting family; by default the fit's, or else the prior's.
         """
-        family = family_named(family or self.definition.prior.family)
-        ranges = parameter_ranges(family, lottery_weighting=False)
-        given = checked_values(parameters or {}, ranges)
+        parameters = getattr(parameters, "parameters", parameters) or {}
+        if not isinstance(parameters, Mapping):
+            raise InputError(
+                f"parameters is {parameters!r:.60}, but must be a fit or values by name. load_fit reads a fit.json."
+            )
+        fitted = parameters.model.family if isinstance(parameters, FittedValues) else None
+        family = family_named(family or fitted or self.definition.prior.family)
+        given, cautions = values_for((item.trial for item in self.items), parameters, family)
+        emit(cautions)
         values = prior_defaults(self.definition.prior, family, given) | given
         if all(item.block != "lottery" for item in self.items):
             unused = ("curvature", "sensitivity_lottery", "loss_aversion")
             values = {name: value for name, value in values.items() if name not in unused}
-        return ranking_table(self.items, family, {name: values[name] for name in ranges if name in values})
+        names = [name for name in parameter_ranges(family) if name in values]
+        return ranking_table(self.items, family, {name: values[name] for name in names})
 
     def expected_errors(self, participants: int, parameters: Mapping[str, float] | None = None) -> pd.Series:
         """Return the standard errors to expect of a pooled fit to this many alike participants.

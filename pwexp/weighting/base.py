@@ -38,6 +38,7 @@ class Weighting:
 
     name: ClassVar[str]
     bounds: ClassVar[dict[str, tuple[float, float]]]
+    meanings: ClassVar[dict[str, str]] = {}  # optional words for each parameter, for the report
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

@@ -11,10 +11,14 @@ from pwexp.weighting.base import Array, Shape, Weighting
 
 Bounds = dict[str, tuple[float, float]]
 
+_CURVATURE = "curvature of w; below 1, small chances loom large"
+
 
 @dataclass(frozen=True)
 class _PrelecForm(Weighting):
     """Closed forms of w = exp(-beta x^alpha), shared by the families that fix one or both at 1."""
+
+    meanings: ClassVar = {"alpha": _CURVATURE, "beta": "elevation of w; below 1, every chance weighs more"}
 
     @classmethod
     def _alpha_beta(cls, *parameters: Any) -> tuple[Any, Any]:
@@ -152,6 +156,7 @@ class TverskyKahneman(Weighting):
     gamma: float
     name: ClassVar[str] = "tversky-kahneman"
     bounds: ClassVar[Bounds] = {"gamma": (0.28, 2.0)}
+    meanings: ClassVar = {"gamma": _CURVATURE}
 
     @classmethod
     def log_weight(cls, x: Array, *parameters: Any) -> Array:
@@ -171,6 +176,7 @@ class GoldsteinEinhorn(Weighting):
     delta: float = 1.0
     name: ClassVar[str] = "goldstein-einhorn"
     bounds: ClassVar[Bounds] = {"gamma": (0.05, 5.0), "delta": (0.05, 20.0)}
+    meanings: ClassVar = {"gamma": _CURVATURE, "delta": "elevation of w; above 1, every chance weighs more"}
 
     @classmethod
     def log_weight(cls, x: Array, *parameters: Any) -> Array:

@@ -8,18 +8,20 @@ divergences, which the closest contest decides.
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
+from pwexp.choice.models import RIVALS, Rival
+from pwexp.choice.parameters import SENSITIVITY, Parameter, weighting_parameters
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs.definition import Prior
 from pwexp.designs.information import AllAnswers
 from pwexp.designs.search.efficient import first_best, reading_cost
 from pwexp.weighting.base import Array
 
-# Whether a rival fits the weighting function, and whether it fits eta.
-_FREE = {"expected_value": (False, False), "equality": (False, True), "weighting": (True, False)}
-_ETA = 1.0
+# The coefficient that a motive is taken to have, in its units.
+_TERM_SIZE = 0.25
 _REPEATED_OPTION = 0.05
 
 
@@ -59,34 +61,39 @@ def choose_policies(
 
 def _contests(fitted: AllAnswers | None, prior: Prior) -> tuple[Array, Array]:
     """Return the true parameters of each contest and its rival's best reply, a row for each contest."""
-    family, ranges = prior.weighting, _ranges(prior)
-    guessed, linear = tuple(prior.medians[name] for name in family.bounds), (1.0,) * len(family.bounds)
+    family, parameters = prior.weighting, _parameters(prior)
+    names = [parameter.name for parameter in parameters]
+    is_term = np.array([parameter.role == "term" for parameter in parameters])
+
+    def has(model: Rival) -> Array:
+        own = ["sensitivity", *(term.key for term in model.terms)]
+        return np.array([model.weights if p.role == "weighting" else p.name in own for p in parameters])
+
+    # A rival that lacks two things is refuted by whatever refutes the rivals that lack one of them.
     contests = [
-        ((*w, prior.sensitivity, eta), _FREE[rival])
-        for w, eta, rivals in (
-            (linear, _ETA, ("expected_value", "weighting")),
-            (guessed, 0.0, ("expected_value", "equality")),
-            (guessed, _ETA, ("equality", "weighting")),
-        )
-        for rival in rivals
+        (has(true), has(other))
+        for true, other in product(RIVALS, repeat=2)
+        if (true.weights > other.weights) + len(set(true.terms) - set(other.terms)) == 1
     ]
-    truth = np.array([values for values, _ in contests])
-    free = np.array([[*[w] * len(linear), True, eta] for _, (w, eta) in contests])
-    rival = np.where(free, truth, (*linear, 1.0, 0.0))
-    lower, upper = np.array(list(ranges.values())).T
+    in_truth, free = np.array(contests).swapaxes(0, 1)
+    guesses = [prior.medians.get(p.name, _TERM_SIZE * p.unit) for p in parameters]
+    absent = np.where(is_term, 0.0, 1.0)
+    truth = np.where(in_truth, guesses, absent)
+    rival = np.where(free, truth, absent)
+    lower, upper = np.array([parameter.bounds for parameter in parameters]).T
     if fitted is None:
         return truth, rival
     share = np.exp(fitted.model(family, _named(truth, prior)).value)
     # Fisher scoring on the expected log-likelihood, all contests at once.
     for _ in range(15):
         log_p = fitted.model(family, _named(rival, prior), gradient=True)
-        score = np.stack([log_p.gradient.get(name, 0 * share) for name in ranges], axis=-1) * free
+        score = np.stack([log_p.gradient.get(name, 0 * share) for name in names], axis=-1) * free
         information = np.einsum("ac,aci,acj->cij", np.exp(log_p.value), score, score) + 1e-2 * np.eye(
-            len(ranges)
+            len(names)
         )
         step = np.linalg.solve(information, np.einsum("ac,aci->ci", share, score)[..., None])[..., 0]
         # Short, damped steps cannot overshoot into a cycle that would magnify rounding.
-        reach = np.abs(step) / (0.3 * np.maximum(np.abs(rival), [name == "eta" for name in ranges]))
+        reach = np.abs(step) / (0.3 * np.maximum(np.abs(rival), is_term))
         rival = np.clip(rival + 0.7 * step / np.maximum(reach.max(axis=1, keepdims=True), 1), lower, upper)
     return truth, rival
 
@@ -97,9 +104,10 @@ def _divergence(answers: AllAnswers, truth: Array, rival: Array, prior: Prior) -
     return np.maximum(answers.by_trial(np.exp(log_p) * (log_p - log_q)), 0)
 
 
-def _ranges(prior: Prior) -> dict[str, tuple[float, float]]:
-    return prior.weighting.bounds | {"sensitivity": (0.01, 200.0), "eta": (-20.0, 20.0)}
+def _parameters(prior: Prior) -> list[Parameter]:
+    terms = dict.fromkeys(term for rival in RIVALS for term in rival.terms)
+    return [*weighting_parameters(prior.weighting), SENSITIVITY, *(term.parameter for term in terms)]
 
 
 def _named(values: Array, prior: Prior) -> dict[str, Array]:
-    return dict(zip(_ranges(prior), values.T, strict=True))
+    return {parameter.name: column for parameter, column in zip(_parameters(prior), values.T, strict=True)}

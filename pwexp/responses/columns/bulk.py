@@ -90,9 +90,10 @@ def parse_probability_lists(texts: Sequence[str]) -> tuple[Objects, Faults]:
 
 
 def build(kind: type, *columns: Sequence[Any]) -> list[Any]:
-    """Return frozen, slotted dataclasses from a column for each field, whose values are checked already."""
+    """Return frozen, slotted dataclasses from a column for each leading field, whose values are checked already."""
     made: list[Any] = list(map(object.__new__, repeat(kind, len(columns[0]))))
-    for field, values in zip(fields(kind), columns, strict=True):
+    defaults = [repeat(field.default) for field in fields(kind)[len(columns) :]]
+    for field, values in zip(fields(kind), (*columns, *defaults), strict=True):
         deque(map(getattr(kind, field.name).__set__, made, values), maxlen=0)
     return made
 

@@ -1,0 +1,183 @@
+"""A model of answers, and the named models that a study sets against each other."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from pwexp.allocation.tiers import DOMAINS
+from pwexp.choice import parameters as known
+from pwexp.choice.parameters import Parameter, weighting_parameters, without_domain
+from pwexp.choice.summary import TrialSummary
+from pwexp.choice.terms import TERMS, Equality, Term, term_named
+from pwexp.errors import InputError, PwexpWarning
+from pwexp.weighting import Linear, Prelec, Weighting
+
+
+@dataclass(frozen=True)
+class Model:
+    """A weighting family, utility terms and lapses, with what :func:`fit` holds, bounds or explains."""
+
+    family: type[Weighting] = Prelec
+    by_domain: bool = False
+    lapse: bool = False
+    terms: tuple[Term, ...] = ()
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    group: str | None = None
+    formula: str | None = None
+
+    @classmethod
+    def of(cls, family: type[Weighting], names: Iterable[str]) -> "Model":
+        """Return the model that has parameters of these names."""
+        names = list(names)
+        return cls(
+            family,
+            by_domain=any(
+                name not in family.bounds and without_domain(name) in family.bounds for name in names
+            ),
+            lapse="lapse" in names,
+            terms=tuple(term_named(name) for name in names if without_domain(name) in TERMS),
+        )
+
+    @property
+    def weights(self) -> bool:
+        """Whether w can be anything but a straight line."""
+        return bool(self.family.bounds)
+
+    @property
+    def equality(self) -> bool:
+        """Whether it has ``eta``, the liking for equal chances."""
+        return Equality() in self.terms
+
+    def with_terms(self, terms: Iterable["str | Term | type[Term]"]) -> "Model":
+        """Return the model with these terms in place of its own, whose fixed values and bounds go too."""
+        chosen = tuple(dict.fromkeys(map(term_named, terms)))
+        gone = {name for term in self.terms for name in (term.name, term.key)}
+        gone -= {name for term in chosen for name in (term.name, term.key)}
+        return replace(self, terms=chosen).constraining((self.fixed.keys() | self.bounds.keys()) - gone)
+
+    def constraining(self, names: Iterable[str]) -> "Model":
+        """Return the model with the fixed values and bounds of these parameters alone."""
+        names = set(names)
+        return replace(
+            self,
+            fixed={name: value for name, value in self.fixed.items() if name in names},
+            bounds={name: value for name, value in self.bounds.items() if name in names},
+        )
+
+    def parameters(self, trials: TrialSummary) -> list[Parameter]:
+        """Return the parameters that such trials call for, under the names that a fit reports."""
+        kinds = trials.kinds
+        domains = trials.domains if self.by_domain else (None,)
+        found = [
+            parameter.of(domain) for domain in domains for parameter in weighting_parameters(self.family)
+        ]
+        if "allocation" in kinds:
+            found.append(known.SENSITIVITY)
+        if "lottery" in kinds:
+            # Stakes in millions or in fractions of a unit need a wider range than stakes in tens.
+            scale, (low, high) = trials.outcome_scale, known.SENSITIVITY_LOTTERY.bounds
+            bounds = (low * min(1.0, 100 / scale) ** 3, high * max(1.0, 1 / scale) ** 3)
+            name = "sensitivity_lottery" if "allocation" in kinds else "sensitivity"
+            found.append(replace(known.SENSITIVITY_LOTTERY, name=name, bounds=bounds))
+        if "lottery" in kinds or "certainty" in kinds:
+            found.append(known.CURVATURE)
+        if trials.compares_signs:
+            found.append(known.LOSS_AVERSION)
+        if "certainty" in kinds:
+            found.append(known.NOISE)
+        if self.terms and "allocation" not in kinds:
+            what = "Equality" if self.equality else f"The term {self.terms[0].key}"
+            raise InputError(f"{what} can be estimated only from allocation trials, and there are none.")
+        return [*found, *(term.parameter for term in self.terms), *[known.LAPSE] * self.lapse]
+
+
+def possible_parameters(family: type[Weighting]) -> dict[str, Parameter]:
+    """Return, by name, every parameter that a person can have under this family."""
+    own = weighting_parameters(family)
+    every = [
+        *own,
+        *(parameter.of(domain) for parameter in own for domain in DOMAINS),
+        *(known.SENSITIVITY, known.SENSITIVITY_LOTTERY, known.CURVATURE, known.LOSS_AVERSION, known.NOISE),
+        *(term(domain).parameter for term in TERMS.values() for domain in (None, *DOMAINS)),
+        known.LAPSE,
+    ]
+    return {parameter.name: parameter for parameter in every}
+
+
+class FittedValues(dict[str, float]):
+    """A fit's values by name, which also know what they mean.
+
+    A fit to personal lotteries alone reports their sensitivity as ``sensitivity``. In ``person``, as
+    everywhere inside the model, that name belongs to allocations.
+
+    Attributes:
+        cautions: The fit's warnings.
+        simulated: Whether it was fitted to simulated answers.
+    """
+
+    def __init__(
+        self,
+        values: Mapping[str, float],
+        model: Model,
+        trials: TrialSummary,
+        cautions: Iterable[PwexpWarning],
+        simulated: bool,
+    ) -> None:
+        super().__init__(values)
+        self.model, self.cautions, self.simulated, self._kinds = (
+            model,
+            tuple(cautions),
+            simulated,
+            trials.kinds,
+        )
+
+    @property
+    def person(self) -> dict[str, float]:
+        """The parameters of the typical person, without spreads, classes or effects."""
+        possible = {*possible_parameters(self.model.family), *(term.key for term in self.model.terms)}
+        person = {name: value for name, value in self.items() if name in possible}
+        # A handwritten fit does not say what was asked, but only lotteries have these parameters.
+        guess = bool(self.keys() & {"curvature", "loss_aversion", "noise"})
+        if "sensitivity" in self and ("allocation" not in self._kinds if self._kinds else guess):
+            person.setdefault("sensitivity_lottery", person.pop("sensitivity"))
+        return person
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A named explanation of choices between allocations: whether it weights chances, and its terms."""
+
+    name: str
+    weights: bool
+    terms: tuple[Term, ...] = ()
+
+    def model(self, weighting: Model) -> Model:
+        """Return its model, given the settings of the one with weighting."""
+        model = weighting.with_terms(self.terms)
+        # A sensitivity or a noise that suits the weighting model would handicap its rivals.
+        shared = ("curvature", "loss_aversion", "lapse")
+        return model if self.weights else replace(model, family=Linear).constraining(shared)
+
+    def words(self, values: Mapping[str, float]) -> str:
+        """Name it in plain words, given its fitted values."""
+        motives = " and ".join(term.words(values.get(term.key, 1.0)) for term in self.terms)
+        if self.weights:
+            return f"probability weighting together with {motives}" if motives else "probability weighting"
+        return motives or "the expected total alone"
+
+
+# The policy block, `compare` and the verdict all read this list.
+RIVALS = (
+    Rival("expected_value", weights=False),
+    Rival("equality", weights=False, terms=(Equality(),)),
+    Rival("weighting", weights=True),
+    Rival("weighting+equality", weights=True, terms=(Equality(),)),
+)
+
+
+def rivals_with(terms: Iterable[Term]) -> tuple[Rival, ...]:
+    """Return the standing rivals, and these terms both alone and beside weighting."""
+    if not (further := tuple(term for term in terms if term != Equality())):
+        return RIVALS
+    name = "+".join(term.key for term in further)
+    return (*RIVALS, Rival(name, False, further), Rival(f"weighting+{name}", True, further))
