@@ -1,17 +1,20 @@
 """The Allocation type and its text form, such as ``1x1+99x1/99``."""
 
+import math
 import re
+import reprlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from pwexp.errors import InputError
 
 Domain: TypeAlias = Literal["harm", "benefit"]
 DOMAINS: tuple[Domain, ...] = ("harm", "benefit")
 
+_FORMS = "Give text such as '1x1+2x1/2', or pairs such as [(1, 1), (2, 0.5)]."
 _TIER = re.compile(r"\s*([0-9]{1,15})\s*[xX×*]\s*(\S.{0,79}?)\s*")
 _PROBABILITY = re.compile(r"[0-9]+/[0-9]+|([0-9]+\.?[0-9]*|\.[0-9]+)([eE]-?[0-9]{1,3})?")
 
@@ -23,12 +26,22 @@ class Tier:
     count: int
     probability: Fraction | float
 
+    def __post_init__(self) -> None:
+        if not (_is_number(self.probability) and 0 <= self.probability <= 1):
+            raise InputError(
+                f"The probability {_shown(self.probability)} must lie between 0 and 1, as a number such as 0.5 "
+                "or Fraction(1, 2)."
+            )
+        if not (_is_number(self.count) and 0 <= self.count < math.inf and self.count % 1 == 0):
+            raise InputError(f"The number of people {_shown(self.count)} must be a whole number, 0 or more.")
+
 
 @dataclass(frozen=True, slots=True, init=False)
 class Allocation:
     """Who bears what probability of a harm or a benefit. People not listed have probability 0.
 
-    Tiers are merged and sorted from the highest probability down, so equal policies compare equal.
+    Give the tiers as (people, probability) pairs, or as text such as ``"1x1+99x1/99"``. They are merged and
+    sorted from the highest probability down, so equal policies compare equal.
 
     >>> str(Allocation([(99, Fraction(1, 99)), (1, 1)]))
     '1x1+99x1/99'
@@ -36,25 +49,21 @@ class Allocation:
 
     tiers: tuple[Tier, ...]
 
-    def __init__(self, tiers: Iterable[Tier | tuple[int, Fraction | float]]) -> None:
-        given = [tier if isinstance(tier, Tier) else Tier(*tier) for tier in tiers]
-        for tier in given:
-            if not 0 <= tier.probability <= 1:
-                raise InputError(f"The probability {tier.probability} must lie between 0 and 1.")
-            if tier.count < 0 or tier.count % 1 != 0:
-                raise InputError(f"The number of people {tier.count} must be a whole number, 0 or more.")
+    def __init__(self, tiers: str | Iterable[Tier | tuple[int, Fraction | float]]) -> None:
         merged: list[Tier] = []
-        for tier in sorted(given, key=lambda tier: tier.probability, reverse=True):
+        for tier in sorted(_as_tiers(tiers), key=lambda tier: tier.probability, reverse=True):
             if merged and merged[-1].probability == tier.probability:
                 merged[-1] = Tier(merged[-1].count + int(tier.count), tier.probability)
             elif tier.count:
-                merged.append(Tier(int(tier.count), tier.probability))
+                merged.append(tier if type(tier.count) is int else Tier(int(tier.count), tier.probability))
         object.__setattr__(self, "tiers", tuple(merged))
 
     @classmethod
     def parse(cls, text: str) -> "Allocation":
         """Read tiers of ``people x probability`` joined by ``+``, keeping probabilities exact."""
-        return cls([_parse_tier(part) for part in text.split("+")])
+        if not isinstance(text, str):
+            raise InputError(f"The allocation {_shown(text)} is not text. Write it as in '1x1+2x1/2'.")
+        return cls(text)
 
     def __str__(self) -> str:
         return "+".join(f"{tier.count}x{_probability_text(tier.probability)}" for tier in self.tiers) or "0x0"
@@ -79,6 +88,38 @@ class Allocation:
             total += mass
             above += tier.count
         return spread / (population * total) if total else 0.0
+
+
+def _as_tiers(given: Any) -> list[Tier]:
+    if isinstance(given, str):
+        return [_parse_tier(part) for part in given.split("+")]
+    try:
+        items = iter(given.tiers if isinstance(given, Allocation) else given)
+    except TypeError:
+        raise InputError(f"{_shown(given)} is not an allocation. {_FORMS}") from None
+    return [item if isinstance(item, Tier) else _pair_as_tier(item) for item in items]
+
+
+def _pair_as_tier(pair: Any) -> Tier:
+    try:
+        count, probability = () if isinstance(pair, str | bytes) else pair  # type: ignore[misc]
+    except (TypeError, ValueError):
+        raise InputError(f"{_shown(pair)} is not a pair of people and probability. {_FORMS}") from None
+    return Tier(count, probability)
+
+
+def _is_number(value: Any) -> bool:
+    """Whether a value is one real number, of whichever library's type."""
+    if type(value) in (int, float, Fraction):  # by far the most calls
+        return True
+    try:
+        return getattr(value, "ndim", 0) == 0 and not math.isnan(min(value, 1))
+    except (TypeError, ArithmeticError):
+        return False
+
+
+def _shown(value: object) -> str:
+    return reprlib.repr(value) if isinstance(value, Iterable) else str(value)
 
 
 @lru_cache(maxsize=65536)
