@@ -1,3 +1,15 @@
+from . import allocation as allocation
+from . import analysis as analysis
+from . import choice as choice
+from . import cli as cli
+from . import designs as designs
+from . import errors as errors
+from . import files as files
+from . import platforms as platforms
+from . import report as report
+from . import responses as responses
+from . import stimuli as stimuli
+from . import weighting as weighting
 from ._version import __version__ as __version__
 from .allocation import Allocation as Allocation
 from .allocation import perceived_total as perceived_total
