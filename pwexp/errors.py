@@ -9,6 +9,7 @@ from numbers import Real
 __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
+    "EarlierFilesWarning",
     "IdentificationWarning",
     "InputError",
     "PwexpWarning",
@@ -48,6 +49,12 @@ class IdentificationWarning(PwexpWarning):
     """The likelihood is flat or nearly so: the data cannot tell some parameter values apart."""
 
     flag = "flat"
+
+
+class EarlierFilesWarning(PwexpWarning):
+    """Files that were in the way of new results have been kept in another folder."""
+
+    flag = "earlier_files"
 
 
 def emit(cautions: Iterable[PwexpWarning]) -> None:

@@ -16,7 +16,7 @@ from pwexp.cli.reading import reading_options
 @click.option("--r", type=float, multiple=True, help="An expected total to predict for. Can be repeated.")
 @click.option("--policies", type=click.Path(path_type=Path), help="A file of named policies to rank.")
 @fitting_options
-@click.option("--force", is_flag=True, help="Replace files that are not from an analysis of this file.")
+@click.option("--force", is_flag=True, help="Replace existing files, and keep no copy.")
 @reading_options
 def command(
     file: Path,

@@ -15,7 +15,7 @@ from pwexp.cli.reading import reading_options
 @click.option("--compare-families", is_flag=True, help="Add a table of every family's pooled fit.")
 @click.option("--out", type=click.Path(path_type=Path), help="Save the fit as this JSON file.")
 @click.option("--tables", type=click.Path(path_type=Path), help="Save CSV and LaTeX tables in this folder.")
-@click.option("--force", is_flag=True, help="Replace earlier output.")
+@click.option("--force", is_flag=True, help="Replace existing files, and keep no copy.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @reading_options
 def command(
@@ -37,21 +37,18 @@ def command(
     from dataclasses import replace
 
     from pwexp import analysis, files
-    from pwexp.analysis.fit_file import earlier_fit
+    from pwexp.report.fit_output import FitOutput
+    from pwexp.report.reruns import Origin
     from pwexp.responses import read_responses
 
     responses = read_responses(file, **layout)
-    overwrite = force or bool(out and earlier_fit(out, responses.source))
-    wanted = [path for path in (out, tables and tables / "estimates.csv") if path]
-    files.require_writable(wanted, overwrite=overwrite, inputs=[file])
+    output = FitOutput(out, tables, Origin.of(responses, [file]), force)
+    output.require_free()
     result = analysis.fit(responses, **settings)
     if compare_families:
         names = ("by_domain", "lapse", "equality", "fixed", "bounds", "seed", "jobs", "progress")
         shared = {name: settings[name] for name in names}
         families = analysis.compare_families(responses, **shared)
         result = replace(result, tables={**result.tables, "families": families})
-    if tables:
-        files.write_folder(tables, result.summary().files(), overwrite=overwrite, inputs=[file])
-    if out:
-        result.save(out, overwrite=overwrite)
+    output.save(result)
     click.echo(files.json_text(result.to_dict()).rstrip() if as_json else result.summary().body())

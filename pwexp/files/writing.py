@@ -26,9 +26,9 @@ def write_file(
     """
     path = Path(path)
     if path.is_char_device() or path.is_fifo():  # Such as /dev/stdout, which cannot be swapped.
-        path.write_bytes(_encode(content))
+        path.write_bytes(as_bytes(content))
     else:
-        _write({path: content}, overwrite, inputs)
+        write_files({path: content}, overwrite=overwrite, inputs=inputs)
 
 
 def write_folder(
@@ -49,7 +49,8 @@ def write_folder(
     for name in files:
         if Path(name).anchor or ".." in Path(name).parts:
             raise InputError(f"The file name {name!r} leads outside {folder}. Use a plain name.")
-    _write({Path(folder, name): content for name, content in files.items()}, overwrite, inputs)
+    placed = {Path(folder, name): content for name, content in files.items()}
+    write_files(placed, overwrite=overwrite, inputs=inputs)
 
 
 def require_writable(
@@ -78,7 +79,8 @@ def require_writable(
         )
 
 
-def _write(files: Mapping[Path, str | bytes], overwrite: bool, inputs: Iterable[object]) -> None:
+def write_files(files: Mapping[Path, str | bytes], *, overwrite: bool, inputs: Iterable[object]) -> None:
+    """Write files that may lie in several folders, all of them or none."""
     require_writable(files, overwrite=overwrite, inputs=inputs)
     made: list[Path] = []
     drafts: dict[Path, Path] = {}
@@ -92,7 +94,7 @@ def _write(files: Mapping[Path, str | bytes], overwrite: bool, inputs: Iterable[
                         made.append(parent)
                         parent.mkdir(exist_ok=True)
                 drafts[target] = _beside(target, "new")
-                _save(drafts[target], _encode(content))
+                _save(drafts[target], as_bytes(content))
                 if target.exists():
                     with suppress(OSError):
                         shutil.copymode(target, drafts[target])
@@ -113,7 +115,8 @@ def _write(files: Mapping[Path, str | bytes], overwrite: bool, inputs: Iterable[
         ) from None
 
 
-def _encode(content: str | bytes) -> bytes:
+def as_bytes(content: str | bytes) -> bytes:
+    """Return the bytes that writing this content leaves in a file."""
     return content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
 
 

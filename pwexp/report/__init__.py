@@ -1,6 +1,5 @@
-"""The whole analysis of a response file: its tables, its figures and the HTML report."""
+"""The whole analysis of a response file, and its files. The public names are in ``__init__.pyi``."""
 
-from pwexp.report.analyzing import analyze
-from pwexp.report.result import Analysis
+import lazy_loader
 
-__all__ = ["Analysis", "analyze"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -19,6 +19,7 @@ from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError, emit, require_count
 from pwexp.report.exclusions import exclusions_beside, read_exclusions
 from pwexp.report.folder import require_free
+from pwexp.report.reruns import Origin
 from pwexp.report.result import Analysis
 from pwexp.responses import read_policies, read_responses
 from pwexp.responses.table import Responses
@@ -41,12 +42,13 @@ def analyze(
 
     Args:
         data: A response file, a DataFrame, or the result of :func:`read_responses`.
-        out: The folder to write. An earlier analysis of a file of the same name is replaced.
+        out: The folder to write. An earlier analysis of the same answers is replaced. If the answers have
+            changed, its files are kept in the subfolder ``pwexp-earlier``, as is any that was edited.
         n: The population to predict for. The default is the study's, or else 100.
         r: The expected totals to predict for. The default is a small, a middling and a large one.
         policies: A menu to rank, as :func:`predict` takes it.
         exclusions: The table that :func:`import_responses` made. By default it is looked for beside the file.
-        overwrite: Replace files in ``out`` whatever made them.
+        overwrite: Replace files in ``out`` whatever made them, and keep no copy.
         settings: Keywords of :func:`fit`, such as ``level`` and ``seed``.
 
     Example:
@@ -54,11 +56,10 @@ def analyze(
         >>> analysis.fit.params, analysis.comparison.verdict  # doctest: +SKIP
     """
     responses = read_responses(data)
-    inputs = tuple(
-        Path(item) for item in (responses.source, data, policies) if isinstance(item, str | os.PathLike)
-    )
+    given = (responses.source, data, policies, exclusions)
+    origin = Origin.of(responses, (Path(item) for item in given if isinstance(item, str | os.PathLike)))
     if out is not None:
-        require_free(Path(out), responses.source, overwrite, inputs)
+        require_free(Path(out), origin, overwrite)
     menu = None if policies is None else read_policies(policies)
     n, totals = _population_and_totals(responses, menu, n, r)
     if exclusions is None and isinstance(data, str | os.PathLike):
@@ -84,7 +85,7 @@ def analyze(
         exclusions=excluded,
         cautions=tuple(cautions.values()),
         notes=tuple(unpredicted),
-        inputs=inputs,
+        origin=origin,
     )
     emit(caution for text, caution in cautions.items() if text not in result.warnings)
     if out is not None:

@@ -14,8 +14,8 @@ from pwexp.allocation import Solution
 from pwexp.analysis.comparison import Comparison
 from pwexp.analysis.people import own_parameters
 from pwexp.analysis.results.fit import FitResult
+from pwexp.report.contents import Contents
 from pwexp.report.drawing import DARK, GREY, LIGHT, house_style, saved
-from pwexp.report.result import Analysis
 from pwexp.weighting.base import Array
 
 _DRAWS, _MOST_CURVES, _MOST_ROWS = 1000, 200, 32
@@ -26,7 +26,7 @@ _MARKERS: dict[str, dict[str, Any]] = {
 }
 
 
-def figure_files(analysis: Analysis) -> dict[str, bytes]:
+def figure_files(analysis: Contents) -> dict[str, bytes]:
     """Return every figure as SVG and PDF, by file name."""
     result, comparison = analysis.fit, analysis.comparison
     people = comparison.own_fit if comparison and result.participants is None else result

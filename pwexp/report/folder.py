@@ -1,15 +1,15 @@
 """The files of an analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
-from pwexp.analysis.fit_file import earlier_fit
 from pwexp.analysis.prediction import Prediction
 from pwexp.analysis.tables import marked_csv, table_files
-from pwexp.files import json_text, require_writable, write_folder
-from pwexp.report.result import Analysis
+from pwexp.files import json_text, require_writable
+from pwexp.report.contents import Contents
+from pwexp.report.reruns import Destination, Origin, holds_fit_of, json_object
 
 _ALWAYS = ("report.html", "fit.json", "predictions.csv", "comparison.csv")
 # What an analysis may or may not write, besides the tables of its fit.
@@ -17,14 +17,14 @@ _OPTIONAL_TABLES = ("models", "shift", "transfer", "menu")
 _OPTIONAL_FIGURES = ("weighting", "pool", "shares", "rivals")
 
 
-def require_free(folder: Path, source: str, overwrite: bool, inputs: Sequence[Path]) -> None:
-    """Refuse a folder that saving would refuse, before the work is done."""
-    rerun = earlier_fit(folder / "fit.json", source) is not None
-    require_writable([folder / name for name in _ALWAYS], overwrite=overwrite or rerun, inputs=inputs)
+def require_free(folder: Path, origin: Origin, overwrite: bool, names: Iterable[str] = _ALWAYS) -> None:
+    """Refuse a folder whose files are in the way of anything but a rerun."""
+    rerun = holds_fit_of(folder / "fit.json", origin)
+    require_writable([folder / name for name in names], overwrite=overwrite or rerun, inputs=origin.inputs)
 
 
-def save(analysis: Analysis, folder: Path, overwrite: bool) -> None:
-    """Write every file, then remove those of an earlier analysis that would contradict them."""
+def save(analysis: Contents, folder: Path, overwrite: bool) -> None:
+    """Write every file, then clear away those of an earlier analysis that would contradict them."""
     from pwexp.report.figures import figure_files
     from pwexp.report.page import report_html
 
@@ -43,19 +43,20 @@ def save(analysis: Analysis, folder: Path, overwrite: bool) -> None:
         **{f"tables/{name}": text for name, text in table_files(_tables(analysis), simulated).items()},
         **{f"figures/{name}": data for name, data in figures.items()},
     }
-    rerun = earlier_fit(folder / "fit.json", result.provenance.source) is not None
-    stale = [folder / name for name in _earlier_files(folder) if name not in files]
-    write_folder(folder, files, overwrite=overwrite or rerun, inputs=analysis.inputs)
-    for path in stale:
-        if path.is_file() and not any(path.samefile(given) for given in analysis.inputs if given.exists()):
-            path.unlink()
+    require_free(folder, analysis.origin, overwrite, files)
+    destination = Destination(folder, "analysis", analysis.origin, home=folder)
+    destination.write(
+        files, overwrite=overwrite, outdated=destination.recorded() or _unrecorded_files(folder)
+    )
 
 
-def _earlier_files(folder: Path) -> list[str]:
-    earlier = earlier_fit(folder / "fit.json")
-    if earlier is None:
+def _unrecorded_files(folder: Path) -> list[str]:
+    """Return what an analysis may have written in a folder without a record, such as an older pwexp's."""
+    earlier = json_object(folder / "fit.json")
+    if not isinstance(own := earlier.get("tables"), dict):
         return []
-    tables = [name for name in (*_OPTIONAL_TABLES, *earlier.summary().tables) if name.isidentifier()]
+    tables = [name for name in (*_OPTIONAL_TABLES, *own) if name.isidentifier()]
+    tables += ["participants"] * ("participants" in earlier)
     figures = [name + domain for name in _OPTIONAL_FIGURES for domain in ("", "_harm", "_benefit")]
     return [
         *(f"tables/{name}.{end}" for name in tables for end in ("csv", "tex")),
@@ -63,7 +64,7 @@ def _earlier_files(folder: Path) -> list[str]:
     ]
 
 
-def _tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
+def _tables(analysis: Contents) -> dict[str, pd.DataFrame]:
     tables = analysis.fit.summary().tables
     if comparison := analysis.comparison:
         transfer = comparison.transfer and comparison.transfer.estimates

@@ -13,7 +13,7 @@ from pwexp.analysis.likelihood.space import without_domain
 from pwexp.analysis.prediction import Prediction
 from pwexp.analysis.tables import alignment, cells, pvalue_cell, with_interval
 from pwexp.report import sentences
-from pwexp.report.result import Analysis
+from pwexp.report.contents import Contents
 from pwexp.stimuli.pictures import icon_array
 
 _MOST_ROWS = 120
@@ -31,7 +31,7 @@ _MEANINGS = {
 }
 
 
-def report_html(analysis: Analysis, figures: Mapping[str, bytes]) -> str:
+def report_html(analysis: Contents, figures: Mapping[str, bytes]) -> str:
     """Return the page, with the SVG among ``figures`` inside it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pwexp.report"),
@@ -52,6 +52,7 @@ def report_html(analysis: Analysis, figures: Mapping[str, bytes]) -> str:
         analysis=analysis,
         fit=result,
         title=sentences.title(analysis),
+        findings=sentences.findings(analysis),
         methods=sentences.methods(analysis),
         sample=_sample(analysis),
         estimates=estimates.rename(columns={"lower": "95% from", "upper": "to"}),
@@ -70,7 +71,7 @@ def report_html(analysis: Analysis, figures: Mapping[str, bytes]) -> str:
     )
 
 
-def _sample(analysis: Analysis) -> pd.DataFrame:
+def _sample(analysis: Contents) -> pd.DataFrame:
     result = analysis.fit
     rows = {"Participants with fitted answers": result.n_participants, "Answers fitted": result.nobs}
     rows |= {f"Rows not fitted: {reason}": count for reason, count in result.provenance.unused.items()}

@@ -3,18 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
-from pwexp.analysis.cautioned import ResultWithWarnings
-from pwexp.analysis.comparison import Comparison
-from pwexp.analysis.prediction import Prediction
-from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import wrapped
-from pwexp.errors import PwexpWarning
+from pwexp.report import sentences
+from pwexp.report.contents import Contents
+from pwexp.report.folder import save
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis(ResultWithWarnings):
+class Analysis(Contents):
     """A fit, its predicted policies, and their comparison with observed preferences.
 
     Attributes:
@@ -23,21 +19,10 @@ class Analysis(ResultWithWarnings):
         exclusions: The steps from the platform's records to the participants kept, where known.
     """
 
-    fit: FitResult
-    predictions: tuple[Prediction, ...]
-    comparison: Comparison | None
-    why_no_comparison: str
-    exclusions: pd.DataFrame | None
-    cautions: tuple[PwexpWarning, ...]
-    notes: tuple[str, ...]
-    inputs: tuple[Path, ...]
-
     @property
     def findings(self) -> list[str]:
         """The first lines of the report."""
-        from pwexp.report.sentences import findings
-
-        return findings(self)
+        return sentences.findings(self)
 
     def as_text(self) -> str:
         """Return what ``pwexp analyze`` prints: the findings and the fit."""
@@ -45,7 +30,9 @@ class Analysis(ResultWithWarnings):
         return "\n\n".join([*label, *map(wrapped, self.findings), self.fit.summary().body()])
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write ``report.html``, ``fit.json``, the tables and the figures, all or none."""
-        from pwexp.report.folder import save
+        """Write ``report.html``, ``fit.json``, the tables and the figures, all or none.
 
+        Unless ``overwrite`` is set, earlier files that came from other answers or were edited are kept in
+        the subfolder ``pwexp-earlier``, with an :class:`~pwexp.errors.EarlierFilesWarning`.
+        """
         save(self, Path(folder), overwrite)

@@ -9,7 +9,7 @@ from pwexp.analysis.people import count_classes
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import number, pvalue_words
 from pwexp.errors import InputError
-from pwexp.report.result import Analysis
+from pwexp.report.contents import Contents
 
 _TITLES = {
     "supported": "Probability weighting predicts these policy preferences",
@@ -36,14 +36,14 @@ _KINDS = {
 }
 
 
-def title(analysis: Analysis) -> str:
+def title(analysis: Contents) -> str:
     """Return the verdict in a line."""
     if "allocation" not in analysis.fit.coverage.kinds:
         return "Probability weighting in personal lotteries, and the policies that it predicts"
     return _TITLES[analysis.comparison.verdict if analysis.comparison else "cannot_tell"]
 
 
-def findings(analysis: Analysis) -> list[str]:
+def findings(analysis: Contents) -> list[str]:
     """Return the verdict, the fitted w, and the policies that it predicts at the first total."""
     comparison, result = analysis.comparison, analysis.fit
     verdict = (
@@ -63,7 +63,7 @@ def findings(analysis: Analysis) -> list[str]:
     return [*sentences, *analysis.notes]
 
 
-def methods(analysis: Analysis) -> str:
+def methods(analysis: Contents) -> str:
     """Return a paragraph for a paper's methods section."""
     result, origin, comparison = analysis.fit, analysis.fit.provenance, analysis.comparison
     options = result.options

@@ -1,0 +1,2 @@
+from .analyzing import analyze as analyze
+from .result import Analysis as Analysis

@@ -1,0 +1,32 @@
+"""The numbers of an analysis, from which its sentences, figures and files are made."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from pwexp.analysis.cautioned import ResultWithWarnings
+from pwexp.analysis.comparison import Comparison
+from pwexp.analysis.prediction import Prediction
+from pwexp.analysis.results.fit import FitResult
+from pwexp.errors import PwexpWarning
+from pwexp.report.reruns import Origin
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Contents(ResultWithWarnings):
+    """The fields of :class:`pwexp.report.Analysis`, which describes them."""
+
+    fit: FitResult
+    predictions: tuple[Prediction, ...]
+    comparison: Comparison | None
+    why_no_comparison: str
+    exclusions: pd.DataFrame | None
+    cautions: tuple[PwexpWarning, ...]
+    notes: tuple[str, ...]
+    origin: Origin
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that were read, which saving never replaces."""
+        return self.origin.inputs
