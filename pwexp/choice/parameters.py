@@ -100,6 +100,10 @@ LAPSE = Parameter(
     varies=False,
 )
 
+# By the name of a kind of answer, the parameters that it adds. Registering a kind enters them here, because
+# the kinds are built on Model, which cannot import them.
+OF_ANSWERS: dict[str, tuple[Parameter, ...]] = {"certainty": (NOISE,)}
+
 
 def weighting_parameters(family: type[Weighting]) -> list[Parameter]:
     """Return the parameters of a weighting family."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.errors import InputError
@@ -105,5 +105,14 @@ class CertaintyTrial:
 
 Trial: TypeAlias = AllocationTrial | LotteryTrial | CertaintyTrial
 
-# Positions in ``trial.options``, best first (one for a plain choice), or a certainty equivalent.
-Answer: TypeAlias = tuple[int, ...] | float
+
+class TypedAnswer(Protocol):
+    """An answer of any further kind, such as a frozen dataclass. It must be hashable, and no tuple."""
+
+    @property
+    def answer_type(self) -> str:
+        """The name of its kind."""
+
+
+# Positions in ``trial.options``, best first (one for a plain choice), a certainty equivalent, or another.
+Answer: TypeAlias = tuple[int, ...] | float | TypedAnswer

@@ -4,11 +4,20 @@ import os
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias, get_args
+from typing import Annotated, Any, Literal, TypeAlias, cast, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from pwexp.allocation.tiers import Domain
+from pwexp.choice.answers import ANSWER_TYPES, answer_formats
 from pwexp.errors import InputError, require_one_of
 from pwexp.files import parse_toml, require_format_version
 from pwexp.stimuli.wording.resolving import Wording, resolve_wording
@@ -18,7 +27,15 @@ from pwexp.weighting.base import FAMILIES, Weighting
 FORMAT_VERSION = 1
 LETTERS = "abcdef"
 
-AnswerFormat: TypeAlias = Literal["choice", "ranking"]
+
+def _askable(name: object) -> object:
+    if name not in (known := answer_formats()):
+        # Pydantic's own refusal of a literal, so that it is worded like any other.
+        TypeAdapter(cast(Any, Literal)[tuple(known)]).validate_python(name)
+    return name
+
+
+AnswerFormat: TypeAlias = Annotated[str, BeforeValidator(_askable)]
 OptionFamily: TypeAlias = Literal["certain", "even", "uniform", "two_tier", "optimum"]
 
 _Count = Annotated[int, Field(strict=True, ge=0, le=200)]
@@ -37,7 +54,7 @@ class PairSettings(_Table):
 
 
 class BlockSettings(PairSettings):
-    """A block whose trials may have more options, or ask for a ranking."""
+    """A block whose trials may have more options, or ask for another kind of answer."""
 
     options: _Size = 2
     answer_format: AnswerFormat = "choice"
@@ -282,6 +299,14 @@ def _check_together(definition: Definition) -> None:
             raise InputError(
                 f"totals lists {total}, but must stay below the population of {definition.population}, "
                 "or there is nothing to share out. Lower the total or raise the population."
+            )
+    for name, block in definition.blocks:
+        if isinstance(block, BlockSettings) and block.options > (
+            most := ANSWER_TYPES[block.answer_format].most_options
+        ):
+            raise InputError(
+                f"blocks.{name}.options is {block.options}, but answer_format {block.answer_format} takes "
+                f"{most} at most. Change one of the two."
             )
     for domain in definition.domains:
         definition.wording.of_domain(domain)

@@ -1,12 +1,13 @@
 """Every answer that a trial allows, the Fisher information that it holds, and the errors to expect of a design."""
 
 from collections.abc import Mapping, Sequence
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 
-from pwexp.choice.answers import AnswerModel
-from pwexp.choice.draws import Parameters
+from pwexp.choice.answers import ANSWER_TYPES, AnswerModel
+from pwexp.choice.draws import Differentiated, Parameters
+from pwexp.choice.models import Model
 from pwexp.choice.trials import AllocationTrial, Trial
 from pwexp.designs.definition import Definition, Prior
 from pwexp.errors import IdentificationWarning, PwexpWarning
@@ -23,18 +24,30 @@ class AllAnswers:
     """The model of every possible answer to some trials; trial t has rows ``starts[t]:starts[t + 1]``.
 
     Args:
-        depths: For each trial, how many options an answer puts in order: 1 for a choice.
+        formats: The ``answer_format`` of each trial, or one for all.
+        places: How many places of a ranking to tell apart; by default all.
     """
 
-    def __init__(self, trials: Sequence[Trial], depths: Sequence[int]) -> None:
-        orders = [
-            list(permutations(range(len(trial.options)), depth))
-            for trial, depth in zip(trials, depths, strict=True)
+    def __init__(
+        self, trials: Sequence[Trial], formats: Sequence[str] | str, places: int | None = None
+    ) -> None:
+        kinds = [
+            ANSWER_TYPES[name] for name in ([formats] * len(trials) if isinstance(formats, str) else formats)
         ]
-        counts = [len(answers) for answers in orders]
+        possible = [kind.possible(trial, places) for trial, kind in zip(trials, kinds, strict=True)]
+        self._guesses = {
+            p.name: sum(p.plausible) / 2 for kind in dict.fromkeys(kinds) for p in kind.parameters
+        }
+        counts = [len(answers) for answers in possible]
         self.starts = np.r_[0, np.cumsum(counts)]
-        self.answers = [answer for answers in orders for answer in answers]
-        self.model = AnswerModel(trials, np.repeat(np.arange(len(trials)), counts), self.answers)
+        self.answers = [answer for answers in possible for answer in answers]
+        self._model = AnswerModel(trials, np.repeat(np.arange(len(trials)), counts), self.answers)
+
+    def model(
+        self, family: Model | type[Weighting], parameters: Parameters, *, gradient: bool = False
+    ) -> Differentiated:
+        """Return ln P. A kind of answer's own parameter is in the middle of its plausible range unless given."""
+        return self._model(family, {**self._guesses, **parameters}, gradient=gradient)
 
     def by_trial(self, rows: Array) -> Array:
         """Sum an array over the answers of each trial."""
@@ -88,7 +101,7 @@ def expected_errors(
     names += ["curvature", "sensitivity_lottery"] if False in kinds else []
     if not fitted:
         return dict.fromkeys(names, np.inf)
-    answers = AllAnswers([item.trial for item in fitted], [item.depth for item in fitted])
+    answers = AllAnswers([item.trial for item in fitted], [item.answer_format for item in fitted])
     information = np.tensordot(
         _shares(definition, fitted), answers.information(family, parameters, names)[:, 0], 1
     )

@@ -1,5 +1,6 @@
 """The rules that a trial of a study must meet, wherever it came from."""
 
+from pwexp.choice.answers.rankings import CHOICE
 from pwexp.choice.trials import AllocationTrial, LotteryTrial, exactly_equal_totals
 from pwexp.designs.definition import LETTERS, Definition
 from pwexp.designs.search.options import dominates
@@ -26,8 +27,8 @@ def check_item(item: Item, definition: Definition, place: str) -> None:
 
 def _problem(item: Item, definition: Definition) -> str:
     trial = item.trial
-    if not 2 <= len(trial.options) <= len(LETTERS):
-        return f"it has {len(trial.options)} options, but must have 2 to {len(LETTERS)}."
+    if not 2 <= len(trial.options) <= (most := min(len(LETTERS), item.answer_type.most_options)):
+        return f"it has {len(trial.options)} options, but must have 2 to {most}."
     if len(set(trial.options)) < len(trial.options):
         return "two options are the same. Change or remove one."
     if isinstance(trial, LotteryTrial) != (item.block == "lottery"):
@@ -63,6 +64,6 @@ def _problem(item: Item, definition: Definition) -> str:
             "a check needs one option that is better for some people and worse for none, such as "
             "10x1/10 against 10x9/10. Change the options or the block."
         )
-    if item.block == "check" and item.answer_format != "choice":
-        return "answer_format is ranking, but a check must be a choice."
+    if item.block == "check" and item.answer_type is not CHOICE:
+        return f"answer_format is {item.answer_format}, but a check must be a choice."
     return ""

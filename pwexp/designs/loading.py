@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import get_args
 
+from pwexp.choice.answers import answer_formats
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
-from pwexp.designs.definition import FORMAT_VERSION, AnswerFormat, Definition, resolve_definition
+from pwexp.designs.definition import FORMAT_VERSION, Definition, resolve_definition
 from pwexp.designs.items import check_item, correct_letter
 from pwexp.designs.study import DEFINITION_FILE, TRIALS_FILE, Study
 from pwexp.errors import InputError, require_one_of
@@ -73,7 +73,7 @@ def _item(cells: Mapping[str, str], trial: Trial, definition: Definition, place:
         )
     block, answer_format, correct = (cells[name].lower() for name in ("block", "answer_format", "correct"))
     require_one_of(f"{place}: block", block, BLOCKS)
-    require_one_of(f"{place}: answer_format", answer_format, get_args(AnswerFormat))
+    require_one_of(f"{place}: answer_format", answer_format, answer_formats())
     # pandas and spreadsheets write a whole number beside empty cells as 1.0.
     version = cells["version"].removesuffix(".0")
     if version:
@@ -82,7 +82,7 @@ def _item(cells: Mapping[str, str], trial: Trial, definition: Definition, place:
         cells["trial"],
         block,
         trial,
-        "ranking" if answer_format == "ranking" else "choice",
+        answer_format,
         int(version) if version else None,
         correct,
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pwexp.choice.trials import Answer
 from pwexp.designs.information import AllAnswers
 from pwexp.designs.loading import load_study
 from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults, study_parameters
@@ -101,11 +102,11 @@ class Simulator:
         self.study, self.family = study, family_named(family or study.definition.prior.family)
         items = study.items
         self._parts = []
-        possible: dict[int, list[tuple[int, ...]]] = {}
+        possible: dict[int, list[Answer]] = {}
         for lottery in (False, True):
             if positions := [at for at, item in enumerate(items) if (item.block == "lottery") == lottery]:
                 every = AllAnswers(
-                    [items[at].trial for at in positions], [items[at].depth for at in positions]
+                    [items[at].trial for at in positions], [items[at].answer_format for at in positions]
                 )
                 self._parts.append(_Part(positions, every, lottery))
                 for at, start, stop in zip(positions, every.starts, every.starts[1:], strict=False):
@@ -115,13 +116,15 @@ class Simulator:
         rows = [(at, answer) for at in range(len(items)) for answer in possible[at]]
         self._trial_of = np.array([at for at, _ in rows], dtype=np.intp)
         self._first_row = np.searchsorted(self._trial_of, np.arange(len(items)))
-        codes: dict[tuple[int, ...], int] = {}
+        codes: dict[Answer, int] = {}
         self._answer_of = np.array(
             [codes.setdefault(answer, len(codes)) for _, answer in rows], dtype=np.intp
         )
         self._answers = tuple(codes)
         table = study.trials.drop(columns=["answer_format", "version", "correct"]).take(self._trial_of)
-        table = table.assign(choice=[answer_text(answer) for _, answer in rows])
+        written = [(items[at].answer_type.column, answer_text(answer)) for at, answer in rows]
+        for name in dict(written):
+            table[name] = [text if column == name else "" for column, text in written]
         self._columns = {name: column.array for name, column in table.items()}
         self._version = np.array([item.version or 0 for item in items])
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pwexp.allocation.tiers import DOMAINS
+from pwexp.choice.answers.registry import answer_columns
 from pwexp.errors import InputError, require_count, require_one_of
 from pwexp.files.grids import header_key
 from pwexp.files.values import LETTERS, code_key
@@ -63,7 +64,7 @@ def standard_name(header: str) -> str | None:
     if numeric := NUMERIC.fullmatch(key):
         letter, part, number = numeric.groups()
         return f"{letter + '_' if letter else ''}{part}{number or 1}"
-    return key if key in STANDARD else None
+    return key if key in STANDARD or key in answer_columns() else None
 
 
 def _columns(given: Any) -> dict[str, str]:

@@ -12,7 +12,7 @@ from pwexp.choice.trials import Trial
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.sources import Blob
 from pwexp.files.tables import Source, load_table
-from pwexp.responses.columns.answers import read_answers
+from pwexp.responses.columns.answers import needed_columns, read_answers
 from pwexp.responses.columns.cautions import add_cautions
 from pwexp.responses.columns.participants import check_repeats, keep_types, read_covariates, read_participants
 from pwexp.responses.columns.questions import read_questions
@@ -128,8 +128,7 @@ def _examine(source: Source, layout: Layout) -> tuple[CheckResult, Responses | N
         return CheckResult(sheet.name, sheet.sorted_problems()), None
     kinds = find_kinds(sheet)
     describable = not _is_unusable(sheet)
-    answer_columns = ["choice"] * bool(kinds.allocations or kinds.lotteries) + ["ce"] * kinds.certainty
-    complete = sheet.require(["participant", *answer_columns])
+    complete = sheet.require(["participant", *needed_columns(sheet, kinds)])
     if not describable:
         return CheckResult(sheet.name, sheet.sorted_problems()), None
     questions = read_questions(sheet, kinds)

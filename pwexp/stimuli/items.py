@@ -1,8 +1,8 @@
 """One trial of a study, and how it is asked."""
 
 from dataclasses import dataclass
-from typing import Literal
 
+from pwexp.choice.answers import ANSWER_TYPES, AnswerType
 from pwexp.choice.trials import AllocationTrial, LotteryTrial
 from pwexp.responses.table import UNFITTED_BLOCKS
 
@@ -21,14 +21,19 @@ class Item:
     name: str
     block: str
     trial: AllocationTrial | LotteryTrial
-    answer_format: Literal["choice", "ranking"] = "choice"
+    answer_format: str = "choice"
     version: int | None = None
     correct: str = ""
 
     @property
+    def answer_type(self) -> AnswerType:
+        """The kind of answer that it asks for."""
+        return ANSWER_TYPES[self.answer_format]
+
+    @property
     def depth(self) -> int:
         """How many options an answer puts in order."""
-        return len(self.trial.options) if self.answer_format == "ranking" else 1
+        return max(len(self.answer_type.order(answer)) for answer in self.answer_type.possible(self.trial))
 
     @property
     def fitted(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from pwexp.allocation.tiers import Allocation
+from pwexp.choice.answers import ANSWER_TYPES, Widget
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
 from pwexp.files.values import LETTERS
@@ -63,7 +64,7 @@ def _comprehension_checks(items: Sequence[Item]) -> set[str]:
     first: dict[str, str] = {}
     # The last of several checks is kept to test attention.
     for item in checks[:-1] or checks:
-        if item.answer_format == "choice" and isinstance(item.trial, AllocationTrial):
+        if isinstance(item.trial, AllocationTrial):
             totals = [option.total for option in item.trial.options]
             best = min(totals) if item.trial.domain == "harm" else max(totals)
             if [LETTERS[i] for i, total in enumerate(totals) if total == best] == [item.correct]:
@@ -72,20 +73,14 @@ def _comprehension_checks(items: Sequence[Item]) -> set[str]:
 
 
 def _question(item: Item, wording: Wording, is_comprehension: bool) -> Question:
-    trial, is_ranking = item.trial, item.answer_format == "ranking"
+    trial, key = item.trial, _widgets()[item.answer_format].prompt
     if isinstance(trial, AllocationTrial):
         book = Phrasebook(wording, trial.domain, trial.population)
-        ask = (
-            book.text.comprehension
-            if is_comprehension
-            else book.text.rank
-            if is_ranking
-            else book.text.choose
-        )
+        ask = getattr(book.text, "comprehension" if is_comprehension else key)
         prompt = _paragraphs(book.say(book.text.reminder), book.say(ask))
         options = [_option(LETTERS[i], option, book) for i, option in enumerate(trial.options)]
     else:
-        prompt = wording.lottery.rank if is_ranking else wording.lottery.choose
+        prompt = getattr(wording.lottery, key)
         options = [
             Option(LETTERS[i], lottery_text(option, wording)) for i, option in enumerate(trial.options)
         ]
@@ -128,34 +123,38 @@ def _sections(
         return
     cycle, shift = divmod(version, len(order))
     # Over 2 * len(order) versions, every rotation meets both orders of choices and rankings.
-    rankings_first = (shift + cycle) % 2 == 1
+    reverse = (shift + cycle) % 2 == 1
     key = wording.picture_key if wording.pictures else ""
     for name in order[shift:] + order[:shift]:
         if name == _LOTTERY:
             story = wording.lottery.introduction
         else:
             story, key = _paragraphs(stories[name], key), ""
-        for kind, lead, members in _stages(parts[name], comprehension, wording, rankings_first):
+        for kind, lead, members in _stages(parts[name], comprehension, wording, reverse):
             if members:
                 yield Section(f"{name}_{kind}", _paragraphs(story, lead), members, kind != "practice")
                 story = ""
 
 
 def _stages(
-    questions: list[Question], comprehension: set[str], wording: Wording, rankings_first: bool
+    questions: list[Question], comprehension: set[str], wording: Wording, reverse: bool
 ) -> list[tuple[str, str, tuple[Question, ...]]]:
-    """Split a part into its opening questions, its choices and its rankings."""
+    """Split a part into its opening questions, and a run for each kind of answer."""
     opening = [question for question in questions if question.block == "practice"]
     opening += [question for question in questions if question.trial in comprehension]
     rest = [question for question in questions if question not in opening]
     stages = [
-        (kind, lead, tuple(question for question in rest if question.answer_format == kind))
-        for kind, lead in (("choice", wording.choice_introduction), ("ranking", wording.ranking_introduction))
+        (kind, getattr(wording, widget.introduction), tuple(q for q in rest if q.answer_format == kind))
+        for kind, widget in _widgets().items()
     ]
     return [
         ("practice", wording.practice_introduction, tuple(opening)),
-        *stages[:: -1 if rankings_first else 1],
+        *stages[:: -1 if reverse else 1],
     ]
+
+
+def _widgets() -> dict[str, Widget]:
+    return {name: kind.widget for name, kind in ANSWER_TYPES.items() if kind.widget}
 
 
 def _story(wording: Wording, domain: str, population: int) -> str:

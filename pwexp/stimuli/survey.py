@@ -33,7 +33,7 @@ class Question:
 
     trial: str
     block: str
-    answer_format: Literal["choice", "ranking"]
+    answer_format: str
     prompt: str
     options: tuple[Option, ...]
     correct: str = ""

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pwexp import Allocation, InputError
+from pwexp.choice.answers.rankings import parse_ranking
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Lottery, LotteryTrial
 from pwexp.files import Blob, csv_text
 from pwexp.files.values import Notation, parse_number
@@ -53,7 +54,7 @@ def test_trials_round_trip_through_a_file(trials):
 @given(st.permutations(range(5)), st.integers(1, 5))
 def test_rankings_round_trip(order, length):
     text = answer_text(tuple(order[:length])).upper().replace(">", " > ")
-    assert list(map("abcde".index, cells.parse_ranking(text, {}))) == order[:length]
+    assert list(map("abcde".index, parse_ranking(text, {}))) == order[:length]
 
 
 @given(st.sampled_from(STANDARD), st.sampled_from([str.upper, str.title]), st.sampled_from("_ .-"))
@@ -75,8 +76,8 @@ def test_any_text_round_trips_or_raises_our_error(text):
         assert cells.parse_outcomes("|".join(map(repr, outcomes)), Notation()) == outcomes
     if probabilities := attempt(cells.parse_probabilities, text):
         assert sum(probabilities) == pytest.approx(1)
-    if ranking := attempt(cells.parse_ranking, text, {}):
-        assert cells.parse_ranking(">".join(ranking), {}) == ranking
+    if ranking := attempt(parse_ranking, text, {}):
+        assert parse_ranking(">".join(ranking), {}) == ranking
 
 
 @given(st.lists(TIERS | NOISE.filter(str.strip), max_size=8))

@@ -97,9 +97,7 @@ class _Designer:
             # Odd counts go to opposite domains in the two blocks, so that the domains stay level.
             for domain, count in self._shares(block.trials, reverse=name == "calibration"):
                 trials = self._candidates(name, block.options, domain, count * len(self.versions))
-                candidates = CandidateSet(
-                    trials, self.definition.prior, ranked=block.answer_format == "ranking"
-                )
+                candidates = CandidateSet(trials, self.definition.prior, answer_format=block.answer_format)
                 places += [
                     (turn, name, block, version, DesignPoint(candidates, (domain, version)))
                     for version in self.versions
@@ -131,7 +129,7 @@ class _Designer:
             allocations = [i for i in self.kept + self.made if isinstance(i.trial, AllocationTrial)]
             chosen = choose_policies(
                 [menu[1:] for menu in sorted(menus, key=lambda menu: menu[0])],
-                ranked=block.answer_format == "ranking",
+                answer_format=block.answer_format,
                 fitted=_answers([item for item in allocations if item.fitted]),
                 settled=_answers([item for item in allocations if item.block == "policy"]),
                 prior=self.definition.prior,
@@ -202,7 +200,9 @@ def _require(block: str, domain: Domain, needed: int, available: int, remedy: st
 
 def _answers(items: list[Item]) -> AllAnswers | None:
     return (
-        AllAnswers([item.trial for item in items], [min(item.depth, 4) for item in items]) if items else None
+        AllAnswers([item.trial for item in items], [item.answer_format for item in items], 4)
+        if items
+        else None
     )
 
 

@@ -24,6 +24,8 @@ ChoiceTrial = AllocationTrial | LotteryTrial
 
 # Scores this close are ties, and go to the earlier candidate, so rounding never decides.
 TIE = 1e-7
+# The first two places hold most of what a ranking teaches, at a fraction of the work.
+PLACES = 2
 _PASSES = 4
 # Designing as if some answers were random takes the false promise out of near-certain choices.
 _LAPSE = 0.04
@@ -40,16 +42,14 @@ _RIDGE = 1e-3
 class CandidateSet:
     """The candidates for one block in one domain, with what each would teach and cost."""
 
-    def __init__(self, trials: Sequence[ChoiceTrial], prior: Prior, *, ranked: bool = False) -> None:
+    def __init__(self, trials: Sequence[ChoiceTrial], prior: Prior, answer_format: str = "choice") -> None:
         self.trials = trials
         nodes, self.weights = prior_nodes(prior)
         lottery = isinstance(trials[0], LotteryTrial)
         others = ["sensitivity_lottery", "curvature"] if lottery else ["sensitivity", "eta"]
         names = [*prior.weighting.bounds, *others]
-        # The first two places hold most of what a ranking teaches, at a fraction of the work.
-        depths = [min(2, len(trial.options) - 1) if ranked else 1 for trial in trials]
         nodes |= {"eta": np.zeros(1), "lapse": np.array([_LAPSE])}
-        information = AllAnswers(trials, depths).information(prior.weighting, nodes, names)
+        information = AllAnswers(trials, answer_format, PLACES).information(prior.weighting, nodes, names)
         self.information = np.ascontiguousarray(information.swapaxes(0, 1))
         self.n_own = len(names) - ("eta" in names)
         self.cost = reading_cost(trials, prior)

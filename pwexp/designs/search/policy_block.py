@@ -17,7 +17,7 @@ from pwexp.choice.parameters import SENSITIVITY, Parameter, weighting_parameters
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs.definition import Prior
 from pwexp.designs.information import AllAnswers
-from pwexp.designs.search.efficient import first_best, reading_cost
+from pwexp.designs.search.efficient import PLACES, first_best, reading_cost
 from pwexp.weighting.base import Array
 
 # The coefficient that a motive is taken to have, in its units.
@@ -28,7 +28,7 @@ _REPEATED_OPTION = 0.05
 def choose_policies(
     menus: Sequence[tuple[Sequence[AllocationTrial], Array]],
     *,
-    ranked: bool,
+    answer_format: str,
     fitted: AllAnswers | None,
     settled: AllAnswers | None,
     prior: Prior,
@@ -46,7 +46,7 @@ def choose_policies(
     chosen: list[AllocationTrial] = []
     for trials, preferred in menus:
         if id(trials) not in worth:
-            answers = AllAnswers(trials, [min(2, len(t.options) - 1) if ranked else 1 for t in trials])
+            answers = AllAnswers(trials, answer_format, PLACES)
             worth[id(trials)] = _divergence(answers, truth, rival, prior), reading_cost(trials, prior)
         divergence, cost = worth[id(trials)]
         used = Counter(id(option) for trial in chosen for option in trial.options)

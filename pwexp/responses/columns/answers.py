@@ -1,15 +1,19 @@
 """The answer in each row, checked against the options that the row offers."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from pwexp.choice.answers import AnswerType, Cells, type_of
+from pwexp.choice.answers.certainty import CERTAINTY_EQUIVALENT
+from pwexp.choice.answers.rankings import CHOICE
+from pwexp.choice.answers.registry import answer_columns
 from pwexp.choice.trials import Answer
-from pwexp.files.columns import Codes, cell_text, combine
-from pwexp.files.values import LETTERS, MISSING_CODES, BadValue, code_key, show
-from pwexp.responses.cells import parse_ranking
+from pwexp.files.columns import Codes, combine
+from pwexp.files.values import LETTERS, BadValue, show
 from pwexp.responses.columns.questions import Questions
+from pwexp.responses.reshaping.headers import Kinds
 from pwexp.responses.sheet import Sheet, objects
 from pwexp.responses.table import SKIPPED
 
@@ -22,15 +26,25 @@ def answer_text(answer: Answer) -> str:
     >>> answer_text((1, 0, 2))
     'b>a>c'
     """
-    return ">".join(LETTERS[option] for option in answer) if isinstance(answer, tuple) else cell_text(answer)
+    return type_of(answer).text(answer)
+
+
+def needed_columns(sheet: Sheet, kinds: Kinds) -> list[str]:
+    """Return the answer columns that these questions need. Options may be answered in any column of theirs."""
+    about_options = list(_option_columns(sheet)) or [CHOICE.column]
+    return about_options * bool(kinds.allocations or kinds.lotteries) + ["ce"] * kinds.certainty
 
 
 def read_answers(sheet: Sheet, questions: Questions) -> tuple[list[Answer], Codes]:
     """Return the distinct answers and each row's position among them, and add their standard columns."""
     answers: dict[Answer, int] = {}
     codes = np.full(len(sheet), SKIPPED)
-    if "choice" in sheet.columns:
-        codes = _read_choices(sheet, questions, answers)
+    for name, kind in _option_columns(sheet).items():
+        sheet.used.add(name)
+        found = _read_column(sheet, kind, questions, answers)
+        message = "The row has an answer in another column too. Keep one, or give each a row of its own."
+        sheet.flag((found != SKIPPED) & (codes != SKIPPED), "choice", message, name)
+        codes = np.maximum(codes, found)
     if "ce" in sheet.used:
         stated = _read_amounts(sheet, questions)
         given = questions.priced & ~np.isnan(stated)
@@ -40,42 +54,45 @@ def read_answers(sheet: Sheet, questions: Questions) -> tuple[list[Answer], Code
     return list(answers), codes
 
 
-def _read_choices(sheet: Sheet, questions: Questions, answers: dict[Answer, int]) -> Codes:
-    column = sheet.text("choice")
-    rankings = sheet.parse("choice", partial(_parse_choice, codes=sheet.codes))
-    texts = objects(">".join(ranking or ()) for ranking in rankings)
-    questions.columns["choice"] = texts[column.codes]
+def _option_columns(sheet: Sheet) -> dict[str, AnswerType]:
+    """An amount answers a kind of trial of its own. Every other answer is about a row's options."""
+    return {name: kind for name, kind in answer_columns().items() if name in sheet.columns and name != "ce"}
+
+
+def _parser(sheet: Sheet, kind: AnswerType) -> Callable[[str], Any]:
+    return kind.parser(Cells(sheet.text(kind.column).values, sheet.notation(kind.column), sheet.codes))
+
+
+def _read_column(sheet: Sheet, kind: AnswerType, questions: Questions, answers: dict[Answer, int]) -> Codes:
+    name, column = kind.column, sheet.text(kind.column)
+    parsed = sheet.parse(name, _parser(sheet, kind))
+    questions.columns[name] = objects("" if one is None else kind.text(one) for one in parsed)[column.codes]
     pairs, first = combine([questions.offered, questions.priced, column.codes])
-    positions, faults = [], {}
+    positions, faults = np.full(len(first), SKIPPED, dtype=np.intp), {}
     for pair, row in enumerate(first.tolist()):
-        ranking, bits = rankings[column.codes[row]], int(questions.offered[row])
+        answer, bits = parsed[column.codes[row]], int(questions.offered[row])
         offered = [letter for place, letter in enumerate(LETTERS) if bits >> place & 1]
-        positions.append(SKIPPED)
-        if not ranking:
+        if answer is None:
             continue
-        if set(ranking) <= set(offered):
-            positions[-1] = answers.setdefault(tuple(map(offered.index, ranking)), len(answers))
-        elif len(offered) > 1:
-            absent = next(letter for letter in ranking if letter not in offered)
-            faults[pair] = BadValue(
-                "choice",
-                f"The answer {show(column[row])} names option {absent}, which was not offered: the row has "
-                f"{', '.join(offered)}. Correct the answer, or fill in the option.",
-            )
-        elif questions.priced[row] and not offered:
-            message = f"The row asks for a certainty equivalent, but has the choice {show(column[row])}."
-            faults[pair] = BadValue("choice", f"{message} Put the answer in ce, and leave choice empty.")
-    sheet.flag_each(pairs, faults, "choice")
-    return np.array(positions, dtype=np.intp)[pairs]
-
-
-def _parse_choice(text: str, codes: Mapping[str, str]) -> tuple[str, ...]:
-    key = code_key(text)
-    return () if key in MISSING_CODES and key not in codes else parse_ranking(text, codes)
+        if questions.priced[row] and not offered:
+            message = f"The row asks for a certainty equivalent, but has the {name} {show(column[row])}."
+            faults[pair] = BadValue("choice", f"{message} Put the answer in ce, and leave {name} empty.")
+        elif len(offered) > kind.most_options:
+            message = f"The row has {len(offered)} options, but {name} is about {kind.most_options} at most."
+            faults[pair] = BadValue("choice", f"{message} Remove an option, or give the answer as a choice.")
+        else:
+            try:
+                positions[pair] = answers.setdefault(kind.among(answer, offered, column[row]), len(answers))
+            except BadValue as fault:
+                # A row with too few options is reported already.
+                if len(offered) > 1:
+                    faults[pair] = fault
+    sheet.flag_each(pairs, faults, name)
+    return positions[pairs]
 
 
 def _read_amounts(sheet: Sheet, questions: Questions) -> np.ndarray:
-    stated = questions.columns["ce"] = sheet.numbers("ce")
+    stated = questions.columns["ce"] = sheet.numbers("ce", _parser(sheet, CERTAINTY_EQUIVALENT))
     message = (
         "The row is a choice, but has a certainty equivalent. Leave ce empty, or give it a row of its own."
     )

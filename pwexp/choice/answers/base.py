@@ -1,0 +1,106 @@
+"""What a kind of answer must say about itself."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pwexp.choice.draws import Differentiated, Draws
+from pwexp.choice.links import Link
+from pwexp.choice.parameters import Parameter
+from pwexp.choice.trials import Answer, Trial
+from pwexp.files.values import Notation
+from pwexp.weighting.base import Array
+
+
+class Widget(NamedTuple):
+    """The keys of the wording that ask such a question and open a run of them. Platforms draw it by name."""
+
+    prompt: str
+    introduction: str
+
+
+class Cells(NamedTuple):
+    """A column of answers: its distinct texts, how it writes numbers, and the letter for each choice code."""
+
+    values: Sequence[str]
+    notation: Notation
+    codes: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Answers of one kind, each with its trial and its row of (groups, D) parameter arrays.
+
+    Option j of answer i has its utility in row ``codes[starts[i] + j]``.
+    """
+
+    answers: Sequence[Any]
+    trials: Sequence[Any]
+    groups: Array
+    sizes: Array
+    starts: Array
+    codes: Array
+
+
+class LogProbability(ABC):
+    """ln P of fixed answers, made ready once and evaluated often.
+
+    Attributes:
+        owners: For each row that a call returns, its answer. Rows of one answer are summed.
+    """
+
+    def __init__(self, observed: Observations) -> None:
+        self.observed = observed
+        self.owners: Array = np.arange(len(observed.answers))
+
+    @abstractmethod
+    def __call__(self, utility: Differentiated, draws: Draws, link: Link) -> list[Differentiated]:
+        """Return ln P as (rows, D), in one block of rows or several, with its gradient if ``draws`` asks."""
+
+    @abstractmethod
+    def chance(self) -> Array:
+        """Return ln P of each answer for someone who answers at random."""
+
+
+class AnswerType(ABC):
+    """One kind of answer.
+
+    Attributes:
+        name: Its ``answer_format``.
+        column: The column of the response table that holds it.
+        log_probability: Its model.
+        parameters: Those that it adds to a model.
+        widget: How it is asked, or None if no study can ask it.
+        most_options: The most options that it can be about.
+    """
+
+    name: str
+    column: str
+    log_probability: type[LogProbability]
+    parameters: tuple[Parameter, ...] = ()
+    widget: Widget | None = None
+    most_options: float = math.inf
+
+    @abstractmethod
+    def text(self, answer: Any) -> str:
+        """Return an answer as the response table holds it."""
+
+    @abstractmethod
+    def parser(self, cells: Cells) -> Callable[[str], Any]:
+        """Return the function that undoes :meth:`text`. It gives None for no answer, or raises BadValue."""
+
+    def among(self, answer: Any, offered: Sequence[str], text: str) -> Answer:
+        """Return a parsed answer in terms of the letters that its row offers, or raise BadValue."""
+        return answer
+
+    def possible(self, trial: Trial, places: int | None = None) -> Sequence[Answer]:
+        """Return every answer that a study can get. ``places`` lets an order of options be cut short."""
+        raise NotImplementedError(f"The answers of type {self.name} cannot be listed.")
+
+    def order(self, answer: Any) -> tuple[int, ...]:
+        """Return the options that an answer puts ahead of the rest, best first. It may be none."""
+        return ()

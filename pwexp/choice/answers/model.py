@@ -1,0 +1,99 @@
+"""The probability of each of a list of answers, whatever their kinds."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from pwexp.choice.answers.base import LogProbability, Observations
+from pwexp.choice.answers.registry import ANSWER_TYPES, type_of
+from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
+from pwexp.choice.links import LOGIT
+from pwexp.choice.models import Model
+from pwexp.choice.trials import Answer, Trial
+from pwexp.choice.utilities import Utilities
+from pwexp.weighting.base import Array, Weighting
+
+
+class AnswerModel:
+    """Log-probabilities of a fixed list of answers.
+
+    Each kind of answer gives its own. With a ``lapse`` parameter, that share of answers is drawn uniformly
+    from those possible.
+
+    Args:
+        trials: The questions.
+        trial_index: For each answer, its position in ``trials``.
+        answers: The answers.
+        groups: For each trial, the row of (groups, D) parameter arrays that applies to it.
+    """
+
+    def __init__(
+        self,
+        trials: Sequence[Trial],
+        trial_index: ArrayLike,
+        answers: Sequence[Answer],
+        groups: ArrayLike | None = None,
+    ) -> None:
+        self.trials, self.trial_index, self.answers = trials, np.asarray(trial_index), answers
+        self._utilities = Utilities(trials, groups)
+        self._groups = self._utilities.groups[self.trial_index]
+        kinds = list(map(type_of, answers))
+        self._parts: list[tuple[Array, LogProbability]] = []
+        for kind in sorted(set(kinds), key=list(ANSWER_TYPES.values()).index):
+            rows = np.flatnonzero([other is kind for other in kinds])
+            index = self.trial_index[rows]
+            observed = Observations(
+                [answers[row] for row in rows.tolist()],
+                [trials[at] for at in index.tolist()],
+                self._groups[rows],
+                self._utilities.sizes[index],
+                self._utilities.offsets[index],
+                self._utilities.codes,
+            )
+            self._parts.append((rows, kind.log_probability(observed)))
+        owner = np.concatenate([np.zeros(0, int), *(rows[part.owners] for rows, part in self._parts)])
+        self._sum = csr_array(
+            (np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(answers), len(owner))
+        )
+
+    def __call__(
+        self, family: Model | type[Weighting], parameters: Parameters, *, gradient: bool = False
+    ) -> Differentiated:
+        """Return ln P as (answers, D), with its derivative in each parameter if asked."""
+        draws = Draws(family, parameters, gradient)
+        utility = self._utilities.distinct(draws)
+        stages = stack([block for _, part in self._parts for block in part(utility, draws, LOGIT)])
+        # Without rankings each answer is one stage, and reordering is much cheaper than summing.
+        single = len(stages.value) == len(self.answers)
+        log_p = stages.take(self._sum.indices) if single else stages.combine(self._sum)
+        return self._with_lapse(log_p, draws) if "lapse" in draws else log_p
+
+    @cached_property
+    def log_chance(self) -> Array:
+        """ln P of each answer for someone who answers at random."""
+        chance = np.zeros(len(self.answers))
+        for rows, part in self._parts:
+            chance[rows] = part.chance()
+        return chance
+
+    def _with_lapse(self, log_p: Differentiated, draws: Draws) -> Differentiated:
+        lapse, chance = draws.get("lapse", self._groups), self.log_chance[:, None]
+        with np.errstate(divide="ignore"):
+            attentive = np.log1p(-lapse) + log_p.value
+            mixed = np.logaddexp(attentive, np.log(lapse) + chance)
+        share = np.exp(attentive - mixed)
+        gradient = {name: share * d for name, d in log_p.gradient.items()}
+        if draws.gradient:
+            # Capped, because at lapse = 0 an impossible answer makes this slope all but infinite.
+            gradient["lapse"] = np.exp(np.minimum(chance - mixed, 50.0)) - np.exp(log_p.value - mixed)
+        return Differentiated(mixed, gradient)
+
+
+def first_choices(trials: Sequence[Trial], groups: ArrayLike | None = None) -> AnswerModel:
+    """Return the model of each option being picked first, with the options of all trials end to end."""
+    sizes = [len(trial.options) for trial in trials]
+    answers = [(option,) for size in sizes for option in range(size)]
+    return AnswerModel(trials, np.repeat(np.arange(len(trials)), sizes), answers, groups)
