@@ -1,13 +1,31 @@
 """The rules that a trial of a study must meet, wherever it came from."""
 
+from pwexp.allocation.tiers import Allocation
 from pwexp.choice.answers.rankings import CHOICE
 from pwexp.choice.trials import AllocationTrial, LotteryTrial, exactly_equal_totals
 from pwexp.designs.definition import LETTERS, Definition
-from pwexp.designs.search.options import dominates
 from pwexp.errors import InputError
 from pwexp.stimuli.items import Item
 
 _LEAST = 1e-15
+
+
+def dominates(more: Allocation, less: Allocation) -> bool:
+    """Return whether ``more`` differs from ``less`` only by raising some people's probabilities.
+
+    Anyone who prefers less harm or more benefit then agrees on the better one, whatever their w.
+    """
+    # People are interchangeable, so compare the k-th most exposed of each, at every k where a tier ends.
+    rest = iter(more.tiers)
+    needed, covered, level = 0, 0, more.tiers[0].probability
+    for tier in less.tiers:
+        needed += tier.count
+        while covered < needed:
+            above = next(rest, None)
+            covered, level = (covered + above.count, above.probability) if above else (needed, 0)
+        if level < tier.probability:
+            return False
+    return more.total > less.total
 
 
 def correct_letter(trial: AllocationTrial) -> str:

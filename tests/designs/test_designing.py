@@ -15,9 +15,10 @@ from pwexp.analysis import fit
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs import design, simulate
 from pwexp.designs.definition import resolve_definition
+from pwexp.designs.items import dominates
 from pwexp.designs.search import efficient
 from pwexp.designs.search.candidates import option_sets
-from pwexp.designs.search.options import dominates, option_pool
+from pwexp.designs.search.options import option_pool
 from pwexp.errors import IdentificationWarning, InputError
 from pwexp.weighting import Prelec
 from tests import plain_model

@@ -17,7 +17,7 @@ from pwexp.choice.answers import first_choices
 from pwexp.choice.trials import AllocationTrial, LotteryTrial
 from pwexp.designs.definition import Prior
 from pwexp.designs.information import AllAnswers, prior_nodes
-from pwexp.designs.search.options import dominates
+from pwexp.designs.items import dominates
 from pwexp.weighting.base import Array
 
 ChoiceTrial = AllocationTrial | LotteryTrial

@@ -51,24 +51,6 @@ def option_pool(definition: Definition, domain: Domain) -> Pool:
     return pool
 
 
-def dominates(more: Allocation, less: Allocation) -> bool:
-    """Return whether ``more`` differs from ``less`` only by raising some people's probabilities.
-
-    Anyone who prefers less harm or more benefit then agrees on the better one, whatever their w.
-    """
-    # People are interchangeable, so compare the k-th most exposed of each, at every k where a tier ends.
-    rest = iter(more.tiers)
-    needed, covered, level = 0, 0, more.tiers[0].probability
-    for tier in less.tiers:
-        needed += tier.count
-        while covered < needed:
-            above = next(rest, None)
-            covered, level = (covered + above.count, above.probability) if above else (needed, 0)
-        if level < tier.probability:
-            return False
-    return more.total > less.total
-
-
 def _lowest(option: Allocation) -> Fraction | float:
     return option.tiers[-1].probability
 
