@@ -9,7 +9,7 @@ from pwexp.allocation.quantities import (
 )
 from pwexp.allocation.scores import PolicyScore, score_policy
 from pwexp.allocation.solution import Solution
-from pwexp.allocation.solver.solving import solve
+from pwexp.allocation.solver import solve
 from pwexp.allocation.tiers import Allocation, Tier
 from pwexp.allocation.totals import log_perceived_total, perceived_total
 

@@ -15,11 +15,10 @@ import numpy as np
 
 from pwexp.allocation.forms import certain_count
 from pwexp.allocation.priorities import priority_array
-from pwexp.allocation.scores import size_and_total
+from pwexp.allocation.solver import solve
 from pwexp.allocation.solver.search import TIE
-from pwexp.allocation.solver.solving import solve
 from pwexp.allocation.tiers import DOMAINS, Domain
-from pwexp.allocation.totals import Policy, both_totals, require_weighting, terms
+from pwexp.allocation.totals import Policy, both_totals, require_weighting, size_and_total, terms
 from pwexp.errors import InputError, require_one_of
 from pwexp.weighting.base import Array, Weighting
 

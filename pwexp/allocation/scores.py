@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 from pwexp.allocation.solution import Solution
 from pwexp.allocation.solver.solving import require_people, solve
-from pwexp.allocation.tiers import Allocation, Domain
-from pwexp.allocation.totals import Policy, both_totals, require_weighting, terms
+from pwexp.allocation.tiers import Domain
+from pwexp.allocation.totals import Policy, both_totals, require_weighting, size_and_total, terms
 from pwexp.errors import InputError
 from pwexp.weighting.base import Weighting
 
@@ -47,13 +46,3 @@ def score_policy(
     log_ratio = log_total - optimum.log_perceived_total
     excess = math.expm1(log_ratio) if log_ratio < 700 else math.inf
     return PolicyScore(total, max(0.0, excess if domain == "harm" else -excess), optimum)
-
-
-def size_and_total(policy: Policy) -> tuple[int, Fraction | float]:
-    """Return how many people a policy lists, and its expected total r."""
-    if isinstance(policy, str):
-        policy = Allocation.parse(policy)
-    if isinstance(policy, Allocation):
-        return policy.people, min(policy.total, policy.people)
-    p, _ = terms(policy)
-    return len(p), math.fsum(p)

@@ -1,6 +1,7 @@
 """The perceived total of a policy, S = sum t_i w(p_i)."""
 
 import math
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -69,6 +70,16 @@ def terms(policy: Policy, priorities: Any = None) -> tuple[Array, Array]:
             raise InputError("The policy and the priorities name different people. Label both alike.")
         p = _probabilities(labelled.reindex(list(people)))
     return p, t
+
+
+def size_and_total(policy: Policy) -> tuple[int, Fraction | float]:
+    """Return how many people a policy lists, and its expected total r."""
+    if isinstance(policy, str):
+        policy = Allocation.parse(policy)
+    if isinstance(policy, Allocation):
+        return policy.people, min(policy.total, policy.people)
+    p, _ = terms(policy)
+    return len(p), math.fsum(p)
 
 
 def require_weighting(w: object) -> None:

@@ -12,7 +12,7 @@ from analysis.solver_check import LIMITS, check, grid_optimum, problems
 from pwexp.allocation import Allocation, log_perceived_total, perceived_total, solve
 from pwexp.allocation.solver import queues
 from pwexp.allocation.solver.curve import Curve
-from pwexp.allocation.solver.uneven import fill_together
+from pwexp.allocation.solver.pools import fill_together
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.weighting import GoldsteinEinhorn, Linear, Power, Prelec, Prelec1, TverskyKahneman, Weighting, base
 

@@ -12,10 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from pwexp.allocation.solver.curve import Curve, pair
-from pwexp.allocation.solver.pools import EvenPool, Pool
-from pwexp.allocation.solver.slopes import SlopeTable
-from pwexp.allocation.solver.uneven import UnevenPool
+from pwexp.allocation.solver.curve import Curve, SlopeTable, pair
+from pwexp.allocation.solver.pools import EvenPool, Pool, UnevenPool
 from pwexp.weighting.base import Array
 
 # Among more groups than this, the estimated pivot is too often wrong to be worth trying.

@@ -10,17 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwexp.allocation.solver.branch_and_bound import Incumbent, search_odd
 from pwexp.allocation.solver.curve import even_share
-from pwexp.allocation.solver.odd import Rival, search_odd
-from pwexp.allocation.solver.pools import Filled, Pool
+from pwexp.allocation.solver.pools import Pool, PoolOptimum, UnevenPool, fill_together
 from pwexp.allocation.solver.queues import Queue
-from pwexp.allocation.solver.uneven import UnevenPool, fill_together
 
 # Totals that agree to this share are reported as a tie.
 TIE = 1e-12
 
 
-class Block(NamedTuple):
+class Segment(NamedTuple):
     """Groups of people next to each other in the queue: their sizes, p and 1 - p, as arrays or numbers."""
 
     counts: Any
@@ -28,23 +27,23 @@ class Block(NamedTuple):
     q: Any
 
 
-class Found(NamedTuple):
+class Optimum(NamedTuple):
     """The best allocation, others that tie with it, and ln of the proven bound on the perceived total."""
 
-    best: list[Block]
-    tied: list[list[Block]]
+    best: list[Segment]
+    tied: list[list[Segment]]
     log_bound: float
 
 
 class _Option(NamedTuple):
     cost: float
     pivot_p: float
-    blocks: list[Block]
+    segments: list[Segment]
 
 
 # Next to 0 a weight may underflow, and its logarithm is then rightly minus infinity.
 @np.errstate(divide="ignore", over="ignore")
-def search(queue: Queue, r: Fraction) -> Found:
+def search(queue: Queue, r: Fraction) -> Optimum:
     """Return the best allocation of r, for 0 < r < n."""
     curve, n = queue.curve, queue.size
     if curve.kind in ("concave", "linear"):
@@ -52,7 +51,7 @@ def search(queue: Queue, r: Fraction) -> Found:
     if curve.kind == "convex":
         pool, counts = queue.pool(n)
         point, p, q = pool.fill(r)
-        return Found([Block(counts, p, q)], [], _log(curve.sign * point.floor) + curve.log_unit)
+        return Optimum([Segment(counts, p, q)], [], _log(curve.sign * point.floor) + curve.log_unit)
 
     distance, (top, bottom) = n - r if curve.end else r, curve.inflection.as_integer_ratio()
     # The most people that the pool can hold, if each stands at the inflection.
@@ -65,19 +64,19 @@ def search(queue: Queue, r: Fraction) -> Found:
             break
     best = min(options, key=lambda option: option.cost)
     tied = [
-        option.blocks
+        option.segments
         for option in options
         if option.cost - best.cost <= TIE * abs(best.cost) and abs(option.pivot_p - best.pivot_p) > 1e-6
     ]
     log_bound = _log(curve.sign * bound) + curve.log_unit
     if curve.end:
         log_bound = np.logaddexp(log_bound, _log(queue.priority_between(pivot, n)))
-    return Found(best.blocks, tied, float(log_bound))
+    return Optimum(best.segments, tied, float(log_bound))
 
 
-def at_level(count: int, level: Fraction) -> Block:
-    """Return a block of people who all have one exact probability."""
-    return Block(count, level, even_share(level)[1])
+def at_level(count: int, level: Fraction) -> Segment:
+    """Return a segment of people who all have one exact probability."""
+    return Segment(count, level, even_share(level)[1])
 
 
 def _branch(queue: Queue, r: Fraction, pivot: int, *, may_join: bool) -> tuple[list[_Option], float, bool]:
@@ -85,20 +84,20 @@ def _branch(queue: Queue, r: Fraction, pivot: int, *, may_join: bool) -> tuple[l
     curve, log_priority = queue.curve, queue.log_priority(pivot)
     behind = at_level(queue.size - pivot, Fraction(curve.end))
     mass = r - behind.counts if curve.end else r
-    options, bound, rival, is_pivot = [], math.inf, None, True
+    options, bound, incumbent, is_pivot = [], math.inf, None, True
     ahead, ahead_counts = queue.pool(pivot - 1) if pivot > 1 else (None, 0)
     if may_join:
         pool, counts = queue.pool(pivot)
         (point, p, q), without = _fills(pool, ahead, mass, curve.end)
         pivot_p, pivot_q = (p[-1], q[-1]) if isinstance(p, np.ndarray) else (float(p), q)
-        rival = Rival(point, pivot_p, pivot_q, without)
-        options.append(_Option(point.value, rival.p, [Block(counts, p, q), behind]))
+        incumbent = Incumbent(point, pivot_p, pivot_q, without)
+        options.append(_Option(point.value, incumbent.p, [Segment(counts, p, q), behind]))
         bound, is_pivot = point.floor, not behind.counts or queue.prefers_end(pivot + 1, point.log_slope)
     if ahead is not None:
-        found, odd_bound = search_odd(curve, ahead, log_priority, mass, rival)
+        found, odd_bound = search_odd(curve, ahead, log_priority, mass, incumbent)
         for cost, levels, odd, _ in found:
-            blocks = [Block(ahead_counts, *levels), Block(1, *odd), behind]
-            options.append(_Option(cost, float(odd[0]), blocks))
+            segments = [Segment(ahead_counts, *levels), Segment(1, *odd), behind]
+            options.append(_Option(cost, float(odd[0]), segments))
         if found and found[0].odd[0] == curve.end:
             is_pivot &= not queue.prefers_end(pivot - 1, found[0].log_multiplier)
         bound = min(bound, odd_bound)
@@ -108,7 +107,9 @@ def _branch(queue: Queue, r: Fraction, pivot: int, *, may_join: bool) -> tuple[l
     return options, bound, is_pivot
 
 
-def _fills(pool: Pool, ahead: Pool | None, mass: Fraction, end: int) -> tuple[Filled, Filled | None]:
+def _fills(
+    pool: Pool, ahead: Pool | None, mass: Fraction, end: int
+) -> tuple[PoolOptimum, PoolOptimum | None]:
     """Fill the pivot's pool, and where one pass can do both, the pool that leaves the pivot at the end."""
     left = mass - 1 if end else mass
     if isinstance(pool, UnevenPool) and isinstance(ahead, UnevenPool) and 0 <= left <= ahead.size:
@@ -117,19 +118,19 @@ def _fills(pool: Pool, ahead: Pool | None, mass: Fraction, end: int) -> tuple[Fi
     return pool.fill(mass), None
 
 
-def _concentrate(queue: Queue, r: Fraction) -> Found:
+def _concentrate(queue: Queue, r: Fraction) -> Optimum:
     """Fill people up in turn: a concave sum is least at a vertex, and the queue says which."""
     whole, part = divmod(r, 1)
     last = queue.log_priority(whole + 1) + queue.curve.w.log(float(part))
     log_bound = float(np.logaddexp(_log(queue.priority_between(0, whole)), last))
     # Under a straight w the marginal group can share in any way, and an even share favours nobody.
     ahead, sharing = queue.group_places(whole + 1) if queue.curve.kind == "linear" else (whole, 1)
-    blocks = [
+    segments = [
         at_level(ahead, Fraction(1)),
         at_level(sharing, (r - ahead) / sharing),
         at_level(queue.size - ahead - sharing, Fraction(0)),
     ]
-    return Found(blocks, [], log_bound)
+    return Optimum(segments, [], log_bound)
 
 
 def _log(value: float) -> float:

@@ -12,7 +12,7 @@ from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.solution import Solution, tiers_of
 from pwexp.allocation.solver.curve import Curve, even_share, x_of
 from pwexp.allocation.solver.queues import Queue
-from pwexp.allocation.solver.search import Block, Found, at_level, search
+from pwexp.allocation.solver.search import Optimum, Segment, at_level, search
 from pwexp.allocation.tiers import DOMAINS, Allocation, Domain
 from pwexp.allocation.totals import both_totals, require_weighting, terms
 from pwexp.errors import InputError, require_count, require_one_of
@@ -74,13 +74,13 @@ def _exact_r(r: Any, n: int) -> Fraction:
 
 
 def _solve_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Solution:
-    found = Found([at_level(n, r / n)], [], math.nan)
+    found = Optimum([at_level(n, r / n)], [], math.nan)
     if 0 < r < n:
         found = search(Queue(_curve(w, domain, r, n, 1.0), np.array([n], dtype=object), np.ones(1)), r)
 
-    def allocation_of(blocks: list[Block], favour: bool = False) -> Allocation:
+    def allocation_of(segments: list[Segment], favour: bool = False) -> Allocation:
         tiers = []
-        for count, p, q in blocks:
+        for count, p, q in segments:
             # A fraction is kept where it is one that a person would write.
             keep = isinstance(p, Fraction) and r.denominator <= 10**6 and not (favour and 0 < q < _NEAR_ONE)
             tiers.append((count, p if keep else float(_rounded(p, q, domain, favour))))
@@ -92,7 +92,7 @@ def _solve_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Solution:
         if totals["gap"] <= _ROUNDING_GAP:
             break
     all_tie = w.shape == "linear" and 0 < r < n and n > 1
-    ties = [_STRAIGHT] if all_tie else [_tie(allocation_of(blocks), domain, n) for blocks in found.tied]
+    ties = [_STRAIGHT] if all_tie else [_tie(allocation_of(segments), domain, n) for segments in found.tied]
     return Solution(w, domain, n, float(r), **totals, all_tie=all_tie, ties=tuple(ties), _policy=allocation)
 
 
@@ -112,12 +112,12 @@ def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: 
         edges = np.concatenate([[True], queued[1:] != queued[:-1], [True]]).nonzero()[0]
         found = search(Queue(curve, edges[1:] - edges[:-1], queued[edges[:-1]]), mass)
     else:
-        found = Found([at_level(len(counted), Fraction(mass > 0))], [], math.nan)
+        found = Optimum([at_level(len(counted), Fraction(mass > 0))], [], math.nan)
 
-    def probabilities_of(blocks: list[Block], favour: bool = False) -> Array:
+    def probabilities_of(segments: list[Segment], favour: bool = False) -> Array:
         p = np.full(n, even_share(free_mass, max(free, 1))[0])
         p[counted] = np.concatenate(
-            [np.asarray(_rounded(level, q, domain, favour)).repeat(counts) for counts, level, q in blocks]
+            [np.asarray(_rounded(level, q, domain, favour)).repeat(counts) for counts, level, q in segments]
         )
         return p
 
@@ -127,7 +127,7 @@ def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: 
         if totals["gap"] <= _ROUNDING_GAP:
             break
     all_tie = bool(free == n or (w.shape == "linear" and t.min() == t.max())) and 0 < r < n and n > 1
-    ties = [_tie(tiers_of(probabilities_of(blocks)), domain, n) for blocks in found.tied]
+    ties = [_tie(tiers_of(probabilities_of(segments)), domain, n) for segments in found.tied]
     if free > 1 and 0 < free_mass < free:
         ties.append(f"The {free:,} people of priority 0 can share their {float(free_mass):g} in any way.")
     if all_tie and free < n:

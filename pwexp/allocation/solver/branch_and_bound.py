@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwexp.allocation.solver.curve import Curve, even_share, x_of
-from pwexp.allocation.solver.pools import Filled, Points, Pool
+from pwexp.allocation.solver.pools import Points, Pool, PoolOptimum
 from pwexp.weighting.base import Array
 
 TOLERANCE = 1e-13
@@ -30,7 +30,7 @@ class Candidate(NamedTuple):
     log_multiplier: float
 
 
-class Rival(NamedTuple):
+class Incumbent(NamedTuple):
     """The best allocation with the odd person in the pool: its point on V, and that person's p and 1 - p.
 
     ``without`` is the pool's fill with that person at the concave end, if it was found along the way.
@@ -39,28 +39,32 @@ class Rival(NamedTuple):
     point: Points
     p: float
     q: float
-    without: Filled | None
+    without: PoolOptimum | None
 
 
 def search_odd(
-    curve: Curve, pool: Pool, log_priority: float, mass: Fraction, rival: Rival | None
+    curve: Curve, pool: Pool, log_priority: float, mass: Fraction, incumbent: Incumbent | None
 ) -> tuple[list[Candidate], float]:
     """Return the best allocations with the odd person in the concave part, and a bound on all such.
 
-    Intervals that cannot beat the ``rival`` are left unsearched.
+    Intervals that cannot beat the ``incumbent`` are left unsearched.
     """
     ends = _range(curve, pool.size, mass)
     if ends is None:
         return [], np.inf
-    outer, candidate = _end_point(curve, pool, log_priority, mass, ends[0], rival.without if rival else None)
+    outer, candidate = _end_point(
+        curve, pool, log_priority, mass, ends[0], incumbent.without if incumbent else None
+    )
     found, settled, limit = [candidate], candidate.cost, outer[_LOW]
     if ends[0] == ends[1]:
         return found, float(limit)
     order = -1 if curve.end else 1
-    if rival:
-        settled, limit = min(settled, rival.point.value), min(limit, rival.point.floor)
+    if incumbent:
+        settled, limit = min(settled, incumbent.point.value), min(limit, incumbent.point.floor)
         # The two multipliers in hand usually rule out the whole range, with no further solving.
-        a, b = map(np.array, [outer, _rival_line(curve, log_priority, rival, outer, ends[1])][::order])
+        a, b = map(
+            np.array, [outer, _incumbent_line(curve, log_priority, incumbent, outer, ends[1])][::order]
+        )
         if (bound := _interval_bounds(curve, log_priority, a, b)) >= _less(limit):
             return found, float(bound)
     inner, at_inner = _end_point(curve, pool, log_priority, mass, ends[1])
@@ -75,7 +79,7 @@ def search_odd(
     if table[_COST, index] < _less(settled):
         inside = 0 < index < table.shape[1] - 1
         near = table[:, index - 1 : index + 2]
-        found.append(_polished(curve, pool, log_priority, mass, near) if inside else at_inner)
+        found.append(_refined(curve, pool, log_priority, mass, near) if inside else at_inner)
     return found, float(bounds.min())
 
 
@@ -97,7 +101,12 @@ def _range(curve: Curve, size: int, mass: Fraction) -> tuple[Fraction, Fraction]
 
 
 def _end_point(
-    curve: Curve, pool: Pool, log_priority: float, mass: Fraction, end: Fraction, filled: Filled | None = None
+    curve: Curve,
+    pool: Pool,
+    log_priority: float,
+    mass: Fraction,
+    end: Fraction,
+    filled: PoolOptimum | None = None,
 ) -> tuple[list[float], Candidate]:
     left = mass - end if end else mass
     point, pool_p, pool_q = filled or pool.fill(left)
@@ -109,16 +118,16 @@ def _end_point(
     return column, Candidate(point.value + own, (pool_p, pool_q), (end, q), point.log_slope)
 
 
-def _rival_line(
-    curve: Curve, log_priority: float, rival: Rival, outer: list[float], end: Fraction
+def _incumbent_line(
+    curve: Curve, log_priority: float, incumbent: Incumbent, outer: list[float], end: Fraction
 ) -> list[float]:
     """Return a column that only bounds V at ``end``, from the line of the pool that had one person more."""
-    (p, q), slope = even_share(end), curve.scaled(rival.point.log_slope)
-    joined, own = curve.value(rival.p, rival.q, log_priority), curve.value(p, q, log_priority)
-    floor = rival.point.floor - joined + slope * (rival.p - p if p < q else q - rival.q)
+    (p, q), slope = even_share(end), curve.scaled(incumbent.point.log_slope)
+    joined, own = curve.value(incumbent.p, incumbent.q, log_priority), curve.value(p, q, log_priority)
+    floor = incumbent.point.floor - joined + slope * (incumbent.p - p if p < q else q - incumbent.q)
     if math.isfinite(outer[_SLOPE]):
         floor = max(floor, outer[_FLOOR] + outer[_SLOPE] * (outer[_P] - p if p < q else q - outer[_Q]))
-    return [math.nan, p, q, math.inf, floor, floor + own, slope, rival.point.log_slope]
+    return [math.nan, p, q, math.inf, floor, floor + own, slope, incumbent.point.log_slope]
 
 
 def _columns(curve: Curve, log_priority: float, mass: Fraction, points: Points) -> Array:
@@ -173,7 +182,7 @@ def _next_settings(settings: Array, bounds: Array, target: float, batch: int) ->
     return (settings[open_, None] + widths[open_, None] * (np.arange(1, parts) / parts)).ravel()
 
 
-def _polished(curve: Curve, pool: Pool, log_priority: float, mass: Fraction, near: Array) -> Candidate:
+def _refined(curve: Curve, pool: Pool, log_priority: float, mass: Fraction, near: Array) -> Candidate:
     """Return the middle of three points, moved to where the odd person's slope equals the pool's."""
     best = near[:, 1]
     imbalance = curve.w.log_slope(x_of(near[_P], near[_Q])) + log_priority - near[_LOG_SLOPE]
