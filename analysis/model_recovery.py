@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from pwexp.analysis.comparison import compare_responses
-from pwexp.analysis.comparison.rivals import MODELS
 from pwexp.analysis.parallel import run_tasks
 from pwexp.analysis.tables import as_text
+from pwexp.choice.models import RIVALS
 from pwexp.designs import design
 from pwexp.designs.simulation import Simulator
 
+MODELS = [rival.name for rival in RIVALS]
 LINEAR = {"alpha": 1.0, "beta": 1.0, "sensitivity": 4.0}
 WEIGHTING = LINEAR | {"alpha": 0.65}
 VARIED = {"alpha_log_sd": 0.3, "beta_log_sd": 0.2, "sensitivity_log_sd": 0.4}

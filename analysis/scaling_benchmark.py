@@ -17,7 +17,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from pwexp.analysis import fit
-from pwexp.analysis.fitting import LEVELS
+from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.tables import as_text
 from pwexp.designs import design, simulate
 from pwexp.errors import PwexpWarning
@@ -27,13 +27,13 @@ SPREADS = {"alpha_log_sd": 0.25, "beta_log_sd": 0.2, "sensitivity_log_sd": 0.35}
 
 
 @click.command(help=__doc__)
-@click.argument("levels", nargs=-1, type=click.Choice(LEVELS))
+@click.argument("levels", nargs=-1, type=click.Choice(ESTIMATORS))
 @click.option("--participants", default=300, show_default=True, help="The smaller sample.")
 def main(levels: tuple[str, ...], participants: int) -> None:
     """Print the table."""
     warnings.simplefilter("ignore", PwexpWarning)
     rows = []
-    for level in levels or LEVELS:
+    for level in levels or ESTIMATORS:
         fit(answers(level, 20), level=level, jobs=1)  # pays for the imports
         sizes = (participants, FACTOR * participants)
         whole = answers(level, sizes[1])

@@ -8,14 +8,15 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from pwexp.analysis.estimation.optimiser import maximise
-from pwexp.analysis.inference.diagnostics import listed
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
-from pwexp.analysis.options import ModelOptions
 from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.tables import listed
 from pwexp.choice.answers import AnswerModel
+from pwexp.choice.models import Model
 from pwexp.choice.summary import TrialSummary
+from pwexp.choice.terms import Equality
 from pwexp.choice.trials import AllocationTrial, Trial
 from pwexp.errors import PwexpWarning
 from pwexp.responses.table import Responses
@@ -34,7 +35,7 @@ _Tally = list[tuple[Trial, tuple[int, ...], int]]
 def coding_cautions(responses: Responses, result: FitResult) -> list[PwexpWarning]:
     """Warn if the harm, benefit or lottery answers fit far better when read from worst to best."""
     # One w for one kind of question has no room to absorb a reversal, so a good, quiet fit needs no look.
-    plain = result.level == "pooled" and not result.options.by_domain and len(result.coverage.kinds) == 1
+    plain = result.participants is None and not result.options.by_domain and len(result.coverage.kinds) == 1
     if plain and not result.cautions and result.llf > -_GOOD_FIT * result.nobs:
         return []
     parts = [name for name, tally in sorted(_tallies(responses).items()) if _is_reversed(tally)]
@@ -75,18 +76,18 @@ def _is_reversed(tally: _Tally) -> bool:
     model = AnswerModel(trials, np.tile(np.arange(size), 2), [*orders, *(order[::-1] for order in orders)])
     weights = np.kron(np.eye(2), times)  # One row for the answers as given, and one for their reverse.
     # A liking for equal chances can also go against the totals, and must not pass for a reversal.
-    options = ModelOptions(equality=allocations)
+    options = Model(terms=(Equality(),) * allocations)
     space = ParameterSpace.of(options, coverage)
     starts = space.starts(_STARTS, 0)
-    glance = weights @ model(options.family, space.values(starts) | {"eta": 0.0}).value
+    glance = weights @ model(options, space.values(starts) | {"eta": 0.0}).value
     if not glance[1].max() > glance[0].max():
         return False
 
-    def summit(side: int, count: int) -> float:
+    def maximum(side: int, count: int) -> float:
         counts = Counts(pd.RangeIndex(1), csr_array(weights[[side]]), model, np.zeros(size, dtype=np.intp))
         best = starts[np.argsort(-glance[side])[:count]]
-        return maximise(Likelihood(counts, options.family, space), best).value
+        return maximise(Likelihood(counts, options, space), best).value
 
     # A warning needs a full search of the answers as given; one start can show that none is due.
-    reverse = summit(1, 1)
-    return all(reverse - summit(0, count) > _FAR for count in (1, _STARTS))
+    reverse = maximum(1, 1)
+    return all(reverse - maximum(0, count) > _FAR for count in (1, _STARTS))

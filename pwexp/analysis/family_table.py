@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.optimiser import maximise
-from pwexp.analysis.estimation.pooled import estimate, pooled_likelihood
+from pwexp.analysis.estimation.pooled import Pooled
 from pwexp.analysis.fitting import Data, fitted_rows
 from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.likelihood.space import without_domain
-from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.parallel import run_tasks
 from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.models import Model
+from pwexp.choice.parameters import without_domain
+from pwexp.choice.terms import Term, terms_named
 from pwexp.errors import emit, require_count
 from pwexp.responses import read_responses
 from pwexp.weighting.base import FAMILIES, Array, Weighting, family_named
@@ -28,6 +31,7 @@ def compare_families(
     by_domain: bool = False,
     lapse: bool = False,
     equality: bool = False,
+    terms: Sequence[str | Term | type[Term]] = (),
     fixed: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     folds: int = 10,
@@ -48,10 +52,9 @@ def compare_families(
     rng = np.random.default_rng(require_count("The seed", seed, 0))
     fold = rng.permutation(people) % require_count("The number of folds", folds, 2)
     chosen = [family_named(family) for family in families or FAMILIES]
+    motives = terms_named(terms, equality=equality)
     models = [
-        ModelOptions(
-            family, by_domain, lapse, equality, _own(fixed, family, chosen), _own(bounds, family, chosen)
-        )
+        Model(family, by_domain, lapse, motives, _own(fixed, family, chosen), _own(bounds, family, chosen))
         for family in chosen
     ]
     label = "Families" if progress else None
@@ -86,14 +89,14 @@ def _own(
     return {name: value for name, value in (settings or {}).items() if without_domain(name) not in foreign}
 
 
-def _fit_and_score(counts: Counts, fold: Array, seed: int, options: ModelOptions) -> tuple[FitResult, Array]:
+def _fit_and_score(counts: Counts, fold: Array, seed: int, options: Model) -> tuple[FitResult, Array]:
     """Return the fit to everyone, and each person's log-likelihood under the fit to the other folds."""
-    likelihood, coverage = pooled_likelihood(counts, options)
-    result = estimate(likelihood, coverage, options, Search(seed=seed))
+    likelihood = Likelihood.of(counts, options)
+    result = Pooled().estimate(likelihood, Search(seed=seed))
     scores = np.full(len(fold), np.nan)
     for number in np.unique(fold) if len(fold) > 1 else ():
         others = replace(likelihood, counts=counts.of_people(np.flatnonzero(fold != number)))
         point = maximise(others, likelihood.space.point(result.parameters)).point
-        log_p = counts.model(options.family, likelihood.space.values(point[None])).value[:, 0]
+        log_p = counts.model(options, likelihood.space.values(point[None])).value[:, 0]
         scores[fold == number] = (counts.matrix @ log_p)[fold == number]
     return result, scores

@@ -1,9 +1,8 @@
-"""``fit.json``: a fit as a record that any later release can open."""
+"""Reading ``fit.json``, whether pwexp or a person wrote it."""
 
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,16 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp.analysis.estimation.levels import ESTIMATORS
+from pwexp.analysis.inference.covariance import COV_TYPES
+from pwexp.analysis.inference.estimates import DependentPart, Provenance
 from pwexp.analysis.inference.scales import SCALES
-from pwexp.analysis.likelihood.space import without_domain
-from pwexp.analysis.options import ModelOptions
-from pwexp.analysis.results.fit import FitResult, Provenance
+from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.results.record import FORMAT_VERSION, NESTED
+from pwexp.choice.models import Model, possible_parameters
+from pwexp.choice.parameters import without_domain
 from pwexp.choice.summary import TrialSummary
+from pwexp.choice.terms import TERMS, term_named
 from pwexp.errors import ConvergenceWarning, InputError, PwexpWarning, require_count, require_one_of
 from pwexp.files import parse_json, read_text, require_format_version
-from pwexp.weighting.base import family_named
+from pwexp.weighting.base import FAMILIES, Weighting, family_named
 
-FORMAT_VERSION = 1
 # The keys that every fit has.
 _KINDS: dict[str, tuple[Any, str]] = {
     "estimates": (Mapping, "numbers by name"),
@@ -48,6 +51,7 @@ def load_fit(source: "str | Path | Mapping[str, Any] | FitResult") -> FitResult:
         raise InputError(
             f"{name} lacks the key{'s' * (len(missing) > 1)} {', '.join(map(repr, missing))}. {remedy}"
         )
+    _require_defined(record, name)
     try:
         _require_sound(record)
         return _result(record)
@@ -56,58 +60,19 @@ def load_fit(source: "str | Path | Mapping[str, Any] | FitResult") -> FitResult:
         raise InputError(f"{name} is damaged: {cause}. {remedy}") from None
 
 
-def earlier_fit(path: Path, source: str | None = None) -> FitResult | None:
-    """Return the fit at this path, if any; with ``source``, only one of that file, which a rerun may replace."""
-    try:
-        earlier = load_fit(path)
-    except InputError:
-        return None
-    return earlier if source is None or earlier.provenance.source == Path(source).name else None
-
-
-def fit_record(result: FitResult) -> dict[str, Any]:
-    """Return the contents of ``fit.json``, with None for whatever the data cannot tell."""
-    test, options = result.linear_test, result.options
-    record = {
-        "format_version": FORMAT_VERSION,
-        "level": result.level,
-        "family": result.family.name,
-        "estimates": result.params.to_dict(),
-        "std_errors": result.bse.to_dict(),
-        "conf_int": {name: list(limits) for name, limits in result.conf_int().iterrows()},
-        "fixed": dict(result.fixed),
-        "log_likelihood": result.llf,
-        "aic": result.aic,
-        "bic": result.bic,
-        "n_parameters": result.df_model,
-        "n_participants": result.n_participants,
-        "n_choices": result.nobs,
-        "converged": result.converged,
-        "warnings": result.warnings,
-        "flags": [caution.flag for caution in result.cautions],
-        "notes": list(result.notes),
-        "linear_test": test and test._asdict(),
-        "cov_type": result.cov_type,
-        "interval_method": result.interval_method,
-        "covariances": {
-            kind: pd.DataFrame(matrix, result.params.index, result.params.index).to_dict()
-            for kind, matrix in result.covariances.items()
-        },
-        "scales": dict(result.scales),
-        "options": {name: value for name, value in vars(options).items() if name != "family"},
-        "coverage": asdict(result.coverage),
-        "start_log_likelihoods": list(result.start_values),
-        "provenance": asdict(result.provenance),
-        "tables": {name: table.to_dict("records") for name, table in result.tables.items()},
-    }
-    if result.participants is not None:
-        record["participants"] = [
-            {"participant": participant} | _nest(row, result.person_names)
-            for participant, row in zip(
-                result.participants.index, result.participants.to_dict("records"), strict=True
+def _require_defined(record: Mapping[str, Any], name: str) -> None:
+    """A user's own family or term is code, which the file names but cannot hold."""
+    terms = options.get("terms") if isinstance(options := record.get("options"), Mapping) else None
+    needs = [("weighting family", "pwexp.Weighting", record.get("family", "prelec"), set(FAMILIES))]
+    if isinstance(terms, list):
+        needs += [("utility term", "pwexp.choice.Term", without_domain(str(t)), set(TERMS)) for t in terms]
+    for what, base, wanted, known in needs:
+        if isinstance(wanted, str) and wanted not in known:
+            raise InputError(
+                f"{name} needs the {what} {wanted!r}, which is none of {', '.join(sorted(known))}. If it is your "
+                f"own, use this fit from Python: first run or import the code that defines your subclass of "
+                f"{base} with name = {wanted!r}. Otherwise correct the name."
             )
-        ]
-    return _strict(record)
 
 
 def _require_sound(record: Mapping[str, Any]) -> None:
@@ -131,17 +96,17 @@ def _require_sound(record: Mapping[str, Any]) -> None:
             f"those given are: {', '.join(estimates) or 'none'}"
         )
     level = record.get("level", "pooled")
-    if level != "pooled" and not {"participants", "coverage"} <= set(record):
+    require_one_of("level", level, ESTIMATORS)
+    if ESTIMATORS[level].has_participants and not {"participants", "coverage"} <= set(record):
         raise InputError(
             f"its level is {level!r}, but only a pooled fit can do without participants and coverage"
         )
 
 
 def _result(record: Mapping[str, Any]) -> FitResult:
-    from pwexp.analysis.fitting import LEVELS
-
     params = pd.Series(record["estimates"], dtype=float)
-    names, scales = list(params.index), dict(record.get("scales", _usual_scales(params.index)))
+    family = family_named(record.get("family", "prelec"))
+    names, scales = list(params.index), dict(record.get("scales", _usual_scales(params.index, family)))
     for name, value in params.items():
         require_one_of(f"The scale of {name}", scales.get(name, "log"), SCALES)
         if not math.isfinite(value) or (scales.get(name, "log") == "log" and value <= 0):
@@ -155,11 +120,8 @@ def _result(record: Mapping[str, Any]) -> FitResult:
     cov_type, method = record.get("cov_type", "cluster"), record.get("interval_method", "wald")
     level = record.get("level", "pooled")
     require_one_of("cov_type", cov_type, covariances)
-    require_one_of("level", level, LEVELS)
 
-    kinds = {kind.flag: kind for kind in PwexpWarning.__subclasses__()}
-    flags = dict(enumerate(record.get("flags", [])))
-    cautions = [kinds.get(flags.get(i, ""), PwexpWarning)(m) for i, m in enumerate(record["warnings"])]
+    cautions = _cautions(record)
     if not cautions and not record["converged"]:
         cautions.append(
             ConvergenceWarning("The fit did not converge, so its estimates may be wrong. Fit again.")
@@ -167,10 +129,12 @@ def _result(record: Mapping[str, Any]) -> FitResult:
     elif not cautions and "covariances" not in record and errors.isna().any():
         absent = ", ".join(errors.index[errors.isna()])
         cautions.append(PwexpWarning(f"The fit gives no standard error for {absent}. Add it to std_errors."))
-    options = dict(
-        record.get("options", {"by_domain": any(n.endswith(("_harm", "_benefit")) for n in names)})
-    )
-    options["bounds"] = {name: tuple(ends) for name, ends in options.get("bounds", {}).items()}
+    model = Model.of(family, [*names, *record.get("fixed", {})])
+    if "options" in record:
+        options = dict(record["options"])
+        terms = [*["eta"] * options.pop("equality", False), *options.pop("terms", [])]
+        options["bounds"] = {name: tuple(ends) for name, ends in options.get("bounds", {}).items()}
+        model = Model(family, terms=tuple(map(term_named, terms)), **options)
     coverage: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v for k, v in record.get("coverage", {}).items()
     }
@@ -179,7 +143,7 @@ def _result(record: Mapping[str, Any]) -> FitResult:
         participants = _frame([_flatten(row) for row in record["participants"]]).set_index("participant")
     return FitResult(
         level=level,
-        options=ModelOptions(family_named(record.get("family", "prelec")), **options),
+        options=model,
         coverage=TrialSummary(**coverage),
         params=params,
         fixed={name: float(value) for name, value in record.get("fixed", {}).items()},
@@ -190,11 +154,13 @@ def _result(record: Mapping[str, Any]) -> FitResult:
         df_model=int(record.get("n_parameters", len(names))),
         nobs=int(record["n_choices"]),
         n_participants=int(record["n_participants"]),
+        bic_count=ESTIMATORS[level].bic_count(int(record["n_participants"]), int(record["n_choices"])),
         converged=bool(record["converged"]),
         cautions=tuple(cautions),
         notes=tuple(record.get("notes", ())),
         participants=participants,
-        tables={name: _frame(rows) for name, rows in record.get("tables", {}).items()},
+        tables=_tables(record),
+        dependent=_dependent(record),
         interval_method=method,
         intervals=None if method == "wald" else pd.DataFrame(record["conf_int"], dtype=float).T.loc[names],
         start_values=tuple(-math.inf if v is None else v for v in record.get("start_log_likelihoods", ())),
@@ -202,37 +168,46 @@ def _result(record: Mapping[str, Any]) -> FitResult:
     )
 
 
-def _usual_scales(names: pd.Index) -> dict[str, str]:
-    """Return the scales of a fit that was written by hand, and so lists none."""
-    patterns = {"linear": "eta", "nonnegative": "lapse|.*_sd", "correlation": "corr_.*"}
-    return {name: scale for name in names for scale, form in patterns.items() if re.fullmatch(form, name)}
+def _cautions(record: Mapping[str, Any]) -> list[PwexpWarning]:
+    kinds = {kind.flag: kind for kind in PwexpWarning.__subclasses__()}
+    flags = dict(enumerate(record.get("flags", [])))
+    return [kinds.get(flags.get(i, ""), PwexpWarning)(text) for i, text in enumerate(record["warnings"])]
 
 
-# A participant's row holds `alpha`, `alpha_se`, ...; the record nests them as `estimates`, `std_errors`, ...
-_NESTED = {"estimates": "", "std_errors": "_se", "lower": "_lower", "upper": "_upper"}
+def _tables(record: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    return {name: _frame(rows) for name, rows in record.get("tables", {}).items()}
 
 
-def _nest(row: dict[str, Any], names: list[str]) -> dict[str, Any]:
-    nested = {
-        key: {name: row.pop(name + suffix) for name in names if name + suffix in row}
-        for key, suffix in _NESTED.items()
+def _dependent(record: Mapping[str, Any]) -> dict[str, DependentPart]:
+    if "by_cov_type" in record:
+        parts = record["by_cov_type"].items()
+        return {kind: DependentPart(_tables(part), tuple(_cautions(part))) for kind, part in parts}
+    # The first release stored these tables under one kind of covariance alone.
+    if not (own := {name: t for name, t in _tables(record).items() if name in ("tests", "groups")}):
+        return {}
+    stored = record.get("cov_type", "cluster")
+    caution = PwexpWarning(
+        f"This fit was saved with its tests and groups under {stored} errors alone, so they are left out. "
+        "Fit again to get them."
+    )
+    return {
+        kind: DependentPart(own) if kind == stored else DependentPart({}, (caution,)) for kind in COV_TYPES
     }
-    return {key: values for key, values in nested.items() if values or key == "estimates"} | row
+
+
+def _usual_scales(names: pd.Index, family: type[Weighting]) -> dict[str, str]:
+    """Return the scales of a fit that was written by hand, and so lists none."""
+    patterns = {"nonnegative": ".*_sd", "correlation": "corr_.*"}
+    scales = {name: scale for name in names for scale, form in patterns.items() if re.fullmatch(form, name)}
+    return scales | {
+        name: p.scale for name, p in possible_parameters(family).items() if name in names and not p.logged
+    }
 
 
 def _flatten(entry: Mapping[str, Any]) -> dict[str, Any]:
-    nested = {name + end: value for key, end in _NESTED.items() for name, value in entry.get(key, {}).items()}
-    return nested | {key: value for key, value in entry.items() if key not in _NESTED}
+    nested = {name + end: value for key, end in NESTED.items() for name, value in entry.get(key, {}).items()}
+    return nested | {key: value for key, value in entry.items() if key not in NESTED}
 
 
 def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame([{key: math.nan if v is None else v for key, v in row.items()} for row in rows])
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value

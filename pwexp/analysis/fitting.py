@@ -1,19 +1,23 @@
 """From a response table to estimates: the one way in to every level of fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import TypeAlias
 
 import pandas as pd
 
 from pwexp.analysis.coding import coding_cautions
-from pwexp.analysis.estimation.pooled import Estimator, with_classical_errors
+from pwexp.analysis.estimation.base import Search
+from pwexp.analysis.estimation.levels import ESTIMATORS
+from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.inference.bootstrap import with_bootstrap_intervals
 from pwexp.analysis.inference.covariance import COV_TYPES
-from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.results.fit import FitResult, Provenance
+from pwexp.analysis.inference.estimates import Provenance
+from pwexp.analysis.likelihood.covariates import likelihood_of
+from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.models import Model
+from pwexp.choice.terms import Term, terms_named
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 from pwexp.responses import read_responses
 from pwexp.responses.table import UNFITTED_BLOCKS, Responses
@@ -21,8 +25,6 @@ from pwexp.weighting.base import Weighting, family_named
 
 Data: TypeAlias = str | Path | pd.DataFrame | Responses
 
-# Each is the function fit_<level> of the module of that name, which is loaded only when asked for.
-LEVELS = ("pooled", "individual", "hierarchical", "classes")
 INTERVALS = ("wald", "profile", "bootstrap")
 
 
@@ -36,6 +38,7 @@ def fit(
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     lapse: bool = False,
     equality: bool = False,
+    terms: Sequence[str | Term | type[Term]] = (),
     group: str | None = None,
     formula: str | None = None,
     classes: int | None = None,
@@ -64,6 +67,8 @@ def fit(
         bounds: Lower and upper limits by parameter; None keeps the default for that end.
         lapse: Estimate the share of answers that are random.
         equality: Estimate ``eta``, a liking for equal chances, beside w.
+        terms: Further motives to estimate beside w, each a :class:`pwexp.choice.Term` or its name. A name
+            such as ``eta_harm`` gives one domain a coefficient of its own.
         group: A column, such as a condition, for each of whose values w is estimated (pooled level).
         formula: Covariates of w in patsy's notation, such as ``"age + C(sex)"`` (pooled level).
         classes: The number of latent classes; None chooses it by BIC.
@@ -81,19 +86,19 @@ def fit(
         >>> result = fit("sample_data/responses.csv")  # doctest: +SKIP
         >>> result.params["alpha"], result.bse["alpha"], result.conf_int()  # doctest: +SKIP
     """
-    require_one_of("The level", level, LEVELS)
+    require_one_of("The level", level, ESTIMATORS)
     require_one_of("The kind of interval", intervals, INTERVALS)
     require_one_of("cov_type", cov_type, COV_TYPES)
     _require_consistent(level, intervals, group, formula, classes, draws)
-    options = ModelOptions(
-        family_named(family),
-        by_domain,
-        lapse,
-        equality,
-        dict(fixed or {}),
-        dict(bounds or {}),
-        group,
-        formula,
+    options = Model(
+        family=family_named(family),
+        by_domain=by_domain,
+        lapse=lapse,
+        terms=terms_named(terms, equality=equality),
+        fixed=dict(fixed or {}),
+        bounds=dict(bounds or {}),
+        group=group,
+        formula=formula,
     )
     search = Search(
         seed=require_count("The seed", seed, 0),
@@ -110,42 +115,29 @@ def fit(
     if intervals == "profile":
         from pwexp.analysis.inference.profile import with_profile_intervals
 
-        result = with_profile_intervals(result, fitted_rows(responses), search)
+        likelihood = likelihood_of(fitted_rows(responses), options)
+        result = with_profile_intervals(result, likelihood, maximise, search.runner("Profiling"))
     elif intervals == "bootstrap":
-        from pwexp.analysis.inference.bootstrap import with_bootstrap_intervals
-
-        result = with_bootstrap_intervals(
-            result, fitted_rows(responses), search, replicates, estimator(level)
-        )
+        refit = ESTIMATORS[level].refitter(result, fitted_rows(responses), search)
+        result = with_bootstrap_intervals(result, refit, replicates, search.seed, search.runner("Bootstrap"))
     emit(result.cautions)
     return result
 
 
 def fit_responses(
     responses: Responses,
-    options: ModelOptions,
+    options: Model,
     search: Search,
     *,
     level: str = "pooled",
     cov_type: str = "cluster",
 ) -> FitResult:
     """Fit the rows that are not held out, with settings already checked, and raise no warnings."""
-    rows = fitted_rows(responses)
-    if options.group or options.formula:
-        from pwexp.analysis.estimation.covariates import fit_covariates
-
-        result = fit_covariates(rows, options, search, cov_type)
-    else:
-        result = estimator(level)(Counts.of(rows), options, search)
-    if cov_type == "classical":
-        result = with_classical_errors(result)
+    result = ESTIMATORS[level].fit(fitted_rows(responses), options, search)
+    if cov_type in result.covariances:
+        result = result.with_cov_type(cov_type)
     cautions = (*result.cautions, *_shape_cautions(result))
     return replace(result, cautions=cautions, provenance=_provenance(responses, search.seed))
-
-
-def estimator(level: str) -> Estimator:
-    """Return the function that fits counted answers at this level."""
-    return getattr(import_module(f"pwexp.analysis.estimation.{level}"), f"fit_{level}")
 
 
 def fitted_rows(responses: Responses) -> Responses:
@@ -164,20 +156,21 @@ def _require_consistent(
 ) -> None:
     if group and formula:
         raise InputError(f"Give a group or a formula, not both. In a formula the group is C({group}).")
-    for setting, used, levels in (
-        ("A group or formula", group or formula, ("pooled",)),
-        ("A profile interval", intervals == "profile", ("pooled",)),
-        ("The bootstrap", intervals == "bootstrap", ("pooled", "hierarchical", "classes")),
-        ("A number of classes", classes is not None, ("classes",)),
-        ("A number of draws", draws is not None, ("hierarchical",)),
+    for setting, used, key in (
+        ("A group or formula", group or formula, "covariates"),
+        ("A profile interval", intervals == "profile", "profile"),
+        ("The bootstrap", intervals == "bootstrap", "bootstrap"),
+        ("A number of classes", classes is not None, "classes"),
+        ("A number of draws", draws is not None, "draws"),
     ):
-        if used and level not in levels:
+        if used and key not in ESTIMATORS[level].takes:
+            levels = [name for name, estimator in ESTIMATORS.items() if key in estimator.takes]
             raise InputError(f"{setting} needs the level {' or '.join(levels)}, but the level is {level}.")
 
 
 def _shape_cautions(result: FitResult) -> list[PwexpWarning]:
     """Bounds that a user widened can lead outside the family's valid range."""
-    if not (result.options.bounds or result.options.fixed) or result.level == "classes":
+    if not (result.options.bounds or result.options.fixed):
         return []
     for domain in result.coverage.domains:
         try:

@@ -12,6 +12,8 @@ from pwexp.errors import InputError, require_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+# ``run_tasks`` with its settings filled in.
+Runner = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 # Starting workers takes a second or two, which shorter work would not win back.
 _WORTH_WORKERS = 5.0

@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from pwexp.allocation.tiers import DOMAINS
+from pwexp.analysis.estimation.base import Search
+from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.inference.hypotheses import wald_power
-from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.parallel import run_tasks
 from pwexp.analysis.tables import as_text, wrapped
+from pwexp.choice.models import Model
 from pwexp.designs import Study, load_study
 from pwexp.designs.simulation import Simulator
 from pwexp.errors import IdentificationWarning, InputError, emit, require_count, require_one_of
@@ -111,7 +113,7 @@ def power(
             "lie between 0.05 and 1, such as 0.8, and the error above 0."
         )
     simulator = Simulator(load_study(study), family)
-    options = ModelOptions(simulator.family, by_domain)
+    options = Model(simulator.family, by_domain)
     if not options.family.bounds:
         raise InputError("The linear family has no parameter to estimate. Choose another family.")
     named = {"alpha": alpha, "beta": beta, "sensitivity": sensitivity}
@@ -152,7 +154,9 @@ def power(
         )
         cautions.append(IdentificationWarning(message))
     notes = []
-    if level == "pooled" and any(value for name, value in truth.items() if name.endswith("_sd")):
+    if not ESTIMATORS[level].has_participants and any(
+        value for name, value in truth.items() if name.endswith("_sd")
+    ):
         notes.append(
             "These people differ, and a pooled w is not quite their median w. That gap shows as bias, and "
             "lowers coverage as the sample grows. --level hierarchical estimates the medians themselves."
@@ -186,7 +190,7 @@ def power(
 def _replicate(
     simulator: Simulator,
     truth: dict[str, float],
-    options: ModelOptions,
+    options: Model,
     level: str,
     seed: tuple[int, int, int],
 ) -> list[dict[str, Any]]:

@@ -54,6 +54,11 @@ def pvalue_cell(pvalue: float) -> str:
     return "-" if math.isnan(pvalue) else pvalue_words(pvalue).removeprefix("p ").removeprefix("= ")
 
 
+def listed(names: list[str]) -> str:
+    """Join names as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def wrapped(text: str, bullet: str = "") -> str:
     """Fold a paragraph for a terminal."""
     indent = " " * len(bullet)

@@ -51,7 +51,7 @@ class Draws:
     def __init__(self, model: Model | type[Weighting], parameters: Parameters, gradient: bool) -> None:
         arrays = {name: np.array(value, dtype=float, ndmin=2) for name, value in parameters.items()}
         self.size = max(array.shape[1] for array in arrays.values())
-        self._arrays = {
+        self.values = {
             name: array if array.shape[1] == self.size else np.broadcast_to(array, (len(array), self.size))
             for name, array in arrays.items()
         }
@@ -60,16 +60,16 @@ class Draws:
         self.gradient = gradient
 
     def __contains__(self, name: str) -> bool:
-        return name in self._arrays
+        return name in self.values
 
     def first_of(self, *names: str) -> str:
         """Return the first of these names that has a value."""
         for name in names:
-            if name in self._arrays:
+            if name in self.values:
                 return name
         raise InputError(f"These trials need a value for {' or '.join(names)}, and none was given or fitted.")
 
     def get(self, name: str, groups: Array) -> Array:
         """Return a parameter for rows in these groups, as (rows, D), or (1, D) if all groups share it."""
-        array = self._arrays[self.first_of(name)]
+        array = self.values[self.first_of(name)]
         return array if len(array) == 1 else array.take(groups, axis=0)

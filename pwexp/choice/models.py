@@ -7,7 +7,7 @@ from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice import parameters as known
 from pwexp.choice.parameters import Parameter, weighting_parameters, without_domain
 from pwexp.choice.summary import TrialSummary
-from pwexp.choice.terms import TERMS, Equality, Term, term_named
+from pwexp.choice.terms import TERMS, Equality, Term, term_named, terms_named
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.weighting import Linear, Prelec, Weighting
 
@@ -50,7 +50,7 @@ class Model:
 
     def with_terms(self, terms: Iterable["str | Term | type[Term]"]) -> "Model":
         """Return the model with these terms in place of its own, whose fixed values and bounds go too."""
-        chosen = tuple(dict.fromkeys(map(term_named, terms)))
+        chosen = terms_named(terms)
         gone = {name for term in self.terms for name in (term.name, term.key)}
         gone -= {name for term in chosen for name in (term.name, term.key)}
         return replace(self, terms=chosen).constraining((self.fixed.keys() | self.bounds.keys()) - gone)

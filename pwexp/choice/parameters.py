@@ -109,7 +109,12 @@ def weighting_parameters(family: type[Weighting]) -> list[Parameter]:
     """Return the parameters of a weighting family."""
     return [
         Parameter(
-            name, "weighting", bounds, (0.35, 1.8), meaning=family.meanings.get(name, ""), allowed=bounds
+            name,
+            "weighting",
+            bounds,
+            (0.35, 1.8),
+            meaning=family.meanings.get(name, "a parameter of w"),
+            allowed=bounds,
         )
         for name, bounds in family.bounds.items()
     ]

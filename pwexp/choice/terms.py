@@ -1,6 +1,7 @@
 """Utility terms: motives that people may follow beside, or in place of, probability weighting."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -94,7 +95,7 @@ class Term:
     def parameter(self) -> Parameter:
         """Its coefficient."""
         reach = 0.375 * self.unit
-        meaning = "; negative for ".join(filter(None, [self.meaning, self.opposite]))
+        meaning = f"{self.words(1)}; negative for {self.words(-1)}"
         allowed = (-1e6, 1e6)
         return Parameter(
             self.name,
@@ -140,3 +141,9 @@ def term_named(term: "str | Term | type[Term]") -> Term:
     name = without_domain(term) if isinstance(term, str) else term
     require_one_of("The term", name, TERMS)
     return TERMS[name](next((domain for domain in DOMAINS if term == f"{name}_{domain}"), None))
+
+
+def terms_named(terms: "Iterable[str | Term | type[Term]]", *, equality: bool = False) -> tuple[Term, ...]:
+    """Return each of these terms once, after ``eta`` if ``equality`` asks for it."""
+    given: Iterable[str | Term | type[Term]] = [terms] if isinstance(terms, str | Term | type) else terms
+    return tuple(dict.fromkeys([*[Equality()] * equality, *map(term_named, given)]))

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from pwexp.analysis.cautioned import ResultWithWarnings
 from pwexp.analysis.comparison import Comparison
 from pwexp.analysis.prediction import Prediction
+from pwexp.analysis.results.base import ResultWithWarnings
 from pwexp.analysis.results.fit import FitResult
 from pwexp.errors import PwexpWarning
 from pwexp.report.reruns import Origin

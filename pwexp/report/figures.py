@@ -12,8 +12,8 @@ from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from pwexp.allocation import Solution
 from pwexp.analysis.comparison import Comparison
-from pwexp.analysis.people import own_parameters
 from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.results.people import own_parameters
 from pwexp.report.contents import Contents
 from pwexp.report.drawing import DARK, GREY, LIGHT, house_style, saved
 from pwexp.weighting.base import Array

@@ -9,26 +9,15 @@ import pandas as pd
 from markupsafe import Markup
 
 from pwexp.analysis.comparison import Comparison
-from pwexp.analysis.likelihood.space import without_domain
 from pwexp.analysis.prediction import Prediction
 from pwexp.analysis.tables import alignment, cells, pvalue_cell, with_interval
+from pwexp.choice.models import possible_parameters
+from pwexp.choice.parameters import without_domain
 from pwexp.report import sentences
 from pwexp.report.contents import Contents
 from pwexp.stimuli.pictures import icon_array
 
 _MOST_ROWS = 120
-_MEANINGS = {
-    "alpha": "curvature of w; below 1, small chances loom large",
-    "beta": "elevation of w; below 1, every chance weighs more",
-    "gamma": "curvature of w; below 1, small chances loom large",
-    "delta": "elevation of w; above 1, every chance weighs more",
-    "sensitivity": "how consistently people choose; 0 is guessing",
-    "curvature": "of the value of outcomes; below 1, each further unit counts less",
-    "loss_aversion": "the weight of a loss beside an equal gain",
-    "noise": "scatter of stated prices, as a share of the lottery's range",
-    "eta": "liking for equal chances; negative for concentration",
-    "lapse": "share of answers given at random",
-}
 
 
 def report_html(analysis: Contents, figures: Mapping[str, bytes]) -> str:
@@ -56,7 +45,11 @@ def report_html(analysis: Contents, figures: Mapping[str, bytes]) -> str:
         methods=sentences.methods(analysis),
         sample=_sample(analysis),
         estimates=estimates.rename(columns={"lower": "95% from", "upper": "to"}),
-        meanings={name: text for name, text in _MEANINGS.items() if name in estimated},
+        meanings={
+            name: p.meaning
+            for name, p in possible_parameters(result.family).items()
+            if name in estimated and p.meaning
+        },
         legend=summary.legend(),
         tables=tables,
         people=people,

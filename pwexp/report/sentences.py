@@ -4,10 +4,10 @@ import math
 import platform
 from importlib.metadata import version
 
-from pwexp.analysis.inference.diagnostics import listed
-from pwexp.analysis.people import count_classes
+from pwexp.analysis.estimation.classes import count_classes
+from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.results.fit import FitResult
-from pwexp.analysis.tables import number, pvalue_words
+from pwexp.analysis.tables import listed, number, pvalue_words
 from pwexp.errors import InputError
 from pwexp.report.contents import Contents
 
@@ -15,12 +15,6 @@ _TITLES = {
     "supported": "Probability weighting predicts these policy preferences",
     "not_supported": "Probability weighting does not explain these policy preferences",
     "cannot_tell": "These data cannot tell whether weighting explains policy preferences",
-}
-_LEVELS = {
-    "pooled": "one set of parameters for all participants",
-    "individual": "parameters for each participant, summarised by their medians",
-    "hierarchical": "correlated log-normal parameters across participants (marginal likelihood)",
-    "classes": "latent classes of participants",
 }
 _FAMILIES = {
     "prelec": "two-parameter Prelec",
@@ -70,7 +64,7 @@ def methods(analysis: Contents) -> str:
     extras = [
         *["separate functions for harms and benefits"] * options.by_domain,
         *["a share of random answers"] * options.lapse,
-        *["a liking for equal chances"] * options.equality,
+        *(term.words() for term in options.terms),
         *(f"effects of {covariate}" for covariate in (options.group, options.formula) if covariate),
         *(f"{name} fixed at {value:g}" for name, value in result.fixed.items()),
         *(
@@ -85,7 +79,7 @@ def methods(analysis: Contents) -> str:
     sentences = [
         f"The {family} weighting function was fitted by maximum likelihood to {result.nobs:,} "
         f"{'simulated ' * origin.simulated}answers of {result.n_participants:,} participant"
-        f"{'s' * (result.n_participants != 1)}, with {listed([_LEVELS[result.level], *extras])}.",
+        f"{'s' * (result.n_participants != 1)}, with {listed([ESTIMATORS[result.level].description, *extras])}.",
         *(_KINDS[kind] for kind in result.coverage.kinds),
         result.summary().legend()[0],
         "Preferred policies are the global optima of the perceived total of Heidari, Barocas, Kleinberg and "
@@ -125,7 +119,7 @@ def _about_w(result: FitResult) -> str:
             for name in names
         ]
     )
-    whose = "The fitted" if result.level in ("pooled", "classes") else "The typical person's"
+    whose = "The typical person's" if ESTIMATORS[result.level].has_typical_person else "The fitted"
     text = f"{whose} weighting function w has {values}."
     if test := result.linear_test:
         verb = "differs" if test.pvalue < 0.05 else "does not clearly differ"

@@ -69,8 +69,10 @@ def test_a_default_bound_voids_every_error():
 
 
 def test_a_search_cut_short_says_so(monkeypatch):
-    climb = optimiser.climb
-    monkeypatch.setattr(optimiser, "climb", lambda *a, **k: climb(*a, **k | {"iterations": 0}))
+    levenberg_marquardt = optimiser.levenberg_marquardt
+    monkeypatch.setattr(
+        optimiser, "levenberg_marquardt", lambda *a, **k: levenberg_marquardt(*a, **k | {"iterations": 0})
+    )
     result = fit(answers(), starts=1, intervals="profile")
     assert not result.converged
     assert "convergence" in flags(result)

@@ -8,16 +8,17 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from pwexp.analysis import fit
-from pwexp.analysis.estimation.hierarchical import fit_hierarchical
+from pwexp.analysis.estimation.base import Search
+from pwexp.analysis.estimation.hierarchical import Hierarchical
 from pwexp.analysis.estimation.hierarchical.hessian import _from_moments
 from pwexp.analysis.estimation.hierarchical.maximisation import _marginal
-from pwexp.analysis.estimation.hierarchical.panels import personal_blocks, shared_blocks
+from pwexp.analysis.estimation.hierarchical.panels import personal_panels, shared_panels
 from pwexp.analysis.estimation.hierarchical.population import Population
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
-from pwexp.analysis.options import ModelOptions, Search
-from pwexp.choice.summary import TrialSummary
+from pwexp.choice.models import Model
+from pwexp.choice.terms import Equality
 from pwexp.errors import InputError
 from pwexp.responses import read_responses
 from tests.analysis.planted import allocations, log_normal, lotteries
@@ -33,11 +34,11 @@ def hierarchical(data, **options):
 
 
 def marginal_of(table, blocks, draws, **options):
-    counts, options = Counts.of(read_responses(table)), ModelOptions(**options)
-    space = ParameterSpace.of(options, TrialSummary.of(counts.trials))
+    counts, options = Counts.of(read_responses(table)), Model(**options)
+    space = ParameterSpace.of(options, counts.coverage)
     population, point = Population.around(space, space.point(TRUTH | {"lapse": 0.05, "eta": 0.3})[0])
     point += np.random.default_rng(0).normal(0, 0.05, len(point))
-    likelihood = Likelihood(counts, options.family, space)
+    likelihood = Likelihood(counts, options, space)
     return _marginal(population, point, blocks(likelihood), draws, np.random.default_rng(0)), point
 
 
@@ -62,7 +63,7 @@ def sample():
 def test_both_kinds_of_draws_match_a_grid_over_the_plain_model(few):
     rows = few[few.participant == "p000"].iloc[::2]
     marginals = [
-        marginal_of(rows, kind, 512, fixed={"sensitivity": 4}) for kind in (shared_blocks, personal_blocks)
+        marginal_of(rows, kind, 512, fixed={"sensitivity": 4}) for kind in (shared_panels, personal_panels)
     ]
     centre, root = marginals[0][0].population.split(marginals[0][1])
     grid = np.array(list(product(np.linspace(-4.2, 4.2, 25), repeat=2)))
@@ -75,15 +76,15 @@ def test_both_kinds_of_draws_match_a_grid_over_the_plain_model(few):
     )
 
 
-@pytest.mark.parametrize("blocks", [shared_blocks, personal_blocks])
+@pytest.mark.parametrize("blocks", [shared_panels, personal_panels])
 def test_gradient_and_hessian_match_numerical_derivatives(few, blocks):
-    marginal, point = marginal_of(few, blocks, 32, lapse=True, equality=True)
+    marginal, point = marginal_of(few, blocks, 32, lapse=True, terms=(Equality(),))
     assert marginal(point)[1] == pytest.approx(differences(lambda x: marginal(x)[0], point).T, abs=1e-5)
     hessian = differences(lambda x: marginal(x)[1].sum(axis=0), point)
     assert marginal.information(point) == pytest.approx(-hessian, abs=0.02 * np.abs(hessian).max())
 
 
-@pytest.mark.parametrize("blocks", [shared_blocks, personal_blocks])
+@pytest.mark.parametrize("blocks", [shared_panels, personal_panels])
 def test_the_two_forms_of_the_hessian_agree(few, blocks):
     marginal, point = marginal_of(few, blocks, 8192)
     population, point = marginal.population.pivoted(
@@ -95,7 +96,7 @@ def test_the_two_forms_of_the_hessian_agree(few, blocks):
 
 
 def test_spreads_and_correlations_carry_the_right_derivatives(few):
-    marginal, point = marginal_of(few, shared_blocks, 16)
+    marginal, point = marginal_of(few, shared_panels, 16)
     population, point = marginal.population.pivoted(
         point[:3], np.array([[1, 1, 0], [1, 4, -1], [0, -1, 2.0]])
     )
@@ -151,9 +152,7 @@ def test_other_draws_move_estimates_and_errors_little(sample):
 
 def test_a_refit_from_earlier_estimates_stays_there(sample):
     _, table, result = sample
-    refit = fit_hierarchical(
-        Counts.of(read_responses(table)), ModelOptions(), Search(start=result.parameters)
-    )
+    refit = Hierarchical().fit(read_responses(table), Model(), Search(start=result.parameters))
     assert refit.converged and refit.participants is None
     assert (abs(refit.params - result.params) / result.bse)[:6].max() < 0.4
 

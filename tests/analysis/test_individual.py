@@ -7,7 +7,8 @@ from scipy.optimize import minimize
 
 from pwexp.analysis import fit
 from pwexp.analysis.estimation.individual import _medians
-from pwexp.analysis.likelihood.space import Parameter, ParameterSpace
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.choice.parameters import Parameter
 from tests.analysis.planted import allocations, log_normal
 from tests.plain_answers import EQUAL, TRUTH, log_likelihood
 

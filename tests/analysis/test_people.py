@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from pwexp.analysis import fit, load_fit
-from pwexp.analysis.people import draw_people, own_parameters
+from pwexp.analysis.estimation.levels import ESTIMATORS
+from pwexp.analysis.results.people import own_parameters
 from tests.analysis.planted import MENUS, allocations, log_normal, lotteries
 from tests.plain_answers import TRUTH
 
@@ -35,6 +36,10 @@ CASES = {
         {"family": "tversky-kahneman", "fixed": {"sensitivity": 4, "curvature": 0.8}},
     ),
 }
+
+
+def draw_people(result, size, seed):
+    return ESTIMATORS[result.level].draw_people(result, size, seed)
 
 
 @pytest.mark.parametrize("case", CASES)

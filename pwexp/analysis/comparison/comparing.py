@@ -1,5 +1,6 @@
 """From a response table to a comparison of predicted and observed preferences."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from pwexp.analysis.comparison import wording
 from pwexp.analysis.comparison.contrasts import Fitted, contrast
 from pwexp.analysis.comparison.personal import score_people
 from pwexp.analysis.comparison.result import Comparison
-from pwexp.analysis.comparison.rivals import Rival, fit_rows, rank_rivals, rival_options
+from pwexp.analysis.comparison.rivals import FittedRival, fit_rows, rank_rivals
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.shares import Shares
 from pwexp.analysis.comparison.splits import Split, policy_rows, split_answers, trials_of
@@ -18,9 +19,10 @@ from pwexp.analysis.comparison.transfer import Transfer, transfer_test
 from pwexp.analysis.comparison.verdict import FEWEST_PARTICIPANTS, Evidence, judge
 from pwexp.analysis.fit_file import load_fit
 from pwexp.analysis.fitting import Data, fitted_rows
-from pwexp.analysis.options import ModelOptions
 from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.models import Model, rivals_with
 from pwexp.choice.summary import TrialSummary
+from pwexp.choice.terms import Term, terms_named
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import (
     ConvergenceWarning,
@@ -43,6 +45,7 @@ def compare(
     family: str | type[Weighting] | None = None,
     by_domain: bool = False,
     lapse: bool = False,
+    terms: Sequence[str | Term | type[Term]] = (),
     own: bool = True,
     folds: int = 5,
     seed: int = 0,
@@ -60,6 +63,7 @@ def compare(
         family: The weighting family, if no fit is given; the default is ``prelec``.
         by_domain: Give harms one w and benefits another, if no fit is given.
         lapse: Let every model treat a share of the answers as random, if no fit is given.
+        terms: Further motives, as :func:`fit` takes them, to enter both alone and beside weighting.
         own: Also score each person's own w and own liking for equality, which takes most of the time.
         folds: The number of folds, where there is no policy block.
         seed: Seeds the folds, the searches and the intervals.
@@ -68,12 +72,14 @@ def compare(
         >>> result = compare("sample_data/responses.csv")  # doctest: +SKIP
         >>> result.verdict, result.best_model, result.trials  # doctest: +SKIP
     """
-    if fit is not None and (family is not None or by_domain or lapse):
-        raise InputError("A fit already says which family, by-domain and lapse to use. Give it or them.")
+    if fit is not None and (family is not None or by_domain or lapse or terms):
+        raise InputError(
+            "A fit already says which family, by-domain, lapse and terms to use. Give it or them."
+        )
     result = compare_responses(
         read_responses(data),
         fit=None if fit is None else load_fit(fit),
-        options=ModelOptions(family_named(family or Prelec), by_domain, lapse),
+        options=Model(family_named(family or Prelec), by_domain, lapse, terms_named(terms)),
         own=own,
         folds=require_count("The number of folds", folds, 2),
         seed=require_count("The seed", seed, 0),
@@ -86,17 +92,19 @@ def compare_responses(
     responses: Responses,
     *,
     fit: FitResult | None = None,
-    options: ModelOptions | None = None,
+    options: Model | None = None,
     own: bool = True,
     folds: int = 5,
     seed: int = 0,
 ) -> Comparison:
     """Compare with settings already checked, and raise no warnings. A fit's options take precedence."""
-    options, notes = _weighting_options(fit.options if fit else options or ModelOptions())
+    given = fit.options if fit else options or Model()
+    options, notes = _weighting_options(given)
     split = split_answers(responses, by_domain=options.by_domain, folds=folds, seed=seed)
     scorer, shares, rows = Scorer(split), Shares(split), fitted_rows(responses)
-    models = rival_options(options, split.kind)
-    rivals = {name: Rival.of(split, model, seed) for name, model in models.items()}
+    named = {r.name: r for r in rivals_with(given.terms) if split.kind == "allocation" or not r.terms}
+    models = {name: rival.model(options) for name, rival in named.items()}
+    rivals = {name: FittedRival.of(split, model, seed) for name, model in models.items()}
     fits = {
         name: rivals[name].fits[0] if split.method == "policy_block" else fit_rows(rows, model, seed)
         for name, model in models.items()
@@ -111,7 +119,7 @@ def compare_responses(
     shift = _shift(fits, rows)
     transfer = transfer_test(responses, scorer, options, seed)
     has_policies = bool((policy_rows(responses) & responses.of_kind(AllocationTrial)).any())
-    verdict = judge(Evidence(scorer, rivals, fits, best, misfit, personal, has_policies, seed))
+    verdict = judge(Evidence(scorer, named, rivals, fits, best, misfit, personal, has_policies, seed))
 
     findings = [wording.method_sentence(split, len(np.unique(split.scored.trial_codes)))]
     if len(trials):
@@ -146,16 +154,9 @@ def compare_responses(
     )
 
 
-def _weighting_options(given: ModelOptions) -> tuple[ModelOptions, list[str]]:
+def _weighting_options(given: Model) -> tuple[Model, list[str]]:
     """Return the options of the plain weighting model, and a note on whatever had to change."""
-    options = replace(
-        given,
-        equality=False,
-        group=None,
-        formula=None,
-        fixed={name: value for name, value in given.fixed.items() if name != "eta"},
-        bounds={name: value for name, value in given.bounds.items() if name != "eta"},
-    )
+    options = replace(given.with_terms(()), group=None, formula=None)
     notes = ["The comparison uses one w for all groups and covariates."] * bool(given.group or given.formula)
     if not given.family.bounds:
         options = replace(options, family=Prelec)
@@ -172,11 +173,15 @@ def _shift(fits: dict[str, FitResult], rows: Responses) -> pd.DataFrame | None:
 
 
 def _cautions(
-    split: Split, rivals: dict[str, Rival], fits: dict[str, FitResult], best: str, transfer: Transfer | None
+    split: Split,
+    rivals: dict[str, FittedRival],
+    fits: dict[str, FitResult],
+    best: str,
+    transfer: Transfer | None,
 ) -> list[PwexpWarning]:
     """A rival's own trouble matters only if it wins, or if the trouble may have cost it points."""
     cautions = list(fits["weighting"].cautions)
-    if best == "weighting+equality":
+    if best != "weighting" and fits[best].options.weights:
         said = {str(caution) for caution in cautions}
         cautions += [type(c)(f"In the {best} model: {c}") for c in fits[best].cautions if str(c) not in said]
     for name, rival in rivals.items():

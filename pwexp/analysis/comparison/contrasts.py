@@ -54,7 +54,7 @@ def _influence(fitted: Fitted) -> pd.DataFrame:
     fit, counts = fitted.fit, Counts.of(fitted.rows)
     influence = np.zeros((len(counts.participants), len(fit.params)))
     if has_errors(fit):
-        gradient = counts.model(fit.family, fit.parameters, gradient=True).gradient
+        gradient = counts.model(fit.options, fit.parameters, gradient=True).gradient
         absent = np.zeros((len(counts.totals), 1))
         scores = counts.matrix @ np.hstack([gradient.get(name, absent) for name in fit.params.index])
         influence = scores @ np.nan_to_num(fit.covariances["classical"])

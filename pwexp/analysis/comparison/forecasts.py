@@ -9,9 +9,10 @@ import pandas as pd
 from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.choice.answers import AnswerModel, first_choices
 from pwexp.choice.draws import Parameters
+from pwexp.choice.models import Model
 from pwexp.choice.trials import CertaintyTrial
 from pwexp.responses.table import Responses
-from pwexp.weighting.base import Array, Weighting
+from pwexp.weighting.base import Array
 
 
 class Forecast(NamedTuple):
@@ -24,24 +25,22 @@ class Forecast(NamedTuple):
     log_shares: Array
 
 
-def forecast(
-    rows: Responses, family: type[Weighting], parameters: Parameters, people: Array | None = None
-) -> Forecast:
+def forecast(rows: Responses, model: Model, parameters: Parameters, people: Array | None = None) -> Forecast:
     """Predict these rows. With ``people``, each row uses that row of (people, 1) parameter arrays."""
-    rows = as_seen_by(family, rows)
+    rows = as_seen_by(model.family, rows)
     n_trials, n_answers = len(rows.trials), len(rows.answers)
     trial, keys = pd.factorize(rows.trial_codes + (0 if people is None else people * n_trials))
     trials, groups = [rows.trials[code] for code in (keys % n_trials).tolist()], keys // n_trials
     answer, pairs = pd.factorize(trial * n_answers + rows.answer_codes)
     answers = [rows.answers[code] for code in (pairs % n_answers).tolist()]
-    log_p = AnswerModel(trials, pairs // n_answers, answers, groups)(family, parameters).value[:, 0]
+    log_p = AnswerModel(trials, pairs // n_answers, answers, groups)(model, parameters).value[:, 0]
 
     sizes = option_counts(rows)
     offered = np.arange(max(sizes.max(), 1)) < sizes[keys % n_trials, None]
     log_shares = np.full(offered.shape, -np.inf)
     if len(chosen := np.flatnonzero(offered[:, 0])):
-        model = first_choices([trials[i] for i in chosen.tolist()], groups[chosen])
-        log_shares[offered] = model(family, parameters).value[:, 0]
+        first = first_choices([trials[i] for i in chosen.tolist()], groups[chosen])
+        log_shares[offered] = first(model, parameters).value[:, 0]
     return Forecast(log_p[answer], log_shares[trial])
 
 

@@ -7,13 +7,13 @@ import pandas as pd
 
 from pwexp.analysis.comparison.contrasts import Fitted
 from pwexp.analysis.comparison.forecasts import Forecast, forecast, joined
-from pwexp.analysis.comparison.rivals import Rival, fit_rows
+from pwexp.analysis.comparison.rivals import FittedRival, fit_rows
 from pwexp.analysis.comparison.scores import Gain, Scorer
 from pwexp.analysis.comparison.shrinkage import with_shrunken_people
 from pwexp.analysis.comparison.splits import Fold, Split
 from pwexp.analysis.comparison.tastes import own_tastes
-from pwexp.analysis.people import own_parameters
 from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.results.people import own_parameters
 from pwexp.errors import ConvergenceWarning, PwexpWarning
 from pwexp.responses.table import Responses
 
@@ -41,7 +41,7 @@ class Personal:
 
 
 def score_people(
-    scorer: Scorer, rivals: dict[str, Rival], whole: Fitted, given: FitResult | None, seed: int
+    scorer: Scorer, rivals: dict[str, FittedRival], whole: Fitted, given: FitResult | None, seed: int
 ) -> Personal:
     """Score each person's own w, and each person's own liking for equality with and without weighting."""
     split, pooled = scorer.split, rivals["weighting"]
@@ -93,7 +93,7 @@ def _own_fit(rows: Responses, pooled: FitResult, level: str, seed: int) -> FitRe
     return fit_rows(rows, pooled.options, seed, level)
 
 
-def _shrunken_forecast(split: Split, pooled: Rival) -> Forecast:
+def _shrunken_forecast(split: Split, pooled: FittedRival) -> Forecast:
     return joined(
         _forecast(fold, fit, own_parameters(_own_fit(fold.training, fit, "shrunken", 0)))
         for fold, fit in zip(split.folds, pooled.fits, strict=True)
@@ -118,4 +118,4 @@ def _forecast(fold: Fold, pooled: FitResult, own: pd.DataFrame | None) -> Foreca
     people, names = fold.scored.table["participant"].factorize()
     table = own.reindex(names).fillna(pooled.parameters)
     parameters = {name: column.to_numpy(dtype=np.float64)[:, None] for name, column in table.items()}
-    return forecast(fold.scored, pooled.family, parameters, people)
+    return forecast(fold.scored, pooled.options, parameters, people)

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from pwexp.analysis.cautioned import ResultWithWarnings
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.transfer import Transfer
+from pwexp.analysis.results.base import ResultWithWarnings
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import as_text, pvalue_cell, with_interval, wrapped
 from pwexp.errors import PwexpWarning

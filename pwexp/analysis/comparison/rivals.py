@@ -1,6 +1,6 @@
 """The rival models, each fitted to every fold's training answers in the same way."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -8,30 +8,28 @@ from pwexp.analysis.comparison.forecasts import Forecast, forecast, joined
 from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.splits import Split, trials_of
+from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.fitting import fit_responses
-from pwexp.analysis.likelihood.space import ParameterSpace, without_domain
-from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.models import Model
+from pwexp.choice.parameters import without_domain
 from pwexp.choice.summary import TrialSummary
 from pwexp.responses.table import Responses
-from pwexp.weighting import Linear
-
-MODELS = ("expected_value", "equality", "weighting", "weighting+equality")
 
 
 @dataclass(frozen=True, eq=False)
-class Rival:
+class FittedRival:
     """One model's pooled fit for each fold, and its forecast of every scored row."""
 
     fits: tuple[FitResult, ...]
     forecast: Forecast
 
     @classmethod
-    def of(cls, split: Split, options: ModelOptions, seed: int) -> "Rival":
+    def of(cls, split: Split, options: Model, seed: int) -> "FittedRival":
         """Fit and forecast. Every fold starts afresh, since a warm start would have seen its answers."""
         fits = tuple(fit_rows(fold.training, options, seed) for fold in split.folds)
         pairs = zip(split.folds, fits, strict=True)
-        return cls(fits, joined(forecast(fold.scored, fit.family, fit.parameters) for fold, fit in pairs))
+        return cls(fits, joined(forecast(fold.scored, fit.options, fit.parameters) for fold, fit in pairs))
 
     @property
     def n_parameters(self) -> int:
@@ -39,40 +37,15 @@ class Rival:
         return max(fit.df_model for fit in self.fits)
 
 
-def rival_options(options: ModelOptions, kind: str) -> dict[str, ModelOptions]:
-    """Return each model's options, given those of the weighting model. Lotteries have no equality."""
-    # A sensitivity or a noise that suits the weighting model would handicap its rivals.
-    shared = ("curvature", "loss_aversion", "lapse")
-    linear = replace(
-        options,
-        family=Linear,
-        fixed={name: value for name, value in options.fixed.items() if name in shared},
-        bounds={name: value for name, value in options.bounds.items() if name in shared},
-    )
-    every = (linear, replace(linear, equality=True), options, replace(options, equality=True))
-    return {
-        name: model
-        for name, model in zip(MODELS, every, strict=True)
-        if kind == "allocation" or not model.equality
-    }
-
-
-def fit_rows(rows: Responses, options: ModelOptions, seed: int, level: str = "pooled") -> FitResult:
+def fit_rows(rows: Responses, options: Model, seed: int, level: str = "pooled") -> FitResult:
     """Fit some rows, leaving aside any fixed value or bound of a parameter that they do not involve."""
     if options.fixed or options.bounds:
-        names = ParameterSpace.of(
-            replace(options, fixed={}, bounds={}), TrialSummary.of(trials_of(rows))
-        ).names
-        known = {*names, *(without_domain(name) for name in names)}
-        options = replace(
-            options,
-            fixed={name: value for name, value in options.fixed.items() if name in known},
-            bounds={name: value for name, value in options.bounds.items() if name in known},
-        )
+        names = [parameter.name for parameter in options.parameters(TrialSummary.of(trials_of(rows)))]
+        options = options.constraining([*names, *map(without_domain, names)])
     return fit_responses(as_seen_by(options.family, rows), options, Search(seed=seed), level=level)
 
 
-def rank_rivals(rivals: dict[str, Rival], scorer: Scorer) -> tuple[str, pd.DataFrame]:
+def rank_rivals(rivals: dict[str, FittedRival], scorer: Scorer) -> tuple[str, pd.DataFrame]:
     """Return the best model and the table of scores.
 
     The best has the fewest parameters among those within two errors, or two units, of the top score.

@@ -13,8 +13,8 @@ from statsmodels.stats.proportion import proportion_confint
 
 from pwexp.analysis.comparison.forecasts import Forecast, places
 from pwexp.analysis.comparison.splits import Split
+from pwexp.analysis.inference.estimates import critical_value
 from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.results.fit import critical_value
 from pwexp.weighting.base import Array
 
 # Log-probabilities this close are a tie. Rounding alone must not turn a tie into a hit or a miss.

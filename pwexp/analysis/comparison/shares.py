@@ -14,7 +14,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 from pwexp.analysis.comparison.contrasts import has_errors
 from pwexp.analysis.comparison.forecasts import Forecast, places
-from pwexp.analysis.comparison.rivals import Rival
+from pwexp.analysis.comparison.rivals import FittedRival
 from pwexp.analysis.comparison.splits import Split
 from pwexp.choice.answers import first_choices
 from pwexp.choice.trials import AllocationTrial, Lottery
@@ -65,7 +65,7 @@ class Shares:
         self._n = self._by_trial @ self._answers
         self._observed = self._by_trial @ self._picks / self._n[:, None]
 
-    def table(self, rivals: Mapping[str, Rival], seed: int) -> pd.DataFrame:
+    def table(self, rivals: Mapping[str, FittedRival], seed: int) -> pd.DataFrame:
         """Return a row for each option of each trial; ``predicted`` is the weighting model's share."""
         predicted = self._predicted(rivals["weighting"].forecast)
         lower, upper, variance = self._uncertainty(rivals["weighting"], seed)
@@ -140,7 +140,7 @@ class Shares:
     def _predicted(self, forecast: Forecast) -> Array:
         return np.exp(forecast.log_shares[self._first])
 
-    def _uncertainty(self, rival: Rival, seed: int) -> Array:
+    def _uncertainty(self, rival: FittedRival, seed: int) -> Array:
         """Return the predicted shares' lower limit, upper limit and variance; NaN where the fit has none."""
         result = np.full((3, *self._offered.shape), np.nan)
         for fold, fit in zip(self._split.folds, rival.fits, strict=True):
@@ -152,7 +152,7 @@ class Shares:
                 batch = inside[start : start + _TRIALS_AT_ONCE]
                 model = first_choices([fold.scored.trials[code] for code in self._codes[batch].tolist()])
                 with np.errstate(all="ignore"):  # a far draw from a vague fit can overflow
-                    shares = np.exp(model(fit.family, draws).value)
+                    shares = np.exp(model(fit.options, draws).value)
                 shares = shares[:, np.isfinite(shares).all(axis=0)]
                 if shares.size:
                     trial, option = np.nonzero(self._offered[batch])

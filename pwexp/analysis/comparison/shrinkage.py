@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwexp.analysis.estimation.hierarchical.panels import personal_blocks
+from pwexp.analysis.estimation.hierarchical.panels import personal_panels
 from pwexp.analysis.estimation.hierarchical.proposals import Proposal, proposal_at_modes
-from pwexp.analysis.estimation.pooled import pooled_likelihood
 from pwexp.analysis.inference.covariance import at_bounds
 from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.people import person_table, varying
+from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.results.people import person_table
 from pwexp.responses.table import Responses
 
 # The likelihoods are expanded afresh in each round, and the population then takes a few EM steps.
@@ -24,10 +24,10 @@ _FIRST_SPREAD = 0.4
 
 def with_shrunken_people(rows: Responses, pooled: FitResult) -> FitResult:
     """Return the pooled fit of these rows, with each person's posterior mode in ``participants``."""
-    likelihood, _ = pooled_likelihood(Counts.of(rows), pooled.options)
-    space, blocks = likelihood.space, personal_blocks(likelihood)
+    likelihood = Likelihood.of(Counts.of(rows), pooled.options)
+    space, blocks = likelihood.space, personal_panels(likelihood)
     # A person's own w would fit a few prices almost exactly, and a noise of their own then shrink to nothing.
-    own = [index for index in varying(space) if space.free[index].role != "noise"] or varying(space)
+    own = [index for index in space.varying if space.free[index].role != "noise"] or space.varying
     axes = np.eye(len(space.free))[:, own]
     centre, root = space.point(pooled.parameters)[0], _FIRST_SPREAD * axes
     # Differences between people can drive a pooled fit to a far fence, where every slope is zero.

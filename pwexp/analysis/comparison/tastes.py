@@ -29,8 +29,8 @@ def own_tastes(rows: Responses, pooled: FitResult) -> pd.DataFrame:
     counts = Counts.of(as_seen_by(pooled.family, rows))
     space = ParameterSpace.of(pooled.options, pooled.coverage)
     # Row j is 1 at the parameter that the j-th spread applies to; a fixed sensitivity has none.
-    axes = np.array([[p.role == role for p in space.free] for role in ("eta", "sensitivity")], dtype=float)
-    sample = Likelihood(_sample(counts), pooled.family, space)
+    axes = np.array([[p.name == name for p in space.free] for name in ("eta", "sensitivity")], dtype=float)
+    sample = Likelihood(_sample(counts), pooled.options, space)
     # A pooled fit to opposed tastes can end far out, so a neutral start gets its chance too.
     starts = (space.point(pooled.parameters)[0], space.starts(1, 0)[0])
     bounds = [*space.limits.T.tolist(), (0.0, 5.0), (0.0, 2.0)]
@@ -48,7 +48,7 @@ def own_tastes(rows: Responses, pooled: FitResult) -> pd.DataFrame:
     ]
     points = _points(min(ends, key=lambda end: end.fun).x, axes)
     batches = np.array_split(points, min(len(points), 1 + len(counts.totals) // _MOST_ANSWERS))
-    own = np.hstack([counts.matrix @ counts.model(pooled.family, space.values(b)).value for b in batches])
+    own = np.hstack([counts.matrix @ counts.model(pooled.options, space.values(b)).value for b in batches])
     means = softmax(own + _LOG_WEIGHTS, axis=1) @ points
     return pd.DataFrame(space.values(means), index=counts.participants)
 

@@ -9,14 +9,14 @@ import pandas as pd
 
 from pwexp.analysis.comparison.contrasts import Fitted, contrast, has_errors
 from pwexp.analysis.comparison.forecasts import forecast
-from pwexp.analysis.comparison.rivals import Rival, fit_rows
+from pwexp.analysis.comparison.rivals import FittedRival, fit_rows
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.splits import Fold, Split, policy_rows, trials_of
 from pwexp.analysis.comparison.wording import hit_words
 from pwexp.analysis.inference.hypotheses import Test
-from pwexp.analysis.options import ModelOptions
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import pvalue_words
+from pwexp.choice.models import Model
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import PwexpWarning
@@ -61,7 +61,7 @@ class Transfer:
         }
 
 
-def transfer_test(responses: Responses, scorer: Scorer, options: ModelOptions, seed: int) -> Transfer | None:
+def transfer_test(responses: Responses, scorer: Scorer, options: Model, seed: int) -> Transfer | None:
     """Run the test, or return None unless there are lotteries to fit a w to, and allocations to score."""
     allocation = responses.of_kind(AllocationTrial)
     lotteries = responses.select(responses.fitted & ~allocation)
@@ -80,7 +80,7 @@ def transfer_test(responses: Responses, scorer: Scorer, options: ModelOptions, s
 
     target = Fitted(fit_rows(allocations, options, seed), allocations)
     estimates, test = contrast(source, target)
-    with_equality = Fitted(fit_rows(allocations, replace(options, equality=True), seed), allocations)
+    with_equality = Fitted(fit_rows(allocations, options.with_terms(["eta"]), seed), allocations)
     _, second_test = contrast(source, with_equality)
 
     folds = (
@@ -88,8 +88,10 @@ def transfer_test(responses: Responses, scorer: Scorer, options: ModelOptions, s
     )
     split = replace(scorer.split, folds=tuple(folds))
     w = {name: source.fit.parameters[name] for name in source.fit.weighting_names}
-    carried = Rival.of(split, replace(options, fixed={**_without_sensitivity(options), **w}), seed).forecast
-    native = Rival.of(split, options, seed).forecast
+    carried = FittedRival.of(
+        split, replace(options, fixed={**_without_sensitivity(options), **w}), seed
+    ).forecast
+    native = FittedRival.of(split, options, seed).forecast
     scores = scorer.table({_FROM_LOTTERIES: carried, _FROM_ALLOCATIONS: native}, native)
     loss = scorer.gain(native, carried)
     relation = "about as well as"
@@ -111,7 +113,7 @@ def _ranks_only(source: Fitted, policies: Responses) -> Transfer:
     """With no allocation answers to fit there is no sensitivity, but the order of the options needs none."""
     fit, scorer = source.fit, Scorer(Split("policy_block", "allocation", (), policies))
     w = {name: fit.parameters[name] for name in fit.weighting_names}
-    ranked = forecast(policies, fit.family, {**fit.fixed, **w, "sensitivity": 1.0, "lapse": 0.0})
+    ranked = forecast(policies, fit.options, {**fit.fixed, **w, "sensitivity": 1.0, "lapse": 0.0})
     scores = scorer.table({_FROM_LOTTERIES: ranked}, None)
     scores[list(scores.filter(regex="^(log|brier)_"))] = math.nan
     estimates = contrast(source, source)[0].rename(columns=_COLUMNS)
@@ -129,7 +131,7 @@ def _domains(rows: Responses) -> tuple[str, ...]:
     return TrialSummary.of(trials_of(rows)).domains
 
 
-def _for_lotteries(options: ModelOptions) -> ModelOptions:
+def _for_lotteries(options: Model) -> Model:
     """Beside allocations, ``sensitivity`` is theirs. Lotteries fitted alone use that name for their own."""
 
     def renamed(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -140,7 +142,7 @@ def _for_lotteries(options: ModelOptions) -> ModelOptions:
     return replace(options, fixed=renamed(options.fixed), bounds=renamed(options.bounds))
 
 
-def _without_sensitivity(options: ModelOptions) -> dict[str, float]:
+def _without_sensitivity(options: Model) -> dict[str, float]:
     return {name: value for name, value in options.fixed.items() if name != "sensitivity"}
 
 

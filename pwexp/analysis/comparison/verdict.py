@@ -8,16 +8,15 @@ import pandas as pd
 
 from pwexp.analysis.comparison.contrasts import has_errors
 from pwexp.analysis.comparison.personal import Personal
-from pwexp.analysis.comparison.rivals import Rival
+from pwexp.analysis.comparison.rivals import FittedRival
 from pwexp.analysis.comparison.scores import Gain, Scorer
 from pwexp.analysis.comparison.shares import Misfit
-from pwexp.analysis.comparison.wording import model_words
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.models import Rival
 from pwexp.errors import InputError
 
 FEWEST_PARTICIPANTS = 10
-_WITHOUT_WEIGHTING = ("expected_value", "equality")
 # Weighting counts as ruled out where every interval of w lies within this factor of 1.
 _NEAR_LINEAR = 1.25
 _DRAWS = 200
@@ -36,7 +35,8 @@ class Evidence:
     """What a verdict rests on. ``fits`` are the models fitted to every answer outside the held-out blocks."""
 
     scorer: Scorer
-    rivals: dict[str, Rival]
+    named: dict[str, Rival]
+    rivals: dict[str, FittedRival]
     fits: dict[str, FitResult]
     best: str
     misfit: Misfit | None
@@ -50,7 +50,7 @@ class Evidence:
 
     def words(self, name: str) -> str:
         """Name a model in plain words."""
-        return model_words(name, self.fits[name])
+        return self.named[name].words(self.fits[name].parameters)
 
 
 def judge(evidence: Evidence) -> Verdict:
@@ -61,7 +61,7 @@ def judge(evidence: Evidence) -> Verdict:
         return _cannot_tell(
             f"With only {count} participant{'s' * (count != 1)} the models' scores have no reliable errors."
         )
-    verdict = _after_a_loss(evidence) if evidence.best in _WITHOUT_WEIGHTING else _after_a_win(evidence)
+    verdict = _after_a_win(evidence) if evidence.named[evidence.best].weights else _after_a_loss(evidence)
     if verdict.key == "not_supported" and not _allows_inverse_s(fit := evidence.fits["weighting"]):
         return _cannot_tell(
             f"The w that was tried, of the {fit.family.name} family with any values held or bounded, cannot "
@@ -85,7 +85,7 @@ def _on_lotteries(evidence: Evidence) -> Verdict:
 
 def _after_a_win(evidence: Evidence) -> Verdict:
     best, fit = evidence.best, evidence.fits[evidence.best]
-    gains = {name: evidence.gain(best, name) for name in _WITHOUT_WEIGHTING}
+    gains = {name: evidence.gain(best, name) for name, rival in evidence.named.items() if not rival.weights}
     rival = min(gains, key=lambda name: gains[name].value)
     if not all(gain.is_clear for gain in gains.values()):
         close = next(name for name, gain in gains.items() if not gain.is_clear)
@@ -94,7 +94,7 @@ def _after_a_win(evidence: Evidence) -> Verdict:
         )
     lead = (
         f"{evidence.words(best).capitalize()} predicts the held-out choices better than "
-        f"{evidence.words(rival)}{' alone' * (rival == 'equality')}, by {gains[rival]}"
+        f"{evidence.words(rival)}{' alone' * bool(evidence.named[rival].terms)}, by {gains[rival]}"
     )
     beyond = evidence.personal and evidence.personal.beyond_tastes
     if beyond and not beyond.is_clear:

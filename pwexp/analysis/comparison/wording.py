@@ -8,28 +8,10 @@ import pandas as pd
 from pwexp.analysis.comparison.personal import Personal
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.splits import Split
+from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.results.fit import FitResult
 
-MODEL_WORDS = {
-    "expected_value": "the expected total alone",
-    "equality": "a liking for equal chances",
-    "weighting": "probability weighting",
-    "weighting+equality": "probability weighting together with a liking for equal chances",
-}
-_LEVEL_WORDS = {
-    "shrunken": "shrunk towards the population's by empirical Bayes",
-    "hierarchical": "from a hierarchical fit",
-    "individual": "a separate fit for each person",
-    "classes": "from a latent-class fit",
-}
-
-
-def model_words(name: str, fit: FitResult) -> str:
-    """Name a model in plain words. A negative eta is no liking for equality, but its opposite."""
-    words = MODEL_WORDS[name]
-    if fit.parameters.get("eta", 0) < 0:
-        return words.replace("a liking for equal chances", "a taste for concentrated chances")
-    return words
+_SHRUNKEN = "shrunk towards the population's by empirical Bayes"
 
 
 def hit_words(scores: pd.Series, chance: Mapping[str, float]) -> str:
@@ -110,7 +92,8 @@ def personal_sentences(personal: Personal | None) -> list[str]:
     gain, relation = personal.own_gain, "about as well as"
     if abs(gain.value) > gain.margin:
         relation = f"{gain} {'better' if gain.value > 0 else 'worse'} than"
-    sentences = [f"Each person's own w ({_LEVEL_WORDS[personal.level]}) predicts {relation} one w for all."]
+    source = ESTIMATORS[personal.level].own_words if personal.level in ESTIMATORS else _SHRUNKEN
+    sentences = [f"Each person's own w ({source}) predicts {relation} one w for all."]
     if beyond := personal.beyond_tastes:
         adds = f"still adds {beyond}" if beyond.is_clear else "adds nothing clear"
         sentences.append(f"Once each person has their own liking for equality, weighting {adds}.")

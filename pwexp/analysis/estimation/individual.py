@@ -1,6 +1,7 @@
 """The individual level: a separate fit for each participant, summarised by medians."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -10,21 +11,22 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import bdtr, ndtri
 
+from pwexp.analysis.estimation.base import Estimator, Search
 from pwexp.analysis.estimation.optimiser import maximise
-from pwexp.analysis.inference.covariance import at_bounds, inverse
-from pwexp.analysis.inference.diagnostics import diagnose, listed
+from pwexp.analysis.inference.covariance import COV_TYPES, at_bounds, inverse
+from pwexp.analysis.inference.diagnostics import diagnose
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
-from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.parallel import run_tasks
-from pwexp.analysis.people import person_table
 from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.results.people import own_parameters, person_table
+from pwexp.analysis.tables import listed
 from pwexp.choice.answers import AnswerModel
+from pwexp.choice.models import Model
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import Answer, Trial
 from pwexp.errors import IdentificationWarning, PwexpWarning
-from pwexp.weighting.base import Array, Weighting
+from pwexp.weighting.base import Array
 
 # One person's likelihood has more local maxima than a sample's.
 _STARTS = 16
@@ -57,58 +59,75 @@ class _Person:
     flags: tuple[str, ...]
 
 
-def fit_individual(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
-    """Maximise each participant's likelihood on its own."""
-    coverage = TrialSummary.of(counts.trials)
-    space = ParameterSpace.of(options, coverage)
-    whole = Likelihood(counts, options.family, space)
-    starts = (
-        space.point(search.start) if search.start else space.starts(search.starts or _STARTS, search.seed)
-    )
-    pooled = maximise(whole, starts[:8])
-    if not search.start:
-        starts = np.vstack([pooled.point, starts, _far_starts(space, len(starts) // 2, search.seed)])
-    people = run_tasks(
-        partial(_fit_person, family=options.family, space=space, starts=starts),
-        _by_person(counts),
-        jobs=search.jobs,
-        scheduler=search.scheduler,
-        progress="Fitting participants" if search.progress else None,
-    )
-    points = np.array([person.point for person in people])
-    centre, covariance = _medians(points, pooled.point, space)
-    cautions, withheld = _cautions(people, space, covariance, coverage)
-    natural = space.natural(centre)
-    slope = np.where(withheld, np.nan, space.slope(natural))
-    covariance = covariance * np.outer(slope, slope)
-    fitted = [person for person in people if "failed" not in person.flags]
-    return FitResult(
-        level="individual",
-        options=options,
-        coverage=coverage,
-        params=pd.Series(natural, index=space.names),
-        fixed=space.fixed,
-        # The people are the observations here, so there is only one kind of error.
-        covariances={"cluster": covariance, "classical": covariance},
-        scales=space.scales,
-        llf=sum(person.value for person in fitted),
-        df_model=int(np.isfinite(points).sum()),
-        nobs=counts.n_answers,
-        n_participants=len(people),
-        converged=2 * sum(map(_converged, people)) > len(people),
-        cautions=tuple(cautions),
-        notes=(
-            "The estimates are medians of the participants' own estimates, flagged ones included, and "
-            "their errors come from the differences between participants. The log-likelihood is the sum. "
-            "An estimate from few answers is biased, the sensitivity upwards, and no error shows that.",
-        ),
-        participants=_table(people, counts, space),
-    )
+class Individual(Estimator):
+    """Maximises each participant's likelihood on its own."""
+
+    level = "individual"
+    description = "parameters for each participant, summarised by their medians"
+    own_words = "a separate fit for each person"
+
+    def estimate(self, likelihood: Likelihood, search: Search) -> FitResult:
+        """Fit everybody, and take the medians."""
+        space, counts = likelihood.space, likelihood.counts
+        starts = search.points(space, _STARTS)
+        pooled = maximise(likelihood, starts[:8])
+        if not search.start:
+            starts = np.vstack([pooled.point, starts, _far_starts(space, len(starts) // 2, search.seed)])
+        fit_person = partial(_fit_person, model=likelihood.model, space=space, starts=starts)
+        people = search.runner("Fitting participants")(fit_person, _by_person(counts))
+        points = np.array([person.point for person in people])
+        centre, covariance = _medians(points, pooled.point, space)
+        cautions, withheld = _cautions(people, space, covariance, counts.coverage)
+        natural = space.natural(centre)
+        slope = np.where(withheld, np.nan, space.slope(natural))
+        return self.result(
+            likelihood,
+            pd.Series(natural, index=space.names),
+            # The people are the observations here, so there is only one kind of error.
+            covariances=dict.fromkeys(COV_TYPES, covariance * np.outer(slope, slope)),
+            llf=sum(person.value for person in people if "failed" not in person.flags),
+            df_model=int(np.isfinite(points).sum()),
+            converged=2 * sum(map(_converged, people)) > len(people),
+            cautions=tuple(cautions),
+            notes=(
+                "The estimates are medians of the participants' own estimates, flagged ones included, and "
+                "their errors come from the differences between participants. The log-likelihood is the sum. "
+                "An estimate from few answers is biased, the sensitivity upwards, and no error shows that.",
+            ),
+            participants=_table(people, counts, space),
+        )
+
+    def draw_people(self, fit: FitResult, size: int, seed: int) -> pd.DataFrame:
+        """Return participants at random, whose estimates carry their errors."""
+        return _resampled(self.voters(fit, seed), size, np.random.default_rng([seed, 1]))
+
+    def sample(self, fit: FitResult, size: int, seed: int) -> pd.DataFrame:
+        """Return all the participants, if they are few enough."""
+        return self.voters(fit, seed) if fit.n_participants <= size else self.draw_people(fit, size, seed)
+
+    def voters(self, fit: FitResult, seed: int) -> pd.DataFrame:
+        """Return the participants themselves."""
+        own = own_parameters(fit)
+        assert own is not None
+        return own
+
+    def electorates(self, fit: FitResult, draws: pd.DataFrame, seed: int) -> Iterator[pd.DataFrame]:
+        """Yield resamples of the participants."""
+        rng, own = np.random.default_rng(seed), self.voters(fit, seed)
+        return (_resampled(own, min(len(own), 10**5), rng) for _ in range(len(draws)))
+
+    def prediction_notes(self, fit: FitResult) -> list[str]:
+        """Warn of the noise in separate fits."""
+        return ["Separate fits are noisy, so they overstate how people differ. A hierarchical fit does not."]
+
+
+def _resampled(people: pd.DataFrame, size: int, rng: np.random.Generator) -> pd.DataFrame:
+    return people.iloc[rng.integers(len(people), size=size)].reset_index(drop=True)
 
 
 def _far_starts(space: ParameterSpace, count: int, seed: int) -> Array:
     """Return starts all over the allowed range, since someone who mostly guesses often fits best in a corner."""
-    scaled = space.with_role("sensitivity", "lottery_sensitivity", "noise", "eta")
+    scaled = space.with_role("sensitivity", "lottery_sensitivity", "noise", "term")
     wide = tuple(
         p if index in scaled else replace(p, plausible=p.bounds) for index, p in enumerate(space.free)
     )
@@ -124,14 +143,14 @@ def _by_person(counts: Counts) -> list[_Answers]:
     ]
 
 
-def _fit_person(own: _Answers, family: type[Weighting], space: ParameterSpace, starts: Array) -> _Person:
+def _fit_person(own: _Answers, model: Model, space: ParameterSpace, starts: Array) -> _Person:
     size = len(own.trials)
-    model = AnswerModel(own.trials, np.arange(size), own.answers)
-    counts = Counts(pd.RangeIndex(1), csr_array(own.times[None]), model, np.zeros(size, dtype=np.intp))
+    answers = AnswerModel(own.trials, np.arange(size), own.answers)
+    counts = Counts(pd.RangeIndex(1), csr_array(own.times[None]), answers, np.zeros(size, dtype=np.intp))
     point, errors = np.full((2, len(space.free)), np.nan)
     try:
         # Someone who saw only harms has nothing to say about benefits: hold what has no effect.
-        _, _, outer = Likelihood(counts, family, space).with_scores(starts[:3] + 0.01)
+        _, _, outer = Likelihood(counts, model, space).with_scores(starts[:3] + 0.01)
         used = np.diagonal(outer, axis1=1, axis2=2).max(axis=0) > 1e-20
         if not used.any():
             return _Person(point, errors, np.nan, ("failed",))
@@ -139,9 +158,9 @@ def _fit_person(own: _Answers, family: type[Weighting], space: ParameterSpace, s
         free = tuple(parameter for parameter, is_used in zip(space.free, used, strict=True) if is_used)
         names = {parameter.name for parameter in free}
         own_space = replace(space, free=free, fixed={n: v for n, v in held.items() if n not in names})
-        likelihood = Likelihood(counts, family, own_space)
+        likelihood = Likelihood(counts, model, own_space)
         maximum = maximise(likelihood, starts[:, used])
-        diagnosis = diagnose(likelihood, maximum, TrialSummary.of(own.trials))
+        diagnosis = diagnose(likelihood, maximum)
     except (np.linalg.LinAlgError, FloatingPointError):
         return _Person(point, errors, np.nan, ("failed",))
     if not np.isfinite(maximum.value):

@@ -1,7 +1,7 @@
 """Bounded maximum likelihood from several starts.
 
 SciPy's optimisers take one start at a time, and on counted answers their overhead would be most of a
-fit. Here all starts climb together, so that one evaluation of the model serves them all.
+fit. Here all starts move together, so that one evaluation of the model serves them all.
 """
 
 from collections.abc import Callable
@@ -10,20 +10,20 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
 from pwexp.weighting.base import Array
 
 Objective: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]
 
-# Starts are scouted on at most this many distinct answers; only the summits found see them all.
-_SCOUTING_ANSWERS = 1500
+# Starts are screened on at most this many distinct answers; only the maxima found see them all.
+_SCREENING_ANSWERS = 1500
 # A maximum is reached when a full Newton step would gain less than this much log-likelihood.
 _CONVERGED = 1e-5
 
 
 @dataclass(frozen=True)
 class LocalMaxima:
-    """Where D climbs ended: the points, ln L, the information, and the gain still expected."""
+    """Where D searches ended: the points, ln L, the information, and the gain still expected."""
 
     points: Array
     values: Array
@@ -31,43 +31,32 @@ class LocalMaxima:
     remaining: Array
 
 
-@dataclass(frozen=True)
-class Maximum:
-    """The best point on the working scale, with minus the Hessian there."""
-
-    point: Array
-    value: float
-    information: Array
-    converged: bool
-    start_values: tuple[float, ...]
-
-
 def maximise(likelihood: Likelihood, starts: Array, limits: Array | None = None) -> Maximum:
-    """Scout every start with the cheap BHHH curvature, then finish the best few with Newton's method."""
+    """Screen every start with the cheap BHHH curvature, then finish the best few with Newton's method."""
     limits = likelihood.space.limits if limits is None else limits
     n_distinct = len(likelihood.counts.totals)
-    if len(starts) > 1 and n_distinct > 2 * _SCOUTING_ANSWERS:
-        sample = np.sort(np.random.default_rng(0).choice(n_distinct, _SCOUTING_ANSWERS, replace=False))
+    if len(starts) > 1 and n_distinct > 2 * _SCREENING_ANSWERS:
+        sample = np.sort(np.random.default_rng(0).choice(n_distinct, _SCREENING_ANSWERS, replace=False))
         thinned = replace(likelihood, counts=likelihood.counts.of_answers(sample))
-        rough = climb(thinned.with_scores, starts, limits, iterations=40, tolerance=1e-3)
+        rough = levenberg_marquardt(thinned.with_scores, starts, limits, iterations=40, tolerance=1e-3)
         starts = _distinct_best(rough, within=10.0, most=4)
-    scouted = climb(likelihood.with_scores, starts, limits, iterations=40, tolerance=1e-4)
-    finalists = _distinct_best(scouted, within=3.0, most=3)
-    final = climb(likelihood.with_hessian, finalists, limits, iterations=300, tolerance=1e-8)
+    screened = levenberg_marquardt(likelihood.with_scores, starts, limits, iterations=40, tolerance=1e-4)
+    finalists = _distinct_best(screened, within=3.0, most=3)
+    final = levenberg_marquardt(likelihood.with_hessian, finalists, limits, iterations=300, tolerance=1e-8)
     best = int(np.argmax(final.values))
     return Maximum(
         point=final.points[best],
         value=float(final.values[best]),
         information=final.information[best],
         converged=bool(np.isfinite(final.values[best]) and final.remaining[best] < _CONVERGED),
-        start_values=tuple(scouted.values.tolist()),
+        start_values=tuple(screened.values.tolist()),
     )
 
 
-def climb(
+def levenberg_marquardt(
     objective: Objective, starts: Array, limits: Array, *, iterations: int, tolerance: float
 ) -> LocalMaxima:
-    """Climb from each (D, K) start by projected Levenberg-Marquardt steps.
+    """Maximise from each (D, K) start by projected Levenberg-Marquardt steps.
 
     ``objective`` returns values, gradients g and information matrices H. A step solves
     (|H| + damping |g|) step = g, so it is never longer than 1 / damping, and becomes Newton's as g
@@ -111,13 +100,13 @@ def _steps(
     return steps, (along**2 / curvatures).sum(axis=1) / 2
 
 
-def _distinct_best(summits: LocalMaxima, *, within: float, most: int) -> Array:
+def _distinct_best(maxima: LocalMaxima, *, within: float, most: int) -> Array:
     """Return the best point, and others nearly as good that lie elsewhere."""
-    order = np.argsort(-summits.values, kind="stable")
-    chosen = [summits.points[order[0]]]
+    order = np.argsort(-maxima.values, kind="stable")
+    chosen = [maxima.points[order[0]]]
     for index in order[1:]:
-        if len(chosen) == most or not summits.values[index] > summits.values[order[0]] - within:
+        if len(chosen) == most or not maxima.values[index] > maxima.values[order[0]] - within:
             break
-        if all(np.abs(summits.points[index] - other).max() > 0.1 for other in chosen):
-            chosen.append(summits.points[index])
+        if all(np.abs(maxima.points[index] - other).max() > 0.1 for other in chosen):
+            chosen.append(maxima.points[index])
     return np.array(chosen)

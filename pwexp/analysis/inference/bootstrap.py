@@ -7,22 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pwexp.analysis.estimation.covariates import likelihood_of
-from pwexp.analysis.estimation.optimiser import maximise
-from pwexp.analysis.estimation.pooled import Estimator
-from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.likelihood.pooled import Likelihood
-from pwexp.analysis.options import ModelOptions, Search
-from pwexp.analysis.parallel import run_tasks
-from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.inference.estimates import Fit
+from pwexp.analysis.parallel import Runner
 from pwexp.errors import ConvergenceWarning, InputError, require_count
-from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
 
 def with_bootstrap_intervals(
-    result: FitResult, responses: Responses, search: Search, replicates: int, estimator: Estimator
-) -> FitResult:
+    result: Fit, refit: Callable[[Array], Array], replicates: int, seed: int, run: Runner
+) -> Fit:
     """Return the fit with percentile intervals, and the table of resampled estimates.
 
     A parameter whose error was withheld gets no interval here either: resamples that all stop on the
@@ -39,21 +32,8 @@ def with_bootstrap_intervals(
             "The bootstrap resamples participants, but their answers are too alike: every sample would give "
             "nearly the same estimates. Check the file for copied participants, or use profile intervals."
         )
-    refit: Callable[[Array], Array]
-    if result.level == "pooled":
-        likelihood = likelihood_of(responses, result.options)
-        refit = partial(_refit_pooled, likelihood, likelihood.space.point(result.parameters))
-    else:
-        warm = replace(search, start=result.parameters, jobs=1, scheduler=None, progress=False)
-        refit = partial(
-            _refit_level, estimator, Counts.of(responses), result.options, warm, result.params.index
-        )
-    rows = run_tasks(
-        partial(_replicate, refit, result.n_participants),
-        [(search.seed, number) for number in range(replicates)],
-        jobs=search.jobs,
-        scheduler=search.scheduler,
-        progress="Bootstrap" if search.progress else None,
+    rows = run(
+        partial(_replicate, refit, result.n_participants), [(seed, number) for number in range(replicates)]
     )
     draws = pd.DataFrame(rows, columns=result.params.index)
     # The (B + 1) q-th order statistic, which does not shrink the interval when B is small.
@@ -83,20 +63,3 @@ def with_bootstrap_intervals(
 
 def _replicate(refit: Callable[[Array], Array], size: int, seed: tuple[int, int]) -> Array:
     return refit(np.random.default_rng(seed).integers(size, size=size))
-
-
-def _refit_pooled(likelihood: Likelihood, start: Array, people: Array) -> Array:
-    maximum = maximise(replace(likelihood, counts=likelihood.counts.of_people(people)), start)
-    return np.where(maximum.converged, likelihood.space.natural(maximum.point), np.nan)
-
-
-def _refit_level(
-    estimator: Estimator,
-    counts: Counts,
-    options: ModelOptions,
-    search: Search,
-    names: pd.Index,
-    people: Array,
-) -> Array:
-    result = estimator(counts.of_people(people), options, search)
-    return np.where(result.converged, result.params.reindex(names), np.nan)

@@ -1,7 +1,6 @@
 """Covariances of maximum-likelihood estimates."""
 
 import numpy as np
-from statsmodels.stats.sandwich_covariance import cov_cluster
 
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.weighting.base import Array
@@ -46,6 +45,8 @@ def inverse(information: Array, free: Array | None = None) -> Array:
 
 def clustered(classical: Array, scores: Array) -> Array:
     """Return G / (G - 1) * H^-1 (sum s_g s_g') H^-1, from the (G, K) scores of G participants."""
+    from statsmodels.stats.sandwich_covariance import cov_cluster
+
     count = len(scores)
     sandwich = cov_cluster((scores, classical), np.arange(count), use_correction=False)
     return np.atleast_2d(sandwich) * count / (count - 1)

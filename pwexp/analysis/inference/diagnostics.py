@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from pwexp.analysis.estimation.optimiser import Maximum
 from pwexp.analysis.inference.covariance import at_bounds, inverse, off_bounds
-from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
+from pwexp.analysis.tables import listed
 from pwexp.choice.summary import TrialSummary
 from pwexp.errors import (
     BoundaryWarning,
@@ -38,9 +38,9 @@ class Diagnosis:
     withheld: Array
 
 
-def diagnose(likelihood: Likelihood, maximum: Maximum, coverage: TrialSummary) -> Diagnosis:
+def diagnose(likelihood: Likelihood, maximum: Maximum) -> Diagnosis:
     """Check a maximum for non-convergence, separation, guessing, bounds and flat directions."""
-    space = likelihood.space
+    space, coverage = likelihood.space, likelihood.counts.coverage
     bound = at_bounds(maximum.point, space.limits)
     probes = np.tile(maximum.point, (1 + len(space.with_role("sensitivity", "lottery_sensitivity")), 1))
     for row, index in enumerate(space.with_role("sensitivity", "lottery_sensitivity"), start=1):
@@ -62,11 +62,6 @@ def diagnose(likelihood: Likelihood, maximum: Maximum, coverage: TrialSummary) -
     for _, positions in findings:
         withheld[positions] = True
     return Diagnosis(tuple(caution for caution, _ in findings), withheld)
-
-
-def listed(names: list[str]) -> str:
-    """Join names as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _errors(likelihood: Likelihood, covariance: Array) -> Array:

@@ -1,5 +1,6 @@
 """Profile-likelihood intervals, which follow a bent or lopsided likelihood where Wald's cannot."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -7,19 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from pwexp.analysis.estimation.covariates import likelihood_of
-from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.inference.covariance import errors_at
-from pwexp.analysis.likelihood.pooled import Likelihood
-from pwexp.analysis.options import Search
-from pwexp.analysis.parallel import run_tasks
-from pwexp.analysis.results.fit import FitResult, critical_value
+from pwexp.analysis.inference.estimates import Fit, critical_value
+from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
+from pwexp.analysis.parallel import Runner
 from pwexp.errors import IdentificationWarning
-from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
+# From a likelihood, starting points and limits to the best point within them.
+Maximiser = Callable[[Likelihood, Array, Array], Maximum]
 
-def with_profile_intervals(result: FitResult, responses: Responses, search: Search) -> FitResult:
+
+def with_profile_intervals(result: Fit, likelihood: Likelihood, maximise: Maximiser, run: Runner) -> Fit:
     """Return the fit with intervals {value: 2 (ln L_max - ln L_profile) <= c * critical^2}.
 
     For clustered errors c is the parameter's design effect, its clustered over its classical variance
@@ -27,7 +27,6 @@ def with_profile_intervals(result: FitResult, responses: Responses, search: Sear
     """
     if not result.converged:  # There is no maximum to measure the drop from.
         return result
-    likelihood = likelihood_of(responses, result.options)
     space = likelihood.space
     point = space.point(result.parameters)[0]
     working = errors_at(likelihood, point, likelihood.with_hessian(point[None])[2][0])
@@ -37,12 +36,9 @@ def with_profile_intervals(result: FitResult, responses: Responses, search: Sear
     floors = result.llf - effect * critical_value(0.05, result.clusters) ** 2 / 2
     steps = np.clip(2 * np.sqrt(chosen), 1e-4, 0.4)
 
-    limits = run_tasks(
-        partial(_limit, likelihood, point),
+    limits = run(
+        partial(_limit, maximise, likelihood, point),
         [(index, side * steps[index], floors[index]) for side in (-1, 1) for index in range(len(point))],
-        jobs=search.jobs,
-        scheduler=search.scheduler,
-        progress="Profiling" if search.progress else None,
     )
     working_limits = np.reshape(limits, (2, -1))
     natural = np.where(np.isnan(working_limits), np.nan, space.natural(np.nan_to_num(working_limits)))
@@ -57,7 +53,7 @@ def with_profile_intervals(result: FitResult, responses: Responses, search: Sear
     return replace(result, interval_method="profile", intervals=intervals, cautions=cautions)
 
 
-def _limit(likelihood: Likelihood, best: Array, task: tuple[int, float, float]) -> float:
+def _limit(maximise: Maximiser, likelihood: Likelihood, best: Array, task: tuple[int, float, float]) -> float:
     """Walk one parameter away from the maximum, in growing steps, until the profile drops to the floor."""
     index, step, floor = task
     space, side = likelihood.space, int(step > 0)
@@ -76,7 +72,7 @@ def _limit(likelihood: Likelihood, best: Array, task: tuple[int, float, float]) 
     while abs(end - inside) > 1e-9:
         outside = min(inside + step, end) if side else max(inside + step, end)
         if margin(outside) < 0:
-            # A noisy summit can put the last inner point just below the floor when it is found again.
+            # A noisy maximum can put the last inner point just below the floor when it is found again.
             return (
                 inside if margin(inside) <= 0 else brentq(margin, inside, outside, xtol=2e-3 * abs(task[1]))
             )

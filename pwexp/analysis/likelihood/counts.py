@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from pwexp.choice.answers import AnswerModel
-from pwexp.choice.trials import Trial
+from pwexp.choice.summary import TrialSummary
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
@@ -46,10 +46,10 @@ class Counts:
         matrix = csr_array((np.ones(len(person)), (person, column)), shape=(len(participants), len(keys)))
         return cls(participants, matrix, model, trial_keys // n_trials)
 
-    @property
-    def trials(self) -> list[Trial]:
-        """The distinct trials."""
-        return list(self.model.trials)
+    @cached_property
+    def coverage(self) -> TrialSummary:
+        """What the trials ask about."""
+        return TrialSummary.of(self.model.trials)
 
     @property
     def groups(self) -> Array:

@@ -6,11 +6,23 @@ import numpy as np
 
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.space import ParameterSpace
-from pwexp.weighting.base import Array, Weighting
+from pwexp.choice.models import Model
+from pwexp.weighting.base import Array
 
 _STEP = 1e-5
 # Points are evaluated in batches of about this many answers x points, which bounds the memory.
 _BATCH = 400_000
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The best point on the working scale, with minus the Hessian there."""
+
+    point: Array
+    value: float
+    information: Array
+    converged: bool
+    start_values: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +30,17 @@ class Likelihood:
     """ln L = sum over distinct answers of count * ln P(answer). Points are (D, K) working values."""
 
     counts: Counts
-    family: type[Weighting]
+    model: Model
     space: ParameterSpace
+
+    @staticmethod
+    def of(counts: Counts, model: Model) -> "Likelihood":
+        """Return the likelihood over the parameters that these answers call for."""
+        return Likelihood(counts, model, ParameterSpace.of(model, counts.coverage))
 
     def answers(self, points: Array) -> tuple[Array, Array]:
         """Return each distinct answer's ln P as (A, D), and its working gradient as (K, A, D)."""
-        log_p = self.counts.model(self.family, self.space.values(points), gradient=True)
+        log_p = self.counts.model(self.model, self.space.values(points), gradient=True)
         slopes = self.space.slope(self.space.natural(points)).T
         scores = np.zeros((len(slopes), *log_p.value.shape))
         for index, name in enumerate(self.space.names):

@@ -1,4 +1,4 @@
-"""The parameters of a model on given trials: their names, ranges, starting values and working scale."""
+"""The parameters of a model on given trials: which are free, and the scale on which a search works."""
 
 import math
 from collections.abc import Mapping
@@ -9,32 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pwexp.analysis.options import ModelOptions
+from pwexp.choice.models import Model
+from pwexp.choice.parameters import Parameter
 from pwexp.choice.summary import TrialSummary
 from pwexp.errors import InputError, require_one_of
 from pwexp.weighting.base import Array
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One parameter.
-
-    The search works on ln(value) / unit, or on value / unit where ``logged`` is off. The unit makes a
-    working step of 1 a large change for every parameter.
-
-    Attributes:
-        role: ``weighting``, ``sensitivity``, ``lottery_sensitivity``, ``effect``, or else the name.
-        plausible: The range from which searches start.
-        chosen_bounds: For each end of ``bounds``, whether it is a known limit and not just a far fence.
-    """
-
-    name: str
-    role: str
-    bounds: tuple[float, float]
-    plausible: tuple[float, float]
-    logged: bool = True
-    unit: float = 1.0
-    chosen_bounds: tuple[bool, bool] = (False, False)
 
 
 @dataclass(frozen=True)
@@ -46,9 +25,9 @@ class ParameterSpace:
     outcome_scale: float = 1.0
 
     @classmethod
-    def of(cls, options: ModelOptions, coverage: TrialSummary) -> "ParameterSpace":
+    def of(cls, options: Model, coverage: TrialSummary) -> "ParameterSpace":
         """Return the parameters that these trials call for, with the user's values and bounds applied."""
-        known = {parameter.name: parameter for parameter in _parameters(options, coverage)}
+        known = {parameter.name: parameter for parameter in options.parameters(coverage)}
         for name, (low, high) in _by_name(options.bounds, known, "bounded").items():
             known[name] = _bounded(known[name], low, high)
         fixed = _by_name(options.fixed, known, "fixed")
@@ -72,7 +51,12 @@ class ParameterSpace:
     @property
     def scales(self) -> dict[str, str]:
         """The scale of each parameter whose interval is not taken in logs."""
-        return {p.name: "nonnegative" if p.bounds[0] >= 0 else "linear" for p in self.free if not p.logged}
+        return {p.name: p.scale for p in self.free if not p.logged}
+
+    @property
+    def varying(self) -> list[int]:
+        """The positions of the parameters that differ between the people of a population."""
+        return [index for index, parameter in enumerate(self.free) if parameter.varies]
 
     def with_role(self, *roles: str) -> list[int]:
         """Return the positions of the free parameters that have one of these roles."""
@@ -121,43 +105,6 @@ class ParameterSpace:
     @cached_property
     def _units(self) -> Array:
         return np.array([parameter.unit for parameter in self.free])
-
-
-def without_domain(name: str) -> str:
-    """Return ``alpha`` for ``alpha_harm`` or ``alpha_benefit``, and any other name as it is."""
-    return name.removesuffix("_harm").removesuffix("_benefit")
-
-
-def _parameters(options: ModelOptions, coverage: TrialSummary) -> list[Parameter]:
-    kinds = coverage.kinds
-    suffixes = [f"_{domain}" for domain in coverage.domains] if options.by_domain else [""]
-    parameters = [
-        Parameter(name + suffix, "weighting", bounds, (0.35, 1.8))
-        for suffix in suffixes
-        for name, bounds in options.family.bounds.items()
-    ]
-    if "allocation" in kinds:
-        parameters.append(Parameter("sensitivity", "sensitivity", (1e-6, 100.0), (0.5, 12.0)))
-    if "lottery" in kinds:
-        # Stakes in millions or in fractions of a unit need a wider range than stakes in tens.
-        scale = coverage.outcome_scale
-        bounds = (1e-6 * min(1.0, 100 / scale) ** 3, 100 * max(1.0, 1 / scale) ** 3)
-        name = "sensitivity_lottery" if "allocation" in kinds else "sensitivity"
-        parameters.append(Parameter(name, "lottery_sensitivity", bounds, (1.5, 30.0)))
-    if "lottery" in kinds or "certainty" in kinds:
-        parameters.append(Parameter("curvature", "curvature", (0.05, 3.0), (0.4, 1.4)))
-    if coverage.compares_signs:
-        parameters.append(Parameter("loss_aversion", "loss_aversion", (0.05, 20.0), (0.6, 2.5)))
-    if "certainty" in kinds:
-        parameters.append(Parameter("noise", "noise", (1e-4, 10.0), (0.08, 0.4)))
-    if options.equality:
-        if "allocation" not in kinds:
-            raise InputError("Equality can be estimated only from allocation trials, and there are none.")
-        parameters.append(Parameter("eta", "eta", (-50.0, 50.0), (-1.5, 1.5), logged=False, unit=4.0))
-    if options.lapse:
-        lapse = Parameter("lapse", "lapse", (0.0, 0.9), (0.01, 0.2), logged=False, unit=0.25)
-        parameters.append(replace(lapse, chosen_bounds=(True, False)))
-    return parameters
 
 
 def _by_name(given: Mapping[str, Any], known: Mapping[str, Parameter], verb: str) -> dict[str, Any]:

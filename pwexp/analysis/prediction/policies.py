@@ -1,10 +1,11 @@
-"""Named policies, checked against the population and ready to be scored under many w at once."""
+"""Named policies, checked against the population and with their people's priorities."""
 
 import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,40 +17,31 @@ from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.solution import tiers_of
 from pwexp.allocation.totals import terms
 from pwexp.errors import InputError
-from pwexp.weighting.base import Array, Weighting
-
-# Stands for ln 0 where only people of priority 0 are hit, and keeps differences of such totals finite.
-_NOTHING = -1e300
-_CELLS_AT_ONCE = 1_000_000
+from pwexp.weighting.base import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """A policy's distinct probabilities ``p``, with the summed priorities of those who bear each."""
+    """A policy, with the mean priority of the people in each of its tiers."""
 
     name: str
     allocation: Allocation
-    p: Array
-    factors: Array
+    priorities: tuple[float, ...]
 
     @classmethod
     def of(cls, name: str, allocation: Allocation, p: Array, factors: Array) -> "Policy":
-        """Merge the terms of S that have the same probability."""
-        counted = (p > 0) & (factors > 0)
-        distinct, codes = np.unique(p[counted], return_inverse=True)
-        return cls(name, allocation, distinct, np.bincount(codes, factors[counted]))
+        """Gather the terms of S, as :func:`terms` gives them, into the allocation's tiers."""
+        levels, people = np.array([(float(tier.probability), tier.count) for tier in allocation.tiers]).T
+        tier = np.minimum(np.searchsorted(-levels, -p), len(levels) - 1)
+        return cls(
+            name, allocation, tuple((np.bincount(tier, factors * (p > 0), len(levels)) / people).tolist())
+        )
 
-    def log_totals(self, family: type[Weighting], values: Array) -> Array:
-        """Return ln S under each column of (parameters, D) values."""
-        size, inner = values.shape[1], self.p < 1
-        total = np.full(size, math.log(self.factors[-1]) if not inner.all() else _NOTHING)
-        x, log_factors = -np.log(self.p[inner])[:, None], np.log(self.factors[inner])[:, None]
-        step = max(1, _CELLS_AT_ONCE // size)
-        for start in range(0, len(x), step):
-            part = slice(start, start + step)
-            logs = log_factors[part] + family.log_weight(x[part], *values)
-            total = np.logaddexp(total, np.logaddexp.reduce(logs, axis=0))
-        return total
+    @cached_property
+    def felt(self) -> Array:
+        """The probability and the summed priority of each tier that counts, as (2, tiers)."""
+        pairs = zip(self.allocation.tiers, self.priorities, strict=True)
+        return np.reshape([(float(tier.probability), tier.count * t) for tier, t in pairs if t], (-1, 2)).T
 
 
 def read_menu(source: Any, solution: Solution, priorities: Any) -> list[Policy]:
@@ -116,7 +108,4 @@ def _policy(name: str, given: Any, solution: Solution, priorities: Any) -> Polic
 
 
 def _same(first: Policy, second: Policy) -> bool:
-    return first.p.shape == second.p.shape and all(
-        np.allclose(one, other, rtol=1e-12, atol=0)
-        for one, other in ((first.p, second.p), (first.factors, second.factors))
-    )
+    return first.felt.shape == second.felt.shape and np.allclose(first.felt, second.felt, rtol=1e-12, atol=0)

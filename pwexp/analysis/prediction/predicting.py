@@ -15,7 +15,6 @@ from pwexp.allocation import Solution, solve
 from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.tiers import DOMAINS, Domain
 from pwexp.analysis.fit_file import load_fit
-from pwexp.analysis.inference.diagnostics import listed
 from pwexp.analysis.prediction import wording
 from pwexp.analysis.prediction.optima import optima
 from pwexp.analysis.prediction.policies import Policy, alternatives, read_menu
@@ -23,6 +22,7 @@ from pwexp.analysis.prediction.ranking import Standings
 from pwexp.analysis.prediction.result import Prediction
 from pwexp.analysis.prediction.samples import Samples
 from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.tables import listed
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 
 _DRAWS = 200
@@ -143,10 +143,13 @@ def _cautions(fit: FitResult, domain: Domain) -> list[PwexpWarning]:
             f"No fitted trial was about {like}, so this prediction assumes that people weight chances, and "
             f"choose, alike in both domains. Add {domain} trials to find out."
         )
-    if fit.parameters.get("eta"):
+    values = fit.parameters
+    if motives := [
+        f"{t.words(values[t.key])} ({t.key} {values[t.key]:.2f})" for t in fit.options.terms if values[t.key]
+    ]:
         messages.append(
-            f"This fit includes a liking for equality (eta {fit.parameters['eta']:.2f}), but the preferred "
-            "policy and the perceived totals follow from w alone. A menu of policies (--policies) counts both."
+            f"This fit includes {listed(motives)}, but the preferred policy and the perceived totals follow from "
+            "w alone. A menu of policies (--policies) counts both."
         )
     return [PwexpWarning(message) for message in messages]
 
@@ -157,7 +160,7 @@ def _far_outside(fit: FitResult, plain: list[Policy], given: list[Policy]) -> li
     low, high = fit.coverage.probability_range
     found = []
     for policy in (*plain, *given):
-        if len(p := policy.p[policy.p < 1]):
+        if len(p := policy.felt[0, policy.felt[0] < 1]):
             beyond = np.maximum(logit(low) - logit(p), logit(p) - logit(high))
             if beyond.max() > math.log(_FAR) + 1e-9:
                 name = f'"{policy.name}"' if policy in given else policy.name
@@ -185,17 +188,7 @@ def _notes(samples: Samples, solution: Solution, menu: pd.DataFrame | None, prio
         )
     if fit.options.group or fit.options.formula:
         notes.append("This is the w of the sample's average answer, over all groups and covariates.")
-    if fit.level == "individual":
-        notes.append(
-            "Separate fits are noisy, so they overstate how people differ. A hierarchical fit does not."
-        )
-    if fit.level == "classes" and not samples.is_one_kind:
-        notes.append(
-            "The typical person is an average over the classes, and may be like the members of none. The "
-            "shares of people say what the classes prefer."
-        )
-    if fit.level == "pooled" and fit.participants is not None:
-        notes.append("The fit lists participants but names no level, so everybody is given its one w.")
+    notes += samples.estimator.prediction_notes(fit)
     if priorities is not None:
         who = "lowest" if solution.domain == "harm" else "highest"
         notes.append(

@@ -1,20 +1,26 @@
 """How policies stand against one another: how much worse each feels, and how a vote would go."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from pwexp.allocation.forms import describe
 from pwexp.analysis.prediction.policies import Policy
 from pwexp.analysis.prediction.samples import Samples
+from pwexp.choice.allocations import AllocationUtilities
+from pwexp.choice.answers import AnswerModel, first_choices
+from pwexp.choice.draws import Draws
+from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
 from pwexp.weighting.base import Array
 
 # Values this close are a tie; they are logs, so the tolerance is relative.
 _TIE = 1e-12
+_CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +41,7 @@ class Standings:
             limits = np.quantile(drawn - drawn[reference], [0.025, 0.975], axis=1)
         with np.errstate(over="ignore"):
             ratio, lower, upper = np.exp([log_totals - log_totals[reference], *limits])
-        if not len(self.policies[reference].p):  # it reaches only people of priority 0, so its total is 0
+        if not self.policies[reference].felt.size:  # it reaches only people of priority 0, so its total is 0
             ratio = lower = upper = np.full(len(self.policies), math.nan)
         return pd.DataFrame(
             {
@@ -71,7 +77,11 @@ class Standings:
         if self.sensitivity is None and not samples.has_sensitivity:
             return result
         result[0] = self._votes(samples.voters).mean(axis=1)
-        errors = samples.fit.bse.filter(regex="^eta" if self.sensitivity else "^(sensitivity$|eta$)")
+        needed = [
+            *(term.key for term in samples.fit.options.terms),
+            *["sensitivity"] * (not self.sensitivity),
+        ]
+        errors = samples.fit.bse.filter(needed)
         if samples.typical is not None and errors.notna().all():
             if samples.is_one_kind:
                 drawn = self._votes(samples.typical).T
@@ -82,26 +92,53 @@ class Standings:
 
     def _votes(self, sample: pd.DataFrame) -> Array:
         """Return P(policy) as (policies, rows), by the answer model with each person's priority counted."""
-        shares = softmax(self._sensitivities(sample) * self._values(sample), axis=0)
-        lapse = np.minimum(sample["lapse"].to_numpy(), 1.0) if "lapse" in sample else 0.0
-        return (1 - lapse) * shares + lapse / len(self.policies)
+        return np.exp(self._evaluate(lambda draws: self._answers(draws.model, draws.values).value, sample))
 
     def _values(self, sample: pd.DataFrame) -> Array:
-        """Return utility / sensitivity, which orders the policies and needs no sensitivity without eta."""
-        values = self._log_totals(sample) * (-1 if self.samples.domain == "harm" else 1)
-        if "eta" in sample:
-            gini = np.array([policy.allocation.gini(self.n) for policy in self.policies])
-            values -= np.outer(gini, sample["eta"].to_numpy() / self._sensitivities(sample))
-        return values
-
-    def _sensitivities(self, sample: pd.DataFrame) -> Array | float:
-        if self.sensitivity is None and "sensitivity" not in sample:
+        """Return utility / sensitivity, which orders the policies and needs no sensitivity without terms."""
+        terms = self.samples.fit.options.terms
+        if terms and self.sensitivity is None and not self.samples.has_sensitivity:
             raise InputError(
-                "The fit has eta but no sensitivity, so a menu cannot weigh equality against the perceived "
+                f"The fit has {terms[0].key} but no sensitivity, so a menu cannot weigh it against the perceived "
                 "totals. Add sensitivity to its estimates, or assume a value with --sensitivity."
             )
-        return self.sensitivity or np.clip(sample["sensitivity"].to_numpy(), 1e-6, 1e6)
+        options = self._options
+        return self._evaluate(lambda d: options(d).value[options.codes] / d.values["sensitivity"], sample)
 
     def _log_totals(self, sample: pd.DataFrame) -> Array:
-        values = self.samples.values(sample)
-        return np.array([policy.log_totals(self.samples.fit.family, values) for policy in self.policies])
+        return self._evaluate(lambda draws: self._options.log_total(draws).value[self._options.codes], sample)
+
+    def _evaluate(self, function: Callable[[Draws], Array], sample: pd.DataFrame) -> Array:
+        """Apply a function of the model to each row, in batches: a policy can have a tier for every person."""
+        samples, model = self.samples, self.samples.fit.options
+        if not self.policies[0].allocation.total:  # there is nothing to share out
+            return np.full((1, len(sample)), -1e300)
+        values = {
+            name: sample[name].to_numpy(float) for name in samples.fit.parameters.person if name in sample
+        }
+        values |= dict(zip(samples.names, samples.values(sample), strict=True))
+        fitted = values["sensitivity"] if samples.has_sensitivity else 1.0
+        values["sensitivity"] = np.clip(self.sensitivity or fitted, 1e-6, 1e6) * np.ones(len(sample))
+        if "lapse" in values:
+            values["lapse"] = np.minimum(values["lapse"], 1.0)
+        size = sum(len(policy.priorities) for policy in self.policies) + len(self.policies) ** 2
+        step = max(1, _CELLS_AT_ONCE // size)
+        batches = (
+            {name: v[at : at + step] for name, v in values.items()} for at in range(0, len(sample), step)
+        )
+        return np.hstack([function(Draws(model, batch, gradient=False)) for batch in batches])
+
+    @cached_property
+    def _trial(self) -> AllocationTrial:
+        options, priorities = zip(
+            *((policy.allocation, policy.priorities) for policy in self.policies), strict=True
+        )
+        return AllocationTrial(self.samples.domain, options, self.n, priorities=priorities)
+
+    @cached_property
+    def _options(self) -> AllocationUtilities:
+        return AllocationUtilities([self._trial], np.zeros(1, dtype=np.intp))
+
+    @cached_property
+    def _answers(self) -> AnswerModel:
+        return first_choices([self._trial])

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pwexp.allocation import Solution
-from pwexp.analysis.cautioned import ResultWithWarnings
+from pwexp.analysis.results.base import ResultWithWarnings
 from pwexp.analysis.tables import as_text, with_interval, wrapped
 from pwexp.errors import PwexpWarning
 

@@ -1,18 +1,17 @@
 """Two samples of parameters: one for what the fit leaves uncertain, one for how people differ."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pwexp.allocation.tiers import Domain
-from pwexp.analysis.people import count_classes, draw_people, own_parameters
+from pwexp.analysis.estimation.base import Estimator
+from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.results.fit import FitResult
 from pwexp.weighting.base import Array, Weighting
-
-_VOTERS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,23 +35,24 @@ class Samples:
         return not any(name in self.fit.params for name in self.names)
 
     @property
+    def estimator(self) -> Estimator:
+        """The estimator of the fit's level, which knows its people."""
+        return ESTIMATORS[self.fit.level]
+
+    @property
     def is_one_kind(self) -> bool:
         """Whether the fit gives everybody the same parameters."""
-        return self.fit.level == "pooled" or count_classes(self.fit.params.index) == 1
+        return self.estimator.is_one_kind(self.fit)
 
     @property
     def has_sensitivity(self) -> bool:
         """Whether the fit has a sensitivity for allocations. That of lotteries is in other units."""
-        if kinds := self.fit.coverage.kinds:
-            return "allocation" in kinds
-        # A handwritten fit does not say what was asked, but only lotteries have these parameters.
-        names = set(self.fit.parameters)
-        return "sensitivity" in names and not names & {"curvature", "loss_aversion", "noise"}
+        return "sensitivity" in self.fit.parameters.person
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """The estimates themselves, as one row."""
-        return pd.DataFrame([self.fit.parameters])
+        return pd.DataFrame([dict(self.fit.parameters)])
 
     @cached_property
     def typical(self) -> pd.DataFrame | None:
@@ -63,28 +63,16 @@ class Samples:
     @cached_property
     def people(self) -> pd.DataFrame | None:
         """Random members of the population under the estimates, or None where all are alike."""
-        if self.is_one_kind:
-            return None
-        if self.fit.level == "individual" and self.fit.n_participants <= self.size:
-            return self.voters
-        return draw_people(self.fit, self.size, self.seed)
+        return None if self.is_one_kind else self.estimator.sample(self.fit, self.size, self.seed)
 
     @cached_property
     def voters(self) -> pd.DataFrame:
         """Enough people, under the estimates themselves, to average a vote over."""
-        if self.is_one_kind:
-            return self.estimates
-        own = own_parameters(self.fit) if self.fit.level == "individual" else None
-        return draw_people(self.fit, _VOTERS, self.seed) if own is None else own
+        return self.estimates if self.is_one_kind else self.estimator.voters(self.fit, self.seed)
 
     def electorates(self) -> Iterator[pd.DataFrame]:
-        """Yield the voters under each draw of the estimates; an individual fit resamples its people."""
-        rng = np.random.default_rng(self.seed)
-        for _, row in self._draws[self.fit.params.index].iterrows():
-            if self.fit.level == "individual":
-                yield self.voters.iloc[rng.integers(len(self.voters), size=min(len(self.voters), 10**5))]
-            else:
-                yield draw_people(replace(self.fit, params=row), _VOTERS, self.seed)
+        """Yield the voters under each draw of the estimates."""
+        return self.estimator.electorates(self.fit, self._draws, self.seed)
 
     def values(self, sample: pd.DataFrame) -> Array:
         """Return w's parameters as (parameters, rows), kept within the range in which w is sure to be valid."""

@@ -5,8 +5,8 @@ import math
 import pandas as pd
 
 from pwexp.allocation import Solution
-from pwexp.analysis.inference.diagnostics import listed
 from pwexp.analysis.prediction.samples import Samples
+from pwexp.analysis.tables import listed
 
 
 def headline(solution: Solution, samples: Samples) -> str:

@@ -1,42 +1,17 @@
-"""The result of a fit at any level, under statsmodels' names."""
+"""The result of a fit at any level."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-import pandas as pd
-from scipy.special import ndtri, stdtrit
-
-from pwexp._version import __version__
-from pwexp.analysis.inference.hypotheses import Test, wald_test
-from pwexp.analysis.inference.scales import SCALES
-from pwexp.analysis.likelihood.space import ParameterSpace, without_domain
-from pwexp.analysis.options import ModelOptions
-from pwexp.choice.summary import TrialSummary
-from pwexp.errors import InputError, PwexpWarning, require_one_of
-from pwexp.weighting.base import Array, Weighting
-
-if TYPE_CHECKING:
-    from pwexp.analysis.results.summary import Summary
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """Where a fit's answers came from. ``unused`` counts the rows that were not fitted, by reason."""
-
-    source: str = ""
-    checksum: str = ""
-    simulated: bool = False
-    unused: Mapping[str, int] = field(default_factory=dict)
-    seed: int = 0
-    version: str = __version__
+from pwexp.analysis.inference.estimates import Estimates
+from pwexp.analysis.results.record import fit_record
+from pwexp.analysis.results.summary import Summary
+from pwexp.files import json_text, write_file
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FitResult:
+class FitResult(Estimates):
     """Estimates and their uncertainty. Made by :func:`fit` and :func:`load_fit`, never by hand.
 
     An error that the data cannot support is NaN in ``bse``, and ``warnings`` then says why.
@@ -53,164 +28,17 @@ class FitResult:
         notes: Things to know that are no cause for doubt.
     """
 
-    level: str
-    options: ModelOptions
-    coverage: TrialSummary
-    params: pd.Series
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    covariances: Mapping[str, Array]
-    cov_type: str = "cluster"
-    scales: Mapping[str, str] = field(default_factory=dict)  # keys of SCALES; "log" where absent
-    llf: float
-    df_model: int
-    nobs: int
-    n_participants: int
-    converged: bool
-    cautions: tuple[PwexpWarning, ...] = ()
-    notes: tuple[str, ...] = ()
-    participants: pd.DataFrame | None = None
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    interval_method: str = "wald"
-    intervals: pd.DataFrame | None = None  # at 95%, where the method is not Wald's
-    start_values: tuple[float, ...] = ()
-    provenance: Provenance = field(default_factory=Provenance)
-
     def __repr__(self) -> str:
         return str(self.summary())
 
-    @property
-    def family(self) -> type[Weighting]:
-        """The weighting family."""
-        return self.options.family
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """Every parameter's value by name, estimated or fixed."""
-        return {**self.params.to_dict(), **self.fixed}
-
-    @property
-    def person_names(self) -> list[str]:
-        """The names of the free parameters that describe one person."""
-        return ParameterSpace.of(self.options, self.coverage).names
-
-    @property
-    def weighting_names(self) -> list[str]:
-        """The names of the estimated parameters of w."""
-        return self._weighting_names(self.params.index)
-
-    @property
-    def warnings(self) -> list[str]:
-        """Every reason to doubt the result, each with a remedy. Empty when all is well."""
-        return [str(caution) for caution in self.cautions]
-
-    @property
-    def bse(self) -> pd.Series:
-        """Standard errors on the natural scale."""
-        return pd.Series(np.sqrt(np.diag(self.covariances[self.cov_type])), index=self.params.index)
-
-    @property
-    def clusters(self) -> int | None:
-        """The number of clusters behind the errors, or None where they are classical."""
-        return self.n_participants if self.cov_type == "cluster" and self.n_participants > 1 else None
-
-    @property
-    def aic(self) -> float:
-        """2 k - 2 ln L."""
-        return 2 * self.df_model - 2 * self.llf
-
-    @property
-    def bic(self) -> float:
-        """k ln n - 2 ln L, where n counts participants if the likelihood is a product over them."""
-        size = self.n_participants if self.level in ("hierarchical", "classes") else self.nobs
-        return self.df_model * math.log(size) - 2 * self.llf
-
-    @property
-    def linear_test(self) -> Test | None:
-        """The Wald test of no weighting (for Prelec, alpha = beta = 1), or None where none is possible."""
-        if any(self.fixed[name] != 1 for name in self._weighting_names(self.fixed)):
-            return None
-        centre, covariance = self._transformed()
-        rows = self.params.index.get_indexer(self.weighting_names)
-        return wald_test(centre[rows], covariance[np.ix_(rows, rows)], self.clusters)
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of the estimates."""
-        return pd.DataFrame(self.covariances[self.cov_type], self.params.index, self.params.index, copy=True)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return lower (column 0) and upper (column 1) limits at significance level ``alpha``.
-
-        Wald intervals of positive parameters are symmetric in logs, and with G clusters they use
-        Student's t with G - 1 degrees of freedom.
-        """
-        if not 0 < alpha < 1:
-            raise InputError(f"The significance level is {alpha!r}, but must lie between 0 and 1.")
-        if self.intervals is not None:
-            if not math.isclose(alpha, 0.05):
-                raise InputError(f"This fit holds {self.interval_method} intervals at 95% only.")
-            return self.intervals.copy()
-        centre, covariance = self._transformed()
-        reach = critical_value(alpha, self.clusters) * np.sqrt(np.diag(covariance))
-        return self._natural(centre + np.outer([-1, 1], reach)).T
-
-    def draw(self, size: int, seed: int = 0) -> pd.DataFrame:
-        """Draw parameters from the estimates' sampling distribution; one without an error stays put."""
-        centre, covariance = self._transformed()
-        rng = np.random.default_rng(seed)
-        noise = rng.multivariate_normal(
-            np.zeros(len(centre)), np.nan_to_num(covariance), size, method="eigh", check_valid="ignore"
-        )
-        if self.clusters:
-            noise /= np.sqrt(rng.chisquare(self.clusters - 1, (size, 1)) / (self.clusters - 1))
-        return self._natural(centre + noise).assign(**self.fixed)
-
-    def weighting(self, domain: str | None = None) -> Weighting:
-        """Return the fitted w. A fit by domain needs to be told which one."""
-        return self.family.from_parameters(self.parameters, domain)
-
-    def with_cov_type(self, cov_type: str) -> "FitResult":
-        """Return the same fit with ``cluster`` or ``classical`` errors."""
-        require_one_of("For this fit, cov_type", cov_type, self.covariances)
-        if cov_type == self.cov_type:
-            return self
-        return replace(self, cov_type=cov_type, interval_method="wald", intervals=None)
-
-    def summary(self) -> "Summary":
+    def summary(self) -> Summary:
         """Return the summary, which prints as text and has ``as_csv()`` and ``as_latex()``."""
-        from pwexp.analysis.results.summary import Summary
-
         return Summary(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the contents of ``fit.json``."""
-        from pwexp.analysis.fit_file import fit_record
-
         return fit_record(self)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write ``fit.json``, which :func:`load_fit` reads."""
-        from pwexp.files import json_text, write_file
-
         write_file(path, json_text(self.to_dict()), overwrite=overwrite)
-
-    def _weighting_names(self, names: Any) -> list[str]:
-        return [n for n in names if without_domain(n) in self.family.bounds]
-
-    def _transformed(self) -> tuple[Array, Array]:
-        """Return the estimates and their covariance on the scales where they are close to normal."""
-        scales = [SCALES[self.scales.get(name, "log")] for name in self.params.index]
-        pairs = list(zip(scales, self.params.to_numpy(), strict=True))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            slope = np.array([scale.slope(value) for scale, value in pairs])
-            centre = np.array([scale.forward(value) for scale, value in pairs])
-            return centre, self.covariances[self.cov_type] * np.outer(slope, slope)
-
-    def _natural(self, points: Array) -> pd.DataFrame:
-        columns = zip(self.params.index, points.T, strict=True)
-        with np.errstate(over="ignore"):
-            return pd.DataFrame({name: SCALES[self.scales.get(name, "log")].back(c) for name, c in columns})
-
-
-def critical_value(alpha: float, clusters: int | None) -> float:
-    """Return the two-sided critical value: Student's t for clustered errors, else the normal one."""
-    return float(ndtri(1 - alpha / 2) if clusters is None else stdtrit(clusters - 1, 1 - alpha / 2))

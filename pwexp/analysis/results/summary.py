@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.inference.estimates import Estimates
 from pwexp.analysis.tables import as_latex, as_text, pvalue_words, table_files, wrapped
 from pwexp.files import csv_text
 from pwexp.responses.problems import count
@@ -18,7 +18,7 @@ _PRINTED_ROWS = 40
 class Summary:
     """What ``FitResult.summary()`` returns. Printing it gives the text."""
 
-    result: FitResult
+    result: Estimates
 
     def __repr__(self) -> str:
         return self.as_text()

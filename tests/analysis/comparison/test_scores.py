@@ -13,20 +13,21 @@ from scipy.stats import binomtest
 from pwexp.analysis.comparison import compare_responses, tastes
 from pwexp.analysis.comparison.contrasts import Fitted, contrast
 from pwexp.analysis.comparison.forecasts import forecast
-from pwexp.analysis.comparison.rivals import Rival, fit_rows
+from pwexp.analysis.comparison.rivals import FittedRival, fit_rows
 from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.analysis.comparison.scores import Gain
 from pwexp.analysis.comparison.shares import Shares
 from pwexp.analysis.comparison.shrinkage import with_shrunken_people
 from pwexp.analysis.comparison.splits import split_answers
-from pwexp.analysis.estimation.pooled import pooled_likelihood
+from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.fitting import fit_responses, fitted_rows
 from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.options import ModelOptions, Search
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.choice.models import Model
 from pwexp.designs import simulate
 from pwexp.designs.simulation import Simulator
 from pwexp.responses import read_responses
-from pwexp.weighting import Linear, Prelec
+from pwexp.weighting import Linear
 from tests.plain_model import log_probability
 
 
@@ -158,7 +159,7 @@ def test_the_trial_tests_keep_their_level(studies):
     for _ in range(12):
         responses = simulator.answer(simulator.draw_people(80, {"alpha": 0.65}, rng), rng)
         split = split_answers(responses, by_domain=False, folds=5, seed=0)
-        shares, rival = Shares(split), Rival.of(split, ModelOptions(), 0)
+        shares, rival = Shares(split), FittedRival.of(split, Model(), 0)
         p_values += shares.table({"weighting": rival}, 0).groupby("trial")["p_value"].first().tolist()
         assert not shares.misfit(rival.forecast).is_bad
     assert 0 < np.mean(np.less(p_values, 0.05)) < 0.1
@@ -168,7 +169,7 @@ def test_the_trial_tests_keep_their_level(studies):
 def test_the_gap_is_the_true_one_net_of_sampling_noise(answers):
     split = split_answers(read_responses(answers(300)), by_domain=False, folds=5, seed=0)
     true, other = (
-        forecast(split.scored, Prelec, {"alpha": a, "beta": 1, "sensitivity": 4}) for a in (0.65, 0.9)
+        forecast(split.scored, Model(), {"alpha": a, "beta": 1, "sensitivity": 4}) for a in (0.65, 0.9)
     )
     offered = np.isfinite(true.log_shares)
     gap = np.sqrt(np.mean((np.exp(true.log_shares) - np.exp(other.log_shares))[offered] ** 2))
@@ -182,7 +183,8 @@ def test_the_error_of_the_shift_matches_a_jackknife(answers):
     def shift(part):
         search = Search(start={"alpha": 0.65, "beta": 1, "sensitivity": 4, "eta": 1})
         fits = (
-            Fitted(fit_responses(part, ModelOptions(equality=eta), search), part) for eta in (False, True)
+            Fitted(fit_responses(part, Model().with_terms(["eta"] * eta), search), part)
+            for eta in (False, True)
         )
         return contrast(*fits)[0]
 
@@ -196,11 +198,11 @@ def test_the_error_of_the_shift_matches_a_jackknife(answers):
 def test_own_tastes_have_an_exact_gradient_and_track_the_true_ones(studies):
     people = pd.DataFrame({"eta": np.linspace(-4, 4, 40)})
     rows = fitted_rows(read_responses(simulate(studies["default"], participants=people, alpha=1, beta=1)))
-    options = ModelOptions(Linear, equality=True)
+    options = Model(Linear).with_terms(["eta"])
     own = tastes.own_tastes(rows, fit_rows(rows, options, 0))
     assert np.abs(own["eta"].to_numpy() - people["eta"]).mean() < 0.8
 
-    likelihood, _ = pooled_likelihood(Counts.of(rows), ModelOptions(equality=True))
+    likelihood = Likelihood.of(Counts.of(rows), Model().with_terms(["eta"]))
     point, axes = np.array([-0.2, 0.1, 1.2, 0.1, 0.5, 0.3]), np.eye(4)[[3, 2]]
     numerical = approx_fprime(point, lambda x: tastes._objective(x, likelihood, axes)[0], 1e-7)
     assert tastes._objective(point, likelihood, axes)[1] == pytest.approx(numerical, abs=1e-4)
@@ -210,7 +212,7 @@ def test_shrunken_estimates_are_closer_to_each_persons_truth_than_the_pooled_one
     alpha = np.geomspace(0.4, 1.1, 40)
     table = simulate(studies["default"], participants=pd.DataFrame({"alpha": alpha}), beta=1)
     rows = fitted_rows(read_responses(table))
-    result = with_shrunken_people(rows, fit_rows(rows, ModelOptions(), 0))
+    result = with_shrunken_people(rows, fit_rows(rows, Model(), 0))
     assert (
         np.abs(result.participants["alpha"] - alpha).mean()
         < 0.5 * np.abs(result.params["alpha"] - alpha).mean()

@@ -10,8 +10,9 @@ from pwexp.analysis import fit
 from pwexp.analysis.comparison import compare, compare_responses
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.wording import misfit_sentence
+from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.fitting import fit_responses
-from pwexp.analysis.options import ModelOptions, Search
+from pwexp.choice.models import Model
 from pwexp.errors import IdentificationWarning, InputError
 from pwexp.files import json_text
 from pwexp.responses import read_responses
@@ -65,7 +66,7 @@ def test_an_s_shaped_w_wins_but_does_not_support_the_theory(answers):
     assert "S-shaped" in result.verdict_sentence
 
 
-@pytest.mark.parametrize("options", [ModelOptions(family_named("power")), ModelOptions(fixed={"alpha": 1.3})])
+@pytest.mark.parametrize("options", [Model(family_named("power")), Model(fixed={"alpha": 1.3})])
 def test_a_w_that_cannot_be_an_inverse_s_does_not_refute_the_theory(answers, options):
     result = quick(answers(30), options=options)
     assert result.verdict == "cannot_tell"
@@ -110,7 +111,7 @@ def test_people_who_weight_very_differently_do_not_refute_weighting(answers):
 
 def test_the_verdict_does_not_turn_on_the_level_of_the_fit(answers):
     table = answers(60, alpha=0.85, alpha_log_sd=0.5)
-    given = fit_responses(read_responses(table), ModelOptions(), Search(starts=2, jobs=1), level="individual")
+    given = fit_responses(read_responses(table), Model(), Search(starts=2, jobs=1), level="individual")
     result = quick(table, own=True, fit=given)
     assert (result.own_level, result.verdict) == ("individual", "cannot_tell")
 
@@ -172,11 +173,11 @@ def test_the_transfer_test_tells_one_w_from_two(answers):
 def test_the_transfer_test_fits_lotteries_with_their_own_sensitivity_and_a_free_w(answers):
     table = answers(20, study="lottery")
     free, held = (
-        quick(table, options=ModelOptions(fixed=fixed)).transfer.estimates["lotteries"].tolist()
+        quick(table, options=Model(fixed=fixed)).transfer.estimates["lotteries"].tolist()
         for fixed in ({}, {"sensitivity": 4})
     )
     assert held == pytest.approx(free)
-    assert quick(table, options=ModelOptions(fixed={"alpha": 0.6, "beta": 1})).transfer is None
+    assert quick(table, options=Model(fixed={"alpha": 0.6, "beta": 1})).transfer is None
 
 
 def test_own_w_does_not_overfit_a_few_certainty_equivalents():

@@ -8,20 +8,17 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import chdtri, entr
 
+from pwexp.analysis.estimation.base import Estimator, Search, choose_errors
 from pwexp.analysis.estimation.classes.mixture import Mixture
 from pwexp.analysis.estimation.classes.multistart import Solution, one_class, one_more, solve
-from pwexp.analysis.estimation.optimiser import Maximum
-from pwexp.analysis.estimation.pooled import choose_errors
 from pwexp.analysis.inference.covariance import at_bounds, clustered, inverse
-from pwexp.analysis.inference.diagnostics import diagnose, listed
-from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.inference.diagnostics import diagnose
+from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
 from pwexp.analysis.likelihood.space import ParameterSpace
-from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.parallel import progress_bar
-from pwexp.analysis.people import class_name, count_classes, person_table
 from pwexp.analysis.results.fit import FitResult
-from pwexp.choice.summary import TrialSummary
+from pwexp.analysis.results.people import person_table
+from pwexp.analysis.tables import listed
 from pwexp.errors import ConvergenceWarning, IdentificationWarning, InputError, PwexpWarning
 from pwexp.weighting.base import Array
 
@@ -31,15 +28,81 @@ _FEW_MEMBERS = 5.0
 _LEAST_ENTROPY = 0.6
 
 
-def fit_classes(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
-    """Fit a mixture of types. Unless their number is given, classes are added while BIC falls."""
-    coverage = TrialSummary.of(counts.trials)
-    likelihood = Likelihood(counts, options.family, ParameterSpace.of(options, coverage))
-    if search.start:
-        return _estimates(_refit(likelihood, search.start), options, coverage)
-    solutions = _grow(likelihood, search)
-    chosen = solutions[-1] if search.classes else min(solutions, key=lambda solution: solution.bic)
-    return _with_uncertainty(_estimates(chosen, options, coverage), chosen, solutions, search)
+class LatentClasses(Estimator):
+    """Fits a mixture of types. Unless their number is given, classes are added while BIC falls."""
+
+    level = "classes"
+    description = "latent classes of participants"
+    own_words = "from a latent-class fit"
+    takes = ("bootstrap", "classes")
+    has_typical_person = False
+
+    def estimate(self, likelihood: Likelihood, search: Search) -> FitResult:
+        """Fit the classes and, unless this is a refit, their errors and members."""
+        if search.start:
+            return self._estimates(_refit(likelihood, search.start))
+        solutions = _grow(likelihood, search)
+        chosen = solutions[-1] if search.classes else min(solutions, key=lambda solution: solution.bic)
+        return _with_uncertainty(self._estimates(chosen), chosen, solutions, search)
+
+    def bic_count(self, participants: int, answers: int) -> int:
+        """Return the number of participants."""
+        return participants
+
+    def is_one_kind(self, fit: FitResult) -> bool:
+        """Say whether there is just one class."""
+        return count_classes(fit.params.index) == 1
+
+    def draw(
+        self, values: Mapping[str, float], space: ParameterSpace, size: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw each person's class by its share."""
+        classes = range(count_classes(list(values)))
+        reached = np.cumsum([values[class_name("share", index)] for index in classes])
+        chosen = (reached < rng.random((size, 1)) * reached[-1]).sum(axis=1)
+        return np.array([[values[class_name(name, index)] for name in space.names] for index in classes])[
+            chosen
+        ]
+
+    def prediction_notes(self, fit: FitResult) -> list[str]:
+        """Say that the typical person is an average."""
+        note = (
+            "The typical person is an average over the classes, and may be like the members of none. The "
+            "shares of people say what the classes prefer."
+        )
+        return [] if self.is_one_kind(fit) else [note]
+
+    def _estimates(self, solution: Solution) -> FitResult:
+        space = solution.mixture.likelihood.space
+        thetas, shares = solution.mixture.split(solution.point)
+        params = dict(zip(space.names, space.natural(shares @ thetas), strict=True))
+        scales = space.scales
+        for index, (values, share) in enumerate(zip(space.natural(thetas), shares, strict=True)):
+            params |= {
+                class_name(name, index): value for name, value in zip(space.names, values, strict=True)
+            }
+            params[class_name("share", index)] = share
+            scales |= {class_name(name, index): scale for name, scale in space.scales.items()}
+            scales[class_name("share", index)] = "share" if len(shares) > 1 else "linear"
+        return self.result(
+            solution.mixture.likelihood,
+            pd.Series(params),
+            scales=scales,
+            llf=solution.value,
+            df_model=len(solution.point),
+            converged=solution.converged,
+            start_values=solution.start_values,
+        )
+
+
+def class_name(name: str, index: int) -> str:
+    """Return the name of a parameter, or of ``share``, in the class at this position."""
+    return f"{name}_class{index + 1}"
+
+
+def count_classes(names: pd.Index | list[str]) -> int:
+    """Return the number of classes that these names of estimates describe."""
+    return sum(name.startswith("share_class") for name in names)
 
 
 def _grow(likelihood: Likelihood, search: Search) -> list[Solution]:
@@ -62,39 +125,12 @@ def _grow(likelihood: Likelihood, search: Search) -> list[Solution]:
 
 
 def _refit(likelihood: Likelihood, start: Mapping[str, float]) -> Solution:
-    """Climb from earlier estimates. The classes keep their numbers, so that refits can be compared."""
+    """Maximise from earlier estimates. The classes keep their numbers, so that refits can be compared."""
     space, classes = likelihood.space, range(count_classes(list(start)))
     thetas = np.vstack([space.point({n: start[class_name(n, c)] for n in space.names}) for c in classes])
     mixture = Mixture(likelihood, len(classes))
     shares = np.array([start[class_name("share", index)] for index in classes])
     return solve(mixture, mixture.join(thetas, shares)[None])
-
-
-def _estimates(solution: Solution, options: ModelOptions, coverage: TrialSummary) -> FitResult:
-    space, counts = solution.mixture.likelihood.space, solution.mixture.likelihood.counts
-    thetas, shares = solution.mixture.split(solution.point)
-    params = dict(zip(space.names, space.natural(shares @ thetas), strict=True))
-    scales = space.scales
-    for index, (values, share) in enumerate(zip(space.natural(thetas), shares, strict=True)):
-        params |= {class_name(name, index): value for name, value in zip(space.names, values, strict=True)}
-        params[class_name("share", index)] = share
-        scales |= {class_name(name, index): scale for name, scale in space.scales.items()}
-        scales[class_name("share", index)] = "share" if len(shares) > 1 else "linear"
-    return FitResult(
-        level="classes",
-        options=options,
-        coverage=coverage,
-        params=pd.Series(params),
-        fixed=space.fixed,
-        covariances={"cluster": np.full((len(params), len(params)), np.nan)},
-        scales=scales,
-        llf=solution.value,
-        df_model=len(solution.point),
-        nobs=counts.n_answers,
-        n_participants=len(counts.participants),
-        converged=solution.converged,
-        start_values=solution.start_values,
-    )
 
 
 def _with_uncertainty(
@@ -106,7 +142,7 @@ def _with_uncertainty(
     if result.n_participants > 1:
         working["cluster"] = clustered(working["classical"], mixture.scores(point))
     values, memberships, _ = mixture.people(point)
-    cautions, withheld = _findings(chosen, solutions, memberships, working["classical"], result.coverage)
+    cautions, withheld = _findings(chosen, solutions, memberships, working["classical"])
     if not search.classes and mixture.classes == _MOST_CLASSES:
         message = (
             f"BIC was still falling at {_MOST_CLASSES} classes, the most that are tried unasked. People may "
@@ -165,7 +201,7 @@ def _sandwiched(jacobian: Array, matrix: Array) -> Array:
 
 
 def _findings(
-    chosen: Solution, solutions: list[Solution], memberships: Array, covariance: Array, coverage: TrialSummary
+    chosen: Solution, solutions: list[Solution], memberships: Array, covariance: Array
 ) -> tuple[list[PwexpWarning], Array]:
     """Return the warnings, and for each reported estimate whether its error is withheld."""
     classes, size = chosen.mixture.classes, len(chosen.mixture.likelihood.space.free)
@@ -197,7 +233,7 @@ def _findings(
     # Classes with the same trouble share one warning.
     troubled: dict[tuple[type[PwexpWarning], str], list[str]] = {}
     for index in np.flatnonzero(~withheld.all(axis=1)).tolist():
-        diagnosis = diagnose(*_as_pooled(chosen, index, memberships[:, index], covariance), coverage)
+        diagnosis = diagnose(*_as_pooled(chosen, index, memberships[:, index], covariance))
         withheld[index, :size] = diagnosis.withheld
         for caution in diagnosis.cautions:
             troubled.setdefault((type(caution), str(caution)), []).append(str(index + 1))

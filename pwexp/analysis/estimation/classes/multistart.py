@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.classes.mixture import Mixture
-from pwexp.analysis.estimation.optimiser import climb, maximise
+from pwexp.analysis.estimation.optimiser import levenberg_marquardt, maximise
 from pwexp.analysis.likelihood.pooled import Likelihood
-from pwexp.analysis.options import Search
 from pwexp.weighting.base import Array
 
 _POOLED_STARTS, _RANDOM_STARTS = 8, 12
@@ -56,13 +56,13 @@ def one_more(smaller: Solution, search: Search) -> Solution:
 
 
 def solve(mixture: Mixture, starts: Array) -> Solution:
-    """Scout every start with EM's steps, take the best few further, and finish with Newton's method."""
+    """Screen every start with EM's steps, take the best few further, and finish with Newton's method."""
     limits = mixture.limits
-    scouted = climb(mixture.with_known_classes, starts, limits, iterations=25, tolerance=1e-2)
-    leaders = _leaders(scouted.points, scouted.values, _FINALISTS, within=np.inf)
-    closer = climb(mixture.with_known_classes, leaders, limits, iterations=40, tolerance=1e-3)
+    screened = levenberg_marquardt(mixture.with_known_classes, starts, limits, iterations=25, tolerance=1e-2)
+    leaders = _leaders(screened.points, screened.values, _FINALISTS, within=np.inf)
+    closer = levenberg_marquardt(mixture.with_known_classes, leaders, limits, iterations=40, tolerance=1e-3)
     finalists = _leaders(closer.points, closer.values, 2, within=2.0)
-    final = climb(mixture.with_hessian, finalists, limits, iterations=150, tolerance=1e-7)
+    final = levenberg_marquardt(mixture.with_hessian, finalists, limits, iterations=150, tolerance=1e-7)
     best = int(np.argmax(final.values))
     return Solution(
         mixture,
@@ -70,7 +70,7 @@ def solve(mixture: Mixture, starts: Array) -> Solution:
         float(final.values[best]),
         final.information[best],
         bool(final.remaining[best] < _CONVERGED),
-        tuple(scouted.values.tolist()),
+        tuple(screened.values.tolist()),
     )
 
 

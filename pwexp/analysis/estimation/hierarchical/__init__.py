@@ -1,5 +1,5 @@
 """The hierarchical level: parameters that vary across people, fitted by marginal maximum likelihood."""
 
-from pwexp.analysis.estimation.hierarchical.estimation import fit_hierarchical
+from pwexp.analysis.estimation.hierarchical.estimation import Hierarchical
 
-__all__ = ["fit_hierarchical"]
+__all__ = ["Hierarchical"]

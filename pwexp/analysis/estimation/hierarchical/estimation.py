@@ -1,11 +1,13 @@
 """The hierarchical fit: population medians, spreads and correlations, and each person's place among them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from pwexp.analysis.estimation.base import Estimator, Search, choose_errors
 from pwexp.analysis.estimation.hierarchical.hessian import ERROR_TARGET, covariance_at
 from pwexp.analysis.estimation.hierarchical.marginal import Posterior
 from pwexp.analysis.estimation.hierarchical.maximisation import (
@@ -16,19 +18,17 @@ from pwexp.analysis.estimation.hierarchical.maximisation import (
     Optimum,
     maximise_marginal,
 )
-from pwexp.analysis.estimation.hierarchical.population import NO_SPREAD, Population
-from pwexp.analysis.estimation.optimiser import Maximum, maximise
-from pwexp.analysis.estimation.pooled import choose_errors
+from pwexp.analysis.estimation.hierarchical.population import NO_SPREAD, Population, correlation_name
+from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.inference.covariance import clustered
-from pwexp.analysis.inference.diagnostics import diagnose, listed
+from pwexp.analysis.inference.diagnostics import diagnose
 from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
 from pwexp.analysis.likelihood.space import ParameterSpace
-from pwexp.analysis.options import ModelOptions, Search
 from pwexp.analysis.parallel import progress_bar
-from pwexp.analysis.people import person_table, varying
 from pwexp.analysis.results.fit import FitResult
-from pwexp.choice.summary import TrialSummary
+from pwexp.analysis.results.people import person_table
+from pwexp.analysis.tables import listed
 from pwexp.errors import ConvergenceWarning, IdentificationWarning, InputError, PwexpWarning
 from pwexp.weighting.base import Array
 
@@ -39,19 +39,58 @@ _CONVERGED = 0.01
 _FLAT_SPREAD, _FLAT_CORRELATION = 1.0, 0.5
 
 
-def fit_hierarchical(counts: Counts, options: ModelOptions, search: Search) -> FitResult:
-    """Maximise the marginal likelihood, with correlated log-normal parameters across people."""
-    coverage = TrialSummary.of(counts.trials)
-    space = ParameterSpace.of(options, coverage)
-    _require_variation(counts, space)
-    likelihood = Likelihood(counts, options.family, space)
-    with progress_bar("Fitting the population" if search.progress else None, STAGES) as advance:
-        optimum, disagreement = maximise_marginal(likelihood, *_start(likelihood, search), search, advance)
-        result = _estimates(optimum, counts, options, coverage)
-        if disagreement is not None:
-            result = _with_uncertainty(result, likelihood, optimum, disagreement, search)
-        advance(1)
-    return result
+class Hierarchical(Estimator):
+    """Maximises the marginal likelihood, with correlated log-normal parameters across people: a mixed logit."""
+
+    level = "hierarchical"
+    description = "correlated log-normal parameters across participants (marginal likelihood)"
+    own_words = "from a hierarchical fit"
+    takes = ("bootstrap", "draws")
+
+    def estimate(self, likelihood: Likelihood, search: Search) -> FitResult:
+        """Fit the population and, unless this is a refit, its errors and each person's place in it."""
+        _require_variation(likelihood.counts, likelihood.space)
+        with progress_bar("Fitting the population" if search.progress else None, STAGES) as advance:
+            optimum, disagreement = maximise_marginal(
+                likelihood, *_start(likelihood, search), search, advance
+            )
+            params, scales = _estimates(optimum)
+            converged = optimum.remaining < _CONVERGED
+            result = self.result(
+                likelihood, params, scales=scales, llf=float(optimum.values.sum()), converged=converged
+            )
+            if disagreement is not None:
+                result = _with_uncertainty(result, likelihood, optimum, disagreement, search)
+            advance(1)
+        return result
+
+    def bic_count(self, participants: int, answers: int) -> int:
+        """Return the number of participants."""
+        return participants
+
+    def draw(
+        self, values: Mapping[str, float], space: ParameterSpace, size: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw from the log-normal distribution."""
+        parameters = [space.free[index] for index in space.varying]
+        correlation = np.eye(len(parameters))
+        for (i, first), (j, second) in combinations(enumerate(parameters), 2):
+            correlation[i, j] = correlation[j, i] = values[correlation_name(first, second)]
+        # Correlations drawn with error need not be possible together; take the nearest that are.
+        variances, axes = np.linalg.eigh(correlation)
+        root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        offsets = (
+            rng.standard_normal((size, len(parameters)))
+            @ root.T
+            * [values[p.spread_name] for p in parameters]
+        )
+        people = np.tile([values[name] for name in space.names], (size, 1))
+        medians, logged = people[:, space.varying], [parameter.logged for parameter in parameters]
+        people[:, space.varying] = np.where(
+            logged, medians * np.exp(np.minimum(offsets, 50.0)), medians + offsets
+        )
+        return people
 
 
 def _require_variation(counts: Counts, space: ParameterSpace) -> None:
@@ -59,7 +98,7 @@ def _require_variation(counts: Counts, space: ParameterSpace) -> None:
         raise InputError(
             "A hierarchical fit describes how participants differ, and there is only one. Use --level pooled."
         )
-    if not varying(space):
+    if not space.varying:
         raise InputError(
             "Only the lapse rate is free, and a hierarchical fit gives everybody the same one. "
             "Leave another parameter free, or use --level individual."
@@ -73,12 +112,12 @@ def _start(likelihood: Likelihood, search: Search) -> tuple[Population, Array]:
     pooled = maximise(likelihood, space.starts(search.starts or _STARTS, search.seed)).point
     # Differences between people can drive a pooled fit to a far fence, where every slope is zero.
     stuck = np.abs(pooled - space.limits).min(axis=0) < 1e-6
-    return Population.around(space, space.starts(1, 0)[0] if stuck[varying(space)].any() else pooled)
+    return Population.around(space, space.starts(1, 0)[0] if stuck[space.varying].any() else pooled)
 
 
-def _estimates(optimum: Optimum, counts: Counts, options: ModelOptions, coverage: TrialSummary) -> FitResult:
+def _estimates(optimum: Optimum) -> tuple[pd.Series, dict[str, str]]:
     population = optimum.marginal.population
-    space, size = population.space, len(optimum.point)
+    space = population.space
     working, _ = population.describe(optimum.point)
     medians, spreads, correlations = _sections(population)
     values = working * _units(population)
@@ -86,20 +125,7 @@ def _estimates(optimum: Optimum, counts: Counts, options: ModelOptions, coverage
     values[spreads] *= working[spreads] >= NO_SPREAD
     scales = dict.fromkeys(population.names[spreads], "nonnegative")
     scales |= dict.fromkeys(population.names[correlations], "correlation")
-    return FitResult(
-        level="hierarchical",
-        options=options,
-        coverage=coverage,
-        params=pd.Series(values, index=population.names),
-        fixed=space.fixed,
-        covariances={"cluster": np.full((size, size), np.nan)},
-        scales=space.scales | scales,
-        llf=float(optimum.values.sum()),
-        df_model=size,
-        nobs=counts.n_answers,
-        n_participants=len(counts.participants),
-        converged=optimum.remaining < _CONVERGED,
-    )
+    return pd.Series(values, index=population.names), space.scales | scales
 
 
 def _with_uncertainty(
@@ -118,7 +144,7 @@ def _with_uncertainty(
 
     precision = np.linalg.pinv(classical[medians, medians], hermitian=True)
     maximum = Maximum(values[medians], result.llf, precision, result.converged, ())
-    diagnosis = diagnose(likelihood, maximum, result.coverage)
+    diagnosis = diagnose(likelihood, maximum)
     errors = np.sqrt(np.maximum(classical, cluster).diagonal())
     withheld, cautions, notes = _spread_findings(optimum, values, errors, unclear, diagnosis.withheld)
     integration, imprecise = _integration(optimum, disagreement, covariance, noise)
@@ -150,7 +176,7 @@ def _sections(population: Population) -> tuple[slice, slice, slice]:
 
 def _units(population: Population) -> Array:
     units = np.ones(len(population.names))
-    units[_sections(population)[1]] = [population.space.free[i].unit for i in varying(population.space)]
+    units[_sections(population)[1]] = [population.space.free[i].unit for i in population.space.varying]
     return units
 
 
@@ -160,7 +186,7 @@ def _spread_findings(
     """Return which estimates get no error, and the warnings and notes about spreads and correlations."""
     population = optimum.marginal.population
     medians, spreads, correlations = _sections(population)
-    positions = varying(population.space)
+    positions = population.space.varying
     names = np.array(population.space.names)[positions]
     withheld = np.zeros(len(values), dtype=bool)
     withheld[medians] = unknown_medians
@@ -198,7 +224,7 @@ def _integration(
 ) -> tuple[pd.DataFrame, list[PwexpWarning]]:
     shift, draws = disagreement.shift(covariance, optimum.jacobian), optimum.marginal.draws
     row = {
-        "method": "shared draws" if optimum.marginal.blocks[0].shared else "draws adapted to each person",
+        "method": "shared draws" if optimum.marginal.panels[0].shared else "draws adapted to each person",
         "draws": draws,
         "log_likelihood_error": disagreement.total,
         "shift_in_std_errors": shift,

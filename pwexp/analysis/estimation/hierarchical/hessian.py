@@ -30,7 +30,7 @@ def covariance_at(optimum: Optimum, seed: int) -> tuple[Array, float]:
             )
         )
     if not tried or tried[0][1] > ERROR_TARGET:
-        draws = marginal.draws if marginal.blocks[0].shared else max(marginal.draws // 2, 16)
+        draws = marginal.draws if marginal.panels[0].shared else max(marginal.draws // 2, 16)
         tried.append(
             _averaged(
                 optimum, Marginal.information, partial(marginal.redrawn, draws, rng), 2, 8, strict=False

@@ -4,7 +4,7 @@
 
 Draws are u = m_i + S_i z, where z follows a fixed rule and (m_i, S_i) is the posterior under the person's
 proposal. They thus follow the posterior as the population moves, and the estimate of L_i is a smooth
-function with an exact gradient. With a flat proposal u = z, and one set of draws serves a whole block.
+function with an exact gradient. With a flat proposal u = z, and one set of draws serves a whole panel.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import softmax
 
 from pwexp.analysis.estimation.hierarchical.nodes import Nodes, normal_nodes
-from pwexp.analysis.estimation.hierarchical.panels import Block, Expansion
+from pwexp.analysis.estimation.hierarchical.panels import Expansion, Panel
 from pwexp.analysis.estimation.hierarchical.population import Population
 from pwexp.analysis.estimation.hierarchical.proposals import Proposal
 from pwexp.weighting.base import Array
@@ -25,7 +25,7 @@ _STEP = 1e-3
 
 
 class Posterior(NamedTuple):
-    """A block's working parameters (G, R, K) at its draws u (G, R, Q), and each person's weights (n, R)."""
+    """A panel's working parameters (G, R, K) at its draws u (G, R, Q), and each person's weights (n, R)."""
 
     points: Array
     standard: Array
@@ -34,10 +34,10 @@ class Posterior(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """One estimate of the marginal likelihood; ``proposals`` and ``nodes`` have an entry for each block."""
+    """One estimate of the marginal likelihood; ``proposals`` and ``nodes`` have an entry for each panel."""
 
     population: Population
-    blocks: list[Block]
+    panels: list[Panel]
     proposals: list[Proposal]
     nodes: list[Nodes]
 
@@ -64,40 +64,40 @@ class Marginal:
         The P coordinates act only through the K parameters of each draw, so K further passes over the
         answers serve for all the differences.
         """
-        of_block = self._shared_information if self.blocks[0].shared else self._personal_information
-        total = np.sum([of_block(point, *part) for part in self._parts()], axis=0)
+        of_panel = self._shared_information if self.panels[0].shared else self._personal_information
+        total = np.sum([of_panel(point, *part) for part in self._parts()], axis=0)
         return (total + total.T) / 2
 
     def posteriors(self, point: Array) -> Iterator[Posterior]:
-        """Yield the weighted draws of one block after another."""
+        """Yield the weighted draws of one panel after another."""
         centre, root = self.population.split(point)
-        for block, proposal, nodes in self._parts():
+        for panel, proposal, nodes in self._parts():
             standard, log_weights = _place(nodes, *proposal.posterior(centre, root))
             points = centre + standard @ root.T
-            values = np.hstack([block(points[:, at], gradient=False)[0] for at in _batches(block, nodes)])
+            values = np.hstack([panel(points[:, at], gradient=False)[0] for at in _batches(panel, nodes)])
             yield Posterior(points, standard, softmax(values + log_weights, axis=1))
 
-    def _shared_information(self, point: Array, block: Block, proposal: Proposal, nodes: Nodes) -> Array:
+    def _shared_information(self, point: Array, panel: Panel, proposal: Proposal, nodes: Nodes) -> Array:
         """Louis's identity: the Hessian of ln L_i is the posterior mean of H + g g', less the score squared."""
         centre, root = self.population.split(point)
-        values, scores = self._scores(point, block, proposal, nodes)
+        values, scores = self._scores(point, panel, proposal, nodes)
         # Each coordinate moves one parameter, by 1 or by one component of the draw.
         rows = np.r_[np.arange(len(centre)), self.population.cells[0]]
         levers = np.hstack([np.ones((self.draws, len(centre))), nodes.points[0][:, self.population.cells[1]]])
         information = scores.T @ scores
-        for at in _batches(block, nodes):
+        for at in _batches(panel, nodes):
             points = centre + nodes.points[:, at] @ root.T
-            log_l, gradients = block(points, gradient=True)
+            log_l, gradients = panel(points, gradient=True)
             weights = np.exp(np.minimum(log_l + nodes.log_weights[:, at] - values[:, None], 0.0))
-            second = block.weighted_hessians(points, weights, gradients, _STEP)
+            second = panel.weighted_hessians(points, weights, gradients, _STEP)
             second += np.einsum("njr,nkr->rjk", gradients * weights[:, None], gradients)
             information -= np.einsum("rjk,rj,rk->jk", second[:, rows][:, :, rows], levers[at], levers[at])
         return information
 
-    def _personal_information(self, point: Array, block: Block, proposal: Proposal, nodes: Nodes) -> Array:
+    def _personal_information(self, point: Array, panel: Panel, proposal: Proposal, nodes: Nodes) -> Array:
         centre, root = self.population.split(point)
         standard, _ = _place(nodes, *proposal.posterior(centre, root))
-        near = Expansion(block, centre + standard @ root.T, _STEP)
+        near = Expansion(panel, centre + standard @ root.T, _STEP)
         steps = np.where(point < self.population.limits.mean(axis=0), _STEP, -_STEP)
         gradients = [
             self._scores(at, near, proposal, nodes)[1].sum(axis=0)
@@ -106,17 +106,17 @@ class Marginal:
         return (gradients[0] - np.array(gradients[1:])) / steps[:, None]
 
     def _scores(
-        self, point: Array, block: Block | Expansion, proposal: Proposal, nodes: Nodes
+        self, point: Array, panel: Panel | Expansion, proposal: Proposal, nodes: Nodes
     ) -> tuple[Array, Array]:
-        values, by_centre, by_root = _integrate(block, proposal, nodes, *self.population.split(point))
+        values, by_centre, by_root = _integrate(panel, proposal, nodes, *self.population.split(point))
         return values, np.hstack([by_centre, by_root[:, *self.population.cells]])
 
-    def _parts(self) -> Iterator[tuple[Block, Proposal, Nodes]]:
-        return zip(self.blocks, self.proposals, self.nodes, strict=True)
+    def _parts(self) -> Iterator[tuple[Panel, Proposal, Nodes]]:
+        return zip(self.panels, self.proposals, self.nodes, strict=True)
 
 
-def _batches(block: Block | Expansion, nodes: Nodes) -> list[slice]:
-    return [slice(start, start + block.batch) for start in range(0, nodes.points.shape[1], block.batch)]
+def _batches(panel: Panel | Expansion, nodes: Nodes) -> list[slice]:
+    return [slice(start, start + panel.batch) for start in range(0, nodes.points.shape[1], panel.batch)]
 
 
 def _place(nodes: Nodes, mean: Array, factor: Array) -> tuple[Array, Array]:
@@ -127,17 +127,17 @@ def _place(nodes: Nodes, mean: Array, factor: Array) -> tuple[Array, Array]:
 
 
 def _integrate(
-    block: Block | Expansion, proposal: Proposal, nodes: Nodes, centre: Array, root: Array
+    panel: Panel | Expansion, proposal: Proposal, nodes: Nodes, centre: Array, root: Array
 ) -> tuple[Array, Array, Array]:
     """Return ln L, and its derivatives in the centre (n, K) and in the root (n, K, Q)."""
     mean, factor = proposal.posterior(centre, root)
     standard, log_weights = _place(nodes, mean, factor)
-    values, moments = _moments(block, centre + standard @ root.T, log_weights, nodes)
+    values, moments = _moments(panel, centre + standard @ root.T, log_weights, nodes)
     size = len(centre)
     g, gz = moments[:, :size, :1], moments[:, :size, 1:]
     mean = mean[:, :, None]
     by_centre, by_root = g, g * mean.mT + gz @ factor.mT
-    if block.shared:
+    if panel.shared:
         return values, by_centre[:, :, 0], by_root
 
     # The draws move too. With h = root' g - u, the slope of the log-posterior, these terms are
@@ -155,22 +155,22 @@ def _integrate(
 
 
 def _moments(
-    block: Block | Expansion, points: Array, log_weights: Array, nodes: Nodes
+    panel: Panel | Expansion, points: Array, log_weights: Array, nodes: Nodes
 ) -> tuple[Array, Array]:
     """Return ln L, and the posterior mean of (g, z) (1, z)', where g is the gradient of ln L(theta).
 
-    Blocks that share draws need only the rows of g.
+    Panels that share draws need only the rows of g.
     """
     terms = np.concatenate([np.ones((*nodes.log_weights.shape, 1)), nodes.points], axis=2)
     tops, totals, sums = [], [], []
-    for at in _batches(block, nodes):
-        values, rows = block(points[:, at], gradient=True)
+    for at in _batches(panel, nodes):
+        values, rows = panel(points[:, at], gradient=True)
         values += log_weights[:, at]
         tops.append(values.max(axis=1))
         values -= tops[-1][:, None]
         weights = np.exp(values, out=values)
         totals.append(weights.sum(axis=1))
-        if not block.shared:
+        if not panel.shared:
             rows = np.concatenate([rows, nodes.points[:, at].mT], axis=1)
         rows *= weights[:, None]
         # Where the draws are shared, all people's sums are one product.

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.hierarchical.marginal import Marginal
-from pwexp.analysis.estimation.hierarchical.panels import Block, personal_blocks, shared_blocks, sharing_gain
+from pwexp.analysis.estimation.hierarchical.panels import Panel, personal_panels, shared_panels, sharing_gain
 from pwexp.analysis.estimation.hierarchical.population import Population
 from pwexp.analysis.estimation.hierarchical.proposals import Proposal, proposal_at_modes
-from pwexp.analysis.estimation.optimiser import climb
+from pwexp.analysis.estimation.optimiser import levenberg_marquardt
 from pwexp.analysis.inference.covariance import at_bounds
 from pwexp.analysis.likelihood.pooled import Likelihood
-from pwexp.analysis.options import Search
 from pwexp.weighting.base import Array
 
 # The numbers of draws for a rough search, for the first precise one, and at most.
@@ -52,7 +52,7 @@ class Disagreement:
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where a climb ended, with each person's ln L and scores, and the curvature learnt on the way."""
+    """Where a search ended, with each person's ln L and scores, and the curvature learnt on the way."""
 
     marginal: Marginal
     point: Array
@@ -91,16 +91,16 @@ def maximise_marginal(
     search: Search,
     advance: Callable[[int], None],
 ) -> tuple[Optimum, Disagreement | None]:
-    """Climb with few draws, then with more until a second set agrees. A refit is not checked."""
+    """Maximise with few draws, then with more until a second set agrees. A refit is not checked."""
     rng = np.random.default_rng(search.seed)
     gain = sharing_gain(likelihood)
     if shared := gain > _LEAST_GAIN:
-        rough = _rough(population, point, shared_blocks(likelihood), rng)
+        rough = _rough(population, point, shared_panels(likelihood), rng)
         shared = _useful_share(rough) * gain > 1
         population, point = _restart(rough)
     advance(1)
     if not shared:
-        rough = _rough(population, point, personal_blocks(likelihood), rng)
+        rough = _rough(population, point, personal_panels(likelihood), rng)
     advance(1)
 
     _, draws, most = _SHARED_DRAWS if shared else _PERSONAL_DRAWS
@@ -117,17 +117,17 @@ def maximise_marginal(
         draws *= 2 if excess < 1.5 else 4
         if shared and draws > min(most, 2 * gain * _PERSONAL_DRAWS[1]):
             shared, (_, draws, most) = False, _PERSONAL_DRAWS
-            optimum = _rough(*_restart(optimum), personal_blocks(likelihood), rng)
+            optimum = _rough(*_restart(optimum), personal_panels(likelihood), rng)
         optimum = _refine(optimum, draws := min(draws, most), rng)
 
 
-def _rough(population: Population, point: Array, blocks: list[Block], rng: np.random.Generator) -> Optimum:
-    shared = blocks[0].shared
+def _rough(population: Population, point: Array, panels: list[Panel], rng: np.random.Generator) -> Optimum:
+    shared = panels[0].shared
     for _ in range(6):
         marginal = _marginal(
-            population, point, blocks, (_SHARED_DRAWS if shared else _PERSONAL_DRAWS)[0], rng
+            population, point, panels, (_SHARED_DRAWS if shared else _PERSONAL_DRAWS)[0], rng
         )
-        optimum = _climb(
+        optimum = _bfgs_ascent(
             marginal, point, None, iterations=60 if shared else 10, tolerance=0.1 if shared else 0.3
         )
         # Proposals go stale as the population moves, so begin again until it stays put.
@@ -139,15 +139,15 @@ def _rough(population: Population, point: Array, blocks: list[Block], rng: np.ra
 
 def _refine(optimum: Optimum, draws: int, rng: np.random.Generator) -> Optimum:
     population, point = _restart(optimum)
-    marginal = _marginal(population, point, optimum.marginal.blocks, draws, rng)
+    marginal = _marginal(population, point, optimum.marginal.panels, draws, rng)
     curvature = None
-    if not marginal.blocks[0].shared:
+    if not marginal.panels[0].shared:
         # A rough Hessian costs less than one step here, and saves many.
         rough = marginal.redrawn(max(_PERSONAL_DRAWS[0], draws // 8), rng)
         curvatures, axes = np.linalg.eigh(rough.information(point))
         curvature = (axes * np.maximum(np.abs(curvatures), 1.0)) @ axes.T
-    optimum = _climb(marginal, point, curvature, iterations=150, tolerance=_TOLERANCE)
-    # With a median on a bound, a spread of zero is a cusp, at which no climb settles. Hold it there.
+    optimum = _bfgs_ascent(marginal, point, curvature, iterations=150, tolerance=_TOLERANCE)
+    # With a median on a bound, a spread of zero is a cusp, at which no search settles. Hold it there.
     narrow = np.linalg.norm(population.split(optimum.point)[1], axis=1) < _CUSP
     alike = tuple(i for i in sorted(population.order) if narrow[i] and not optimum.free[i])
     if optimum.remaining > _TOLERANCE and set(alike) > set(population.alike):
@@ -162,13 +162,13 @@ def _restart(optimum: Optimum) -> tuple[Population, Array]:
 
 
 def _marginal(
-    population: Population, point: Array, blocks: list[Block], draws: int, rng: np.random.Generator
+    population: Population, point: Array, panels: list[Panel], draws: int, rng: np.random.Generator
 ) -> Marginal:
     centre, root = population.split(point)
     proposals = [
-        Proposal.flat(len(centre)) if b.shared else proposal_at_modes(b, centre, root) for b in blocks
+        Proposal.flat(len(centre)) if b.shared else proposal_at_modes(b, centre, root) for b in panels
     ]
-    return Marginal(population, blocks, proposals, []).redrawn(draws, rng)
+    return Marginal(population, panels, proposals, []).redrawn(draws, rng)
 
 
 def _useful_share(optimum: Optimum) -> float:
@@ -186,10 +186,10 @@ def _check(optimum: Optimum, rng: np.random.Generator) -> Disagreement:
     )
 
 
-def _climb(
+def _bfgs_ascent(
     marginal: Marginal, start: Array, curvature: Array | None, *, iterations: int, tolerance: float
 ) -> Optimum:
-    """Climb with BFGS curvature, which begins as the outer product of the participants' scores."""
+    """Maximise with BFGS curvature, which begins as the outer product of the participants' scores."""
     best: Optimum | None = None
 
     def objective(points: Array) -> tuple[Array, Array, Array]:
@@ -206,11 +206,13 @@ def _climb(
             best = Optimum(marginal, point, values, scores, curvature, np.inf)
         return values.sum(keepdims=True), scores.sum(axis=0, keepdims=True), curvature[None]
 
-    summit = climb(
+    maximum = levenberg_marquardt(
         objective, start[None], marginal.population.limits, iterations=iterations, tolerance=tolerance
     )
     assert best is not None
-    return Optimum(marginal, best.point, best.values, best.scores, best.curvature, float(summit.remaining[0]))
+    return Optimum(
+        marginal, best.point, best.values, best.scores, best.curvature, float(maximum.remaining[0])
+    )
 
 
 def _bfgs(curvature: Array, step: Array, change: Array) -> Array:

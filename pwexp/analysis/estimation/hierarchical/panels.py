@@ -1,4 +1,4 @@
-"""Participants in blocks, whose log-likelihoods at many parameter values are one matrix product."""
+"""Participants in panels, whose log-likelihoods at many parameter values are one matrix product."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,11 +9,12 @@ from scipy.sparse import csr_array
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.choice.answers import AnswerModel
-from pwexp.weighting.base import Array, Weighting
+from pwexp.choice.models import Model
+from pwexp.weighting.base import Array
 
-# Each block has draws of its own, so that their errors average out in a large sample as its noise does.
+# Each panel has draws of its own, so that their errors average out in a large sample as its noise does.
 _SHARING_PEOPLE = 320
-_BLOCK_ANSWERS = 1500
+_PANEL_ANSWERS = 1500
 # Answers (or people) x draws in one call of the model: few enough to stay in the processor's cache.
 _BATCH = 32_000
 # Stands for ln 0, and still allows arithmetic.
@@ -21,7 +22,7 @@ _IMPOSSIBLE = -1e100
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Panel:
     """Some participants with their (people, answers) counts. ``shared`` says that one set of draws serves all.
 
     Points are working values, as (G, R, K), where G is 1 if the draws are shared and else the number of
@@ -29,8 +30,8 @@ class Block:
     """
 
     matrix: Array | csr_array
-    model: AnswerModel
-    family: type[Weighting]
+    answers: AnswerModel
+    model: Model
     space: ParameterSpace
     shared: bool
 
@@ -96,7 +97,7 @@ class Block:
         inside = np.clip(points, *self.space.limits)
         natural = self.space.natural(inside)
         values = dict(zip(self.space.names, np.moveaxis(natural, 2, 0), strict=True))
-        log_p = self.model(self.family, {**self.space.fixed, **values}, gradient=gradient)
+        log_p = self.answers(self.model, {**self.space.fixed, **values}, gradient=gradient)
         scores = {
             i: log_p.gradient[name] for i, name in enumerate(self.space.names) if name in log_p.gradient
         }
@@ -104,25 +105,25 @@ class Block:
 
 
 class Expansion:
-    """A block's ln L to second order around given (n, R, K) points, which then costs no more answers."""
+    """A panel's ln L to second order around given (n, R, K) points, which then costs no more answers."""
 
     shared = False
 
-    def __init__(self, block: Block, points: Array, step: float) -> None:
+    def __init__(self, panel: Panel, points: Array, step: float) -> None:
         def evaluate(at: Array) -> list[Array]:
-            starts = range(0, at.shape[1], block.batch)
-            parts = [block(at[:, start : start + block.batch], gradient=True) for start in starts]
+            starts = range(0, at.shape[1], panel.batch)
+            parts = [panel(at[:, start : start + panel.batch], gradient=True) for start in starts]
             return [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
 
         self.batch, self._points = points.shape[1], points
         self._values, self._gradients = evaluate(points)
-        shifts = _inward(points, block.space, step)
+        shifts = _inward(points, panel.space, step)
         self._hessians = np.array(
             [(evaluate(points + shift)[1] - self._gradients) / shift.sum() for shift in shifts]
         )
 
     def __call__(self, points: Array, *, gradient: bool) -> tuple[Array, Array]:
-        """Return what the block would, at points near those of the expansion."""
+        """Return what the panel would, at points near those of the expansion."""
         moves = (points - self._points).mT
         change = np.einsum("jnkr,njr->nkr", self._hessians, moves)
         return self._values + ((self._gradients + change / 2) * moves).sum(axis=1), self._gradients + change
@@ -134,23 +135,23 @@ def sharing_gain(likelihood: Likelihood) -> float:
     return matrix.nnz / (len(np.unique(matrix.indices)) + matrix.shape[0] / 4 + matrix.nnz / 200)
 
 
-def shared_blocks(likelihood: Likelihood) -> list[Block]:
-    """Split the participants into blocks that each evaluate every distinct answer once for a draw."""
-    counts, blocks = likelihood.counts, []
+def shared_panels(likelihood: Likelihood) -> list[Panel]:
+    """Split the participants into panels that each evaluate every distinct answer once for a draw."""
+    counts, panels = likelihood.counts, []
     for people in _slices(len(counts.participants), _SHARING_PEOPLE):
         own = counts.of_people(np.arange(people.start, people.stop))
         if not own.totals.all():
             own = own.of_answers(np.flatnonzero(own.totals))
         dense = own.matrix.nnz > 0.05 * np.prod(own.matrix.shape)
         matrix = own.matrix.toarray() if dense else own.matrix
-        blocks.append(Block(matrix, own.model, likelihood.family, likelihood.space, shared=True))
-    return blocks
+        panels.append(Panel(matrix, own.model, likelihood.model, likelihood.space, shared=True))
+    return panels
 
 
-def personal_blocks(likelihood: Likelihood) -> list[Block]:
-    """Split the participants into blocks in which each person's answers have parameters of their own."""
-    matrix, model, blocks = likelihood.counts.matrix, likelihood.counts.model, []
-    for people in _slices(matrix.shape[0], max(1, _BLOCK_ANSWERS * matrix.shape[0] // matrix.nnz)):
+def personal_panels(likelihood: Likelihood) -> list[Panel]:
+    """Split the participants into panels in which each person's answers have parameters of their own."""
+    matrix, model, panels = likelihood.counts.matrix, likelihood.counts.model, []
+    for people in _slices(matrix.shape[0], max(1, _PANEL_ANSWERS * matrix.shape[0] // matrix.nnz)):
         own = matrix[people]
         rows = np.arange(own.nnz)
         personal = AnswerModel(
@@ -160,8 +161,8 @@ def personal_blocks(likelihood: Likelihood) -> list[Block]:
             np.repeat(np.arange(own.shape[0]), np.diff(own.indptr)),
         )
         sums = csr_array((own.data, rows, own.indptr))
-        blocks.append(Block(sums, personal, likelihood.family, likelihood.space, shared=False))
-    return blocks
+        panels.append(Panel(sums, personal, likelihood.model, likelihood.space, shared=False))
+    return panels
 
 
 def _inward(points: Array, space: ParameterSpace, step: float) -> Array:

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from pwexp.analysis.likelihood.space import ParameterSpace
-from pwexp.analysis.people import correlation_name, spread_name, varying
+from pwexp.choice.parameters import Parameter
 from pwexp.weighting.base import Array
 
 _FIRST_SPREAD = 0.3
@@ -18,6 +18,11 @@ _LEAST_START = 0.03
 # Below this a spread is reported as zero: people then differ by less than half a percent.
 NO_SPREAD = 5e-3
 _MOST_CORRELATED = 0.9999
+
+
+def correlation_name(first: Parameter, second: Parameter) -> str:
+    """Return the name of two parameters' correlation across people."""
+    return f"corr_{first.name}_{second.name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +40,15 @@ class Population:
     @classmethod
     def around(cls, space: ParameterSpace, centre: Array) -> tuple["Population", Array]:
         """Return a moderate, uncorrelated population with this centre, and its point."""
-        population = cls(space, tuple(varying(space)))
+        population = cls(space, tuple(space.varying))
         return population.pivoted(centre, _FIRST_SPREAD**2 * np.eye(len(centre)))
 
     @classmethod
     def like(cls, space: ParameterSpace, estimates: Mapping[str, float]) -> tuple["Population", Array]:
         """Return the population that some earlier estimates describe, and its point."""
-        positions, free = varying(space), space.free
+        positions, free = space.varying, space.free
         spreads, correlation = np.zeros(len(free)), np.eye(len(free))
-        spreads[positions] = [estimates[spread_name(free[i])] / free[i].unit for i in positions]
+        spreads[positions] = [estimates[free[i].spread_name] / free[i].unit for i in positions]
         for i, j in combinations(positions, 2):
             correlation[i, j] = correlation[j, i] = estimates[correlation_name(free[i], free[j])]
         population = cls(space, tuple(positions))
@@ -64,9 +69,9 @@ class Population:
     @cached_property
     def names(self) -> list[str]:
         """The names of the medians, then the spreads, then the correlations."""
-        parameters = [self.space.free[index] for index in varying(self.space)]
+        parameters = [self.space.free[index] for index in self.space.varying]
         pairs = [correlation_name(*pair) for pair in combinations(parameters, 2)]
-        return [*self.space.names, *map(spread_name, parameters), *pairs]
+        return [*self.space.names, *(p.spread_name for p in parameters), *pairs]
 
     def split(self, point: Array) -> tuple[Array, Array]:
         """Return the centre (K,) and the root (K, Q)."""
@@ -96,7 +101,7 @@ class Population:
     def describe(self, point: Array) -> tuple[Array, Array]:
         """Return working medians, spreads and correlations in the order of ``names``, and their Jacobian."""
         centre, root = self.split(point)
-        positions = varying(self.space)
+        positions = self.space.varying
         spreads = np.linalg.norm(root, axis=1)
         directions = root / np.maximum(spreads, 1e-300)[:, None]
         values, slopes = list(spreads[positions]), []

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwexp.analysis.estimation.hierarchical.panels import Block
+from pwexp.analysis.estimation.hierarchical.panels import Panel
 from pwexp.weighting.base import Array
 
 
@@ -32,11 +32,11 @@ class Proposal(NamedTuple):
         return (factor @ (factor.mT @ pull[:, :, None]))[:, :, 0], factor
 
 
-def proposal_at_modes(block: Block, centre: Array, root: Array) -> Proposal:
+def proposal_at_modes(panel: Panel, centre: Array, root: Array) -> Proposal:
     """Expand each person's ln L around the mode of their posterior, found by Gauss-Newton steps."""
-    count, size = block.matrix.shape[0], root.shape[1]
+    count, size = panel.matrix.shape[0], root.shape[1]
     modes = np.zeros((count, size))
-    values, gradients, precision = block.quadratic(centre + modes @ root.T)
+    values, gradients, precision = panel.quadratic(centre + modes @ root.T)
     values -= (modes**2).sum(axis=1) / 2
     reach = np.ones(count)
     for _ in range(40):
@@ -45,7 +45,7 @@ def proposal_at_modes(block: Block, centre: Array, root: Array) -> Proposal:
         if ((pull * steps).sum(axis=1) * reach).max() < 0.01:
             break
         tried = modes + steps * reach[:, None]
-        new_values, new_gradients, new_precision = block.quadratic(centre + tried @ root.T)
+        new_values, new_gradients, new_precision = panel.quadratic(centre + tried @ root.T)
         new_values -= (tried**2).sum(axis=1) / 2
         better = new_values > values
         modes[better], values[better] = tried[better], new_values[better]

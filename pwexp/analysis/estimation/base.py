@@ -1,0 +1,178 @@
+"""What the estimators of all levels share."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.inference.estimates import DependentPart
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.analysis.parallel import Runner, run_tasks
+from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.models import Model
+from pwexp.errors import PwexpWarning
+from pwexp.responses.table import Responses
+from pwexp.weighting.base import Array
+
+_FEW_PARTICIPANTS = 10
+_VOTERS = 1000
+
+
+@dataclass(frozen=True)
+class Search:
+    """Settings of the search, as :func:`fit` describes them; None leaves the choice to the level.
+
+    ``start`` holds earlier estimates by name. A refit begins there alone, and skips the costly extras.
+    """
+
+    seed: int = 0
+    starts: int | None = None
+    start: Mapping[str, float] | None = None
+    draws: int | None = None
+    classes: int | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: bool = False
+
+    def runner(self, label: str) -> Runner:
+        """Return ``run_tasks`` with these settings, and this label on its progress bar."""
+        return partial(
+            run_tasks, jobs=self.jobs, scheduler=self.scheduler, progress=label if self.progress else None
+        )
+
+    def points(self, space: ParameterSpace, count: int) -> Array:
+        """Return the working starting points: ``count`` of them unless the user asked otherwise."""
+        return space.point(self.start) if self.start else space.starts(self.starts or count, self.seed)
+
+
+class Estimator:
+    """One level of analysis: its fit, the people that the fit describes, and its count for BIC.
+
+    Attributes:
+        description: What it estimates, for a methods section.
+        own_words: Where each person's own w comes from.
+        takes: The settings of :func:`fit` that only some levels have.
+        has_participants: Whether its fit lists each participant's own values.
+        has_typical_person: Whether the plain parameters are somebody's, and not an average over people.
+    """
+
+    level: ClassVar[str]
+    description: ClassVar[str]
+    own_words: ClassVar[str] = ""
+    takes: ClassVar[tuple[str, ...]] = ()
+    has_participants: ClassVar[bool] = True
+    has_typical_person: ClassVar[bool] = True
+
+    def fit(self, rows: Responses, model: Model, search: Search) -> FitResult:
+        """Fit these rows, all of which must be answered."""
+        return self.estimate(Likelihood.of(Counts.of(rows), model), search)
+
+    def estimate(self, likelihood: Likelihood, search: Search) -> FitResult:
+        """Fit the answers of a pooled likelihood."""
+        raise NotImplementedError
+
+    def bic_count(self, participants: int, answers: int) -> int:
+        """Return n in BIC: the number of terms in the likelihood's product."""
+        return answers
+
+    def refitter(self, fit: FitResult, rows: Responses, search: Search) -> Callable[[Array], Array]:
+        """Return the function from a resample of the participants to its estimates, NaN unless converged."""
+        warm = replace(search, start=fit.parameters, jobs=1, scheduler=None, progress=False)
+        return partial(self._refit, Likelihood.of(Counts.of(rows), fit.options), warm, fit.params.index)
+
+    def is_one_kind(self, fit: FitResult) -> bool:
+        """Say whether the fit gives everybody the same parameters."""
+        return False
+
+    def draw_people(self, fit: FitResult, size: int, seed: int) -> pd.DataFrame:
+        """Return the complete parameters of ``size`` random members of the population, one a row.
+
+        They come from the distribution that the estimates describe, so that doubt about it does not pass
+        for differences between people.
+        """
+        space = ParameterSpace.of(fit.options, fit.coverage)
+        # A stream apart from the one that ``fit.draw`` takes from the same seed.
+        people = self.draw(fit.parameters, space, size, np.random.default_rng([seed, 1]))
+        people = np.clip(people, *np.array([parameter.bounds for parameter in space.free]).T)
+        return pd.DataFrame(people, columns=space.names).assign(**fit.fixed)
+
+    def draw(
+        self, values: Mapping[str, float], space: ParameterSpace, size: int, rng: np.random.Generator
+    ) -> Array:
+        """Return the free parameters of random people, as (size, K)."""
+        raise NotImplementedError
+
+    def sample(self, fit: FitResult, size: int, seed: int) -> pd.DataFrame:
+        """Return at most ``size`` people who stand for the population."""
+        return self.draw_people(fit, size, seed)
+
+    def voters(self, fit: FitResult, seed: int) -> pd.DataFrame:
+        """Return enough people to average a vote over."""
+        return self.draw_people(fit, _VOTERS, seed)
+
+    def electorates(self, fit: FitResult, draws: pd.DataFrame, seed: int) -> Iterator[pd.DataFrame]:
+        """Yield the voters under each draw of the estimates."""
+        for _, row in draws[fit.params.index].iterrows():
+            yield self.voters(replace(fit, params=row), seed)
+
+    def prediction_notes(self, fit: FitResult) -> list[str]:
+        """Return what to know about a prediction from this fit."""
+        return []
+
+    def result(self, likelihood: Likelihood, params: pd.Series, **fields: Any) -> FitResult:
+        """Return a fit of this level, by default with no errors."""
+        counts, size = likelihood.counts, len(params)
+        usual: dict[str, Any] = {
+            "covariances": {"cluster": np.full((size, size), np.nan)},
+            "scales": likelihood.space.scales,
+        }
+        return FitResult(
+            level=self.level,
+            options=likelihood.model,
+            coverage=counts.coverage,
+            params=params,
+            fixed=likelihood.space.fixed,
+            nobs=counts.n_answers,
+            n_participants=len(counts.participants),
+            bic_count=self.bic_count(len(counts.participants), counts.n_answers),
+            **usual | {"df_model": size} | fields,
+        )
+
+    def _refit(self, likelihood: Likelihood, search: Search, names: pd.Index, people: Array) -> Array:
+        result = self.estimate(replace(likelihood, counts=likelihood.counts.of_people(people)), search)
+        return np.where(result.converged, result.params.reindex(names), np.nan)
+
+
+def choose_errors(result: FitResult, working: dict[str, Array]) -> FitResult:
+    """Cluster by participant wherever that means something."""
+    if "cluster" not in working:
+        note = "With one participant, the errors treat the answers as independent."
+        return replace(result, cov_type="classical", notes=(*result.notes, note))
+    if result.bse.isna().all():
+        return result
+    # In a flat direction every score is zero too, so an error that is shown must be among those that vanish.
+    if _vanishes(working) and _vanishes(result.covariances):
+        caution = PwexpWarning(
+            "The participants' answers are too few or too alike for errors clustered by participant, which "
+            "would be near zero. The errors shown treat the answers as independent. Check the file for "
+            "copied participants."
+        )
+        covariances = {"classical": result.covariances["classical"]}
+        cautions = (*result.cautions, caution)
+        return replace(result, cov_type="classical", covariances=covariances, cautions=cautions)
+    if result.n_participants < _FEW_PARTICIPANTS:
+        caution = PwexpWarning(
+            f"Errors clustered by participant are unreliable with only {result.n_participants} participants. "
+            "Recruit more, or describe each one with --level individual."
+        )
+        return result.with_dependent({"cluster": DependentPart({}, (caution,))})
+    return result
+
+
+def _vanishes(covariances: Mapping[str, Array]) -> bool:
+    return bool(np.any(np.diag(covariances["cluster"]) < 0.01 * np.diag(covariances["classical"])))

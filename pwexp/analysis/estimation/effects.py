@@ -1,0 +1,124 @@
+"""Tests of whether w depends on a group or on covariates, and each group's own estimates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.inference.estimates import DependentPart, critical_value
+from pwexp.analysis.inference.hypotheses import likelihood_ratio_test, wald_test
+from pwexp.analysis.likelihood.covariates import CovariateLikelihood
+from pwexp.analysis.likelihood.pooled import Maximum
+from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.tables import listed
+from pwexp.errors import PwexpWarning
+from pwexp.responses.problems import count
+from pwexp.responses.table import Responses
+from pwexp.weighting.base import Array
+
+_SMALL_GROUP = 10
+# Effective participants behind an effect: below the first it has no error, below the second a warning.
+_TOO_FEW, _FEW = 2.9, 7.0
+
+
+def with_effect_tables(result: FitResult, likelihood: CovariateLikelihood, responses: Responses) -> FitResult:
+    """Add the tests and the groups, under each kind of covariance that the fit has."""
+    space, point = likelihood.space, likelihood.space.point(result.parameters)
+
+    @cache
+    def restricted(positions: tuple[int, ...]) -> Maximum:
+        limits = space.limits.copy()
+        limits[:, positions] = 0.0
+        return maximise(likelihood, point, limits)
+
+    covariances, parts = dict(result.covariances), {}
+    for cov_type in result.covariances:
+        own = result.with_cov_type(cov_type)
+        groups = {"groups": _groups(likelihood, own, responses)} if likelihood.covariates.labels else {}
+        cautions: tuple[PwexpWarning, ...] = ()
+        if result.n_participants > 1:
+            covariances[cov_type], cautions = _thin_effects(likelihood, own, responses, groups.get("groups"))
+        tests = _tests(likelihood, replace(own, covariances=covariances), restricted)
+        parts[cov_type] = DependentPart({"tests": tests, **groups}, cautions)
+    note = (
+        "The plain parameters describe the average answer in the sample. A name such as alpha:x is the change "
+        "in ln(alpha) for one unit of x, or against the first group. The tests ask whether w depends on x."
+    ) + " The groups' own intervals are always Wald's." * bool(likelihood.covariates.labels)
+    return replace(result, covariances=covariances, notes=(*result.notes, note)).with_dependent(parts)
+
+
+def _thin_effects(
+    likelihood: CovariateLikelihood, result: FitResult, responses: Responses, groups: pd.DataFrame | None
+) -> tuple[Array, tuple[PwexpWarning, ...]]:
+    """Clustering learns an error from how people differ, so an effect needs several people behind it."""
+    covariates, covariance = likelihood.covariates, result.covariances[result.cov_type]
+    behind = covariates.effective_participants(pd.factorize(responses.table["participant"])[0])
+    void = np.flatnonzero(behind < _TOO_FEW) if result.clusters else np.array([], dtype=int)
+    smallest = _SMALL_GROUP if groups is None else groups["participants"].min()
+    if smallest < _SMALL_GROUP:
+        cause = f"The smallest group has only {count(smallest, 'participant')}"
+        remedy = "Merge small groups, or recruit more."
+    elif thin := [name for name, size in zip(covariates.columns, behind, strict=True) if size < _FEW]:
+        cause = f"Only a few participants carry the effect of {listed(thin)}"
+        remedy = "Merge rare categories, check for extreme values and codes for no answer, or recruit more."
+    else:
+        return covariance, ()
+    if not len(void) and result.n_participants < _SMALL_GROUP:
+        return covariance, ()  # The whole sample is small, which has its own warning.
+    outcome = "the errors and tests are too confident"
+    if len(void):
+        keep = np.ones(len(result.params))
+        for name in likelihood.varying:
+            keep[likelihood.effects(name)[void]] = np.nan
+        covariance = covariance * np.outer(keep, keep)
+        outcome = "some errors and tests cannot be given, and others may be too confident"
+    return covariance, (PwexpWarning(f"{cause}, so {outcome}. {remedy}"),)
+
+
+def _tests(
+    likelihood: CovariateLikelihood, result: FitResult, restricted: Callable[[tuple[int, ...]], Maximum]
+) -> pd.DataFrame:
+    """Test all effects on w together, then by parameter and by term."""
+    space, terms = likelihood.space, likelihood.covariates.terms
+    own = {space.names[i]: likelihood.effects(space.names[i]) for i in space.with_role("weighting")}
+    hypotheses = {("w", "all"): np.concatenate(list(own.values()))}
+    if len(own) > 1:
+        hypotheses |= {(name, "all"): positions for name, positions in own.items()}
+    if len(terms) > 1:
+        hypotheses |= {("w", term): np.concatenate([p[c] for p in own.values()]) for term, c in terms.items()}
+
+    rows = []
+    for (parameter, term), positions in hypotheses.items():
+        block = np.ix_(positions, positions)
+        classical, chosen = result.covariances["classical"][block], result.covariances[result.cov_type][block]
+        wald, ratio = wald_test(result.params.to_numpy()[positions], chosen, result.clusters), None
+        if wald and (null := restricted(tuple(positions.tolist()))).converged:
+            ratio = likelihood_ratio_test(result.llf - null.value, classical, chosen, result.clusters)
+        row = {"parameter": parameter, "term": term, "df": len(positions)}
+        for name, test in (("wald", wald), ("lr", ratio)):
+            row |= {name: test.statistic if test else np.nan, f"{name}_p": test.pvalue if test else np.nan}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _groups(likelihood: CovariateLikelihood, result: FitResult, responses: Responses) -> pd.DataFrame:
+    """Return each group's own parameters, with delta-method errors."""
+    covariates, params = likelihood.covariates, result.params.to_numpy()
+    sizes = responses.table["participant"].groupby(covariates.codes).nunique()
+    reach, rows = critical_value(0.05, result.clusters), []
+    for code, label in enumerate(covariates.labels or []):
+        for name in likelihood.varying:
+            positions = np.r_[likelihood.space.names.index(name), likelihood.effects(name)]
+            value = params[positions[0]] * np.exp(covariates.patterns[code] @ params[positions[1:]])
+            slope = np.r_[1 / params[positions[0]], covariates.patterns[code]]
+            variance = slope @ result.covariances[result.cov_type][np.ix_(positions, positions)] @ slope
+            error = np.nan if result.clusters and sizes[code] < _TOO_FEW else np.sqrt(np.maximum(variance, 0))
+            rows.append(
+                {"group": label, "participants": int(sizes[code]), "parameter": name, "estimate": value}
+                | {"std_error": value * error}
+                | {"lower": value * np.exp(-reach * error), "upper": value * np.exp(reach * error)}
+            )
+    return pd.DataFrame(rows)

@@ -1,0 +1,31 @@
+"""Each participant's own estimates."""
+
+import pandas as pd
+
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.analysis.results.fit import FitResult
+from pwexp.weighting.base import Array
+
+
+def own_parameters(result: FitResult) -> pd.DataFrame | None:
+    """Return each participant's complete parameters, indexed by id, or None for a pooled fit.
+
+    Where someone's own trials do not involve a parameter, the typical person's value stands in.
+    """
+    if result.participants is None:
+        return None
+    return result.participants[result.person_names].astype(float).fillna(result.params).assign(**result.fixed)
+
+
+def person_table(counts: Counts, space: ParameterSpace, points: Array, *uncertainty: Array) -> pd.DataFrame:
+    """Lay out each person's (N, K) working estimates, with their errors, lower and upper limits if given."""
+    natural = space.natural(points)
+    parts = {"": natural}
+    if uncertainty:
+        errors, lower, upper = uncertainty
+        parts["_se"] = errors * space.slope(natural)
+        parts |= {"_lower": space.natural(lower), "_upper": space.natural(upper)}
+    columns = {name + end: part[:, i] for i, name in enumerate(space.names) for end, part in parts.items()}
+    columns["n_choices"] = counts.matrix.sum(axis=1).round().astype(int)
+    return pd.DataFrame(columns, index=counts.participants.rename("participant"))
