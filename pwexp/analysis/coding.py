@@ -13,7 +13,7 @@ from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed
-from pwexp.choice.answers import AnswerModel
+from pwexp.choice.answers import AnswerModel, type_of
 from pwexp.choice.models import Model
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.terms import Equality
@@ -60,8 +60,8 @@ def _tallies(responses: Responses) -> dict[str, _Tally]:
     tallies: dict[str, _Tally] = defaultdict(list)
     for key, times in np.transpose(np.unique(keys, return_counts=True)).tolist():
         trial, answer = responses.trials[key // width], responses.answers[key % width]
-        if isinstance(answer, tuple) and len(answer) >= len(trial.options) - 1:
-            order = (*answer, *(option for option in range(len(trial.options)) if option not in answer))
+        if (ahead := type_of(answer).order(answer)) and len(ahead) >= len(trial.options) - 1:
+            order = (*ahead, *(option for option in range(len(trial.options)) if option not in ahead))
             part = trial.domain if isinstance(trial, AllocationTrial) else "lottery"
             tallies[part].append((trial, order, times))
     return tallies

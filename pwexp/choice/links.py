@@ -1,5 +1,6 @@
 """Error rules: how a lead in utility becomes the probability of being chosen."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ class Link(Protocol):
         """Return ln P of an option's being chosen, from its lead over each rival along the first axis."""
 
 
+@dataclass(frozen=True)
 class Logit:
     """P = 1 / (1 + sum over rivals of exp(-lead))."""
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice import parameters as known
+from pwexp.choice.links import LOGIT, Link
 from pwexp.choice.parameters import Parameter, weighting_parameters, without_domain
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.terms import TERMS, Equality, Term, term_named, terms_named
@@ -24,6 +25,7 @@ class Model:
     bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     group: str | None = None
     formula: str | None = None
+    link: Link = field(default=LOGIT, repr=False)
 
     @classmethod
     def of(cls, family: type[Weighting], names: Iterable[str]) -> "Model":
@@ -83,8 +85,7 @@ class Model:
             found.append(known.CURVATURE)
         if trials.compares_signs:
             found.append(known.LOSS_AVERSION)
-        if "certainty" in kinds:
-            found.append(known.NOISE)
+        found += [own for kind in (*kinds, *trials.answer_types) for own in known.OF_ANSWERS.get(kind, ())]
         if self.terms and "allocation" not in kinds:
             what = "Equality" if self.equality else f"The term {self.terms[0].key}"
             raise InputError(f"{what} can be estimated only from allocation trials, and there are none.")
@@ -97,7 +98,8 @@ def possible_parameters(family: type[Weighting]) -> dict[str, Parameter]:
     every = [
         *own,
         *(parameter.of(domain) for parameter in own for domain in DOMAINS),
-        *(known.SENSITIVITY, known.SENSITIVITY_LOTTERY, known.CURVATURE, known.LOSS_AVERSION, known.NOISE),
+        *(known.SENSITIVITY, known.SENSITIVITY_LOTTERY, known.CURVATURE, known.LOSS_AVERSION),
+        *(parameter for parameters in known.OF_ANSWERS.values() for parameter in parameters),
         *(term(domain).parameter for term in TERMS.values() for domain in (None, *DOMAINS)),
         known.LAPSE,
     ]

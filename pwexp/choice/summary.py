@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
+from pwexp.choice.trials import AllocationTrial, Answer, CertaintyTrial, Trial
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class TrialSummary:
         compares_signs: Whether gains and losses meet in a way that shows loss aversion.
         outcome_scale: The typical size of a lottery's largest outcome.
         probability_range: The least and greatest probability shown, other than 0 and 1.
+        answer_types: The kinds of answer that occur besides choices, rankings and certainty equivalents.
     """
 
     kinds: tuple[str, ...] = ()
@@ -26,10 +27,11 @@ class TrialSummary:
     compares_signs: bool = False
     outcome_scale: float = 1.0
     probability_range: tuple[float, float] | None = None
+    answer_types: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, trials: Sequence[Trial]) -> "TrialSummary":
-        """Summarise these trials."""
+    def of(cls, trials: Sequence[Trial], answers: Sequence[Answer] = ()) -> "TrialSummary":
+        """Summarise these trials, and the answers that they got."""
         allocations = [trial for trial in trials if isinstance(trial, AllocationTrial)]
         domains: set[str] = {trial.domain for trial in allocations}
         kinds = {"allocation"} if allocations else set()
@@ -66,4 +68,5 @@ class TrialSummary:
             compares_signs=mixed or len(chosen_sides) == 2,
             outcome_scale=math.exp(sum(sizes) / len(sizes)) if sizes else 1.0,
             probability_range=(min(probabilities), max(probabilities)) if probabilities else None,
+            answer_types=tuple(sorted({getattr(answer, "answer_type", "") for answer in answers} - {""})),
         )

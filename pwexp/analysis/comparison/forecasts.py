@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pwexp.analysis.comparison.rounding import as_seen_by
-from pwexp.choice.answers import AnswerModel, first_choices
+from pwexp.choice.answers import AnswerModel, first_choices, type_of
 from pwexp.choice.draws import Parameters
 from pwexp.choice.models import Model
 from pwexp.choice.trials import CertaintyTrial
@@ -62,8 +62,8 @@ def places(rows: Responses) -> Array:
     sizes = option_counts(rows)
     table = np.zeros((len(rows.answers), max(sizes.max(), 1)))
     for code, answer in enumerate(rows.answers):
-        if isinstance(answer, tuple):
-            table[code] = len(answer)
-            table[code, list(answer)] = np.arange(len(answer))
+        order = type_of(answer).order(answer)
+        table[code] = len(order)
+        table[code, list(order)] = np.arange(len(order))
     offered = np.arange(table.shape[1]) < sizes[rows.trial_codes, None]
     return np.where(offered, table[rows.answer_codes], np.nan)

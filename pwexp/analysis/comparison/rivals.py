@@ -40,7 +40,9 @@ class FittedRival:
 def fit_rows(rows: Responses, options: Model, seed: int, level: str = "pooled") -> FitResult:
     """Fit some rows, leaving aside any fixed value or bound of a parameter that they do not involve."""
     if options.fixed or options.bounds:
-        names = [parameter.name for parameter in options.parameters(TrialSummary.of(trials_of(rows)))]
+        names = [
+            parameter.name for parameter in options.parameters(TrialSummary.of(trials_of(rows), rows.answers))
+        ]
         options = options.constraining([*names, *map(without_domain, names)])
     return fit_responses(as_seen_by(options.family, rows), options, Search(seed=seed), level=level)
 

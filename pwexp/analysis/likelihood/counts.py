@@ -49,7 +49,7 @@ class Counts:
     @cached_property
     def coverage(self) -> TrialSummary:
         """What the trials ask about."""
-        return TrialSummary.of(self.model.trials)
+        return TrialSummary.of(self.model.trials, self.model.answers)
 
     @property
     def groups(self) -> Array:

@@ -56,7 +56,7 @@ def fit_record(result: Estimates) -> dict[str, Any]:
         },
         "scales": dict(result.scales),
         "options": options | later,
-        "coverage": asdict(result.coverage),
+        "coverage": {k: v for k, v in asdict(result.coverage).items() if v or k != "answer_types"},
         "start_log_likelihoods": list(result.start_values),
         "provenance": asdict(result.provenance),
         "tables": _tables(result.tables),

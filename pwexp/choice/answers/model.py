@@ -10,7 +10,6 @@ from scipy.sparse import csr_array
 from pwexp.choice.answers.base import LogProbability, Observations
 from pwexp.choice.answers.registry import ANSWER_TYPES, type_of
 from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
-from pwexp.choice.links import LOGIT
 from pwexp.choice.models import Model
 from pwexp.choice.trials import Answer, Trial
 from pwexp.choice.utilities import Utilities
@@ -65,7 +64,7 @@ class AnswerModel:
         """Return ln P as (answers, D), with its derivative in each parameter if asked."""
         draws = Draws(family, parameters, gradient)
         utility = self._utilities.distinct(draws)
-        stages = stack([block for _, part in self._parts for block in part(utility, draws, LOGIT)])
+        stages = stack([block for _, part in self._parts for block in part(utility, draws, draws.model.link)])
         # Without rankings each answer is one stage, and reordering is much cheaper than summing.
         single = len(stages.value) == len(self.answers)
         log_p = stages.take(self._sum.indices) if single else stages.combine(self._sum)
