@@ -139,23 +139,30 @@ def _swap(drafts: Mapping[Path, Path]) -> None:
         for target, draft in drafts.items():
             begun.append(target)
             if target in earlier:
-                try:  # With a second name for the old file, the target is never absent.
-                    earlier[target].hardlink_to(target)
-                except (OSError, NotImplementedError):
-                    target.replace(earlier[target])
+                _keep(target, earlier[target])
             draft.replace(target)
     except BaseException:
         for target in begun:
             with suppress(OSError):
-                if target in earlier:
-                    earlier[target].replace(target)
-                    earlier[target].unlink(missing_ok=True)  # Renaming a file onto its own link keeps both.
-                else:
+                if target not in earlier:
                     target.unlink()
+                elif target.exists() and target.samefile(earlier[target]):
+                    earlier[target].unlink()  # It was never replaced, and may be locked.
+                else:
+                    earlier[target].replace(target)
         raise
     for backup in earlier.values():
         with suppress(OSError):
             backup.unlink()
+
+
+def _keep(target: Path, backup: Path) -> None:
+    """Give a file a second name, so that it is never absent, or failing that move it there."""
+    # Windows may refuse to delete a link to a file that Excel has open, whereas moving it fails cleanly.
+    if os.name != "nt":
+        with suppress(OSError, NotImplementedError):
+            return backup.hardlink_to(target)
+    target.replace(backup)
 
 
 @contextmanager

@@ -35,13 +35,14 @@ def export(
         out: The folder to write into. Without it, nothing is written.
         completion_url: Where to send participants who finish.
         prolific_code: A Prolific completion code, which stands for its completion address.
-        drag: For Qualtrics, rank by dragging instead of with radio buttons.
+        drag: For Qualtrics, rank by dragging, which it does unless ``rank_buttons`` is true.
         save_to: For jsPsych, ``download`` (the default), ``jatos``, ``datapipe``, or the address of a server.
         datapipe_id: The DataPipe experiment id.
         jspsych_folder: A local npm install of jsPsych to copy, so that the study runs without a network.
         copies: For print, how many differently shuffled booklets. The default is one of each version.
         overwrite: Whether existing files may be replaced.
-        options: Any other option of the platform, named as ``pwexp export --help`` lists it.
+        options: The platform's other options, as ``pwexp export --help`` lists them: ``no_consent_code``,
+            and for Qualtrics ``rank_buttons`` and ``resume``.
 
     Returns:
         The content of each file, by its name within the folder.
@@ -50,11 +51,14 @@ def export(
     options |= {
         "completion_url": completion_url,
         "prolific_code": prolific_code,
-        "drag": bool(drag),
+        "drag": drag,
         "copies": copies,
     }
     options |= {"save_to": save_to, "datapipe_id": datapipe_id, "jspsych_folder": jspsych_folder}
-    given = {name: value for name, value in options.items() if value is not None and value is not False}
+    switches = {option.name for p in PLATFORMS.values() for option in p.options if option.kind is bool}
+    given = {
+        name: value for name, value in options.items() if (value if name in switches else value is not None)
+    }
     for name in given:
         _require_option(to, name)
     loaded = load_study(study)

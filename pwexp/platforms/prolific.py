@@ -11,6 +11,7 @@ from pwexp.files.grids import header_key
 from pwexp.files.sources import PathLike
 from pwexp.platforms.base import ExportOption
 from pwexp.platforms.cells import has_header
+from pwexp.stimuli.survey import Survey
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
 EXIT_OPTIONS = (
     ExportOption("prolific_code", "Send those who finish back to Prolific with this code.", metavar="CODE"),
     ExportOption("completion_url", "Send those who finish to this address.", metavar="URL"),
+    ExportOption(
+        "no_consent_code", "Send those who decline back to Prolific with this code.", metavar="CODE"
+    ),
 )
 _COMPLETE = "https://app.prolific.com/submissions/complete?cc="
 # Older files have session_id where newer ones have Submission id.
@@ -31,22 +35,41 @@ class Exits(NamedTuple):
     """Where an online study sends people at its end. An empty address leads nowhere."""
 
     finished: str = ""
+    declined: str = ""
 
     @classmethod
-    def of(cls, completion_url: str | None = None, prolific_code: str | None = None) -> "Exits":
+    def of(
+        cls,
+        completion_url: str | None = None,
+        prolific_code: str | None = None,
+        no_consent_code: str | None = None,
+    ) -> "Exits":
         """Check the values of ``EXIT_OPTIONS``."""
-        if prolific_code is None:
-            return cls(
-                "" if completion_url is None else web_address("The completion address", completion_url)
-            )
+        finished, declined = _with_code("Prolific", prolific_code), _with_code("no-consent", no_consent_code)
         if completion_url is not None:
-            raise InputError("Give either a completion address or a Prolific code, not both.")
-        if not re.fullmatch(r"[A-Za-z0-9_-]+", prolific_code):
+            if finished:
+                raise InputError("Give either a completion address or a Prolific code, not both.")
+            finished = web_address("The completion address", completion_url)
+        if declined and declined == finished:
             raise InputError(
-                f"The Prolific code is {prolific_code!r}, but must be letters and digits, such as C1A2B3C4. "
-                "Give a whole address with --completion-url."
+                f"The no-consent code is {no_consent_code!r}, and so is the completion code, so those who "
+                "decline would count as finished. Add a second code to the study at Prolific, and give that."
             )
-        return cls(_COMPLETE + prolific_code)
+        return cls(finished, declined)
+
+    def for_decliners(self, survey: Survey) -> str:
+        """Return what those who decline are told. On Prolific they hold a place until they return it."""
+        is_prolific = any(re.search(r"(^|\.)prolific\.com?$", urlsplit(url).hostname or "") for url in self)
+        return "\n\n".join(survey.labels[key] for key in ["declined"] + ["return_submission"] * is_prolific)
+
+
+def _with_code(kind: str, code: str | None) -> str:
+    if code is not None and not re.fullmatch(r"[A-Za-z0-9_-]+", code):
+        raise InputError(
+            f"The {kind} code is {code!r}, but must be letters and digits, such as C1A2B3C4. Copy only the "
+            "part of Prolific's address after cc=."
+        )
+    return "" if code is None else _COMPLETE + code
 
 
 def web_address(what: str, url: str) -> str:

@@ -50,6 +50,25 @@ def test_a_failure_at_any_step_leaves_the_folder_as_it_was(tmp_path, monkeypatch
     assert contents(tmp_path) == OLD
 
 
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("locked", list(OLD))
+def test_a_file_that_another_program_holds_open_leaves_no_copy(tmp_path, monkeypatch, locked, links):
+    write_folder(tmp_path, OLD)
+    replace = Path.replace
+
+    def unless_locked(source, target):
+        if locked in (source.name, target.name):
+            raise PermissionError(errno.EACCES, "In use by another process")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", unless_locked)
+    if not links:
+        monkeypatch.setattr(Path, "hardlink_to", lambda *_: (_ for _ in ()).throw(PermissionError()))
+    with pytest.raises(InputError, match="Nothing was changed"):
+        write_folder(tmp_path, dict.fromkeys(OLD, "new"), overwrite=True)
+    assert contents(tmp_path) == OLD
+
+
 def test_a_failure_leaves_no_new_folder(tmp_path, monkeypatch):
     fail_at(monkeypatch, os, "fsync", 2, OSError(errno.ENOSPC, "No space left on device"))
     with pytest.raises(InputError, match="No space left"):

@@ -1,6 +1,5 @@
 """JATOS's two archives: the study that goes in, and the layout and metadata of the results that come out."""
 
-import hashlib
 import io
 import json
 import re
@@ -39,13 +38,8 @@ class StudyResult(NamedTuple):
 
 def study_archive(survey: Survey, site: Mapping[str, str]) -> bytes:
     """Return a .jzip with every key of the example in JATOS's documentation."""
-    # JATOS replaces a study that has the same UUID, so only the same files may share one.
-    digest = hashlib.sha256(json.dumps(dict(site), sort_keys=True).encode()).hexdigest()
-    folder = f"pwexp_{digest[:12]}"
-
-    def identifier(part: str) -> str:
-        return str(uuid.uuid5(uuid.NAMESPACE_OID, f"pwexp {digest} {part}"))
-
+    # JATOS refuses a UUID that another user's study has, and two users may well export the same design.
+    folder = f"pwexp_{uuid.uuid4().hex[:12]}"
     shared = {"active": True, "comments": "", "jsonData": None}
     component = {"title": "Survey", "htmlFilePath": "index.html", "reloadable": True}
     batch = {
@@ -62,7 +56,7 @@ def study_archive(survey: Survey, site: Mapping[str, str]) -> bytes:
         ],
     }
     study = {
-        "uuid": identifier("study"),
+        "uuid": str(uuid.uuid4()),
         # JATOS refuses a title that is empty, holds markup or exceeds 255 characters.
         "title": re.sub(r"[<>]", "", survey.title).strip()[:120] or folder,
         "description": f"Made by pwexp. Fingerprint {survey.fingerprint}.",
@@ -74,8 +68,8 @@ def study_archive(survey: Survey, site: Mapping[str, str]) -> bytes:
         "jsonData": None,
         "endRedirectUrl": "",
         "studyEntryMsg": None,
-        "componentList": [{"uuid": identifier("component"), **component, **shared}],
-        "batchList": [{"uuid": identifier("batch"), **batch, **shared}],
+        "componentList": [{"uuid": str(uuid.uuid4()), **component, **shared}],
+        "batchList": [{"uuid": str(uuid.uuid4()), **batch, **shared}],
     }
     members = {f"{folder}.jas": json.dumps({"version": "3", "data": study}, indent=2)}
     members |= {f"{folder}/{name}": text for name, text in site.items()}
@@ -83,7 +77,7 @@ def study_archive(survey: Survey, site: Mapping[str, str]) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, text in members.items():
-            # No date, system or compressor of this computer: the same study gives the same bytes.
+            # No date, system or compressor of this computer.
             member = zipfile.ZipInfo(name)
             member.create_system, member.external_attr = 3, 0o100644 << 16
             archive.writestr(member, text)

@@ -30,11 +30,16 @@ def write(
     save_to: str | None = None,
     datapipe_id: str | None = None,
     jspsych_folder: PathLike | None = None,
-    **exits: str,
+    **options: str,
 ) -> dict[str, str | bytes]:
     """Return the files of the study by name."""
-    settings = _destination(save_to, datapipe_id) | {"redirect": Exits.of(**exits).finished}
-    content = page_content(survey) | {"format_version": FORMAT_VERSION, "settings": settings}
+    exits = Exits.of(**options)
+    settings = _destination(save_to, datapipe_id) | {"redirect": exits.finished, "no_consent": exits.declined}
+    content = page_content(survey) | {
+        "format_version": FORMAT_VERSION,
+        "settings": settings,
+        "declined": exits.for_decliners(survey),
+    }
     # Pure ASCII, so that the wording does not depend on the character set that a web server declares.
     site = {"survey.js": f"const SURVEY = {json.dumps(content, indent=1)};\n"}
     site |= page_files() | {name: _asset(name) for name in _SCRIPTS}

@@ -21,6 +21,8 @@ def write(survey: Survey, **options: str) -> dict[str, str]:
         "format_version": FORMAT_VERSION,
         "seed": survey.seed,
         "redirect": exits.finished,
+        "declined": exits.for_decliners(survey),
+        "no_consent": exits.declined,
     }
     note = Template(_source("README.txt.jinja"), undefined=StrictUndefined, trim_blocks=True)
     return {

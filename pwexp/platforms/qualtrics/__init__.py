@@ -11,7 +11,17 @@ PLATFORM = Platform(
     downloads="responses from Qualtrics as CSV or TSV",
     options=(
         *EXIT_OPTIONS,
-        ExportOption("drag", "Qualtrics: rank by dragging, which its newer layout requires.", bool),
+        ExportOption("drag", "Qualtrics: rank by dragging, which is the default.", bool),
+        ExportOption(
+            "rank_buttons", "Qualtrics: rank with radio buttons, which need its classic layout.", bool
+        ),
+        ExportOption(
+            "resume",
+            "Qualtrics: whether a browser goes on with its unfinished response. "
+            "Turn it off for shared computers.  "
+            "[default: on if there is a completion address]",
+            metavar="on|off",
+        ),
     ),
     write=write,
     recognise=recognise,

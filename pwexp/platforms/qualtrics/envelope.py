@@ -15,7 +15,12 @@ _LANGUAGES = "AR CS DA DE EL EN ES FI FR HE HI HU IT JA KO NL NO PL PT RO RU SV 
 
 
 def envelope(
-    survey: Survey, blocks: list[Payload], flow: Payload, questions: list[Payload], completion_url: str
+    survey: Survey,
+    blocks: list[Payload],
+    flow: Payload,
+    questions: list[Payload],
+    completion_url: str,
+    resume: bool,
 ) -> Payload:
     """Return the whole file, with its elements in the order of a real export."""
     entry = _entry(survey)
@@ -43,7 +48,7 @@ def envelope(
         element("QC", "Survey Question Count", None, str(highest)),
         element("RS", entry["SurveyActiveResponseSet"], None),
         element("SCO", "Scoring", _scoring()),
-        element("SO", "Survey Options", _options(survey, completion_url)),
+        element("SO", "Survey Options", _options(survey, completion_url, resume)),
         *(element("SQ", q["QuestionID"], q, q["QuestionDescription"]) for q in questions),
         element("STAT", "Survey Statistics", {"MobileCompatible": True, "ID": "Survey Statistics"}),
     ]
@@ -96,10 +101,11 @@ def _scoring() -> Payload:
     }
 
 
-def _options(survey: Survey, completion_url: str) -> Payload:
+def _options(survey: Survey, completion_url: str, resume: bool) -> Payload:
     return {
         "BackButton": "false",
-        "SaveAndContinue": "true",
+        # It works by a cookie, so at a shared computer the next person would go on with the last one's response.
+        "SaveAndContinue": "true" if resume else "false",
         "SurveyProtection": "PublicSurvey",
         # Its cookie would turn away the second person at a laboratory computer.
         "BallotBoxStuffingPrevention": "false",
@@ -113,9 +119,9 @@ def _options(survey: Survey, completion_url: str) -> Payload:
         "ValidationMessage": None,
         "PreviousButton": "",
         "NextButton": plain(survey.labels["next"]),
-        "SkinLibrary": "pwexp",
+        "SkinLibrary": "qualtrics",
         "SkinType": "templated",
-        # The classic layout, which has ranking by radio buttons.
+        # The classic layout. Only rankings with radio buttons depend on it.
         "Skin": {"brandingId": None, "templateId": "*2014", "overrides": None},
         "NewScoring": 1,
         "libraryId": "",

@@ -8,6 +8,7 @@ from pwexp.stimuli.survey import Option, Survey, paragraphs
 # Qualtrics pipes data into ${...} and $e{...}, and its text format reads [[...]] as a tag. The span keeps
 # a brace apart from the dollar sign even after an editor has decoded the character reference.
 _INERT = str.maketrans({"{": "<span>&#123;</span>", "}": "&#125;", "[": "&#91;", "]": "&#93;"})
+_PLAIN_THANKS = "Thank you for taking part."
 
 
 def text_html(text: str) -> str:
@@ -21,6 +22,16 @@ def page_html(survey: Survey, *texts: str, heading: str = "") -> str:
     body = "".join(f'<p style="margin:0 0 0.8em">{text_html(part)}</p>' for part in parts)
     title = f'<h2 style="margin:0 0 0.6em">{text_html(heading)}</h2>' if heading else ""
     return f'<div dir="{survey.direction}">{title}{body}</div>'
+
+
+def closing_text(survey: Survey) -> str:
+    """Return the page before the end, if one is needed. Whoever closes it is not sent on, so it says so.
+
+    Plain thanks are left to Qualtrics' own last page. A survey file cannot hold another end message.
+    """
+    if survey.closing in ("", _PLAIN_THANKS):
+        return ""
+    return f"{survey.labels['go_on_to_finish']}\n\n{survey.closing}"
 
 
 def option_html(survey: Survey, option: Option) -> str:

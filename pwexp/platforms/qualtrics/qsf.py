@@ -7,16 +7,24 @@ from pwexp.platforms.base import STUDY_PREFIX
 from pwexp.platforms.prolific import Exits
 from pwexp.platforms.qualtrics import flow, names, questions
 from pwexp.platforms.qualtrics.envelope import envelope, made_id
-from pwexp.platforms.qualtrics.formats import FORMATS, prompt_html
-from pwexp.platforms.qualtrics.markup import option_html, page_html, text_html
+from pwexp.platforms.qualtrics.formats import FORMATS, SEEN_BUT_SKIPPED, prompt_html
+from pwexp.platforms.qualtrics.markup import closing_text, option_html, page_html, text_html
 from pwexp.platforms.qualtrics.questions import Payload
 from pwexp.stimuli.survey import Question, Section, Survey
 
+_A_DAY = 86_400
 
-def qsf_text(survey: Survey, exits: Exits, *, drag: bool) -> str:
+
+def qsf_text(survey: Survey, exits: Exits, *, drag: bool, resume: bool) -> str:
     """Return the QSF file, in ASCII. Each trial is a block of its own, which every version shares."""
     pages = _Pages(survey, drag)
-    declined = [pages.text("declined", survey.labels["declined"]), flow.end()]
+    declined = [
+        flow.embedded_data(dict.fromkeys(names.PROLIFIC_FIELDS, str(SEEN_BUT_SKIPPED))),
+        # Qualtrics' own last page says that a response was recorded, so without an address it is held back.
+        pages.text("declined", exits.for_decliners(survey), is_last=not exits.declined),
+        flow.end(exits.declined),
+    ]
+    closing = closing_text(survey)
     versions = {str(number): sections for number, sections in enumerate(survey.versions, 1)}
     fields = {**dict.fromkeys(names.PROLIFIC_FIELDS), names.STUDY_FIELD: STUDY_PREFIX + survey.fingerprint}
     nodes = [
@@ -29,10 +37,10 @@ def qsf_text(survey: Survey, exits: Exits, *, drag: bool) -> str:
             flow.if_field_equals(names.VERSION_FIELD, key, pages.version(key, sections))
             for key, sections in versions.items()
         ),
-        pages.text("closing", survey.closing),
+        *([pages.text("closing", closing)] if closing else []),
         flow.end(exits.finished),
     ]
-    whole = envelope(survey, pages.blocks(), flow.root(nodes), pages.questions, exits.finished)
+    whole = envelope(survey, pages.blocks(), flow.root(nodes), pages.questions, exits.finished, resume)
     return json.dumps(whole, separators=(",", ":"))
 
 
@@ -67,10 +75,15 @@ class _Pages:
         self._add(names.CONSENT_TAG, question)
         return flow.block(self._id(names.CONSENT_TAG), is_default=True)
 
-    def text(self, name: str, text: str) -> Payload:
+    def text(self, name: str, text: str, *, is_last: bool = False) -> Payload:
         if name not in self._blocks:
             qid = f"QID{next(self._numbers)}"
-            self._add(name, questions.descriptive_text(qid, name, page_html(self._survey, text)))
+            members = [questions.descriptive_text(qid, name, page_html(self._survey, text))]
+            if is_last:
+                members.append(
+                    questions.timer(f"QID{next(self._numbers)}", names.timer_tag(name), wait=_A_DAY)
+                )
+            self._add(name, *members)
         return flow.block(self._id(name))
 
     def version(self, key: str, sections: tuple[Section, ...]) -> list[Payload]:

@@ -22,8 +22,8 @@ def single_choice(qid: str, tag: str, text: str, choices: Sequence[str], *, shuf
 def ranking(qid: str, tag: str, text: str, choices: Sequence[str], drag: bool) -> Payload:
     """Return a question on which the choices must be ranked.
 
-    A dragged list that is left as it stands is stored as unanswered. Radio buttons have no starting
-    order, so nothing can be lost.
+    A dragged list works in either layout and is always whole, but is stored as unanswered if it is left as
+    it stands. Radio buttons have no starting order, but forcing them does not demand every rank.
     """
     return {
         **_question(qid, tag, text, "RO", "DND" if drag else "RB"),
@@ -47,12 +47,12 @@ def descriptive_text(qid: str, tag: str, text: str) -> Payload:
     }
 
 
-def timer(qid: str, tag: str) -> Payload:
-    """Return the hidden question that times a page."""
+def timer(qid: str, tag: str, *, wait: int = 0) -> Payload:
+    """Return the hidden question that times a page, and holds back its button for ``wait`` seconds."""
     payload = {
         **_question(qid, tag, "Timing", "Timing", "PageTimer"),
         "DefaultChoices": False,
-        "Configuration": {"QuestionDescriptionOption": "UseText", "MinSeconds": "0", "MaxSeconds": "0"},
+        "Configuration": {"QuestionDescriptionOption": "UseText", "MinSeconds": str(wait), "MaxSeconds": "0"},
         "QuestionDescription": "Timing",
         **_choices(_TIMER_CHOICES),
         "GradingData": [],

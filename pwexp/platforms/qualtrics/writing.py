@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Iterator, Sequence
 
-from pwexp.errors import PwexpWarning
+from pwexp.errors import InputError, PwexpWarning, require_one_of
 from pwexp.platforms.base import STUDY_PREFIX
 from pwexp.platforms.prolific import Exits
 from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.formats import FORMATS, prompt_html
-from pwexp.platforms.qualtrics.markup import option_html, page_html, text_html
+from pwexp.platforms.qualtrics.markup import closing_text, option_html, page_html, text_html
 from pwexp.platforms.qualtrics.qsf import qsf_text
 from pwexp.stimuli.survey import Survey
 
@@ -21,19 +21,26 @@ Running this study in Qualtrics (study {fingerprint})
 These files follow real Qualtrics exports, but pwexp has not been tried against a live Qualtrics.
 Do step 4 before you recruit anyone.
 
+You need a Qualtrics licence: free accounts allow 30 questions, and this survey has {questions}
+questions, its timers included. These routes cost nothing: --to jspsych (with JATOS, DataPipe or your own
+server), --to otree and --to print.
+
 1. In Qualtrics, create a survey project, choose to import a QSF file, and pick survey.qsf.
 2. Do not edit, reorder, recode or rename the trials' choices there. To change wording, change the study
    and export again. You can add questions of your own, and import them with --keep-column.
 3. Publish. For Prolific, add this to the survey link:
    ?PROLIFIC_PID={{{{%PROLIFIC_PID%}}}}&STUDY_ID={{{{%STUDY_ID%}}}}&SESSION_ID={{{{%SESSION_ID%}}}}
    {ending}
+   {declining}
 4. Take the survey yourself through its real link, since previews are not imported. Note a few answers,
    do step 5, and compare. Then delete your response.
 5. Export the responses as CSV or TSV, as numbers or as choice text. Tick the option that exports the
-   viewing order, to keep the order of trials and sides. Then run:
+   viewing order, to keep the order of trials and sides, and to let pwexp notice edited choices. Then run:
    pwexp import FILE --study STUDY_FOLDER --out answers.csv
 
 {ranking}
+
+{resuming}
 
 If Qualtrics refuses survey.qsf, import survey.txt into an empty survey. It holds version 1 of the
 questionnaire, and its format cannot express the following, so set them by hand:
@@ -47,17 +54,38 @@ questionnaire, and its format cannot express the following, so set them by hand:
 """
 
 _BUTTONS = """\
-Rankings use radio buttons, which need Qualtrics' classic layout. If your account has only the new
-survey-taking experience, export again with --drag."""
+Rankings use radio buttons, which need Qualtrics' classic layout. They let a participant stop after one rank,
+so add the validation "Must rank all" to each ranking. The import counts short and tied rankings."""
+
+_RESUMING = {
+    "on": """\
+A browser goes on with its unfinished response. At a shared computer the next person would continue the last
+one's, so for a laboratory export again with --resume off.""",
+    "off": """\
+Opening the link always starts a new response, which suits shared computers. Someone who closes the page must
+begin again, so for an online study export again with --resume on.""",
+}
 
 _DRAG = """\
 Rankings are dragged into order. Qualtrics stores an untouched list as unanswered, so a response is forced
 and participants are told to move an option. In step 4, try to pass one ranking without touching it."""
 
 
-def write(survey: Survey, *, drag: bool = False, **options: str) -> dict[str, str]:
+def write(
+    survey: Survey,
+    *,
+    drag: bool = False,
+    rank_buttons: bool = False,
+    resume: str | None = None,
+    **options: str,
+) -> dict[str, str]:
     """Return the survey file, its fallback in the Advanced Format, and a note on how to deploy them."""
-    exits = Exits.of(**options)
+    if drag and rank_buttons:
+        raise InputError("Give either --drag or --rank-buttons, not both.")
+    exits, drag = Exits.of(**options), not rank_buttons
+    if resume is None:
+        resume = "on" if exits.finished else "off"
+    require_one_of("The setting for resuming", resume, _RESUMING)
     names.require_free_tags(survey)
     _warn_of_long_pages(survey)
     ending = (
@@ -65,14 +93,23 @@ def write(survey: Survey, *, drag: bool = False, **options: str) -> dict[str, st
         if exits.finished
         else "To send participants back to Prolific, export again with --prolific-code."
     )
+    declining = (
+        f"Those who decline are sent to {exits.declined}"
+        if exits.declined
+        else 'To send back those who decline too, add a "No consent" code at Prolific and give --no-consent-code.'
+    )
+    qsf = qsf_text(survey, exits, drag=drag, resume=resume == "on")
     note = _NOTE.format(
+        questions=qsf.count('"Element":"SQ"'),
+        declining=declining,
+        resuming=_RESUMING[resume],
         fingerprint=survey.fingerprint,
         ending=ending,
         ranking=_DRAG if drag else _BUTTONS,
         format="drag and drop" if drag else "radio buttons",
     )
     return {
-        "survey.qsf": qsf_text(survey, exits, drag=drag),
+        "survey.qsf": qsf,
         "survey.txt": "\n".join(_advanced_format(survey, drag)) + "\n",
         "README.txt": note,
     }
@@ -110,7 +147,8 @@ def _advanced_format(survey: Survey, drag: bool) -> Iterator[str]:
             prompt = prompt_html(survey, question, drag=drag)
             choices = [option_html(survey, option) for option in question.options]
             yield from _question(FORMATS[question.answer_format].text_type, question.trial, prompt, choices)
-    yield from _text_block(survey, "closing", survey.closing)
+    if closing := closing_text(survey):
+        yield from _text_block(survey, "closing", closing)
 
 
 def _text_block(survey: Survey, name: str, text: str) -> list[str]:

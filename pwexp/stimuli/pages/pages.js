@@ -5,6 +5,12 @@
 function makePages({ title, labels }) {
   // The second half of a double click or double tap lands on the next page, and must do nothing there.
   const DOUBLE_CLICK_MS = 500;
+  // For each answer format. `draw` fills a group with the options, and returns a function that gives the answer
+  // so far, which is empty until it is whole.
+  const FORMATS = {
+    choice: { draw: chooseOption, role: "radiogroup", hint: labels.choose, required: labels.choice_required },
+    ranking: { draw: rankOptions, role: "group", hint: labels.rank_tap, required: labels.rank_required },
+  };
 
   /** Shows paragraphs and buttons. Resolves to {pressed, rt}, where pressed is the button's label key. */
   function text(place, { body = "", notice = "", buttons = [] }) {
@@ -21,14 +27,14 @@ function makePages({ title, labels }) {
 
   /** Shows a question with its options in the order `shown`. Resolves to {answer, rt}: "b" or "b>a>c". */
   function question(place, { question, shown, number, total }) {
-    const ranking = question.answer_format === "ranking";
+    const format = FORMATS[question.answer_format];
     const page = open(place, fill(labels.progress, { number, total }), [
       make("div", { id: "pw-prompt" }, ...paragraphs(question.prompt)),
-      make("p", { id: "pw-hint", class: "pw-hint" }, ranking ? labels.rank_tap : labels.choose),
+      make("p", { id: "pw-hint", class: "pw-hint" }, format.hint),
     ]);
     const group = make("div", {
       class: "pw-options",
-      role: ranking ? "group" : "radiogroup",
+      role: format.role,
       "aria-labelledby": "pw-hint",
       "aria-describedby": "pw-prompt",
       "data-trial": question.trial,
@@ -36,16 +42,16 @@ function makePages({ title, labels }) {
     });
     const problem = make("p", { class: "pw-alert", role: "alert" });
     const options = shown.map((letter) => question.options.find((option) => option.letter === letter));
-    const answer = (ranking ? rankOptions : chooseOption)(group, options);
+    const answer = format.draw(group, options);
     group.addEventListener("click", () => (problem.textContent = ""));
 
     return new Promise((resolve) => {
       const next = button("next", () => {
         if (answer()) resolve({ answer: answer(), rt: page.close() });
-        else problem.textContent = ranking ? labels.rank_required : labels.choice_required;
+        else problem.textContent = format.required;
       });
       group.addEventListener("keydown", (event) => {
-        if (event.key !== "Enter" || ranking) return;
+        if (event.key !== "Enter" || event.target.type !== "radio") return;
         event.preventDefault();
         next.click();
       });

@@ -84,6 +84,8 @@ class Labels(_Table):
     agree: str = _text("Gives consent")
     decline: str = _text("Refuses consent")
     declined: str = _text("Shown after consent is refused")
+    return_submission: str = _text("Shown after that in a study that recruits on Prolific")
+    go_on_to_finish: str = _text("Shown in Qualtrics above a closing text of your own")
     choose: str = _text("How to answer a choice")
     rank_tap: str = _text("How to rank by selecting options in turn")
     rank_drag: str = _text("How to rank by dragging")

@@ -170,3 +170,13 @@ def test_declined_consent_stores_no_answer_and_no_id(site, computer, save_to):
         assert (run.consent, run.prolific_id, run.replies, run.finished) == (False, "", {}, False)
     else:
         assert person.page.url == url and not site.saved
+
+
+def test_those_who_decline_are_asked_to_return_the_submission_and_sent_back(site, computer):
+    person = computer().open(site.host(SURVEY, completion_url=None, no_consent_code="C0DE1234"))
+    person.look()
+    person.press("decline")
+    assert SURVEY.labels["return_submission"] in person.wait_for(SURVEY.labels["declined"])["text"]
+    assert person.violations() == []
+    finish(person)
+    assert not site.saved

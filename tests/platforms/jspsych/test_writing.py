@@ -45,11 +45,15 @@ def test_the_jatos_archive_holds_all_that_its_page_loads():
         assert archive.read(f"{study['dirName']}/{name}").decode() == files[name]
 
 
-def test_only_the_same_export_can_replace_a_study_in_jatos():
-    first, _, description = archive_of(SURVEY)
-    assert archive_of(SURVEY)[0] == first
-    other = archive_of(SURVEY, completion_url="https://example.org/done")[2]
-    assert all(other["data"][key] != description["data"][key] for key in ("uuid", "dirName"))
+def test_two_users_of_one_jatos_can_import_the_same_design():
+    def names():
+        study = archive_of(SURVEY)[2]["data"]
+        return {
+            study["dirName"],
+            *(part["uuid"] for part in (study, *study["componentList"], *study["batchList"])),
+        }
+
+    assert len(names() | names()) == 8
 
 
 def test_the_page_does_not_give_away_the_answer_to_a_check():

@@ -13,7 +13,7 @@ def test_people_in_a_browser_are_exported_with_what_they_saw_and_chose(tmp_path)
     full = short_survey(AWKWARD, direction="rtl", language="he")
     # The second version is shorter, so it leaves a round unused.
     survey = replace(full, versions=(full.versions[0], full.versions[0][:1]))
-    write_folder(tmp_path, otree.write(survey, completion_url=COMPLETION))
+    write_folder(tmp_path, otree.write(survey, completion_url=COMPLETION, no_consent_code="N0"))
     ids = [digit * 24 for digit in "1234"]
     with chromium() as browser, serve(tmp_path) as server:
         link = server.new_session(5) + "?participant_label="
@@ -41,7 +41,12 @@ def test_people_in_a_browser_are_exported_with_what_they_saw_and_chose(tmp_path)
         decliner = desktop.open(link + ids[3])
         decliner.look()
         decliner.press("decline")
-        assert decliner.wait_for(survey.labels["declined"])["buttons"] == []
+        assert decliner.wait_for(survey.labels["declined"])["buttons"] == ["finish"]
+        assert survey.labels["return_submission"] in decliner.screen["text"]
+        returned = COMPLETION.replace("C0DE1234", "N0")
+        desktop.stand_ins[returned] = desktop.stand_ins[COMPLETION]
+        decliner.press("finish")
+        decliner.page.wait_for_url(returned)
 
         phone.close()
         desktop.close()

@@ -87,11 +87,13 @@ def test_the_envelope_follows_a_real_export_key_for_key(ours, real):
             assert shape(element["Payload"]) == shape(example["Payload"])
 
 
-@pytest.mark.parametrize("drag", [False, True])
-def test_questions_have_the_keys_of_real_ones(real, drag):
+@pytest.mark.parametrize("buttons", [False, True])
+def test_questions_have_the_keys_of_real_ones(real, buttons):
     examples = [question for qsf in real.values() for question in payloads(qsf, "SQ")]
     choice = next(q for q in examples if q["DataExportTag"] == "prod_choice" and q["Selector"] == "SAVR")
-    for question in payloads(json.loads(export(STUDY, to="qualtrics", drag=drag)["survey.qsf"]), "SQ"):
+    for question in payloads(
+        json.loads(export(STUDY, to="qualtrics", rank_buttons=buttons)["survey.qsf"]), "SQ"
+    ):
         keys = ("QuestionType", "Selector", "SubSelector")
         alike = [other for other in examples if all(other.get(key) == question.get(key) for key in keys)]
         if question["QuestionType"] == "RO":
@@ -148,7 +150,7 @@ def test_choice_ids_are_the_options_in_order(ours):
         assert not {"RecodeValues", "VariableNaming"} & set(question)
         assert question["Randomization"]["Type"] == "All"
         assert question["Validation"]["Settings"]["ForceResponse"] == "ON"
-        assert question["Selector"] == ("RB" if item.answer_format == "ranking" else "SAVR")
+        assert question["Selector"] == ("DND" if item.answer_format == "ranking" else "SAVR")
         for choice in question["Choices"].values():
             assert "<table" in choice["Display"]
             assert not re.search("<svg|<img|data:", choice["Display"])
@@ -167,15 +169,66 @@ def test_the_way_through_the_survey(files):
     for person in people:
         version = int(person.fields["pwexp_version"])
         assert sorted(person.meant) == [item.name for item in STUDY.items_of(version)]
-        assert (person.pages[:2], person.pages[-1]) == (["consent", "instructions"], "closing")
+        assert person.pages[:2] == ["consent", "instructions"] and person.pages[-1] in person.meant
         assert max(Counter(person.pages).values()) == 1
         assert person.ending["EOSRedirectURL"] == COMPLETION
     assert len({tuple(person.meant) for person in people}) > 10
-    declines = qualtrics.take(0, agrees=False)
-    assert (declines.pages, declines.ending["SurveyTermination"]) == (
-        ["consent", "declined"],
-        "DefaultMessage",
+
+
+def question(files, tag):
+    return next(
+        (q for q in payloads(json.loads(files["survey.qsf"]), "SQ") if q["DataExportTag"] == tag), None
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "is_asked_to_return", "redirect"),
+    [
+        ({}, False, None),
+        ({"completion_url": "https://example.org/prolific.com"}, False, None),
+        ({"completion_url": COMPLETION}, True, None),
+        ({"prolific_code": "C0DE", "no_consent_code": "N0"}, True, COMPLETION.replace("C0DE", "N0")),
+    ],
+)
+def test_those_who_decline_read_one_message_and_leave_no_id(options, is_asked_to_return, redirect):
+    files = export(STUDY, to="qualtrics", **options)
+    person = Qualtrics(files["survey.qsf"]).take(0, agrees=False, pid="a" * 24)
+    assert person.pages == ["consent", "declined"] and "a" * 24 not in person.fields.values()
+    assert ("return your submission" in question(files, "declined")["QuestionText"]) == is_asked_to_return
+    assert person.ending.get("EOSRedirectURL") == redirect
+    # Either they are sent away, or the page has no button that leads to "Your response has been recorded".
+    timer = question(files, "time_declined")
+    assert timer is None if redirect else int(timer["Configuration"]["MinSeconds"]) > 3600
+
+
+def test_a_closing_text_of_ones_own_says_that_it_is_not_the_end():
+    files = export(study_of(*ITEMS[:2], closing="Here is what the study was about."), to="qualtrics")
+    text = text_of(question(files, "closing")["QuestionText"])
+    assert text.startswith("The study is not complete until") and text.endswith("was about.")
+    assert Qualtrics(files["survey.qsf"]).take(0).pages[-1] == "closing"
+
+
+@pytest.mark.parametrize(
+    ("options", "resumes"),
+    [
+        ({}, "false"),
+        ({"resume": "on"}, "true"),
+        ({"prolific_code": "C"}, "true"),
+        ({"prolific_code": "C", "resume": "off"}, "false"),
+    ],
+)
+def test_only_an_online_study_resumes_by_cookie(options, resumes):
+    files = export(STUDY, to="qualtrics", **options)
+    assert payloads(json.loads(files["survey.qsf"]), "SO")[0]["SaveAndContinue"] == resumes
+    assert ("--resume off" in files["README.txt"]) == (resumes == "true")
+
+
+def test_the_note_counts_the_questions_against_a_free_account(files, ours):
+    assert f"allow 30 questions, and this survey has {len(payloads(ours, 'SQ'))}\n" in files["README.txt"]
+
+
+def test_radio_buttons_are_there_on_request():
+    assert question(export(STUDY, to="qualtrics", rank_buttons=True), "t06")["Selector"] == "RB"
 
 
 def test_the_same_ascii_bytes_under_any_locale_and_hash_seed(root, tmp_path):

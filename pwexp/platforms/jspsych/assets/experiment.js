@@ -112,8 +112,10 @@
   }
 
   async function decline() {
-    pages.text(main, { notice: "declined" });
-    await destination.end().catch(console.warn);
+    const shown = pages.text(main, { body: SURVEY.declined, buttons: settings.no_consent ? ["finish"] : [] });
+    const ended = destination.end().catch(console.warn);
+    await Promise.all([shown, ended]);
+    location.replace(settings.no_consent);
   }
 
   async function finish() {
