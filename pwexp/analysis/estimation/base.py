@@ -130,6 +130,7 @@ class Estimator:
         usual: dict[str, Any] = {
             "covariances": {"cluster": np.full((size, size), np.nan)},
             "scales": likelihood.space.scales,
+            "df_model": size,
         }
         return FitResult(
             level=self.level,
@@ -140,7 +141,7 @@ class Estimator:
             nobs=counts.n_answers,
             n_participants=len(counts.participants),
             bic_count=self.bic_count(len(counts.participants), counts.n_answers),
-            **usual | {"df_model": size} | fields,
+            **usual | fields,
         )
 
     def _refit(self, likelihood: Likelihood, search: Search, names: pd.Index, people: Array) -> Array:
