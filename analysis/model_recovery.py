@@ -18,7 +18,7 @@ from pwexp.choice.models import RIVALS
 from pwexp.designs import design
 from pwexp.designs.simulation import Simulator
 
-MODELS = [rival.name for rival in RIVALS]
+MODELS = [rival.name for rival in RIVALS if not rival.selects]
 LINEAR = {"alpha": 1.0, "beta": 1.0, "sensitivity": 4.0}
 WEIGHTING = LINEAR | {"alpha": 0.65}
 VARIED = {"alpha_log_sd": 0.3, "beta_log_sd": 0.2, "sensitivity_log_sd": 0.4}

@@ -8,6 +8,7 @@ domain, such as ``alpha_harm``, takes precedence over the plain one. A weighting
 the model, whose terms and lapses then follow from the names.
 """
 
+from pwexp.choice import motives as motives  # defining them makes their names known
 from pwexp.choice.terms import Option, Term
 
 __all__ = ["Option", "Term"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice import parameters as known
 from pwexp.choice.links import LOGIT, Link
+from pwexp.choice.motives import MOTIVES
 from pwexp.choice.parameters import Parameter, weighting_parameters, without_domain
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.terms import TERMS, Equality, Term, term_named, terms_named
@@ -147,11 +148,15 @@ class FittedValues(dict[str, float]):
 
 @dataclass(frozen=True)
 class Rival:
-    """A named explanation of choices between allocations: whether it weights chances, and its terms."""
+    """A named explanation of choices between allocations: whether it weights chances, and its terms.
+
+    One that ``selects`` keeps only those of its terms that the training answers call for.
+    """
 
     name: str
     weights: bool
     terms: tuple[Term, ...] = ()
+    selects: bool = False
 
     def model(self, weighting: Model) -> Model:
         """Return its model, given the settings of the one with weighting."""
@@ -172,6 +177,7 @@ class Rival:
 RIVALS = (
     Rival("expected_value", weights=False),
     Rival("equality", weights=False, terms=(Equality(),)),
+    Rival("rules", weights=False, terms=MOTIVES, selects=True),
     Rival("weighting", weights=True),
     Rival("weighting+equality", weights=True, terms=(Equality(),)),
 )

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from pwexp.choice.trials import Answer, Trial
 from pwexp.files.values import TRUE
 
-BLOCKS = ("main", "calibration", "lottery", "policy", "check", "practice")
-UNFITTED_BLOCKS = ("policy", "check", "practice")
+BLOCKS = ("main", "calibration", "lottery", "policy", "diagnostic", "check", "practice")
+UNFITTED_BLOCKS = ("policy", "diagnostic", "check", "practice")
 SKIPPED = -1
 
 

@@ -102,7 +102,11 @@ def compare_responses(
     options, notes = _weighting_options(given)
     split = split_answers(responses, by_domain=options.by_domain, folds=folds, seed=seed)
     scorer, shares, rows = Scorer(split), Shares(split), fitted_rows(responses)
-    named = {r.name: r for r in rivals_with(given.terms) if split.kind == "allocation" or not r.terms}
+    named = {
+        r.name: r
+        for r in rivals_with(given.terms)
+        if (split.kind == "allocation" or not r.terms) and not r.selects
+    }
     models = {name: rival.model(options) for name, rival in named.items()}
     rivals = {name: FittedRival.of(split, model, seed) for name, model in models.items()}
     fits = {

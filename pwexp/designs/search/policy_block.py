@@ -72,7 +72,7 @@ def _contests(fitted: AllAnswers | None, prior: Prior) -> tuple[Array, Array]:
     # A rival that lacks two things is refuted by whatever refutes the rivals that lack one of them.
     contests = [
         (has(true), has(other))
-        for true, other in product(RIVALS, repeat=2)
+        for true, other in product([r for r in RIVALS if not r.selects], repeat=2)
         if (true.weights > other.weights) + len(set(true.terms) - set(other.terms)) == 1
     ]
     in_truth, free = np.array(contests).swapaxes(0, 1)
@@ -105,7 +105,7 @@ def _divergence(answers: AllAnswers, truth: Array, rival: Array, prior: Prior) -
 
 
 def _parameters(prior: Prior) -> list[Parameter]:
-    terms = dict.fromkeys(term for rival in RIVALS for term in rival.terms)
+    terms = dict.fromkeys(term for rival in RIVALS if not rival.selects for term in rival.terms)
     return [*weighting_parameters(prior.weighting), SENSITIVITY, *(term.parameter for term in terms)]
 
 

@@ -44,7 +44,11 @@ def check_totals(sheet: Sheet, letters: tuple[str, ...], rows: Mask, blocks: Col
     for letter, total in zip(letters, totals, strict=True):
         sheet.flag(modelled & (total == 0), "options", message, letter)
     least, most = np.fmin.reduce(totals), np.fmax.reduce(totals)
-    unequal = rows & blocks.where(lambda block: block in ("main", "policy")) & totals_differ(least, most)
+    unequal = (
+        rows
+        & blocks.where(lambda block: block in ("main", "policy", "diagnostic"))
+        & totals_differ(least, most)
+    )
     if not unequal.any():
         return
     columns = [sheet.text(letter) for letter in letters]
