@@ -16,6 +16,7 @@ from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.parallel import run_tasks
 from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.links import link_named
 from pwexp.choice.models import Model
 from pwexp.choice.parameters import without_domain
 from pwexp.choice.terms import Term, terms_named
@@ -32,6 +33,9 @@ def compare_families(
     lapse: bool = False,
     equality: bool = False,
     terms: Sequence[str | Term | type[Term]] = (),
+    link: str = "logit",
+    contextual: bool = False,
+    loss_curvature: bool = False,
     fixed: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     folds: int = 10,
@@ -52,9 +56,17 @@ def compare_families(
     rng = np.random.default_rng(require_count("The seed", seed, 0))
     fold = rng.permutation(people) % require_count("The number of folds", folds, 2)
     chosen = [family_named(family) for family in families or FAMILIES]
-    motives = terms_named(terms, equality=equality)
+    shared = Model(
+        by_domain=by_domain,
+        lapse=lapse,
+        terms=terms_named(terms, equality=equality),
+        link=link_named(link),
+        contextual=contextual,
+        loss_curvature=loss_curvature,
+    )
+    shared.require_bearing_on(counts.coverage)
     models = [
-        Model(family, by_domain, lapse, motives, _own(fixed, family, chosen), _own(bounds, family, chosen))
+        replace(shared, family=family, fixed=_own(fixed, family, chosen), bounds=_own(bounds, family, chosen))
         for family in chosen
     ]
     label = "Families" if progress else None

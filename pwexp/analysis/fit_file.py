@@ -16,6 +16,7 @@ from pwexp.analysis.inference.estimates import DependentPart, Provenance
 from pwexp.analysis.inference.scales import SCALES
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.results.record import FORMAT_VERSION, NESTED
+from pwexp.choice.links import link_named
 from pwexp.choice.models import Model, possible_parameters
 from pwexp.choice.parameters import without_domain
 from pwexp.choice.summary import TrialSummary
@@ -134,6 +135,7 @@ def _result(record: Mapping[str, Any]) -> FitResult:
         options = dict(record["options"])
         terms = [*["eta"] * options.pop("equality", False), *options.pop("terms", [])]
         options["bounds"] = {name: tuple(ends) for name, ends in options.get("bounds", {}).items()}
+        options["link"] = link_named(options.get("link", "logit"))
         model = Model(family, terms=tuple(map(term_named, terms)), **options)
     coverage: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v for k, v in record.get("coverage", {}).items()

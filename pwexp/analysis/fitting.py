@@ -16,7 +16,9 @@ from pwexp.analysis.inference.covariance import COV_TYPES
 from pwexp.analysis.inference.estimates import Provenance
 from pwexp.analysis.likelihood.covariates import likelihood_of
 from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.links import link_named
 from pwexp.choice.models import Model
+from pwexp.choice.summary import TrialSummary
 from pwexp.choice.terms import Term, terms_named
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 from pwexp.responses import read_responses
@@ -39,6 +41,9 @@ def fit(
     lapse: bool = False,
     equality: bool = False,
     terms: Sequence[str | Term | type[Term]] = (),
+    link: str = "logit",
+    contextual: bool = False,
+    loss_curvature: bool = False,
     group: str | None = None,
     formula: str | None = None,
     classes: int | None = None,
@@ -69,6 +74,9 @@ def fit(
         equality: Estimate ``eta``, a liking for equal chances, beside w.
         terms: Further motives to estimate beside w, each a :class:`pwexp.choice.Term` or its name. A name
             such as ``eta_harm`` gives one domain a coefficient of its own.
+        link: The error rule, ``logit`` or ``probit``.
+        contextual: Divide a lottery's value by the range of values in its trial (contextual utility).
+        loss_curvature: Estimate ``curvature_loss`` for losses, apart from the curvature of gains.
         group: A column, such as a condition, for each of whose values w is estimated (pooled level).
         formula: Covariates of w in patsy's notation, such as ``"age + C(sex)"`` (pooled level).
         classes: The number of latent classes; None chooses it by BIC.
@@ -99,6 +107,9 @@ def fit(
         bounds=dict(bounds or {}),
         group=group,
         formula=formula,
+        link=link_named(link),
+        contextual=contextual,
+        loss_curvature=loss_curvature,
     )
     search = Search(
         seed=require_count("The seed", seed, 0),
@@ -110,6 +121,7 @@ def fit(
         progress=progress,
     )
     responses = read_responses(data)
+    require_bearing(options, responses)
     result = fit_responses(responses, options, search, level=level, cov_type=cov_type)
     result = replace(result, cautions=(*coding_cautions(responses, result), *result.cautions))
     if intervals == "profile":
@@ -149,6 +161,13 @@ def fitted_rows(responses: Responses) -> Responses:
             f"never fitted ({', '.join(UNFITTED_BLOCKS)}). Add rows of the main or calibration block."
         )
     return responses if mask.all() else responses.select(mask)
+
+
+def require_bearing(options: Model, responses: Responses) -> None:
+    """Refuse a choice of model for lotteries that the fitted rows give nothing to act on."""
+    if options.contextual or options.loss_curvature:
+        codes = pd.unique(fitted_rows(responses).trial_codes)
+        options.require_bearing_on(TrialSummary.of([responses.trials[code] for code in codes]))
 
 
 def _require_consistent(

@@ -1,15 +1,21 @@
 """Error rules: how a lead in utility becomes the probability of being chosen."""
 
+import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
+from pwexp.errors import require_one_of
 from pwexp.weighting.base import Array
+
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
 
 
 class Link(Protocol):
     """An error rule. Each method returns ln P and, if ``slope`` is set, its derivative in each lead."""
+
+    name: ClassVar[str]
 
     def pair(self, lead: Array, slope: bool) -> tuple[Array, Array | None]:
         """Return ln F(lead), for the choice of an option whose utility is ``lead`` above its one rival's."""
@@ -21,6 +27,8 @@ class Link(Protocol):
 @dataclass(frozen=True)
 class Logit:
     """P = 1 / (1 + sum over rivals of exp(-lead))."""
+
+    name: ClassVar[str] = "logit"
 
     def pair(self, lead: Array, slope: bool) -> tuple[Array, Array | None]:
         """Pairs are most of any study, and need half the exponentials."""
@@ -36,4 +44,56 @@ class Logit:
         return least - np.log(total), odds / total if slope else None
 
 
-LOGIT = Logit()
+@dataclass(frozen=True)
+class Probit:
+    """Each option's utility has an independent normal error of variance 1/2, so a pair has P = Phi(lead)."""
+
+    name: ClassVar[str] = "probit"
+
+    def pair(self, lead: Array, slope: bool) -> tuple[Array, Array | None]:
+        """Return ln Phi(lead), whose slope is the inverse Mills ratio."""
+        from scipy.special import log_ndtr
+
+        return log_ndtr(lead), _mills(lead) if slope else None
+
+    def several(self, leads: Array, slope: bool) -> tuple[Array, Array | None]:
+        """P = integral of phi(z) * product over rivals of Phi(z + sqrt(2) lead) dz.
+
+        The Gauss-Hermite nodes are centred on the integrand's mode, so a tiny P keeps its digits.
+        """
+        from scipy.special import log_ndtr
+
+        # Beyond this lead, rounding in z + lead would swamp the curvature.
+        shifts = math.sqrt(2) * np.clip(leads, -1e4, 1e4)
+        mode = np.zeros(leads.shape[1:])
+        for _ in range(5):
+            ratio = _mills(mode + shifts)
+            bend = 1 + (ratio * (ratio + mode + shifts)).sum(axis=0)
+            mode = mode + (ratio.sum(axis=0) - mode) / bend
+        width, peak = bend**-0.5, log_ndtr(mode + shifts).sum(axis=0) - mode**2 / 2
+        total, slopes = np.zeros(mode.shape), np.zeros(leads.shape)
+        for node, weight in zip(_NODES, _NODE_WEIGHTS, strict=True):
+            z = mode + width * node
+            part = weight * np.exp(log_ndtr(z + shifts).sum(axis=0) + (node**2 - z**2) / 2 - peak)
+            total += part
+            if slope:
+                slopes += part * _mills(z + shifts)
+        log_p = np.minimum(peak + np.log(total * width / math.sqrt(2 * math.pi)), 0)
+        return log_p, math.sqrt(2) * slopes / total if slope else None
+
+
+def _mills(x: Array) -> Array:
+    """Return phi(x) / Phi(x), in a form that holds in both tails."""
+    from scipy.special import erfcx
+
+    return math.sqrt(2 / math.pi) / erfcx(-x / math.sqrt(2))
+
+
+LOGIT, PROBIT = Logit(), Probit()
+LINKS: dict[str, Link] = {LOGIT.name: LOGIT, PROBIT.name: PROBIT}
+
+
+def link_named(name: str) -> Link:
+    """Return the error rule of this name."""
+    require_one_of("The link", name, LINKS)
+    return LINKS[name]

@@ -16,7 +16,12 @@ from pwexp.weighting import Linear, Prelec, Weighting
 
 @dataclass(frozen=True)
 class Model:
-    """A weighting family, utility terms and lapses, with what :func:`fit` holds, bounds or explains."""
+    """A weighting family, utility terms, an error rule and lapses, with what a fit holds, bounds or explains.
+
+    Attributes:
+        contextual: Whether a lottery's value is divided by the range of values in its trial.
+        loss_curvature: Whether losses have a curvature of their own.
+    """
 
     family: type[Weighting] = Prelec
     by_domain: bool = False
@@ -27,6 +32,8 @@ class Model:
     group: str | None = None
     formula: str | None = None
     link: Link = field(default=LOGIT, repr=False)
+    contextual: bool = False
+    loss_curvature: bool = False
 
     @classmethod
     def of(cls, family: type[Weighting], names: Iterable[str]) -> "Model":
@@ -38,8 +45,17 @@ class Model:
                 name not in family.bounds and without_domain(name) in family.bounds for name in names
             ),
             lapse="lapse" in names,
+            loss_curvature="curvature_loss" in names,
             terms=tuple(term_named(name) for name in names if without_domain(name) in TERMS),
         )
+
+    def for_values(self, family: type[Weighting], names: Iterable[str]) -> "Model":
+        """Return the model that has parameters of these names, under this one's error rule."""
+        return replace(Model.of(family, names), link=self.link, contextual=self.contextual)
+
+    def outcome_scale(self, trials: TrialSummary) -> float:
+        """Return the size of the outcomes that the lotteries' sensitivity multiplies."""
+        return 1.0 if self.contextual else trials.outcome_scale
 
     @property
     def weights(self) -> bool:
@@ -78,19 +94,43 @@ class Model:
             found.append(known.SENSITIVITY)
         if "lottery" in kinds:
             # Stakes in millions or in fractions of a unit need a wider range than stakes in tens.
-            scale, (low, high) = trials.outcome_scale, known.SENSITIVITY_LOTTERY.bounds
+            scale, (low, high) = self.outcome_scale(trials), known.SENSITIVITY_LOTTERY.bounds
             bounds = (low * min(1.0, 100 / scale) ** 3, high * max(1.0, 1 / scale) ** 3)
+            bounds = (low, 10 * high) if self.contextual else bounds
             name = "sensitivity_lottery" if "allocation" in kinds else "sensitivity"
             found.append(replace(known.SENSITIVITY_LOTTERY, name=name, bounds=bounds))
-        if "lottery" in kinds or "certainty" in kinds:
-            found.append(known.CURVATURE)
-        if trials.compares_signs:
-            found.append(known.LOSS_AVERSION)
+        found += self._value_parameters(trials)
         found += [own for kind in (*kinds, *trials.answer_types) for own in known.OF_ANSWERS.get(kind, ())]
         if self.terms and "allocation" not in kinds:
             what = "Equality" if self.equality else f"The term {self.terms[0].key}"
             raise InputError(f"{what} can be estimated only from allocation trials, and there are none.")
         return [*found, *(term.parameter for term in self.terms), *[known.LAPSE] * self.lapse]
+
+    def require_bearing_on(self, trials: TrialSummary) -> None:
+        """Refuse a setting that would change nothing in a whole table. A part of one simply ignores it."""
+        if self.contextual and "lottery" not in trials.kinds:
+            raise InputError(
+                "Contextual utility scales the errors of choices between personal lotteries, and there are "
+                "none. Leave out --contextual."
+            )
+        if self.loss_curvature and not {"gain", "loss"} <= set(trials.outcome_signs):
+            raise InputError(
+                "A separate curvature for losses needs personal lotteries with gains and with losses, and "
+                "these answers do not have both. Leave out --loss-curvature."
+            )
+
+    def _value_parameters(self, trials: TrialSummary) -> list[Parameter]:
+        """Return the parameters of v, the value of a lottery's outcomes."""
+        found = [known.CURVATURE] * bool({"lottery", "certainty"} & set(trials.kinds))
+        aversion = known.LOSS_AVERSION
+        if self.loss_curvature and {"gain", "loss"} <= set(trials.outcome_signs):
+            found.append(known.CURVATURE_LOSS)
+            # Under two curvatures it compares a loss and a gain of one unit, which may be far from the stakes.
+            reach = max(trials.outcome_scale, 1 / trials.outcome_scale)
+            aversion = replace(aversion, bounds=(aversion.bounds[0] / reach, aversion.bounds[1] * reach))
+        # Dividing by the range takes loss aversion out of a choice between pure losses.
+        shown = "mixed" in trials.outcome_signs if self.contextual else trials.compares_signs
+        return found + [aversion] * shown
 
 
 def possible_parameters(family: type[Weighting]) -> dict[str, Parameter]:
@@ -99,7 +139,8 @@ def possible_parameters(family: type[Weighting]) -> dict[str, Parameter]:
     every = [
         *own,
         *(parameter.of(domain) for parameter in own for domain in DOMAINS),
-        *(known.SENSITIVITY, known.SENSITIVITY_LOTTERY, known.CURVATURE, known.LOSS_AVERSION),
+        *(known.SENSITIVITY, known.SENSITIVITY_LOTTERY, known.CURVATURE, known.CURVATURE_LOSS),
+        known.LOSS_AVERSION,
         *(parameter for parameters in known.OF_ANSWERS.values() for parameter in parameters),
         *(term(domain).parameter for term in TERMS.values() for domain in (None, *DOMAINS)),
         known.LAPSE,
@@ -162,7 +203,7 @@ class Rival:
         """Return its model, given the settings of the one with weighting."""
         model = weighting.with_terms(self.terms)
         # A sensitivity or a noise that suits the weighting model would handicap its rivals.
-        shared = ("curvature", "loss_aversion", "lapse")
+        shared = ("curvature", "curvature_loss", "loss_aversion", "lapse")
         return model if self.weights else replace(model, family=Linear).constraining(shared)
 
     def words(self, values: Mapping[str, float]) -> str:

@@ -73,6 +73,9 @@ CURVATURE = Parameter(
     meaning="of the value of outcomes; below 1, each further unit counts less",
     allowed=(0.01, 5.0),
 )
+CURVATURE_LOSS = replace(
+    CURVATURE, name="curvature_loss", meaning="the same for losses; curvature is then that of gains"
+)
 LOSS_AVERSION = Parameter(
     "loss_aversion",
     "loss_aversion",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pwexp.choice.trials import AllocationTrial, Answer, CertaintyTrial, Trial
 
@@ -19,6 +19,7 @@ class TrialSummary:
         outcome_scale: The typical size of a lottery's largest outcome.
         probability_range: The least and greatest probability shown, other than 0 and 1.
         answer_types: The kinds of answer that occur besides choices, rankings and certainty equivalents.
+        outcome_signs: Which of ``gain``, ``loss`` and ``mixed`` (both in one trial) the lotteries have.
     """
 
     kinds: tuple[str, ...] = ()
@@ -28,6 +29,7 @@ class TrialSummary:
     outcome_scale: float = 1.0
     probability_range: tuple[float, float] | None = None
     answer_types: tuple[str, ...] = ()
+    outcome_signs: tuple[str, ...] = field(default=(), compare=False)  # a fit of format 1 does not hold it
 
     @classmethod
     def of(cls, trials: Sequence[Trial], answers: Sequence[Answer] = ()) -> "TrialSummary":
@@ -40,7 +42,8 @@ class TrialSummary:
         probabilities = {float(tier.probability) for tier in tiers.values()}
 
         chosen_sides: set[str] = set()
-        mixed, sizes = False, []
+        signs: set[str] = set()
+        sizes = []
         for trial in trials:
             if isinstance(trial, AllocationTrial):
                 continue
@@ -51,7 +54,9 @@ class TrialSummary:
             low, high = min(outcomes), max(outcomes)
             sides = {side for side, present in (("harm", low < 0), ("benefit", high > 0)) if present}
             domains |= sides
-            mixed |= len(sides) == 2
+            signs |= {
+                s for s, is_so in (("loss", low < 0), ("gain", high > 0), ("mixed", low < 0 < high)) if is_so
+            }
             if isinstance(trial, CertaintyTrial):
                 # Loss aversion cancels from the price of a pure loss, so only mixed ones show it.
                 kinds.add("certainty")
@@ -65,8 +70,9 @@ class TrialSummary:
             kinds=tuple(sorted(kinds)),
             domains=tuple(domain for domain in ("harm", "benefit") if domain in domains),
             calibrated=any(trial.calibrates for trial in allocations),
-            compares_signs=mixed or len(chosen_sides) == 2,
+            compares_signs="mixed" in signs or len(chosen_sides) == 2,
             outcome_scale=math.exp(sum(sizes) / len(sizes)) if sizes else 1.0,
             probability_range=(min(probabilities), max(probabilities)) if probabilities else None,
             answer_types=tuple(sorted({getattr(answer, "answer_type", "") for answer in answers} - {""})),
+            outcome_signs=tuple(sorted(signs)),
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from pwexp.cli.fitting import model_options
 from pwexp.cli.reading import reading_options
 
 
@@ -14,6 +15,7 @@ from pwexp.cli.reading import reading_options
 @click.option("--family", metavar="NAME", help="The weighting family.  [default: prelec]")
 @click.option("--by-domain", is_flag=True, help="One w for harms, another for benefits.")
 @click.option("--lapse", is_flag=True, help="Let every model treat some answers as random.")
+@model_options
 @click.option("--own/--no-own", default=True, help="Score each person's own w too.  [default: own]")
 @click.option("--folds", default=5, show_default=True, help="Folds, where there is no policy block.")
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same output.")

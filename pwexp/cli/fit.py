@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from pwexp.cli.fitting import fitting_options
+from pwexp.cli.fitting import MODEL_OPTIONS, fitting_options
 from pwexp.cli.reading import reading_options
 
 
@@ -47,7 +47,7 @@ def command(
     result = analysis.fit(responses, **settings)
     if compare_families:
         names = ("by_domain", "lapse", "equality", "fixed", "bounds", "seed", "jobs", "progress")
-        shared = {name: settings[name] for name in names}
+        shared = {name: settings[name] for name in (*names, *MODEL_OPTIONS)}
         families = analysis.compare_families(responses, **shared)
         result = replace(result, tables={**result.tables, "families": families})
     output.save(result)

@@ -30,6 +30,30 @@ def _range(text: str) -> tuple[float | None, float | None]:
     return low, high
 
 
+# The choices of model that `compare` offers too.
+MODEL_OPTIONS = {
+    "terms": click.option(
+        "--term",
+        "terms",
+        multiple=True,
+        metavar="NAME",
+        help="Estimate a further motive, such as reach or eta_harm. Can be repeated.",
+    ),
+    "link": click.option(
+        "--link",
+        type=click.Choice(["logit", "probit"]),
+        default="logit",
+        show_default=True,
+        help="The error rule.",
+    ),
+    "contextual": click.option(
+        "--contextual", is_flag=True, help="Scale a lottery trial's errors by the range of its outcomes."
+    ),
+    "loss_curvature": click.option(
+        "--loss-curvature", is_flag=True, help="Give the losses of lotteries a curvature of their own."
+    ),
+}
+
 _OPTIONS = {
     "level": click.option(
         "--level",
@@ -63,6 +87,7 @@ _OPTIONS = {
     ),
     "lapse": click.option("--lapse", is_flag=True, help="Estimate the share of random answers."),
     "equality": click.option("--equality", is_flag=True, help="Estimate eta, a liking for equal chances."),
+    **MODEL_OPTIONS,
     "group": click.option("--group", metavar="COLUMN", help="Estimate w for each value of this column."),
     "formula": click.option("--formula", help="Covariates of w, such as 'age + C(sex)'."),
     "classes": click.option("--classes", type=int, help="The number of classes.  [default: by BIC]"),
@@ -84,6 +109,13 @@ _OPTIONS = {
     "starts": click.option("--starts", type=int, help="The number of starting points."),
     "draws": click.option("--draws", type=int, help="Quasi-random draws of a hierarchical fit."),
 }
+
+
+def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags that choose the terms and the error rule."""
+    for option in reversed(MODEL_OPTIONS.values()):
+        command = option(command)
+    return command
 
 
 def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:

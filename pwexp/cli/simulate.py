@@ -2,6 +2,8 @@
 
 import click
 
+from pwexp.cli.fitting import MODEL_OPTIONS
+
 _FLAGS = {
     "alpha": "Median alpha.  [default: the study's prior]",
     "beta": "Median beta.  [default: the study's prior]",
@@ -32,6 +34,8 @@ def _parameter_flags(function: click.decorators.FC) -> click.decorators.FC:
     metavar="NAME=VALUE",
     help="Any other parameter, such as gamma, alpha_harm, alpha_lottery or eta_sd. May be repeated.",
 )
+@MODEL_OPTIONS["link"]
+@MODEL_OPTIONS["contextual"]
 @click.option("--seed", type=int, default=1, show_default=True, help="The same seed gives the same answers.")
 @click.option("--out", metavar="FILE", help="Where to write the response table.  [default: standard output]")
 @click.option("--force", is_flag=True, help="Overwrite the file if it exists.")
@@ -40,6 +44,8 @@ def command(
     participants: int,
     family: str | None,
     settings: tuple[str, ...],
+    link: str,
+    contextual: bool,
     seed: int,
     out: str | None,
     force: bool,
@@ -71,7 +77,13 @@ def command(
                 f"--set is {setting!r}, but must be NAME=VALUE, such as alpha_harm=0.5."
             ) from None
     table = simulate(
-        load_study(study), participants=participants, family=family, parameters=parameters, seed=seed
+        load_study(study),
+        participants=participants,
+        family=family,
+        parameters=parameters,
+        link=link,
+        contextual=contextual,
+        seed=seed,
     )
     if out is None:
         click.echo(csv_text(table), nl=False)

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pwexp.choice.answers import first_choices
+from pwexp.choice.links import LOGIT
+from pwexp.choice.models import Model
 from pwexp.choice.trials import AllocationTrial, Trial
 from pwexp.choice.utilities import Utilities
 from pwexp.designs.definition import LETTERS
@@ -19,14 +21,15 @@ _STEPS = 400
 
 
 def ranking_table(
-    items: Sequence[Item], family: type[Weighting], parameters: Mapping[str, float]
+    items: Sequence[Item], family: type[Weighting], parameters: Mapping[str, float], rule: Model | None = None
 ) -> pd.DataFrame:
-    """Return one row for each trial; :meth:`Study.predict` describes the columns."""
+    """Return one row for each trial, under a fit's error rule; :meth:`Study.predict` describes the columns."""
+    model = (rule or Model()).for_values(family, parameters)
     trials = [item.trial for item in items]
     utilities = Utilities(trials)
     cuts = utilities.offsets[1:-1]
     values = np.split(utilities(family, parameters).value[:, 0], cuts)
-    shares = np.split(np.exp(first_choices(trials)(family, parameters).value[:, 0]), cuts)
+    shares = np.split(np.exp(first_choices(trials)(model, parameters).value[:, 0]), cuts)
 
     table = trials_frame(trials)
     table.insert(0, "trial", [item.name for item in items])
@@ -36,7 +39,8 @@ def ranking_table(
         table[f"p_{letter}"] = [share[place] if place < len(share) else np.nan for share in shares]
     for name in list(family.bounds)[:1]:
         table[f"{name}_low"], table[f"{name}_high"] = _stable_range(trials, family, parameters, name)
-    table["model"] = " ".join([family.name, *(f"{name}={value:.6g}" for name, value in parameters.items())])
+    words = [family.name, *[model.link.name] * (model.link != LOGIT), *["contextual"] * model.contextual]
+    table["model"] = " ".join([*words, *(f"{name}={value:.6g}" for name, value in parameters.items())])
     return table
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pwexp.choice.links import link_named
+from pwexp.choice.models import Model
 from pwexp.choice.trials import Answer
 from pwexp.designs.information import AllAnswers
 from pwexp.designs.loading import load_study
@@ -34,6 +36,8 @@ def simulate(
     lapse: float | None = None,
     family: str | type[Weighting] | None = None,
     parameters: Mapping[str, float] | None = None,
+    link: str = "logit",
+    contextual: bool = False,
     seed: int = 1,
 ) -> pd.DataFrame:
     """Return a response table of simulated answers, marked by the column ``simulated``.
@@ -50,6 +54,7 @@ def simulate(
             ``alpha_benefit`` or ``alpha_lottery`` for one kind of trial; ``curvature`` and
             ``sensitivity_lottery``; the coefficient of any utility term; and the spreads that make
             people differ, which are ``alpha_log_sd`` and the like (log-normal) and ``eta_sd`` (normal).
+        link, contextual: The error rule, as for :func:`fit`.
         seed: The same seed gives the same table.
 
     >>> from pwexp.designs import design
@@ -59,7 +64,7 @@ def simulate(
     """
     named = {"alpha": alpha, "beta": beta, "sensitivity": sensitivity, "eta": eta, "lapse": lapse}
     given = {name: value for name, value in named.items() if value is not None}
-    simulator = Simulator(load_study(study), family)
+    simulator = Simulator(load_study(study), family, Model(link=link_named(link), contextual=contextual))
     count, own = participants, {}
     if isinstance(participants, pd.DataFrame):
         count, own = len(participants), _own_values(participants, simulator.family)
@@ -98,7 +103,10 @@ class _Part:
 class Simulator:
     """A study made ready to be answered many times, without going through text."""
 
-    def __init__(self, study: Study, family: str | type[Weighting] | None = None) -> None:
+    def __init__(
+        self, study: Study, family: str | type[Weighting] | None = None, rule: Model | None = None
+    ) -> None:
+        self.rule = rule or Model()
         self.study, self.family = study, family_named(family or study.definition.prior.family)
         items = study.items
         self._parts = []
@@ -196,7 +204,7 @@ class Simulator:
         """Return the place of each person's answer among each trial's, by inverting the distribution."""
         alike = all((value == value[0]).all() for value in values.values())
         parameters = {name: value[:1] if alike else value for name, value in values.items()}
-        share = np.exp(part.answers.model(self.family, parameters).value)
+        share = np.exp(part.answers.model(self.rule.for_values(self.family, parameters), parameters).value)
         starts = part.answers.starts
         # Each trial's shares sum to 1, so trial t covers t to t + 1 of the running total.
         target = (luck + np.arange(len(part.positions))).T.repeat(np.diff(starts), axis=0)

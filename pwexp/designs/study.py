@@ -93,16 +93,16 @@ class Study:
             raise InputError(
                 f"parameters is {parameters!r:.60}, but must be a fit or values by name. load_fit reads a fit.json."
             )
-        fitted = parameters.model.family if isinstance(parameters, FittedValues) else None
-        family = family_named(family or fitted or self.definition.prior.family)
+        fitted = parameters.model if isinstance(parameters, FittedValues) else None
+        family = family_named(family or (fitted.family if fitted else self.definition.prior.family))
         given, cautions = values_for((item.trial for item in self.items), parameters, family)
         emit(cautions)
         values = prior_defaults(self.definition.prior, family, given) | given
         if all(item.block != "lottery" for item in self.items):
-            unused = ("curvature", "sensitivity_lottery", "loss_aversion")
+            unused = ("curvature", "curvature_loss", "sensitivity_lottery", "loss_aversion")
             values = {name: value for name, value in values.items() if name not in unused}
         names = [name for name in parameter_ranges(family) if name in values]
-        return ranking_table(self.items, family, {name: values[name] for name in names})
+        return ranking_table(self.items, family, {name: values[name] for name in names}, fitted)
 
     def expected_errors(self, participants: int, parameters: Mapping[str, float] | None = None) -> pd.Series:
         """Return the standard errors to expect of a pooled fit to this many alike participants.

@@ -23,9 +23,9 @@ _FAMILIES = {
     "goldstein-einhorn": "Goldstein-Einhorn",
 }
 _KINDS = {
-    "allocation": "Choices and rankings of allocations followed a rank-ordered logit in the logarithm of the "
+    "allocation": "Choices and rankings of allocations followed a rank-ordered {link} in the logarithm of the "
     "perceived total; the paper has no model of answers, so this part is an assumption of pwexp.",
-    "lottery": "Choices between personal lotteries followed a logit in their cumulative prospect theory values.",
+    "lottery": "Choices between personal lotteries followed a {link} in their cumulative prospect theory values.",
     "certainty": "Certainty equivalents were normal around the cumulative prospect theory price.",
 }
 
@@ -64,6 +64,8 @@ def methods(analysis: Contents) -> str:
     extras = [
         *["separate functions for harms and benefits"] * options.by_domain,
         *["a share of random answers"] * options.lapse,
+        *["errors scaled by the range of each trial's outcomes (contextual utility)"] * options.contextual,
+        *["a separate curvature for losses"] * options.loss_curvature,
         *(term.words() for term in options.terms),
         *(f"effects of {covariate}" for covariate in (options.group, options.formula) if covariate),
         *(f"{name} fixed at {value:g}" for name, value in result.fixed.items()),
@@ -80,7 +82,7 @@ def methods(analysis: Contents) -> str:
         f"The {family} weighting function was fitted by maximum likelihood to {result.nobs:,} "
         f"{'simulated ' * origin.simulated}answers of {result.n_participants:,} participant"
         f"{'s' * (result.n_participants != 1)}, with {listed([ESTIMATORS[result.level].description, *extras])}.",
-        *(_KINDS[kind] for kind in result.coverage.kinds),
+        *(_KINDS[kind].format(link=options.link.name) for kind in result.coverage.kinds),
         result.summary().legend()[0],
         "Preferred policies are the global optima of the perceived total of Heidari, Barocas, Kleinberg and "
         "Levy (On Modeling Human Perceptions of Allocation Policies with Uncertain Outcomes).",

@@ -18,8 +18,9 @@ from pwexp.analysis.comparison.splits import Split, policy_rows, split_answers, 
 from pwexp.analysis.comparison.transfer import Transfer, transfer_test
 from pwexp.analysis.comparison.verdict import FEWEST_PARTICIPANTS, Evidence, judge
 from pwexp.analysis.fit_file import load_fit
-from pwexp.analysis.fitting import Data, fitted_rows
+from pwexp.analysis.fitting import Data, fitted_rows, require_bearing
 from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.links import link_named
 from pwexp.choice.models import Model, rivals_with
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.terms import Term, terms_named
@@ -46,6 +47,9 @@ def compare(
     by_domain: bool = False,
     lapse: bool = False,
     terms: Sequence[str | Term | type[Term]] = (),
+    link: str = "logit",
+    contextual: bool = False,
+    loss_curvature: bool = False,
     own: bool = True,
     folds: int = 5,
     seed: int = 0,
@@ -64,6 +68,7 @@ def compare(
         by_domain: Give harms one w and benefits another, if no fit is given.
         lapse: Let every model treat a share of the answers as random, if no fit is given.
         terms: Further motives, as :func:`fit` takes them, to enter both alone and beside weighting.
+        link, contextual, loss_curvature: As for :func:`fit`, in every model, if no fit is given.
         own: Also score each person's own w and own liking for equality, which takes most of the time.
         folds: The number of folds, where there is no policy block.
         seed: Seeds the folds, the searches and the intervals.
@@ -72,14 +77,23 @@ def compare(
         >>> result = compare("sample_data/responses.csv")  # doctest: +SKIP
         >>> result.verdict, result.best_model, result.trials  # doctest: +SKIP
     """
-    if fit is not None and (family is not None or by_domain or lapse or terms):
+    options = Model(
+        family_named(family or Prelec),
+        by_domain,
+        lapse,
+        terms_named(terms),
+        link=link_named(link),
+        contextual=contextual,
+        loss_curvature=loss_curvature,
+    )
+    if fit is not None and (family is not None or options != Model()):
         raise InputError(
-            "A fit already says which family, by-domain, lapse and terms to use. Give it or them."
+            "A fit already says which family, by-domain, lapse, terms and error rule to use. Give it or them."
         )
     result = compare_responses(
         read_responses(data),
         fit=None if fit is None else load_fit(fit),
-        options=Model(family_named(family or Prelec), by_domain, lapse, terms_named(terms)),
+        options=options,
         own=own,
         folds=require_count("The number of folds", folds, 2),
         seed=require_count("The seed", seed, 0),
@@ -99,6 +113,7 @@ def compare_responses(
 ) -> Comparison:
     """Compare with settings already checked, and raise no warnings. A fit's options take precedence."""
     given = fit.options if fit else options or Model()
+    require_bearing(given, responses)
     options, notes = _weighting_options(given)
     split = split_answers(responses, by_domain=options.by_domain, folds=folds, seed=seed)
     scorer, shares, rows = Scorer(split), Shares(split), fitted_rows(responses)

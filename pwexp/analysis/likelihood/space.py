@@ -36,7 +36,9 @@ class ParameterSpace:
         free = tuple(parameter for name, parameter in known.items() if name not in fixed)
         if not free:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave one free.")
-        return cls(free, {name: float(value) for name, value in fixed.items()}, coverage.outcome_scale)
+        return cls(
+            free, {name: float(value) for name, value in fixed.items()}, options.outcome_scale(coverage)
+        )
 
     @cached_property
     def names(self) -> list[str]:

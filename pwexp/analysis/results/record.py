@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pwexp.analysis.inference.estimates import Estimates
+from pwexp.choice.links import LOGIT
 from pwexp.choice.models import Model
 from pwexp.choice.terms import Equality
 from pwexp.errors import PwexpWarning
@@ -23,6 +24,7 @@ def fit_record(result: Estimates) -> dict[str, Any]:
     """Return the contents of ``fit.json``, with None for whatever the data cannot tell."""
     test, model = result.linear_test, result.options
     settings = {**vars(model), "family": None, "terms": [t.key for t in model.terms if t != Equality()]}
+    settings["link"] = None if model.link == LOGIT else model.link.name
     options = {name: getattr(model, name) for name in _FIRST_OPTIONS}
     # A fit that uses no later setting is written in the first format, which every release can open.
     later = {
@@ -30,6 +32,9 @@ def fit_record(result: Estimates) -> dict[str, Any]:
         for name, value in settings.items()
         if name not in options and value and value != getattr(Model(), name)
     }
+    coverage = {k: v for k, v in asdict(result.coverage).items() if v or k != "answer_types"}
+    if not later:
+        del coverage["outcome_signs"]
     record = {
         "format_version": FORMAT_VERSION if later else 1,
         "level": result.level,
@@ -56,7 +61,7 @@ def fit_record(result: Estimates) -> dict[str, Any]:
         },
         "scales": dict(result.scales),
         "options": options | later,
-        "coverage": {k: v for k, v in asdict(result.coverage).items() if v or k != "answer_types"},
+        "coverage": coverage,
         "start_log_likelihoods": list(result.start_values),
         "provenance": asdict(result.provenance),
         "tables": _tables(result.tables),

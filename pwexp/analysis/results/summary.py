@@ -6,6 +6,7 @@ import pandas as pd
 
 from pwexp.analysis.inference.estimates import Estimates
 from pwexp.analysis.tables import as_latex, as_text, pvalue_words, table_files, wrapped
+from pwexp.choice.links import LOGIT
 from pwexp.files import csv_text
 from pwexp.responses.problems import count
 
@@ -68,6 +69,8 @@ class Summary:
         lines = [
             f"{result.level.capitalize()} fit, {result.family.name} weighting"
             + (", by domain" if result.options.by_domain else "")
+            + f", {result.options.link.name}" * (result.options.link != LOGIT)
+            + ", contextual utility" * result.options.contextual
             + (" (SIMULATED DATA)" if origin.simulated else ""),
             f"{count(result.nobs, 'answer')} from {count(result.n_participants, 'participant')}",
         ]
