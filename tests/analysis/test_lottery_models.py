@@ -111,7 +111,9 @@ def test_every_level_has_them(table, level):
     settings = SETTINGS | {"fixed": {"alpha": 0.7, "loss_aversion": 1.5, "curvature": 0.6}, "jobs": 1}
     result, pooled = pwexp.fit(few, **settings, **level), pwexp.fit(few, **settings)
     assert pooled.llf - 0.1 < result.llf < pooled.llf + 15
-    assert result.participants["curvature_loss"].median() == pytest.approx(0.9, abs=0.15)
+    assert result.participants["curvature_loss"].median() == pytest.approx(
+        pooled.params["curvature_loss"], abs=0.15
+    )
 
 
 def test_the_commands_save_them_and_only_then_need_format_2(table, run, tmp_path):
