@@ -8,6 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pwexp.choice.trials import Answer, Trial
+from pwexp.errors import InputError
+from pwexp.files import limits
 from pwexp.files.values import TRUE
 
 BLOCKS = ("main", "calibration", "lottery", "policy", "diagnostic", "check", "practice")
@@ -30,6 +32,9 @@ class Responses:
         source: The file's name, for messages.
         checksum: SHA-256 of the input.
         dropped: The number of rows left out at the user's request, by reason.
+        frequencies: For each row, how many answers it stands for, in a table of counts or shares. None
+            where every row is one answer.
+        has_participants: Whether the table says who answered. If not, every ``participant`` is empty.
     """
 
     table: pd.DataFrame
@@ -40,9 +45,16 @@ class Responses:
     source: str = "the table"
     checksum: str = ""
     dropped: Mapping[str, int] = field(default_factory=dict)
+    frequencies: NDArray[np.float64] | None = None
+    has_participants: bool = True
 
     def __len__(self) -> int:
         return len(self.trial_codes)
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """For each row, how many answers it stands for. Whatever counts rows must sum these."""
+        return np.ones(len(self)) if self.frequencies is None else self.frequencies
 
     @property
     def answered(self) -> NDArray[np.bool_]:
@@ -72,4 +84,17 @@ class Responses:
             table=self.table.iloc[rows],
             trial_codes=self.trial_codes[rows],
             answer_codes=self.answer_codes[rows],
+            frequencies=None if self.frequencies is None else self.frequencies[rows],
         )
+
+    def expanded(self) -> "Responses":
+        """Return a row for each answer, for work that cannot use :attr:`weights`."""
+        if self.frequencies is None:
+            return self
+        times = np.rint(self.frequencies).astype(np.int64)
+        if times.sum() > limits.EXPANDED_ANSWERS:
+            raise InputError(
+                f"{self.source} stands for {times.sum():,} answers, more than the limit of "
+                f"{limits.EXPANDED_ANSWERS:,} that can be scored one by one. Use `pwexp fit`, which takes any number."
+            )
+        return replace(self.select(np.repeat(np.arange(len(self)), times)), frequencies=None)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
@@ -43,7 +42,7 @@ class Counts:
             [responses.answers[code] for code in (keys % n_answers).tolist()],
             trial_keys // n_trials,
         )
-        matrix = csr_array((np.ones(len(person)), (person, column)), shape=(len(participants), len(keys)))
+        matrix = csr_array((responses.weights, (person, column)), shape=(len(participants), len(keys)))
         return cls(participants, matrix, model, trial_keys // n_trials)
 
     @cached_property
