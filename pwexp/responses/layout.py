@@ -10,6 +10,7 @@ from pwexp.choice.answers.registry import answer_columns
 from pwexp.errors import InputError, require_count, require_one_of
 from pwexp.files.grids import header_key
 from pwexp.files.values import LETTERS, code_key
+from pwexp.responses.table import NAMED_OPTIONS
 
 CERTAINTY = ("high", "low", "p_high", "ce")
 LONG = ("option", "chosen", "rank", "allocation", "outcomes", "probs")
@@ -64,7 +65,7 @@ def standard_name(header: str) -> str | None:
     if numeric := NUMERIC.fullmatch(key):
         letter, part, number = numeric.groups()
         return f"{letter + '_' if letter else ''}{part}{number or 1}"
-    return key if key in STANDARD or key in answer_columns() else None
+    return key if key in (*STANDARD, NAMED_OPTIONS) or key in answer_columns() else None
 
 
 def _columns(given: Any) -> dict[str, str]:

@@ -14,6 +14,7 @@ from pwexp.files.values import TRUE
 
 BLOCKS = ("main", "calibration", "lottery", "policy", "diagnostic", "check", "practice")
 UNFITTED_BLOCKS = ("policy", "diagnostic", "check", "practice")
+NAMED_OPTIONS = "named_options"
 SKIPPED = -1
 
 

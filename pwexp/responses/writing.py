@@ -1,6 +1,7 @@
 """Trials as the option columns of a response table."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import pandas as pd
@@ -8,10 +9,11 @@ import pandas as pd
 from pwexp.choice.trials import AllocationTrial, LotteryTrial, Trial
 from pwexp.files.columns import cell_text
 from pwexp.files.values import LETTERS
+from pwexp.responses.table import NAMED_OPTIONS
 
 _LISTS = [f"{letter}_{part}" for letter in LETTERS for part in ("outcomes", "probs")]
 _NUMBERS = {"population": "Int64", "high": float, "low": float, "p_high": float}
-_ORDER = ["domain", *LETTERS, "population", *_LISTS, "high", "low", "p_high"]
+_ORDER = ["domain", *LETTERS, "population", NAMED_OPTIONS, *_LISTS, "high", "low", "p_high"]
 
 
 def trials_frame(trials: Iterable[Trial]) -> pd.DataFrame:
@@ -32,7 +34,9 @@ def trials_frame(trials: Iterable[Trial]) -> pd.DataFrame:
 def _row(trial: Trial) -> dict[str, Any]:
     if isinstance(trial, AllocationTrial):
         options = {LETTERS[place]: str(option) for place, option in enumerate(trial.options)}
-        return {"domain": trial.domain, **options, "population": trial.population}
+        row = {"domain": trial.domain, **options, "population": trial.population}
+        named = "|".join(compress(LETTERS, trial.named))
+        return row | {NAMED_OPTIONS: named} if named else row
     if isinstance(trial, LotteryTrial):
         lists = [cell_text(part) for o in trial.options for part in (o.outcomes, o.probabilities)]
         return dict(zip(_LISTS, lists, strict=False))

@@ -12,11 +12,12 @@ from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Lottery, Lotter
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.values import LETTERS, BadValue, parse_count, plain_probability, show, to_float
 from pwexp.responses.columns import bulk
+from pwexp.responses.columns.names import named_flags, read_named
 from pwexp.responses.columns.totals import check_population, check_totals
 from pwexp.responses.problems import count
 from pwexp.responses.reshaping.headers import Kinds
 from pwexp.responses.sheet import Mask, Sheet, objects
-from pwexp.responses.table import BLOCKS
+from pwexp.responses.table import BLOCKS, NAMED_OPTIONS
 
 
 @dataclass
@@ -144,9 +145,14 @@ def _read_allocations(
 
     whole &= ~np.isnan(domain) & ~np.isnan(population)
     domains, sizes = np.nan_to_num([domain, population]).astype(np.int64)
-    first = _number_trials(questions, whole, [domains, sizes, *index])
+    named = read_named(sheet, questions.offered, rows)
+    first = _number_trials(questions, whole, [domains, sizes, *index, *([] if named is None else [named])])
     names, menus = objects(DOMAINS)[domains[first]].tolist(), _menus(options.items, index[:, first])
-    questions.trials += bulk.build(AllocationTrial, names, menus, sizes[first].tolist())
+    fields = [names, menus, sizes[first].tolist()]
+    if named is not None:
+        questions.columns[NAMED_OPTIONS] = sheet.text(NAMED_OPTIONS).array()
+        fields.append(list(map(named_flags, named[first].tolist(), questions.offered[first].tolist())))
+    questions.trials += bulk.build(AllocationTrial, *fields)
 
 
 def _read_lotteries(sheet: Sheet, letters: tuple[str, ...], rows: Mask, questions: Questions) -> None:
