@@ -136,6 +136,8 @@ def _result(record: Mapping[str, Any]) -> FitResult:
         terms = [*["eta"] * options.pop("equality", False), *options.pop("terms", [])]
         options["bounds"] = {name: tuple(ends) for name, ends in options.get("bounds", {}).items()}
         options["link"] = link_named(options.get("link", "logit"))
+        if "random" in options:
+            options["random"] = tuple(options["random"])
         model = Model(family, terms=tuple(map(term_named, terms)), **options)
     coverage: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v for k, v in record.get("coverage", {}).items()

@@ -39,6 +39,7 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     lapse: bool = False,
+    guessers: bool = False,
     equality: bool = False,
     terms: Sequence[str | Term | type[Term]] = (),
     link: str = "logit",
@@ -71,6 +72,7 @@ def fit(
         fixed: Parameters to hold at a value, such as ``{"beta": 1}``.
         bounds: Lower and upper limits by parameter; None keeps the default for that end.
         lapse: Estimate the share of answers that are random.
+        guessers: Estimate the share of people who answer everything at random (hierarchical level).
         equality: Estimate ``eta``, a liking for equal chances, beside w.
         terms: Further motives to estimate beside w, each a :class:`pwexp.choice.Term` or its name. A name
             such as ``eta_harm`` gives one domain a coefficient of its own.
@@ -102,6 +104,7 @@ def fit(
         family=family_named(family),
         by_domain=by_domain,
         lapse=lapse,
+        guessers=guessers,
         terms=terms_named(terms, equality=equality),
         fixed=dict(fixed or {}),
         bounds=dict(bounds or {}),
@@ -111,6 +114,11 @@ def fit(
         contextual=contextual,
         loss_curvature=loss_curvature,
     )
+    if guessers and "guessers" not in ESTIMATORS[level].takes:
+        raise InputError(
+            f"A share of guessers needs the level hierarchical, but the level is {level}. Add --level "
+            "hierarchical, or allow for random answers with --lapse."
+        )
     search = Search(
         seed=require_count("The seed", seed, 0),
         starts=None if starts is None else require_count("The number of starts", starts),

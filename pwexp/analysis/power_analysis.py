@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -123,6 +123,8 @@ def power(
     simulator.draw_people(1, truth, np.random.default_rng(0))
     centre = {name: value for name, value in truth.items() if not name.endswith("_sd")}
     medians = simulator.draw_people(1, centre, np.random.default_rng(0)).iloc[0].to_dict()
+    # People who only guess would otherwise pass for a wide spread.
+    options = replace(options, guessers="guessers" in ESTIMATORS[level].takes and bool(truth.get("guessers")))
     split = [full for name in options.family.bounds for d in DOMAINS if (full := f"{name}_{d}") in medians]
     if split and not by_domain:
         raise InputError(

@@ -45,6 +45,12 @@ def stack(parts: list[Differentiated]) -> Differentiated:
     )
 
 
+def random_share(values: Parameters) -> Array:
+    """Return the chance that one answer of a random person is random: a lapse, or a guesser's."""
+    lapse, guessers = (np.minimum(values.get(name, 0.0), 1.0) for name in ("lapse", "guessers"))
+    return lapse + guessers * (1 - lapse)
+
+
 class Draws:
     """A model with D sets of parameter values, which may differ between groups of trials."""
 

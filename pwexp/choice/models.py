@@ -21,6 +21,8 @@ class Model:
     Attributes:
         contextual: Whether a lottery's value is divided by the range of values in its trial.
         loss_curvature: Whether losses have a curvature of their own.
+        guessers: Whether a share of the population answers everything at random.
+        random: The parameters that differ between people; None is all that can.
     """
 
     family: type[Weighting] = Prelec
@@ -34,6 +36,8 @@ class Model:
     link: Link = field(default=LOGIT, repr=False)
     contextual: bool = False
     loss_curvature: bool = False
+    guessers: bool = False
+    random: tuple[str, ...] | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, family: type[Weighting], names: Iterable[str]) -> "Model":
@@ -46,6 +50,7 @@ class Model:
             ),
             lapse="lapse" in names,
             loss_curvature="curvature_loss" in names,
+            guessers="guessers" in names,
             terms=tuple(term_named(name) for name in names if without_domain(name) in TERMS),
         )
 
@@ -104,7 +109,12 @@ class Model:
         if self.terms and "allocation" not in kinds:
             what = "Equality" if self.equality else f"The term {self.terms[0].key}"
             raise InputError(f"{what} can be estimated only from allocation trials, and there are none.")
-        return [*found, *(term.parameter for term in self.terms), *[known.LAPSE] * self.lapse]
+        found += [term.parameter for term in self.terms]
+        found += [known.LAPSE] * self.lapse + [known.GUESSERS] * self.guessers
+        if self.random is None:
+            return found
+        chosen = set(self.random)
+        return [p if {p.name, without_domain(p.name)} & chosen else replace(p, varies=False) for p in found]
 
     def require_bearing_on(self, trials: TrialSummary) -> None:
         """Refuse a setting that would change nothing in a whole table. A part of one simply ignores it."""
@@ -144,6 +154,7 @@ def possible_parameters(family: type[Weighting]) -> dict[str, Parameter]:
         *(parameter for parameters in known.OF_ANSWERS.values() for parameter in parameters),
         *(term(domain).parameter for term in TERMS.values() for domain in (None, *DOMAINS)),
         known.LAPSE,
+        known.GUESSERS,
     ]
     return {parameter.name: parameter for parameter in every}
 
@@ -203,7 +214,7 @@ class Rival:
         """Return its model, given the settings of the one with weighting."""
         model = weighting.with_terms(self.terms)
         # A sensitivity or a noise that suits the weighting model would handicap its rivals.
-        shared = ("curvature", "curvature_loss", "loss_aversion", "lapse")
+        shared = ("curvature", "curvature_loss", "loss_aversion", "lapse", "guessers")
         return model if self.weights else replace(model, family=Linear).constraining(shared)
 
     def words(self, values: Mapping[str, float]) -> str:

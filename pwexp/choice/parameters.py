@@ -102,6 +102,14 @@ LAPSE = Parameter(
     allowed=(0.0, 1.0),
     varies=False,
 )
+GUESSERS = replace(
+    LAPSE,
+    name="guessers",
+    role="guessers",
+    bounds=(0.0, 0.99),
+    unit=0.5,
+    meaning="share of people who answer everything at random",
+)
 
 # By the name of a kind of answer, the parameters that it adds. Registering a kind enters them here, because
 # the kinds are built on Model, which cannot import them.

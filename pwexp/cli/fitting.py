@@ -86,6 +86,9 @@ _OPTIONS = {
         help="Limit a parameter; either end may be empty. Can be repeated.",
     ),
     "lapse": click.option("--lapse", is_flag=True, help="Estimate the share of random answers."),
+    "guessers": click.option(
+        "--guessers", is_flag=True, help="Estimate the share of people who only guess (hierarchical level)."
+    ),
     "equality": click.option("--equality", is_flag=True, help="Estimate eta, a liking for equal chances."),
     **MODEL_OPTIONS,
     "group": click.option("--group", metavar="COLUMN", help="Estimate w for each value of this column."),

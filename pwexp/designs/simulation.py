@@ -52,7 +52,8 @@ def simulate(
         family: The weighting family; by default the prior's.
         parameters: Any other values by name: the family's own, such as ``gamma``; ``alpha_harm``,
             ``alpha_benefit`` or ``alpha_lottery`` for one kind of trial; ``curvature`` and
-            ``sensitivity_lottery``; the coefficient of any utility term; and the spreads that make
+            ``sensitivity_lottery``; the coefficient of any utility term; ``guessers``, each person's
+            chance of being one who answers everything at random; and the spreads that make
             people differ, which are ``alpha_log_sd`` and the like (log-normal) and ``eta_sd`` (normal).
         link, contextual: The error rule, as for :func:`fit`.
         seed: The same seed gives the same table.
@@ -172,6 +173,8 @@ class Simulator:
         count = len(people)
         values = dict(zip(people.columns, people.to_numpy(dtype=float).T, strict=True))
         luck = rng.random((count, len(self._version)))
+        if "guessers" in values:
+            values["lapse"] = np.where(rng.random(count) < values["guessers"], 1.0, values.get("lapse", 0.0))
         rows = np.empty(luck.shape, dtype=np.intp)
         for part in self._parts:
             own = self._for_lotteries(values) if part.lottery else values

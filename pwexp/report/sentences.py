@@ -66,6 +66,7 @@ def methods(analysis: Contents) -> str:
         *["a share of random answers"] * options.lapse,
         *["errors scaled by the range of each trial's outcomes (contextual utility)"] * options.contextual,
         *["a separate curvature for losses"] * options.loss_curvature,
+        *["a share of participants who answer everything at random"] * options.guessers,
         *(term.words() for term in options.terms),
         *(f"effects of {covariate}" for covariate in (options.group, options.formula) if covariate),
         *(f"{name} fixed at {value:g}" for name, value in result.fixed.items()),

@@ -36,7 +36,9 @@ def hierarchical(data, **options):
 def marginal_of(table, blocks, draws, **options):
     counts, options = Counts.of(read_responses(table)), Model(**options)
     space = ParameterSpace.of(options, counts.coverage)
-    population, point = Population.around(space, space.point(TRUTH | {"lapse": 0.05, "eta": 0.3})[0])
+    population, point = Population.around(
+        space, space.point(TRUTH | {"lapse": 0.05, "eta": 0.3, "guessers": 0.2})[0]
+    )
     point += np.random.default_rng(0).normal(0, 0.05, len(point))
     likelihood = Likelihood(counts, options, space)
     return _marginal(population, point, blocks(likelihood), draws, np.random.default_rng(0)), point
@@ -78,8 +80,9 @@ def test_both_kinds_of_draws_match_a_grid_over_the_plain_model(few):
 
 @pytest.mark.parametrize("blocks", [shared_panels, personal_panels])
 def test_gradient_and_hessian_match_numerical_derivatives(few, blocks):
-    marginal, point = marginal_of(few, blocks, 32, lapse=True, terms=(Equality(),))
+    marginal, point = marginal_of(few, blocks, 32, lapse=True, guessers=True, terms=(Equality(),))
     assert marginal(point)[1] == pytest.approx(differences(lambda x: marginal(x)[0], point).T, abs=1e-5)
+    assert marginal.total(point)[1] == pytest.approx(marginal(point)[1].sum(axis=0))
     hessian = differences(lambda x: marginal(x)[1].sum(axis=0), point)
     assert marginal.information(point) == pytest.approx(-hessian, abs=0.02 * np.abs(hessian).max())
 

@@ -1,28 +1,18 @@
 """What a fitted model says about answers that it has not seen."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pwexp.analysis.comparison.rounding import as_seen_by
+from pwexp.analysis.results.forecast import Forecast
 from pwexp.choice.answers import AnswerModel, first_choices, type_of
 from pwexp.choice.draws import Parameters
 from pwexp.choice.models import Model
 from pwexp.choice.trials import CertaintyTrial
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
-
-
-class Forecast(NamedTuple):
-    """For each row, ln P of its whole answer, and ln P of each option being first as (rows, most options).
-
-    An option that is not on offer has -inf, and so has every option of a certainty equivalent.
-    """
-
-    log_p: Array
-    log_shares: Array
 
 
 def forecast(rows: Responses, model: Model, parameters: Parameters, people: Array | None = None) -> Forecast:

@@ -48,6 +48,9 @@ def diagnose(likelihood: Likelihood, maximum: Maximum) -> Diagnosis:
     values, _, outer = likelihood.with_scores(probes)
     # A direction can be flat for the model although the Hessian bends there; the scores show that.
     free = off_bounds(maximum.point, space.limits)
+    # The share of guessers acts on whole people, so single answers have no score in it.
+    for index in space.with_role("guessers"):
+        outer[0, index, index] = maximum.information[index, index]
     errors = np.maximum(
         *(_errors(likelihood, inverse(matrix, free)) for matrix in (maximum.information, 4 * outer[0]))
     )

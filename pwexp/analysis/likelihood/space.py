@@ -136,7 +136,7 @@ def _bounded(parameter: Parameter, low: float | None, high: float | None) -> Par
 
 def _require_allowed(parameter: Parameter, value: object, verb: str) -> None:
     number = float(value) if isinstance(value, Real) else math.nan
-    if parameter.role == "lapse":
+    if parameter.role in ("lapse", "guessers"):
         allowed, rule = 0 <= number < 1, "at least 0 and below 1"
     elif parameter.logged:
         allowed, rule = 0 < number < math.inf, "a finite number above 0"

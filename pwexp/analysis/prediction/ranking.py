@@ -13,7 +13,7 @@ from pwexp.analysis.prediction.policies import Policy
 from pwexp.analysis.prediction.samples import Samples
 from pwexp.choice.allocations import AllocationUtilities
 from pwexp.choice.answers import AnswerModel, first_choices
-from pwexp.choice.draws import Draws
+from pwexp.choice.draws import Draws, random_share
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
 from pwexp.weighting.base import Array
@@ -119,8 +119,8 @@ class Standings:
         values |= dict(zip(samples.names, samples.values(sample), strict=True))
         fitted = values["sensitivity"] if samples.has_sensitivity else 1.0
         values["sensitivity"] = np.clip(self.sensitivity or fitted, 1e-6, 1e6) * np.ones(len(sample))
-        if "lapse" in values:
-            values["lapse"] = np.minimum(values["lapse"], 1.0)
+        if values.keys() & {"lapse", "guessers"}:
+            values["lapse"] = random_share(values)
         size = sum(len(policy.priorities) for policy in self.policies) + len(self.policies) ** 2
         step = max(1, _CELLS_AT_ONCE // size)
         batches = (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pwexp.analysis.estimation.base import Estimator, Search, choose_errors
-from pwexp.analysis.estimation.hierarchical.hessian import ERROR_TARGET, covariance_at
+from pwexp.analysis.estimation.hierarchical.hessian import ERROR_TARGET, covariance_at, outer_product
 from pwexp.analysis.estimation.hierarchical.marginal import Posterior
 from pwexp.analysis.estimation.hierarchical.maximisation import (
     PERSON_TARGET,
@@ -17,8 +17,9 @@ from pwexp.analysis.estimation.hierarchical.maximisation import (
     Disagreement,
     Optimum,
     maximise_marginal,
+    maximise_quickly,
 )
-from pwexp.analysis.estimation.hierarchical.population import NO_SPREAD, Population, correlation_name
+from pwexp.analysis.estimation.hierarchical.population import NO_SPREAD, Population, root_of
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.inference.covariance import clustered
 from pwexp.analysis.inference.diagnostics import diagnose
@@ -45,7 +46,7 @@ class Hierarchical(Estimator):
     level = "hierarchical"
     description = "correlated log-normal parameters across participants (marginal likelihood)"
     own_words = "from a hierarchical fit"
-    takes = ("bootstrap", "draws")
+    takes = ("bootstrap", "draws", "guessers")
 
     def estimate(self, likelihood: Likelihood, search: Search) -> FitResult:
         """Fit the population and, unless this is a refit, its errors and each person's place in it."""
@@ -64,6 +65,32 @@ class Hierarchical(Estimator):
             advance(1)
         return result
 
+    def estimate_quickly(
+        self, likelihood: Likelihood, seed: int, start: Mapping[str, float] | None
+    ) -> FitResult:
+        """Fit the population with few draws and no checks. Every median off its bounds gets an error."""
+        space = likelihood.space
+        begun = Population.like(space, start) if start else _start(likelihood, Search(seed=seed, starts=3))
+        optimum = maximise_quickly(likelihood, *begun, seed)
+        population = optimum.marginal.population
+        params, scales = _estimates(optimum)
+        covariance = optimum.invert(outer_product(optimum))
+        values, working, unclear = _working_covariances(optimum, covariance)
+        errors = np.sqrt(np.maximum(*working.values()).diagonal())
+        withheld = _spread_findings(optimum, values, errors, unclear, np.zeros(len(space.free), dtype=bool))[
+            0
+        ]
+        withheld[: len(space.free)] = ~optimum.free[: len(space.free)]
+        result = self.result(
+            likelihood,
+            params,
+            scales=scales,
+            llf=float(optimum.values.sum()),
+            converged=optimum.remaining < 10 * _CONVERGED,
+            covariances=_natural_covariances(population, params, working, withheld),
+        )
+        return result
+
     def bic_count(self, participants: int, answers: int) -> int:
         """Return the number of participants."""
         return participants
@@ -72,25 +99,8 @@ class Hierarchical(Estimator):
         self, values: Mapping[str, float], space: ParameterSpace, size: int, rng: np.random.Generator
     ) -> Array:
         """Draw from the log-normal distribution."""
-        parameters = [space.free[index] for index in space.varying]
-        correlation = np.eye(len(parameters))
-        for (i, first), (j, second) in combinations(enumerate(parameters), 2):
-            correlation[i, j] = correlation[j, i] = values[correlation_name(first, second)]
-        # Correlations drawn with error need not be possible together; take the nearest that are.
-        variances, axes = np.linalg.eigh(correlation)
-        root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
-        root /= np.linalg.norm(root, axis=1, keepdims=True)
-        offsets = (
-            rng.standard_normal((size, len(parameters)))
-            @ root.T
-            * [values[p.spread_name] for p in parameters]
-        )
-        people = np.tile([values[name] for name in space.names], (size, 1))
-        medians, logged = people[:, space.varying], [parameter.logged for parameter in parameters]
-        people[:, space.varying] = np.where(
-            logged, medians * np.exp(np.minimum(offsets, 50.0)), medians + offsets
-        )
-        return people
+        offsets = rng.standard_normal((size, len(space.varying))) @ root_of(space, values).T
+        return space.natural(np.clip(space.point(values) + offsets, *space.limits))
 
 
 def _require_variation(counts: Counts, space: ParameterSpace) -> None:
@@ -100,7 +110,7 @@ def _require_variation(counts: Counts, space: ParameterSpace) -> None:
         )
     if not space.varying:
         raise InputError(
-            "Only the lapse rate is free, and a hierarchical fit gives everybody the same one. "
+            "Only the lapse rate or the share of guessers is free, which is the same for everybody. "
             "Leave another parameter free, or use --level individual."
         )
 
@@ -132,30 +142,19 @@ def _with_uncertainty(
     result: FitResult, likelihood: Likelihood, optimum: Optimum, disagreement: Disagreement, search: Search
 ) -> FitResult:
     population = optimum.marginal.population
-    medians, spreads, _ = _sections(population)
+    medians = _sections(population)[0]
     covariance, noise = covariance_at(optimum, search.seed)
-    values, jacobian = population.describe(optimum.point)
-    classical = jacobian @ covariance @ jacobian.T
-    cluster = jacobian @ clustered(covariance, optimum.scores * optimum.free) @ jacobian.T
-    # Every participant's score vanishes with a spread, so near zero the sandwich would claim certainty.
-    unclear = np.zeros(len(values), dtype=bool)
-    unclear[spreads] = values[spreads] < 2 * np.sqrt(np.maximum(classical, cluster).diagonal()[spreads])
-    cluster += np.diag(np.maximum(np.diag(classical - cluster), 0) * unclear)
-
-    precision = np.linalg.pinv(classical[medians, medians], hermitian=True)
+    values, working, unclear = _working_covariances(optimum, covariance)
+    precision = np.linalg.pinv(working["classical"][medians, medians], hermitian=True)
     maximum = Maximum(values[medians], result.llf, precision, result.converged, ())
     diagnosis = diagnose(likelihood, maximum)
-    errors = np.sqrt(np.maximum(classical, cluster).diagonal())
+    errors = np.sqrt(np.maximum(*working.values()).diagonal())
     withheld, cautions, notes = _spread_findings(optimum, values, errors, unclear, diagnosis.withheld)
     integration, imprecise = _integration(optimum, disagreement, covariance, noise)
 
-    slope = _units(population)
-    slope[medians] = population.space.slope(result.params.to_numpy()[medians])
-    slope[withheld] = np.nan
-    working = {"classical": classical, "cluster": cluster}
     result = replace(
         result,
-        covariances={name: matrix * np.outer(slope, slope) for name, matrix in working.items()},
+        covariances=_natural_covariances(population, result.params, working, withheld),
         cautions=(*diagnosis.cautions, *cautions, *imprecise),
         participants=_participants(optimum, likelihood.counts, covariance, diagnosis.withheld),
         tables={"integration": integration},
@@ -165,7 +164,36 @@ def _with_uncertainty(
         "The plain names are population medians. A name that ends in _log_sd is the standard deviation "
         "of that parameter's logarithm across people, and corr_ marks a correlation on the same scale."
     )
+    if likelihood.model.guessers:
+        notes.append(
+            "The medians and spreads describe those who do not guess. In the table of participants, guessers "
+            "is the probability that the person guessed throughout, and the rest holds if they did not."
+        )
     return replace(result, notes=(meaning, *notes))
+
+
+def _working_covariances(optimum: Optimum, covariance: Array) -> tuple[Array, dict[str, Array], Array]:
+    """Return the working estimates, their covariances by kind, and which are spreads that may be zero."""
+    population = optimum.marginal.population
+    spreads = _sections(population)[1]
+    values, jacobian = population.describe(optimum.point)
+    classical = jacobian @ covariance @ jacobian.T
+    scores = optimum.scores * optimum.free
+    cluster = jacobian @ clustered(covariance, scores) @ jacobian.T if len(scores) > 1 else classical.copy()
+    # Every participant's score vanishes with a spread, so near zero the sandwich would claim certainty.
+    unclear = np.zeros(len(values), dtype=bool)
+    unclear[spreads] = values[spreads] < 2 * np.sqrt(np.maximum(classical, cluster).diagonal()[spreads])
+    cluster += np.diag(np.maximum(np.diag(classical - cluster), 0) * unclear)
+    return values, {"classical": classical, "cluster": cluster}, unclear
+
+
+def _natural_covariances(
+    population: Population, params: pd.Series, working: dict[str, Array], withheld: Array
+) -> dict[str, Array]:
+    medians, slope = _sections(population)[0], _units(population)
+    slope[medians] = population.space.slope(params.to_numpy()[medians])
+    slope[withheld] = np.nan
+    return {name: matrix * np.outer(slope, slope) for name, matrix in working.items()}
 
 
 def _sections(population: Population) -> tuple[slice, slice, slice]:
@@ -248,7 +276,8 @@ def _participants(optimum: Optimum, counts: Counts, covariance: Array, unknown: 
     """
     space = optimum.marginal.population.space
     _, root = optimum.marginal.population.split(optimum.point)
-    parts = [_summarise(posterior, space) for posterior in optimum.marginal.posteriors(optimum.point)]
+    posteriors = optimum.marginal.posteriors(optimum.point)
+    parts, attentive = zip(*((_summarise(one, space), one.attentive) for one in posteriors), strict=True)
     lower, points, upper, variances = np.concatenate(parts, axis=1)
     spreads = (root**2).sum(axis=1)
     leaning = np.where(spreads < NO_SPREAD**2, 1.0, np.minimum(variances / np.maximum(spreads, 1e-300), 1.0))
@@ -258,6 +287,9 @@ def _participants(optimum: Optimum, counts: Counts, covariance: Array, unknown: 
         for side, end in ((-1, lower), (1, upper))
     )
     table = person_table(counts, space, points, np.sqrt(variances + added), lower, upper)
+    if "guessers" in (*space.names, *space.fixed):
+        table = table.drop(columns=["guessers_se", "guessers_lower", "guessers_upper"], errors="ignore")
+        table["guessers"] = 1 - np.concatenate(attentive)
     return table.assign(log_likelihood=optimum.values)
 
 

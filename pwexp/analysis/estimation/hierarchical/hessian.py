@@ -23,7 +23,8 @@ def covariance_at(optimum: Optimum, seed: int) -> tuple[Array, float]:
     rng, marginal = np.random.default_rng([seed, 1]), optimum.marginal
     population, tried = marginal.population, []
     pivots = np.diag(population.split(optimum.point)[1][list(population.order)])
-    if len(pivots) == len(population.space.free) and np.abs(pivots).min() > _LEAST_PIVOT:
+    everybody = len(pivots) == len(population.space.free) and not population.guessers(optimum.point)
+    if everybody and np.abs(pivots).min() > _LEAST_PIVOT:
         tried.append(
             _averaged(
                 optimum, _from_moments, partial(marginal.redrawn, marginal.draws, rng), 3, 6, strict=True
@@ -37,6 +38,17 @@ def covariance_at(optimum: Optimum, seed: int) -> tuple[Array, float]:
             )
         )
     return min(tried, key=lambda found: found[1])
+
+
+def outer_product(optimum: Optimum) -> Array:
+    """Return the information from the outer product of people's scores, which few draws estimate well.
+
+    Scores vanish with a spread. A variance of zero is still known to within sqrt(2 / N) / J, where J is one
+    person's information on the median, and that much is added.
+    """
+    information, population = optimum.scores.T @ optimum.scores, optimum.marginal.population
+    floor = np.diag(information)[population.cells[0]] / np.sqrt(2 * len(optimum.scores))
+    return information + np.diag(np.r_[np.zeros(len(population.space.free)), floor])
 
 
 def _averaged(
@@ -83,7 +95,7 @@ def _from_moments(marginal: Marginal, point: Array) -> Array:
     diagonal = (terms == rows + 1).astype(float)
 
     information, moments = np.zeros((len(rows), len(rows))), np.zeros((size + 1, size + 1))
-    for _, standard, weights in marginal.posteriors(point):
+    for _, standard, weights, _ in marginal.posteriors(point):
         extended = np.concatenate([np.ones((*standard.shape[:2], 1)), standard], axis=2)
         scores = standard[:, :, rows] * extended[:, :, terms] - diagonal
         means = (weights.reshape(len(scores), -1, weights.shape[1]) @ scores).reshape(len(weights), -1)

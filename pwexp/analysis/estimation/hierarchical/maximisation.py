@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _LEAST_GAIN = 8.0
 # errors, and the typical person's ln L by no more than this.
 SHIFT_TARGET, PERSON_TARGET = 0.15, 0.05
 _TOLERANCE, _CUSP = 4e-3, 0.03
+_QUICK_DRAWS, _QUICK_TOLERANCE = 768, 0.008
 STAGES = 4
 
 
@@ -52,14 +54,19 @@ class Disagreement:
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where a search ended, with each person's ln L and scores, and the curvature learnt on the way."""
+    """Where a search ended, with each person's ln L, their gradient, and the curvature learnt on the way."""
 
     marginal: Marginal
     point: Array
     values: Array
-    scores: Array
+    gradient: Array
     curvature: Array
     remaining: float
+
+    @cached_property
+    def scores(self) -> Array:
+        """The gradient of each person's ln L."""
+        return self.marginal(self.point)[1]
 
     @property
     def free(self) -> Array:
@@ -121,6 +128,18 @@ def maximise_marginal(
         optimum = _refine(optimum, draws := min(draws, most), rng)
 
 
+def maximise_quickly(likelihood: Likelihood, population: Population, point: Array, seed: int) -> Optimum:
+    """Maximise with a fixed, modest number of draws, and check nothing."""
+    rng = np.random.default_rng(seed)
+    if sharing_gain(likelihood) > _LEAST_GAIN:
+        marginal = _marginal(population, point, shared_panels(likelihood), _QUICK_DRAWS, rng)
+        optimum = _bfgs_ascent(marginal, point, None, iterations=80, tolerance=_QUICK_TOLERANCE)
+        if _useful_share(optimum) * _QUICK_DRAWS > 1:
+            return optimum
+        population, point = _restart(optimum)
+    return _refine(_rough(population, point, personal_panels(likelihood), rng), 2 * _PERSONAL_DRAWS[0], rng)
+
+
 def _rough(population: Population, point: Array, panels: list[Panel], rng: np.random.Generator) -> Optimum:
     shared = panels[0].shared
     for _ in range(6):
@@ -174,16 +193,17 @@ def _marginal(
 def _useful_share(optimum: Optimum) -> float:
     """Return the effective share of the draws for someone whom they serve rather badly."""
     sizes = [
-        1 / (posterior.weights**2).sum(axis=1) for posterior in optimum.marginal.posteriors(optimum.point)
+        np.where(posterior.attentive > 0.5, 1 / (posterior.weights**2).sum(axis=1), optimum.marginal.draws)
+        for posterior in optimum.marginal.posteriors(optimum.point)
     ]
+    if not optimum.marginal.population.order:
+        return 1.0
     return float(np.quantile(np.concatenate(sizes) - 1, 0.1)) / optimum.marginal.draws
 
 
 def _check(optimum: Optimum, rng: np.random.Generator) -> Disagreement:
-    values, scores = optimum.marginal.redrawn(optimum.marginal.draws, rng)(optimum.point)
-    return Disagreement(
-        (values - optimum.values) / np.sqrt(2), (scores - optimum.scores).sum(axis=0) / np.sqrt(2)
-    )
+    values, gradient = optimum.marginal.redrawn(optimum.marginal.draws, rng).total(optimum.point)
+    return Disagreement((values - optimum.values) / np.sqrt(2), (gradient - optimum.gradient) / np.sqrt(2))
 
 
 def _bfgs_ascent(
@@ -195,24 +215,24 @@ def _bfgs_ascent(
     def objective(points: Array) -> tuple[Array, Array, Array]:
         nonlocal best, curvature
         point = points[0].copy()
-        values, scores = marginal(point)
         if curvature is None:
-            centred = scores - scores.mean(axis=0)
+            values, scores = marginal(point)
+            gradient, centred = scores.sum(axis=0), scores - scores.mean(axis=0)
             curvature = centred.T @ centred
             curvature += np.diag(0.05 * np.diag(curvature) + 1.0)
-        elif best is not None:
-            curvature = _bfgs(curvature, point - best.point, (best.scores - scores).sum(axis=0))
+        else:
+            values, gradient = marginal.total(point)
+            if best is not None:
+                curvature = _bfgs(curvature, point - best.point, best.gradient - gradient)
         if best is None or values.sum() > best.values.sum():
-            best = Optimum(marginal, point, values, scores, curvature, np.inf)
-        return values.sum(keepdims=True), scores.sum(axis=0, keepdims=True), curvature[None]
+            best = Optimum(marginal, point, values, gradient, curvature, np.inf)
+        return values.sum(keepdims=True), gradient[None], curvature[None]
 
     maximum = levenberg_marquardt(
         objective, start[None], marginal.population.limits, iterations=iterations, tolerance=tolerance
     )
     assert best is not None
-    return Optimum(
-        marginal, best.point, best.values, best.scores, best.curvature, float(maximum.remaining[0])
-    )
+    return replace(best, remaining=float(maximum.remaining[0]))
 
 
 def _bfgs(curvature: Array, step: Array, change: Array) -> Array:

@@ -25,6 +25,8 @@ class Nodes(NamedTuple):
 
 def normal_nodes(rules: int, draws: int, dimensions: int, rng: np.random.Generator) -> Nodes:
     """Return independently shifted copies of one lattice rule."""
+    if not dimensions:
+        return Nodes(np.zeros((rules, 1, 0)), np.zeros((rules, 1)))
     lattice = np.outer(np.arange(draws), _generator(draws, dimensions)) % draws / draws
     uniform = np.clip((lattice + rng.random((rules, 1, dimensions))) % 1, 1e-12, 1 - 1e-12)
     # Wider than the normal, for the sake of people in its tails, as far as many dimensions can afford.

@@ -1,6 +1,7 @@
 """Participants in panels, whose log-likelihoods at many parameter values are one matrix product."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -35,6 +36,11 @@ class Panel:
     space: ParameterSpace
     shared: bool
 
+    @cached_property
+    def log_chance(self) -> Array:
+        """Each person's ln L if they answer everything at random."""
+        return self.matrix @ np.maximum(self.answers.log_chance, _IMPOSSIBLE)
+
     @property
     def batch(self) -> int:
         """How many draws to evaluate at a time."""
@@ -58,6 +64,16 @@ class Panel:
         if (broken := ~np.isfinite(total)).any():
             values[broken], gradients.mT[broken] = _IMPOSSIBLE, 0.0
         return values, gradients
+
+    def answers_at(self, points: Array) -> tuple[Array, dict[int, Array], Array]:
+        """Return :meth:`_answers` at shared draws, with those that overflow made impossible."""
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            log_p, scores, slopes = self._answers(points, True)
+            broken = ~np.isfinite(sum((score.sum(axis=0) for score in scores.values()), log_p.sum(axis=0)))
+        if broken.any():
+            log_p = np.where(broken, _IMPOSSIBLE, log_p)
+            scores = {index: np.where(broken, 0.0, score) for index, score in scores.items()}
+        return log_p, scores, slopes
 
     def weighted_hessians(self, points: Array, weights: Array, gradients: Array, step: float) -> Array:
         """Return, as (R, K, K), the sum over people of weight * Hessian of ln L at each shared draw."""
@@ -115,7 +131,7 @@ class Expansion:
             parts = [panel(at[:, start : start + panel.batch], gradient=True) for start in starts]
             return [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
 
-        self.batch, self._points = points.shape[1], points
+        self.batch, self._points, self.log_chance = points.shape[1], points, panel.log_chance
         self._values, self._gradients = evaluate(points)
         shifts = _inward(points, panel.space, step)
         self._hessians = np.array(

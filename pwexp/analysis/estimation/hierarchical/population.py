@@ -25,6 +25,21 @@ def correlation_name(first: Parameter, second: Parameter) -> str:
     return f"corr_{first.name}_{second.name}"
 
 
+def root_of(space: ParameterSpace, estimates: Mapping[str, float]) -> Array:
+    """Return a (K, Q) root of the working covariance across people, which moves smoothly with the estimates."""
+    parameters = [space.free[index] for index in space.varying]
+    correlation = np.eye(len(parameters))
+    for (i, first), (j, second) in combinations(enumerate(parameters), 2):
+        correlation[i, j] = correlation[j, i] = estimates.get(correlation_name(first, second), 0.0)
+    # Correlations drawn with error need not be possible together; take the nearest that are.
+    variances, axes = np.linalg.eigh(correlation)
+    unit = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    spreads = np.array([estimates[p.spread_name] / p.unit for p in parameters])
+    root = np.zeros((len(space.free), len(parameters)))
+    root[space.varying] = unit * (spreads / np.linalg.norm(unit, axis=1))[:, None]
+    return root
+
+
 @dataclass(frozen=True, eq=False)
 class Population:
     """A person's working parameters are centre + root @ u, with u standard normal in Q dimensions.
@@ -45,14 +60,15 @@ class Population:
 
     @classmethod
     def like(cls, space: ParameterSpace, estimates: Mapping[str, float]) -> tuple["Population", Array]:
-        """Return the population that some earlier estimates describe, and its point."""
-        positions, free = space.varying, space.free
-        spreads, correlation = np.zeros(len(free)), np.eye(len(free))
-        spreads[positions] = [estimates[free[i].spread_name] / free[i].unit for i in positions]
-        for i, j in combinations(positions, 2):
-            correlation[i, j] = correlation[j, i] = estimates[correlation_name(free[i], free[j])]
-        population = cls(space, tuple(positions))
-        return population.pivoted(space.point(estimates)[0], correlation * np.outer(spreads, spreads))
+        """Return the population that some earlier estimates describe, and a point to start from.
+
+        What they lack starts as in :meth:`around`, so that the fit of a neighbouring model will do.
+        """
+        usual = dict(zip(space.names, space.natural(space.starts(1, 0)[0]).tolist(), strict=True))
+        usual |= {space.free[i].spread_name: _FIRST_SPREAD * space.free[i].unit for i in space.varying}
+        known = usual | dict(estimates)
+        root = root_of(space, known)
+        return cls(space, tuple(space.varying)).pivoted(space.point(known)[0], root @ root.T)
 
     @cached_property
     def cells(self) -> tuple[Array, Array]:
@@ -79,6 +95,11 @@ class Population:
         root = np.zeros((size, len(self.order)))
         root[self.cells] = point[size:]
         return point[:size], root
+
+    def guessers(self, point: Array) -> float:
+        """Return the share of people who answer everything at random."""
+        free = [point[index] * self.space.free[index].unit for index in self.space.with_role("guessers")]
+        return float(free[0] if free else self.space.fixed.get("guessers", 0.0))
 
     def pivoted(self, centre: Array, covariance: Array) -> tuple["Population", Array]:
         """Return a starting point for this covariance, with the widest spreads first.
@@ -118,5 +139,6 @@ class Population:
             slopes[-1][i] = (directions[j] - correlation * directions[i]) / spreads[i]
             slopes[-1][j] = (directions[i] - correlation * directions[j]) / spreads[j]
         jacobian = np.eye(len(point))
-        jacobian[len(centre) :, len(centre) :] = [slope[self.cells] for slope in slopes]
+        for row, slope in enumerate(slopes, start=len(centre)):
+            jacobian[row, len(centre) :] = slope[self.cells]
         return np.r_[centre, values], jacobian

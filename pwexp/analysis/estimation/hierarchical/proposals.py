@@ -53,5 +53,5 @@ def proposal_at_modes(panel: Panel, centre: Array, root: Array) -> Proposal:
         reach = np.where(better, np.minimum(2 * reach, 1.0), reach / 4)
     # A likelihood often levels off to one side, which its curvature at the mode does not show. So the
     # proposal is widened, as far as many dimensions can afford.
-    precision *= max(0.45, 1 - 1.5 / size)
+    precision *= max(0.45, 1 - 1.5 / max(size, 1))
     return Proposal(gradients + (precision @ (centre + modes @ root.T)[:, :, None])[:, :, 0], precision)
