@@ -48,7 +48,14 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--choices",
         {**_PAIRS, "metavar": "CODE=OPTION,...", "help": "What the choice codes mean, such as 0=a,1=b."},
     ),
-    "missing": ("--missing", {"multiple": True, "metavar": "CODE", "help": "A further code for no value."}),
+    "missing": (
+        "--missing",
+        {
+            "multiple": True,
+            "metavar": "[COLUMN=]CODE",
+            "help": "A further code for no value, such as trust=99.",
+        },
+    ),
     "domain": (
         "--default-domain",
         {"type": click.Choice(["harm", "benefit"]), "help": "The domain of rows that give none."},

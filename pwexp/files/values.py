@@ -11,7 +11,38 @@ from pwexp.files import limits
 
 LETTERS = tuple(ascii_lowercase)
 # Words such as "none" can be real values of a covariate, so it has the shorter list.
-NOT_AVAILABLE = frozenset({"", ".", "na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#na", "#null!"})
+NOT_AVAILABLE = frozenset(
+    {
+        "",
+        ".",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "null",
+        "<na>",
+        "na_character_",
+        "na_real_",
+        "na_integer_",
+        "$sysmis",
+    }
+    | {f".{letter}" for letter in LETTERS}  # Stata's further missing values.
+    # A spreadsheet's error cells, and #N/A in its other languages.
+    | {
+        "#n/a",
+        "#na",
+        "#null!",
+        "#value!",
+        "#ref!",
+        "#div/0!",
+        "#num!",
+        "#name?",
+        "#nv",
+        "#n/b",
+        "#n/d",
+        "#wert!",
+    }
+)
 MISSING = NOT_AVAILABLE | {"-", "--", "–", "—", "?", "none", "missing", "skip", "skipped", "no answer"}
 MISSING_CODES = frozenset({"-9", "-99", "-999", "-9999"})
 TRUE = frozenset({"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "waar"})
@@ -19,7 +50,9 @@ FALSE = frozenset({"false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso
 
 _PLAIN = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e-?[0-9]{1,3})?")
 _EVERYDAY = re.compile(r"-?[0-9]{1,20}+(?:\.[0-9]{1,30}+)?+")
-_RATIO = re.compile(r"-?[0-9]+/[0-9]+")
+# Both parts of a fraction are whole, so a mark in 1/1.000 can only separate thousands.
+_WHOLE = r"(?:[0-9]+|[1-9][0-9]{0,2}(?:[.' ][0-9]{3})+)"
+_RATIO = re.compile(rf"-?{_WHOLE} */ *{_WHOLE}")
 _TWO_WAYS = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}(?:,[0-9]{2})*([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
@@ -104,8 +137,8 @@ def plain_number(text: str, notation: Notation | None) -> str:
         if _PLAIN.fullmatch(number):
             digits, _, exponent = number.partition("e")
             return f"{digits}e{int(exponent or 0) - 2}" if percent else number
-        if _RATIO.fullmatch(ratio := re.sub(" */ *", "/", number)) and not percent:
-            return ratio
+        if (ratio := _RATIO.fullmatch(number)) and not percent:
+            return re.sub("[.' ]", "", ratio[0])
     refuse_date(text)
     raise BadValue("number", f"{show(text)} is not a number. Write one such as 12, 0.25, 1/4 or 25%.")
 

@@ -22,10 +22,11 @@ _TIMES = re.compile(r"[xX×*]")
 _PLUS = re.compile(r"(?<![0-9][eE])\+")
 # Thirds typed as 0.3333 miss 1 by this much. Two rounded probabilities still sum to 1.
 _ROUNDING = 1.0001e-4
+_WIDEST_GAP = 0.0301
 
 
-def parse_allocation(text: str) -> Allocation:
-    """Return the allocation in a cell, whose numbers may be in any notation."""
+def parse_allocation(text: str, notation: Notation | None = None) -> Allocation:
+    """Return the allocation in a cell, whose numbers may be in any notation. ``notation`` is the user's word."""
     require_short(text, "+", "tiers")
     if "," not in text:
         try:
@@ -42,8 +43,17 @@ def parse_allocation(text: str) -> Allocation:
                 f"{show(text)} is not an allocation. Write tiers of people x probability, joined by +, "
                 "such as 1x1+99x1/99.",
             )
-        tiers.append(f"{parse_count(parts[0])}x{plain_probability(parts[1])}")
+        tiers.append(f"{_people(parts[0], notation)}x{plain_probability(parts[1])}")
     return Allocation.parse("+".join(tiers))
+
+
+def _people(text: str, notation: Notation | None) -> int:
+    if notation is None and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", text):
+        if text.endswith(".000"):
+            readings = f"{text[:-4]} or {text.replace('.', '')}"
+            raise BadValue("ambiguous", f"{show(text)} people could be {readings}. Write one of those.")
+        notation = Notation(",", grouped=True)
+    return parse_count(text, notation)
 
 
 def parse_outcomes(text: str, notation: Notation) -> tuple[float, ...]:
@@ -64,6 +74,24 @@ def parse_probabilities(text: str) -> tuple[float, ...]:
         f"The probabilities {show(text)} sum to {total:.8g}, but must sum to 1. Correct them, and list "
         "every outcome, 0 included. Fractions such as 1/3 are exact.",
     )
+
+
+def rescale_rounded(text: str) -> tuple[float, ...] | None:
+    """Return probabilities such as ``0.33|0.33|0.33`` rescaled to sum to 1, if rounding explains the gap."""
+    plain = [plain_probability(item) for item in _items(text)]
+    values = list(map(to_float, plain))
+    rounded = [item for item, value in zip(plain, values, strict=True) if value and "/" not in item]
+    # A spreadsheet drops the 0 of 0.10, so the longest shows how many digits were kept.
+    step = min(map(last_digit, rounded), default=1.0)
+    if step <= 0.01 and abs(sum(values) - 1) < min(0.4999 * step * len(rounded), _WIDEST_GAP):
+        return tuple(value / sum(values) for value in values)
+    return None
+
+
+def last_digit(plain: str) -> float:
+    """Return what the last digit of a plain number is worth: 0.01 for 0.33, and 0 for an exact fraction."""
+    digits, _, exponent = plain.partition("e")
+    return 0.0 if "/" in plain else 10.0 ** min(int(exponent or 0) - len(digits.partition(".")[2]), 0)
 
 
 def _items(text: str) -> list[str]:

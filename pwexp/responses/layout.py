@@ -18,6 +18,7 @@ NAMED = ("participant", "trial", "block", "domain", "population", "choice", "sim
 STANDARD = (*NAMED, *LETTERS, *(f"{letter}_{part}" for letter in LETTERS for part in ("outcomes", "probs")))
 # Such as a_people, a_prob2 or, in the long layout, outcome1.
 NUMERIC = re.compile(r"(?:([a-z])_)?(people|outcome|prob)(?:ability)?_?([1-9][0-9]{0,2})?")
+SITTING = re.compile("session|sitting|wave|round|repetition", re.IGNORECASE)
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -27,13 +28,14 @@ class Layout:
 
     columns: Mapping[str, str] = field(default_factory=dict)
     choices: Mapping[str, str] = field(default_factory=dict)
-    missing: Collection[str] = ()
+    missing: frozenset[str] = frozenset()
     domain: str | None = None
     population: int | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     drop_bad_rows: bool = False
+    frequency: str | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Layout":
@@ -46,9 +48,7 @@ class Layout:
         if "choices" in given:
             given["choices"] = _choices(given["choices"])
         if "missing" in given:
-            codes = given["missing"]
-            many = isinstance(codes, Collection) and not isinstance(codes, str)
-            given["missing"] = frozenset(map(code_key, codes if many else [codes]))
+            given["missing"] = _missing(given["missing"])
         if "domain" in given:
             require_one_of("domain", given["domain"], DOMAINS)
         if "population" in given:
@@ -82,8 +82,22 @@ def _columns(given: Any) -> dict[str, str]:
             require_one_of(
                 "The standard column", ours, (*NAMED, "a", "b", "a_outcomes", "a_probs", "a_prob1")
             )
+        if isinstance(theirs, list | tuple):
+            theirs = "+".join(map(str, theirs))
         columns[str(name)] = "" if theirs is None else str(theirs).strip()
     return columns
+
+
+def _missing(given: Any) -> frozenset[str]:
+    """Return each code as it is compared, and one for a single column as ``column=code``."""
+
+    def listed(codes: Any) -> list[Any]:
+        return list(codes) if isinstance(codes, Collection) and not isinstance(codes, str) else [codes]
+
+    if isinstance(given, Mapping):
+        given = [f"{column}={code}" for column, codes in given.items() for code in listed(codes)]
+    parts = [str(code).rpartition("=") for code in listed(given)]
+    return frozenset(header_key(column) + equals + code_key(code) for column, equals, code in parts)
 
 
 def _choices(given: Any) -> dict[str, str]:

@@ -14,7 +14,8 @@ from pwexp.files.sources import Blob
 from pwexp.files.tables import Source, load_table
 from pwexp.responses.columns.answers import needed_columns, read_answers
 from pwexp.responses.columns.cautions import add_cautions
-from pwexp.responses.columns.participants import check_repeats, keep_types, read_covariates, read_participants
+from pwexp.responses.columns.covariates import keep_types, read_covariates
+from pwexp.responses.columns.participants import check_identity, check_repeats, read_participants
 from pwexp.responses.columns.questions import read_questions
 from pwexp.responses.layout import NAMED, Layout
 from pwexp.responses.problems import TITLES, CheckResult, Problem, count, locate, refusal
@@ -140,6 +141,7 @@ def _examine(source: Source, layout: Layout) -> tuple[CheckResult, Responses | N
     if isinstance(source, pd.DataFrame):
         keep_types(covariates, source, sheet.rows)
     add_cautions(sheet, questions)
+    check_identity(sheet, ids, questions, answer_codes != SKIPPED)
     check_repeats(sheet, ids, questions, answer_codes != SKIPPED)
 
     columns = {"participant": ids.array(), "trial": sheet.text("trial").array(), **questions.columns}

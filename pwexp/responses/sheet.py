@@ -1,16 +1,19 @@
 """A table while it is being checked: its columns, and the problems found so far."""
 
 import re
+import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pwexp.choice.answers.registry import answer_columns
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.columns import Codes, Column
+from pwexp.files.grids import header_key
+from pwexp.files.notations import find_notation, has_two_readings
 from pwexp.files.tables import Table, describe_surplus
 from pwexp.files.values import MISSING, BadValue, Notation, code_key, parse_number
 from pwexp.responses.layout import Layout
@@ -22,12 +25,16 @@ Objects: TypeAlias = NDArray[np.object_]
 # Stands for a cell whose fault is reported already, so that one fault gives one message.
 BROKEN = "\0"
 _SPELLED_MISSING = MISSING - {""}
+_AMOUNT = re.compile(r"high|low|ce|priority|population|([a-z]_)?(outcomes|(outcome|people)[0-9]+)")
+_CHANCE = re.compile(r"p_high|([a-z]_)?prob(s|[0-9]+)|(share|percent)_[a-z]")
 
 
 class Sheet:
     """Columns of text under their standard names.
 
     Attributes:
+        written: The columns as they were before any was joined or reshaped.
+        seams: The numbers of the rows that repeated the header.
         rows: For each row, the number that a spreadsheet shows.
         codes: The letter that each choice code stands for.
         labels: What the file calls a column, where that differs.
@@ -40,7 +47,9 @@ class Sheet:
     def __init__(self, table: Table, layout: Layout) -> None:
         self.name, self.delimiter, self.layout = table.name, table.delimiter, layout
         self.columns = dict(table.columns)
+        self.written = dict(table.columns)
         self.rows = table.rows
+        self.seams = table.rows[:0]
         self.codes = layout.choices
         self.labels: dict[str, str] = {}
         self.origins: dict[str, NDArray[Any]] = {}
@@ -75,8 +84,9 @@ class Sheet:
             absent = set()
             if not _SPELLED_MISSING.isdisjoint(map(str.lower, tidy.values)):
                 absent = {value for value in tidy.values if value.lower() in _SPELLED_MISSING}
-            if self.layout.missing:
-                absent |= {value for value in tidy.values if code_key(value) in self.layout.missing}
+            # With --missing=99, trial 99 is still a trial.
+            if codes := self.missing_codes(name, general=name != "trial"):
+                absent |= {value for value in tidy.values if code_key(value) in codes}
             if name == "choice":
                 absent = {value for value in absent if code_key(value) not in self.codes}
             self._tidied[name] = raw, tidy.map(lambda v: "" if v in absent else v) if absent else tidy
@@ -113,22 +123,52 @@ class Sheet:
         """Return how to read ``1,234`` in a column: as the user says, or as the numbers around it show."""
         if name in self.notations:
             return self.notations[name]
+        values = self.text(name).values
         if self.layout.decimal:
-            notation = Notation(self.layout.decimal, grouped=True)
-        elif self.delimiter != ";" and not self._has_commas:
-            notation = Notation(".")
-        else:
-            others = (
-                value for other in self.columns if _holds_numbers(other) for value in self.text(other).values
-            )
-            shown = Notation.shown_by(self.text(name).values) or Notation.shown_by(others)
-            notation = shown or Notation("" if self.delimiter == ";" else ".")
-        # In a workbook or DataFrame, 1.234 may be a true number among text with decimal commas.
-        return Notation(",") if notation.decimal == "," and not self.delimiter else notation
+            return Notation(self.layout.decimal, grouped=True)
+        if not has_two_readings(values):
+            return Notation(".")
+        amounts, chances = self._number_cells()
+        return find_notation(
+            values, amounts if _AMOUNT.fullmatch(name) else _with_marks(amounts), chances, self.delimiter
+        )
 
-    @cached_property
-    def _has_commas(self) -> bool:
-        return any("," in "".join(column.values) for column in self.columns.values())
+    @property
+    def has_decimal_commas(self) -> bool:
+        """Whether the user, the delimiter or the options' numbers say that a comma is the decimal mark."""
+        if self.layout.decimal:
+            return self.layout.decimal == ","
+        amounts, chances = self._number_cells()
+        shown = Notation.shown_by([*amounts, *chances])
+        return shown.decimal != "." if shown else self.delimiter == ";"
+
+    def _number_cells(self) -> tuple[list[str], list[str]]:
+        """Return the amounts and the probabilities as the file wrote them, before any were rewritten."""
+        amounts, chances = (
+            [
+                value
+                for name, column in self.written.items()
+                if kind.fullmatch(name)
+                for value in column.values
+            ]
+            for kind in (_AMOUNT, _CHANCE)
+        )
+        return amounts, chances
+
+    def missing_codes(self, name: str, *, general: bool = True) -> frozenset[str]:
+        """Return the user's codes for no value that apply to a column."""
+        names = {header_key(name), header_key(self.label(name)), *[""] * general}
+        parts = (code.rpartition("=") for code in self.layout.missing)
+        return frozenset(code for column, _, code in parts if column in names)
+
+    def missing_flags(self, name: str, codes: Iterable[str]) -> str:
+        """Return the flags that make these codes count as no value in one column."""
+        return " ".join(f"--missing {shlex.quote(f'{self.label(name)}={code}')}" for code in codes)
+
+    def answer_keys(self) -> list[Codes]:
+        """In a table of counts each answer has a row of its own, so another answer is no repeat."""
+        names = answer_columns() if self.layout.frequency else ()
+        return [self.text(name).codes for name in names if name in self.columns]
 
     def flag(
         self, where: Mask, kind: str, message: str, name: str = "", *, severity: Severity = "error"
@@ -207,5 +247,6 @@ def objects(items: Iterable[Any]) -> Objects:
     return np.fromiter(items, dtype=object)
 
 
-def _holds_numbers(name: str) -> bool:
-    return bool(re.fullmatch(r"high|low|p_high|ce|priority|([a-z]_)?(prob|outcome)(s|[0-9]+)", name))
+def _with_marks(values: list[str]) -> list[str]:
+    """A bare amount says nothing of a column that holds something else."""
+    return [value for value in values if "|" not in value and ("." in value or "," in value)]

@@ -62,7 +62,7 @@ def found(text, **layout):
         (PRICED, "p,50,50,0.5,50", "options", "high equals low"),
         (PRICED, "p,0,50,0.5,20", "options", "high is below low"),
         (PRICED, "p,50,,0.5,20", "options", "column low"),
-        (PRICED, "p,50,0,0.5,-999", "range", "--missing=-999"),
+        (PRICED, "p,50,0,0.5,-999", "range", "--missing ce=-999"),
     ],
 )
 def test_an_error_names_its_row_and_cause_once(top, row, kind, words):

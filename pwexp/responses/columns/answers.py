@@ -1,5 +1,6 @@
 """The answer in each row, checked against the options that the row offers."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,14 +11,13 @@ from pwexp.choice.answers.certainty import CERTAINTY_EQUIVALENT
 from pwexp.choice.answers.rankings import CHOICE
 from pwexp.choice.answers.registry import answer_columns
 from pwexp.choice.trials import Answer
+from pwexp.files.codes import codes_for_no_answer, looks_like_code
 from pwexp.files.columns import Codes, combine
-from pwexp.files.values import LETTERS, BadValue, show
+from pwexp.files.values import LETTERS, BadValue, code_key, show
 from pwexp.responses.columns.questions import Questions
 from pwexp.responses.reshaping.headers import Kinds
-from pwexp.responses.sheet import Sheet, objects
+from pwexp.responses.sheet import Mask, Sheet, objects
 from pwexp.responses.table import SKIPPED
-
-_USUAL_CODES = (-9999, -999, -99, 999, 9999)
 
 
 def answer_text(answer: Answer) -> str:
@@ -65,6 +65,8 @@ def _parser(sheet: Sheet, kind: AnswerType) -> Callable[[str], Any]:
 
 def _read_column(sheet: Sheet, kind: AnswerType, questions: Questions, answers: dict[Answer, int]) -> Codes:
     name, column = kind.column, sheet.text(kind.column)
+    if name != CHOICE.column:
+        _check_scale(sheet, name)
     parsed = sheet.parse(name, _parser(sheet, kind))
     questions.columns[name] = objects("" if one is None else kind.text(one) for one in parsed)[column.codes]
     pairs, first = combine([questions.offered, questions.priced, column.codes])
@@ -91,6 +93,24 @@ def _read_column(sheet: Sheet, kind: AnswerType, questions: Questions, answers: 
     return positions[pairs]
 
 
+def _flag_code(sheet: Sheet, name: str, rows: Mask, scale: str) -> None:
+    code = sheet.text(name)[int(rows.argmax())]
+    message = (
+        f"{code} lies far outside {scale}, as a code for no answer does. Correct it, or use "
+        f"{sheet.missing_flags(name, [code])}."
+    )
+    sheet.flag(rows, "range", message, name)
+
+
+def _check_scale(sheet: Sheet, name: str) -> None:
+    """A rating of 99 would otherwise stretch the scale to 99 points."""
+    column = sheet.text(name).map(code_key)
+    points = [int(value) for value in column.values if re.fullmatch("-?[0-9]{1,9}", value)]
+    for size in codes_for_no_answer(map(abs, points)):
+        for code in {size, -size} & set(points):
+            _flag_code(sheet, name, column.where(str(code).__eq__), "the scale of the other answers")
+
+
 def _read_amounts(sheet: Sheet, questions: Questions) -> np.ndarray:
     stated = questions.columns["ce"] = sheet.numbers("ce", _parser(sheet, CERTAINTY_EQUIVALENT))
     message = (
@@ -101,12 +121,12 @@ def _read_amounts(sheet: Sheet, questions: Questions) -> np.ndarray:
     outside = (high > low) & ((stated > high) | (stated < low))
     # So far out, a round code for "no answer" would swamp the fit.
     far = outside & (np.abs(stated / 2 - high / 4 - low / 4) > 0.6 * (high / 2 - low / 2))
-    for code in _USUAL_CODES:
-        message = (
-            f"{code} lies far outside low to high, and is a usual code for no answer. Use --missing={code}."
-        )
-        sheet.flag(far & (stated == code), "range", message, "ce")
-        outside &= ~(far & (stated == code))
+    for code in np.unique(stated[far]).tolist():
+        rows = far & (stated == code)
+        # A slip of the hand does not give the same far amount for several lotteries.
+        if looks_like_code(code) or len(np.unique(questions.codes[rows])) > 2:
+            _flag_code(sheet, "ce", rows, "low to high")
+            outside &= ~rows
     message = (
         "The certainty equivalent lies outside low to high, where no weighting can put it. It is kept, and "
         "counts as noise. Check it for a typing error or a lost minus sign."

@@ -52,13 +52,15 @@ class Allocations:
     faults: Faults
 
 
-def parse_allocations(texts: Sequence[str]) -> Allocations:
+def parse_allocations(texts: Sequence[str], notation: Notation | None = None) -> Allocations:
     """Return what ``cells.parse_allocation`` makes of each text, with one object for equal allocations."""
     found = Allocations([], [], [], np.full(len(texts), -1), {})
     plain = _matching(_TIERS, texts)
     if plain.any():
         _add_plain_allocations(list(compress(texts, plain)), np.flatnonzero(plain), found)
-    others = dict(_one_by_one(texts, found.index < 0, cells.parse_allocation, found.faults))
+    others = dict(
+        _one_by_one(texts, found.index < 0, lambda text: cells.parse_allocation(text, notation), found.faults)
+    )
     # Fractions are slow to hash, so only allocations that could be equal are compared.
     outlines = {(item.people, item.tiers[0].count) for item in others.values() if item.tiers}
     outlined = enumerate(zip(found.items, found.people, strict=True)) if others else ()

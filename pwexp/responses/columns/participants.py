@@ -1,27 +1,40 @@
-"""Who answered: ids, covariates, and answers given twice."""
+"""Who answered: ids, ids that several people share, and answers given twice."""
 
 import re
+import shlex
 import unicodedata
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pwexp.files.columns import Codes, Column, combine
-from pwexp.files.tables import UNNAMED, frame_rows
-from pwexp.files.values import FALSE, NOT_AVAILABLE, TRUE, BadValue, code_key, parse_number, show
+from pwexp.files.grids import header_key
+from pwexp.files.tables import UNNAMED
+from pwexp.files.values import MISSING_CODES, NOT_AVAILABLE, BadValue, code_key, show
+from pwexp.responses.columns.covariates import tidy_covariate
 from pwexp.responses.columns.questions import Questions
-from pwexp.responses.sheet import Mask, Sheet, objects
+from pwexp.responses.layout import SITTING
+from pwexp.responses.sheet import Mask, Sheet
 
 _ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")
-# Leading zeros and very long numbers mark an id, and a slash a date or a label.
-_NO_QUANTITY = re.compile(r"^0[0-9]|^[0-9]{16}|^[0-9]+/[0-9]+$|^\(", re.MULTILINE)
-_FEW_LEVELS = 20
+_SAMPLE = re.compile(
+    r"(?:^|_)(?:(?:sub)?sample|study|site|country|lab|cohort|dataset|batch|pool|school|village|experiment)"
+    r"(?:_?(?:id|no|nr|name|number))?$"
+)
+_TRAIT = re.compile(r"(?:^|_)(?:age|sex|gender|female|male|birth_?year|year_of_birth|nationality)$")
+_FEW_LEVELS, _MOST_SAMPLES, _MOST_SITTINGS = 20, 100, 3
 
 
 def read_participants(sheet: Sheet) -> Column:
-    """Return the ids as typed, but for spaces around them. ``NA`` is an id like any other."""
-    ids = sheet.columns["participant"].map(str.strip)
+    """Return the ids as typed, but for spaces around them."""
+    named = sheet.missing_codes("participant", general=False)
+
+    def is_empty(name: str) -> bool:
+        # With --missing=99, participant 99 is still somebody.
+        declared = code_key(name) in (sheet.layout.missing | named if _is_placeholder(name) else named)
+        return declared or (name[:1] in "#<" and _is_placeholder(name))
+
+    ids = sheet.columns["participant"].map(str.strip).map(lambda name: "" if is_empty(name) else name)
     sheet.flag(~ids.where(), "participant", "The participant is empty. Give every row an id.", "participant")
     spellings: dict[str, str] = {}
     cautions = {}
@@ -42,20 +55,106 @@ def read_participants(sheet: Sheet) -> Column:
     return ids
 
 
-def read_covariates(sheet: Sheet) -> dict[str, Any]:
-    """Return the other columns: as numbers or truth values where every value is one, and else as text."""
-    covariates = {}
-    if "simulated" in sheet.columns:
-        covariates["simulated"] = sheet.numbers("simulated", _parse_simulated) == 1
-    for name, raw in sheet.columns.items():
-        if name not in sheet.used:
-            # A column that only looked like a standard one, such as "Rank" or "N", keeps its own name.
-            label = sheet.label(name)
-            label = (
-                name if label in sheet.used or label in covariates or name.endswith("_original") else label
+def check_identity(sheet: Sheet, ids: Column, questions: Questions, answered: Mask) -> None:
+    """Report ids that seem to stand for several people, which would make every error and level wrong."""
+    asked = [sheet.text("trial").codes, questions.codes, sheet.text("block").map(str.lower).codes]
+    alone = np.where(answered & ~sheet.bad, -1, np.arange(len(sheet)))
+    keys = [alone, ids.codes, *asked, *sheet.answer_keys()]
+    repeated = _repeats(keys)[0]
+    _check_placeholders(sheet, ids, repeated)
+    if not _check_columns(sheet, ids, keys, repeated):
+        _check_seams(sheet, ids)
+
+
+def _check_placeholders(sheet: Sheet, ids: Column, repeated: Mask) -> None:
+    """R writes NA for an empty id, but NA are also somebody's initials."""
+    for code, name in enumerate(ids.values):
+        if not name or not _is_placeholder(name) or not (rows := (ids.codes == code) & ~sheet.bad).any():
+            continue
+        sizes = np.bincount(ids.codes)
+        most = np.delete(sizes, code).max(initial=0)
+        several = sizes[code] > 1.5 * most > 0 or (repeated[rows].any() and not repeated[~rows].any())
+        cause = f"{show(name)} is how R, SPSS or Excel write an empty cell"
+        if several:
+            message = f"{cause}, and these rows are more than one person's. Give each person an id."
+        else:
+            message = (
+                f"{cause}, but counts as one person's id. If the id is missing, fill it in, or leave the rows "
+                f"out with {sheet.missing_flags('participant', [name])} --drop-bad-rows."
             )
-            covariates[label] = _typed(sheet, name, _tidy(sheet, raw))
-    return covariates
+        sheet.flag(rows, "participant", message, "participant", severity="error" if several else "caution")
+
+
+def _check_columns(sheet: Sheet, ids: Column, keys: list[Any], repeated: Mask) -> bool:
+    """Find a column that names a sample or a lasting trait, or parts repeats, and differs within an id."""
+    others = {
+        name: tidy_covariate(sheet, name).map(str.casefold)
+        for name, column in sheet.columns.items()
+        if name not in sheet.used and not name.startswith(UNNAMED) and len(column.values) <= _MOST_SAMPLES
+    }
+    sittings = [others[name].codes for name in others if SITTING.search(name)]
+    unexplained = _repeats([*keys, *sittings])[0].sum() if repeated.any() else 0
+    suspects = []
+    for name, column in others.items():
+        filled = column.where()
+        if not filled.any():
+            continue
+        _, first = combine([ids.codes[filled], column.codes[filled]])
+        levels = np.bincount(ids.codes[filled][first], minlength=len(ids.values))
+        key = header_key(name)
+        if levels.max() < 2:
+            continue
+        if _SAMPLE.search(key):
+            rank = 0
+        elif _TRAIT.search(key) and not (sittings and key.endswith("age")):
+            rank = 2
+        elif SITTING.search(name):
+            # Laboratory software numbers the seats afresh in each session.
+            if "session" not in key or levels.max() <= _MOST_SITTINGS or not "".join(ids.values).isdigit():
+                continue
+            rank = 1
+        elif unexplained and levels.max() <= _FEW_LEVELS and _parts_people(ids, column, [*keys, *sittings]):
+            rank = 3
+        else:
+            continue
+        suspects.append((rank, name, levels > 1))
+    if not suspects:
+        return False
+    _, name, shared = min(suspects, key=lambda suspect: suspect[0])
+    rows = shared[ids.codes] & others[name].where()
+    example = ids.codes[rows.argmax()]
+    values = sheet.text(name).take(rows & (ids.codes == example)).values
+    both = shlex.quote(f"participant={sheet.label(name)}+{sheet.label('participant')}")
+    message = (
+        f"The id {show(ids.values[example])} has the {sheet.label(name)} {' and '.join(map(show, values[:2]))}, "
+        f"and {shared.sum():,} of {len(shared):,} ids have more than one. Each id counts as one person. If "
+        f"samples were stacked and different people share an id, use --column {both}."
+    )
+    sheet.flag(rows, "participant", message, "participant", severity="caution")
+    return True
+
+
+def _parts_people(ids: Column, column: Column, keys: list[Any]) -> bool:
+    """Say whether a column explains every repeat, and keeps each value for a run of a person's rows."""
+    order = np.argsort(ids.codes, kind="stable")
+    pairs, first = combine([ids.codes[order], column.codes[order]])
+    in_runs = np.count_nonzero(np.diff(pairs)) + 1 == len(first) and 2 * len(first) <= len(pairs)
+    return bool(in_runs and not _repeats([*keys, column.codes])[0].any())
+
+
+def _check_seams(sheet: Sheet, ids: Column) -> None:
+    parts = np.searchsorted(sheet.seams, sheet.rows)
+    if parts.any() and not any(SITTING.search(name) for name in sheet.columns):
+        again = (parts != parts[_repeats([ids.codes])[1]]) & ids.where()
+        message = (
+            "The id also stands above a repeat of the header, and counts as one person. If files of different "
+            "people were joined, add a column sample, and use --column participant=sample+participant."
+        )
+        sheet.flag(again, "participant", message, "participant", severity="caution")
+
+
+def _is_placeholder(name: str) -> bool:
+    return name.lower() in NOT_AVAILABLE or code_key(name) in MISSING_CODES
 
 
 def check_repeats(sheet: Sheet, ids: Column, questions: Questions, answered: Mask) -> None:
@@ -64,6 +163,7 @@ def check_repeats(sheet: Sheet, ids: Column, questions: Questions, answered: Mas
     # Rows with no answer or no trial repeat nothing.
     alone = np.where(answered & (questions.codes >= 0) & ~sheet.bad, -1, np.arange(len(sheet)))
     keys = [alone, ids.codes, trials.codes, questions.codes, sheet.text("block").map(str.lower).codes]
+    keys += sheet.answer_keys()
     if not _repeats(keys)[0].any():
         return
     others = {name: sheet.text(name) for name in sheet.columns if name not in sheet.used}
@@ -80,14 +180,16 @@ def check_repeats(sheet: Sheet, ids: Column, questions: Questions, answered: Mas
         row: BadValue(
             "repeat",
             f"Participant {show(ids[row])} answered trial {show(trials[row])} in row {sheet.rows[row]} already. "
-            "Delete the repeat, or add a column such as session that tells the answers apart.",
+            "Delete the repeat, or add a column such as session that tells the answers apart. If two people "
+            "share the id, as in stacked samples, give each their own.",
         )
         for row in np.unique(earlier[same]).tolist()
     }
     sheet.flag_each(earlier, faults, where=same)
     message = (
         "The participant answered the same options in an earlier row. Both answers are kept. If that is "
-        "meant, give each showing its own trial id or add a column such as session."
+        "meant, give each showing its own trial id or add a column such as session. If two people share "
+        "the id, as in stacked samples, give each their own."
     )
     sheet.flag(_repeats([*keys, *coarse])[0] & ~same, "repeat", message, severity="caution")
 
@@ -95,64 +197,3 @@ def check_repeats(sheet: Sheet, ids: Column, questions: Questions, answered: Mas
 def _repeats(keys: list[Any]) -> tuple[Mask, Codes]:
     codes, first = combine(keys)
     return first[codes] != np.arange(len(codes)), first[codes]
-
-
-def _parse_simulated(text: str) -> float:
-    if code_key(text) not in TRUE | FALSE:
-        raise BadValue(
-            "covariate", f"{show(text)} does not say whether the row is simulated. Write true or false."
-        )
-    return float(code_key(text) in TRUE)
-
-
-def _tidy(sheet: Sheet, raw: Column) -> Column:
-    column = raw.map(str.strip).map(lambda text: "" if text.lower() in NOT_AVAILABLE else text)
-    codes = sheet.layout.missing
-    return column.map(lambda text: "" if code_key(text) in codes else text) if codes else column
-
-
-def _typed(sheet: Sheet, name: str, column: Column) -> Any:
-    if any(column.values) and all(value.lower() in ("true", "false", "") for value in column.values):
-        truths = [value.lower() == "true" if value else None for value in column.values]
-        return np.array(truths, dtype=object if None in truths else bool)[column.codes]
-    if (numbers := _numbers(sheet, name, column)) is not None:
-        whole = np.all((numbers == np.floor(numbers)) & (np.abs(numbers) < 1e15))
-        return (numbers.astype(np.int64) if whole else numbers)[column.codes]
-    spellings: dict[str, str] = {}
-    levels = column.values
-    if len(levels) <= _FEW_LEVELS:
-        levels = [spellings.setdefault(value.casefold(), value) for value in levels]
-        if merged := [
-            f"{show(a)} as {show(b)}" for a, b in zip(column.values, levels, strict=True) if a != b
-        ]:
-            message = f"Letter case is ignored, which reads {', '.join(merged)}. Rename values that differ."
-            sheet.note("covariate", message, name, severity="caution")
-    return objects(value or None for value in levels)[column.codes]
-
-
-def _numbers(sheet: Sheet, name: str, column: Column) -> Any:
-    if _NO_QUANTITY.search("\n".join(column.values)):
-        return None
-    notation, numbers, faults, ambiguous = sheet.notation(name), [], {}, False
-    for code, value in enumerate(column.values):
-        try:
-            numbers.append(parse_number(value, notation) if value else np.nan)
-        except BadValue as fault:
-            faults[code] = BadValue("covariate", f"{fault} Until then the whole column counts as text.")
-            ambiguous |= fault.kind == "ambiguous"
-            if len(faults) > _FEW_LEVELS:
-                break
-    if not faults:
-        return np.array(numbers)
-    # A few words among many numbers are slips. Otherwise the column is text, and nothing is wrong.
-    if ambiguous or len(faults) < min(np.isfinite(numbers).sum(), _FEW_LEVELS):
-        sheet.flag_each(column.codes, faults, name, severity="caution")
-    return None
-
-
-def keep_types(covariates: dict[str, Any], frame: pd.DataFrame, rows: Codes) -> None:
-    """Give a DataFrame's categorical and date columns back their type, which text cannot hold."""
-    for name, dtype in frame.dtypes.items() if frame.columns.is_unique else ():
-        if name in covariates and name != "simulated" and (dtype.name == "category" or dtype.kind in "mM"):
-            numbers = frame_rows(frame)
-            covariates[name] = frame[name].array.take(np.searchsorted(numbers, rows))

@@ -11,12 +11,13 @@ from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Lottery, LotteryTrial, Trial
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.values import LETTERS, BadValue, parse_count, plain_probability, show, to_float
+from pwexp.responses.cells import rescale_rounded
 from pwexp.responses.columns import bulk
 from pwexp.responses.columns.names import named_flags, read_named
 from pwexp.responses.columns.totals import check_population, check_totals
 from pwexp.responses.problems import count
 from pwexp.responses.reshaping.headers import Kinds
-from pwexp.responses.sheet import Mask, Sheet, objects
+from pwexp.responses.sheet import Mask, Objects, Sheet, objects
 from pwexp.responses.table import BLOCKS, NAMED_OPTIONS
 
 
@@ -115,7 +116,8 @@ def _read_allocations(
     sheet: Sheet, letters: tuple[str, ...], blocks: Column, rows: Mask, questions: Questions
 ) -> None:
     columns = [sheet.text(letter) for letter in letters]
-    options = bulk.parse_allocations([value for column in columns for value in column.values])
+    stated = sheet.notation(letters[0]) if sheet.layout.decimal else None
+    options = bulk.parse_allocations([value for column in columns for value in column.values], stated)
     index, whole, start = np.empty((len(letters), len(sheet)), dtype=np.intp), rows.copy(), 0
     for place, (letter, column) in enumerate(zip(letters, columns, strict=True)):
         sheet.flag_each(column.codes + start, options.faults, letter)
@@ -164,6 +166,7 @@ def _read_lotteries(sheet: Sheet, letters: tuple[str, ...], rows: Mask, question
         amounts, faults = bulk.parse_outcome_lists(outcomes.values, sheet.notation(names[0]))
         sheet.flag_each(outcomes.codes, faults, names[0])
         probabilities, faults = bulk.parse_probability_lists(chances.values)
+        _rescale(sheet, names[1], probabilities, faults)
         sheet.flag_each(chances.codes, faults, names[1])
         codes, first = combine([outcomes.codes, chances.codes])
         pairs = list(zip(amounts[outcomes.codes[first]], probabilities[chances.codes[first]], strict=True))
@@ -182,6 +185,21 @@ def _read_lotteries(sheet: Sheet, letters: tuple[str, ...], rows: Mask, question
     options = bulk.build(Lottery, [x for x, _ in known], [p for _, p in known])
     first = _number_trials(questions, whole, list(index))
     questions.trials += bulk.build(LotteryTrial, _menus(options, index[:, first]))
+
+
+def _rescale(sheet: Sheet, name: str, probabilities: Objects, faults: bulk.Faults) -> None:
+    """Turn the faults that rounding explains into cautions."""
+    column, cautions = sheet.text(name), {}
+    for code, fault in list(faults.items()):
+        if getattr(fault, "kind", "") == "sum" and (values := rescale_rounded(column.values[code])):
+            probabilities[code] = values
+            del faults[code]
+            message = (
+                f"The probabilities {show(column.values[code])} miss 1 by no more than rounding explains, and "
+                "were rescaled to sum to 1. Fractions such as 1/3 are exact."
+            )
+            cautions[code] = BadValue("sum", message)
+    sheet.flag_each(column.codes, cautions, name, severity="caution")
 
 
 def _unpaired(outcomes: tuple[float, ...], probabilities: tuple[float, ...]) -> BadValue:

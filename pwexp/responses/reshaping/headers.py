@@ -5,9 +5,9 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from pwexp.files.columns import Column
+from pwexp.files.columns import Column, combine
 from pwexp.files.grids import header_key
-from pwexp.files.values import LETTERS
+from pwexp.files.values import LETTERS, NOT_AVAILABLE
 from pwexp.responses.cells import LOOKS_LIKE_TIER
 from pwexp.responses.layout import CERTAINTY, standard_name
 from pwexp.responses.sheet import BROKEN, Sheet
@@ -26,8 +26,9 @@ class Kinds:
 
 def rename_columns(sheet: Sheet) -> None:
     """Apply the user's mapping and the standard spellings, and pass over repeats of the header."""
-    written = dict(sheet.columns)
     _skip_repeated_headers(sheet)
+    _join_ids(sheet)
+    written = dict(sheet.columns)
     by_key = {header_key(name): name for name in written}
     targets: dict[str, list[str]] = {}
     for ours, theirs in sheet.layout.columns.items():
@@ -54,8 +55,22 @@ def rename_columns(sheet: Sheet) -> None:
                 both = f"{sheet.label(name)!r} and {header!r}"
                 sheet.note("columns", f"The columns {both} both stand for {name}. Rename or delete one.")
             columns[name], sheet.labels[name] = column, header
-    sheet.columns = columns
+    sheet.columns, sheet.written = columns, dict(columns)
     sheet.used.update(_ALWAYS_STANDARD)
+
+
+def _join_ids(sheet: Sheet) -> None:
+    """Make the column that ``participant=sample+id`` names, for samples whose ids collide."""
+    wanted = sheet.layout.columns.get("participant", "")
+    by_key = {header_key(name): column for name, column in sheet.columns.items()}
+    keys = list(map(header_key, wanted.split("+")))
+    if header_key(wanted) not in by_key and set(keys) <= set(by_key):
+        parts = [by_key[key].map(str.strip) for key in keys]
+        codes, first = combine([part.codes for part in parts])
+        cells = [[part[row] for part in parts] for row in first.tolist()]
+        # An id that is missing stays so, and is reported as such.
+        ids = [row[-1] if row[-1].lower() in NOT_AVAILABLE else ":".join(row) for row in cells]
+        sheet.columns[wanted] = Column.coded(codes, ids)
 
 
 def find_kinds(sheet: Sheet) -> Kinds:
@@ -120,4 +135,5 @@ def _skip_repeated_headers(sheet: Sheet) -> None:
             return
     message = "The row repeats the header, and was passed over."
     sheet.flag(repeats, "header", message, severity="caution")
+    sheet.seams = sheet.rows[repeats]
     sheet.keep(~repeats)

@@ -7,13 +7,13 @@ import numpy as np
 
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.values import FALSE, LETTERS, TRUE, BadValue, code_key, parse_count, show
+from pwexp.responses.layout import SITTING
 from pwexp.responses.sheet import BROKEN, Mask, Sheet
 
 _PARTS = {"allocation": "{}", "outcomes": "{}_outcomes", "probs": "{}_probs"}
 _KEYS = ("participant", "trial", "block", "domain")
 _ANSWERS = ("chosen", "rank", "choice")
 _MOST_SITTINGS = 100
-_SITTING = re.compile("session|sitting|wave|round|repetition", re.IGNORECASE)
 
 
 def is_long(sheet: Sheet) -> bool:
@@ -104,7 +104,7 @@ def _find_sets(sheet: Sheet, place: Codes) -> tuple[Codes, Codes]:
     }
     # A counterbalanced screen position parts repeats too, but wrongly. It changes from row to row.
     for name in sorted(
-        others, key=lambda name: (not _SITTING.search(name), np.count_nonzero(np.diff(others[name])))
+        others, key=lambda name: (not SITTING.search(name), np.count_nonzero(np.diff(others[name])))
     ):
         finer, starts = combine([sets, others[name]])
         left = _is_repeat([finer, place]).sum()

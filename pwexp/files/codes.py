@@ -1,0 +1,60 @@
+"""Values that pass for quantities and are none: codes for no answer, and lists of ticked boxes."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+# 9, 99, 998, 9997, 88, 777, 99.9 and their kin, as codebooks use them.
+_CODE = re.compile(r"[89]|9+[0-9]|([5-9])\1+|9+\.9+")
+_BOXES = re.compile(r"[1-9][0-9]?(?:,[1-9][0-9]?)*")
+_MOST_CODES, _LONGEST_SCALE, _MOST_BOXES = 4, 12, 30
+
+
+def looks_like_code(value: float) -> bool:
+    """Return whether a number is of the sort that codebooks give to "no answer"."""
+    return bool(_CODE.fullmatch(f"{abs(value):.12g}")) or (-9 <= value < 0 and value == int(value))
+
+
+def codes_for_no_answer(values: Iterable[float]) -> list[float]:
+    """Return the values that lie so far outside the rest that they must stand for no answer.
+
+    A usual code counts if it is further from the rest than those are from each other, or is negative where
+    they are not. Any other value counts only beside a rating scale, and three times as far out.
+
+    >>> codes_for_no_answer([1, 2, 3, 5, 7, 99, -1]), codes_for_no_answer([18, 45, 77, 99])
+    ([-1, 99], [])
+    """
+    distinct = sorted({value for value in values if value == value})
+    for total in range(min(_MOST_CODES, len(distinct) - 2), 0, -1):
+        for below in range(total + 1):
+            end = len(distinct) - total + below
+            rest, outer = distinct[below:end], distinct[:below] + distinct[end:]
+            if len(rest) >= total and all(_is_far(value, rest) for value in outer):
+                return outer
+    return []
+
+
+def are_ticked_boxes(values: Sequence[str], *, commas_are_decimal: bool) -> bool:
+    """Return whether values such as ``1,3`` may be the numbers of ticked boxes, and not decimals.
+
+    Where the file has decimal commas, only lists that all run upwards count, and not halves alone.
+    """
+    if not all(_BOXES.fullmatch(value) for value in values if value):
+        return False
+    lists = [list(map(int, value.split(","))) for value in values if "," in value]
+    if any(len(boxes) > 2 for boxes in lists):
+        return True
+    if not lists or any(first == second or max(first, second) > _MOST_BOXES for first, second in lists):
+        return False
+    return not commas_are_decimal or (
+        all(a < b for a, b in lists) and any(b % 25 and b != 5 for _, b in lists)
+    )
+
+
+def _is_far(value: float, rest: list[float]) -> bool:
+    span, gap = rest[-1] - rest[0], max(value - rest[-1], rest[0] - value)
+    if looks_like_code(value):
+        # -1 beside 0 and 1 is a contrast, and the scale -1 to 5 would be an odd one.
+        unsigned = value < 0 <= rest[0] and (gap > 1 or span > 3) and len(rest) > 2
+        return unsigned or (gap >= max(span, 4) and (len(rest) > 2 or gap > 4 * span))
+    is_scale = len(rest) > max(2, 0.6 * span) and span <= _LONGEST_SCALE and all(v == int(v) for v in rest)
+    return is_scale and gap > max(3 * span, 20) and value == int(value)

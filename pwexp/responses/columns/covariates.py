@@ -1,0 +1,129 @@
+"""The columns that are no standard ones: numbers, truth values or text."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwexp.files.codes import are_ticked_boxes, codes_for_no_answer
+from pwexp.files.columns import Codes, Column
+from pwexp.files.tables import UNNAMED, frame_rows
+from pwexp.files.values import FALSE, NOT_AVAILABLE, TRUE, BadValue, code_key, parse_number, show
+from pwexp.responses.sheet import Sheet, objects
+
+# Leading zeros and very long numbers mark an id, and a slash a date or a label.
+_NO_QUANTITY = re.compile(r"^0[0-9]|^[0-9]{16}|^[0-9]+/[0-9]+$|^\(", re.MULTILINE)
+_FEW_LEVELS = 20
+
+
+def read_covariates(sheet: Sheet) -> dict[str, Any]:
+    """Return the other columns: as numbers or truth values where every value is one, and else as text."""
+    covariates = {}
+    if "simulated" in sheet.columns:
+        covariates["simulated"] = sheet.numbers("simulated", _parse_simulated) == 1
+    for name in sheet.columns:
+        if name not in sheet.used:
+            # A column that only looked like a standard one, such as "Rank" or "N", keeps its own name.
+            label = sheet.label(name)
+            label = (
+                name if label in sheet.used or label in covariates or name.endswith("_original") else label
+            )
+            covariates[label] = _typed(sheet, name, tidy_covariate(sheet, name))
+    return covariates
+
+
+def _parse_simulated(text: str) -> float:
+    if code_key(text) not in TRUE | FALSE:
+        raise BadValue(
+            "covariate", f"{show(text)} does not say whether the row is simulated. Write true or false."
+        )
+    return float(code_key(text) in TRUE)
+
+
+def tidy_covariate(sheet: Sheet, name: str) -> Column:
+    """Return a covariate as text, empty where it is missing. Words such as ``none`` are values here."""
+    column = (
+        sheet.columns[name].map(str.strip).map(lambda text: "" if text.lower() in NOT_AVAILABLE else text)
+    )
+    codes = sheet.missing_codes(name)
+    return column.map(lambda text: "" if code_key(text) in codes else text) if codes else column
+
+
+def _typed(sheet: Sheet, name: str, column: Column) -> Any:
+    if any(column.values) and all(value.lower() in ("true", "false", "") for value in column.values):
+        truths = [value.lower() == "true" if value else None for value in column.values]
+        return np.array(truths, dtype=object if None in truths else bool)[column.codes]
+    if (numbers := _numbers(sheet, name, column)) is not None:
+        _caution_of_codes(sheet, name, column, numbers)
+        whole = np.all((numbers == np.floor(numbers)) & (np.abs(numbers) < 1e15))
+        return (numbers.astype(np.int64) if whole else numbers)[column.codes]
+    spellings: dict[str, str] = {}
+    levels = column.values
+    if len(levels) <= _FEW_LEVELS:
+        levels = [spellings.setdefault(value.casefold(), value) for value in levels]
+        if merged := [
+            f"{show(a)} as {show(b)}" for a, b in zip(column.values, levels, strict=True) if a != b
+        ]:
+            message = f"Letter case is ignored, which reads {', '.join(merged)}. Rename values that differ."
+            sheet.note("covariate", message, name, severity="caution")
+    return objects(value or None for value in levels)[column.codes]
+
+
+def _numbers(sheet: Sheet, name: str, column: Column) -> Any:
+    if _NO_QUANTITY.search("\n".join(column.values)) or _holds_lists(sheet, name, column):
+        return None
+    notation, numbers, faults, ambiguous = sheet.notation(name), [], {}, False
+    for code, value in enumerate(column.values):
+        try:
+            numbers.append(parse_number(value, notation) if value else np.nan)
+        except BadValue as fault:
+            faults[code] = BadValue("covariate", f"{fault} Until then the whole column counts as text.")
+            ambiguous |= fault.kind == "ambiguous"
+            if len(faults) > _FEW_LEVELS:
+                break
+    if not faults:
+        return np.array(numbers)
+    # A few words among many numbers are slips. Otherwise the column is text, and nothing is wrong.
+    if ambiguous or len(faults) < min(np.isfinite(numbers).sum(), _FEW_LEVELS):
+        sheet.flag_each(column.codes, faults, name, severity="caution")
+    return None
+
+
+def _holds_lists(sheet: Sheet, name: str, column: Column) -> bool:
+    """Survey platforms write the boxes that someone ticked as ``1,3``, which is also a decimal."""
+    example = next((value for value in column.values if "," in value), None)
+    if not example or not are_ticked_boxes(column.values, commas_are_decimal=sheet.has_decimal_commas):
+        return False
+    if any(value.count(",") > 1 for value in column.values):
+        return True
+    decimal = example.replace(",", ".")
+    if as_numbers := sheet.layout.decimal == ",":
+        message = f"{show(example)} is read as {decimal}. If it lists ticked boxes, join them by | instead."
+    else:
+        message = (
+            f"{show(example)} looks like a list of ticked boxes, so the column counts as text. If it is the "
+            f"number {decimal}, use --decimal comma."
+        )
+    sheet.flag(column.where(lambda value: "," in value), "covariate", message, name, severity="caution")
+    return not as_numbers
+
+
+def _caution_of_codes(sheet: Sheet, name: str, column: Column, numbers: Any) -> None:
+    if name.startswith(UNNAMED) or not (codes := codes_for_no_answer(numbers.tolist())):
+        return
+    coded = np.isin(numbers, codes)
+    message = (
+        f"{' and '.join(f'{code:.12g}' for code in codes)} {'lie' if codes[1:] else 'lies'} far outside the "
+        f"other values, {np.nanmin(numbers[~coded]):.12g} to {np.nanmax(numbers[~coded]):.12g}, as a code for "
+        f"no answer does. If it is one, use {sheet.missing_flags(name, np.array(column.values)[coded])}."
+    )
+    sheet.flag(coded[column.codes], "covariate", message, name, severity="caution")
+
+
+def keep_types(covariates: dict[str, Any], frame: pd.DataFrame, rows: Codes) -> None:
+    """Give a DataFrame's categorical and date columns back their type, which text cannot hold."""
+    for name, dtype in frame.dtypes.items() if frame.columns.is_unique else ():
+        if name in covariates and name != "simulated" and (dtype.name == "category" or dtype.kind in "mM"):
+            numbers = frame_rows(frame)
+            covariates[name] = frame[name].array.take(np.searchsorted(numbers, rows))
