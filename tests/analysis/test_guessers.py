@@ -126,7 +126,8 @@ def test_a_saved_fit_keeps_its_guessers_and_they_vote_at_random(mixed):
 
     def votes(share):
         record["estimates"]["guessers"] = share
-        menu = predict(record, n=100, total=1, domain="harm", menu=["1x1", "100x1/100"]).menu
+        policies = {"one": "1x1", "all": "100x1/100"}
+        menu = predict(load_fit(record), n=100, r=1, domain="harm", policies=policies, draws=100).menu
         return menu["vote_share"].to_numpy()
 
     assert votes(0.4) == pytest.approx(0.6 * votes(0.0) + 0.2)
