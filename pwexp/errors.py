@@ -14,6 +14,7 @@ __all__ = [
     "InputError",
     "PwexpWarning",
     "SeparationWarning",
+    "SpecificationWarning",
 ]
 
 
@@ -49,6 +50,12 @@ class IdentificationWarning(PwexpWarning):
     """The likelihood is flat or nearly so: the data cannot tell some parameter values apart."""
 
     flag = "flat"
+
+
+class SpecificationWarning(PwexpWarning):
+    """The participants differ, slip or choose in a way that the fitted model leaves out."""
+
+    flag = "specification"
 
 
 class EarlierFilesWarning(PwexpWarning):

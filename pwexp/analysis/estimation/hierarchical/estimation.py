@@ -67,8 +67,11 @@ class Hierarchical(Estimator):
 
     def estimate_quickly(
         self, likelihood: Likelihood, seed: int, start: Mapping[str, float] | None
-    ) -> FitResult:
-        """Fit the population with few draws and no checks. Every median off its bounds gets an error."""
+    ) -> tuple[FitResult, pd.DataFrame]:
+        """Fit the population with few draws and no checks. Every median off its bounds gets an error.
+
+        Beside the fit stands each participant's influence on the medians, H^-1 s for their score s.
+        """
         space = likelihood.space
         begun = Population.like(space, start) if start else _start(likelihood, Search(seed=seed, starts=3))
         optimum = maximise_quickly(likelihood, *begun, seed)
@@ -89,7 +92,10 @@ class Hierarchical(Estimator):
             converged=optimum.remaining < 10 * _CONVERGED,
             covariances=_natural_covariances(population, params, working, withheld),
         )
-        return result
+        influence = (optimum.scores @ covariance)[:, : len(space.free)] * space.slope(
+            params[space.names].values
+        )
+        return result, pd.DataFrame(influence, likelihood.counts.participants, space.names)
 
     def bic_count(self, participants: int, answers: int) -> int:
         """Return the number of participants."""

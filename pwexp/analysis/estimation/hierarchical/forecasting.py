@@ -1,7 +1,7 @@
 """What a fitted population says about further answers, of its own participants or of new ones."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.results.forecast import Forecast
+from pwexp.analysis.results.people import person_table
 from pwexp.choice.answers import AnswerModel, first_choices
 from pwexp.choice.draws import random_share
 from pwexp.choice.models import Model
@@ -40,7 +41,8 @@ def fit_population(
     ``start`` may hold any estimates by name, such as those of a neighbouring model.
     """
     likelihood = Likelihood.of(Counts.of(rows), model)
-    return PopulationFit(Hierarchical().estimate_quickly(likelihood, seed, start), rows, seed)
+    result, influence = Hierarchical().estimate_quickly(likelihood, seed, start)
+    return PopulationFit(result, rows, seed, influence)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,16 @@ class PopulationFit:
     result: FitResult
     training: Responses
     seed: int = 0
+    influence: pd.DataFrame | None = None
+
+    def with_participants(self) -> FitResult:
+        """Return the fit with each person's posterior mean, taken on the working scale, in ``participants``."""
+        means = [
+            (weights[:, None] @ np.clip(points, *self._space.limits))[:, 0]
+            for _, points, weights, _ in self._posteriors
+        ]
+        people = person_table(self._likelihood.counts, self._space, np.concatenate(means))
+        return replace(self.result, participants=people)
 
     def forecast(self, rows: Responses, own: bool) -> Forecast:
         """Predict each row for a random person or, if ``own``, for its person given their training answers."""
