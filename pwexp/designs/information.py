@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from pwexp.choice.answers import ANSWER_TYPES, AnswerModel
+from pwexp.choice.diagnostic import diagnostic_pair
 from pwexp.choice.draws import Differentiated, Parameters
 from pwexp.choice.models import Model
 from pwexp.choice.trials import AllocationTrial, Trial
@@ -18,6 +19,9 @@ from pwexp.weighting.base import Array, Weighting
 _LARGE_STUDY = 6000
 _TOLERATED_WEIGHTING = 0.06
 _TOLERATED_OTHERS = 0.25
+FEWEST_FOR_PAIRS = 4
+# Careful people: the parameter that bends w, and the sensitivity.
+_CAREFUL_BEND, _CAREFUL_SENSITIVITY = 0.95, 30.0
 
 
 class AllAnswers:
@@ -66,7 +70,7 @@ class AllAnswers:
 
 
 def prior_nodes(prior: Prior) -> tuple[dict[str, Array], Array]:
-    """Return Gauss-Hermite nodes of the log-normal prior, by parameter, and their weights."""
+    """Return Gauss-Hermite nodes of the log-normal prior and one for careful people, with their weights."""
     bounds = prior.weighting.bounds
     # The first parameter bends w, and gets the most nodes; the last rule is the sensitivity's.
     sizes = [*(max(4 - place, 2) for place in range(len(bounds))), 2]
@@ -74,7 +78,7 @@ def prior_nodes(prior: Prior) -> tuple[dict[str, Array], Array]:
     *own, sensitivity = np.array(list(product(*(nodes for nodes, _ in rules)))).T
     weights = np.prod(list(product(*(weights for _, weights in rules))), axis=1)
     scale = np.exp(prior.sensitivity_log_sd * sensitivity)
-    return {
+    nodes = {
         **{
             name: np.clip(getattr(prior, name) * np.exp(getattr(prior, f"{name}_log_sd") * z), *ends)
             for (name, ends), z in zip(bounds.items(), own, strict=True)
@@ -82,7 +86,13 @@ def prior_nodes(prior: Prior) -> tuple[dict[str, Array], Array]:
         "sensitivity": prior.sensitivity * scale,
         "sensitivity_lottery": prior.sensitivity_lottery * scale,
         "curvature": np.full(len(weights), prior.curvature),
-    }, weights / weights.sum()
+    }
+    weights = weights / weights.sum()
+    if not (share := prior.careful_share):
+        return nodes, weights
+    careful = {name: np.clip(1.0 if at else _CAREFUL_BEND, *bounds[name]) for at, name in enumerate(bounds)}
+    careful = prior.medians | careful | {"sensitivity": _CAREFUL_SENSITIVITY}
+    return {name: np.r_[nodes[name], careful[name]] for name in nodes}, np.r_[(1 - share) * weights, share]
 
 
 def expected_errors(
@@ -119,7 +129,32 @@ def expected_errors(
 
 
 def identification_cautions(definition: Definition, items: Sequence[Item]) -> list[PwexpWarning]:
-    """Say which parameters the trials leave unmeasured under the prior, and what to add."""
+    """Say what the trials leave unmeasured or untested, and what to add."""
+    return _unmeasured(definition, items) + _untested(definition, items)
+
+
+def _untested(definition: Definition, items: Sequence[Item]) -> list[PwexpWarning]:
+    """Say where the diagnostic pairs fall short of those asked for, or of a test in both directions."""
+    trials = [i.trial for i in items if i.block == "diagnostic" and isinstance(i.trial, AllocationTrial)]
+    asked = definition.blocks.diagnostic.trials
+    have = {(trial.domain, pair.side) for trial in trials if (pair := diagnostic_pair(trial))}
+    lacking = [f"{side} {d}" for d in definition.domains for side in ("low", "high") if (d, side) not in have]
+    if len(trials) >= asked and not (trials and lacking):
+        return []
+    message = f"The study has {len(trials)} diagnostic pair{'s' * (len(trials) != 1)}"
+    remedy = "Ask for a low and a high pair in each domain at least."
+    if len(trials) < asked:
+        message += f" of the {asked} that blocks.diagnostic asks for"
+        remedy = (
+            f"Pairs need at least {FEWEST_FOR_PAIRS} people, the option families even and two_tier, and a "
+            "min_probability well below 1/4. Allow those, or lower blocks.diagnostic.trials."
+        )
+    if lacking:
+        message += f", and no {' or '.join(lacking)} pair, so `compare` cannot test for an inverse S"
+    return [IdentificationWarning(f"{message}. {remedy}")]
+
+
+def _unmeasured(definition: Definition, items: Sequence[Item]) -> list[PwexpWarning]:
     fitted = [item for item in items if item.fitted]
     own = list(definition.prior.weighting.bounds)
     if not fitted:

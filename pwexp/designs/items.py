@@ -1,7 +1,10 @@
 """The rules that a trial of a study must meet, wherever it came from."""
 
+from dataclasses import replace
+
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.answers.rankings import CHOICE
+from pwexp.choice.diagnostic import diagnostic_pair
 from pwexp.choice.trials import AllocationTrial, LotteryTrial, exactly_equal_totals
 from pwexp.designs.definition import LETTERS, Definition
 from pwexp.errors import InputError
@@ -82,6 +85,14 @@ def _problem(item: Item, definition: Definition) -> str:
             "a check needs one option that is better for some people and worse for none, such as "
             "10x1/10 against 10x9/10. Change the options or the block."
         )
-    if item.block == "check" and item.answer_type is not CHOICE:
-        return f"answer_format is {item.answer_format}, but a check must be a choice."
+    if item.block == "diagnostic" and not diagnostic_pair(replace(trial, named=())):
+        return (
+            "a diagnostic pair needs an even and a spread option with the same total and the same number "
+            "exposed, and nobody certain. Its chances must be low (the even one at most 1/4, none above 1/2) or "
+            "high (the even one at least 1/2, none below 3/10), as in 100x1/20 against 10x2/5+90x1/90. Change "
+            "the options or the block."
+        )
+    if item.block in ("check", "diagnostic") and item.answer_type is not CHOICE:
+        what = "a check" if item.block == "check" else "a diagnostic pair"
+        return f"answer_format is {item.answer_format}, but {what} must be a choice."
     return ""

@@ -15,7 +15,7 @@ scenario = "{d.scenario}"
 population = {d.population}
 # "harm", "benefit" or both. Each block's trials are split evenly between them.
 domains = {domains}
-# How many people an option may hit on average. Calibration needs neighbours such as 4 and 5.
+# How many people an option may hit on average. Calibration needs some as close as 9 and 10.
 totals = {totals}
 # Open the policy block by ranking certain victims, two small pools and the uniform lottery, at the first total.
 classic_ranking = true
@@ -44,6 +44,11 @@ trials = {d.blocks.policy.trials}
 options = {d.blocks.policy.options}
 answer_format = "choice"
 
+# Held out too: an even against a spread option, at low and at high chances. They test for an inverse S
+# without assuming a family, and the verdict needs them. Keep at least four for each domain.
+[blocks.diagnostic]
+trials = {d.blocks.diagnostic.trials}
+
 # Choices between personal gambles, to test whether the same w governs them. Try 16.
 [blocks.lottery]
 trials = {d.blocks.lottery.trials}
@@ -56,7 +61,7 @@ trials = {d.blocks.check.trials}
 trials = {d.blocks.practice.trials}
 
 [options]
-# certain: named victims or winners. even: one pool. uniform: everyone alike. two_tier: two levels of
+# certain: certain victims or winners. even: one pool. uniform: everyone alike. two_tier: two levels of
 # chance. optimum: the solver's best policy under the prior, rounded.
 families = {families}
 # No option gives anyone a chance between 0 and this.
@@ -72,6 +77,8 @@ sensitivity = {d.prior.sensitivity}
 alpha_log_sd = {d.prior.alpha_log_sd}
 beta_log_sd = {d.prior.beta_log_sd}
 sensitivity_log_sd = {d.prior.sensitivity_log_sd}
+# The weight of a second guess: people who barely weight chances, and mind totals closely.
+careful_share = {d.prior.careful_share}
 # For personal gambles only.
 curvature = {d.prior.curvature}
 sensitivity_lottery = {d.prior.sensitivity_lottery}

@@ -9,14 +9,16 @@ from typing import Protocol
 import pandas as pd
 
 from pwexp.choice.models import FittedValues
-from pwexp.designs.definition import Definition
+from pwexp.designs.definition import Definition, stored_table
 from pwexp.designs.information import expected_errors, identification_cautions
+from pwexp.designs.naming import with_names
 from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults, values_for
 from pwexp.designs.present import present
 from pwexp.designs.rankings import ranking_table
 from pwexp.errors import InputError, emit, require_count
 from pwexp.files import csv_text, write_folder
 from pwexp.responses import trials_frame
+from pwexp.responses.table import NAMED_OPTIONS
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.preview import preview_page, warn_of_untranslated
 from pwexp.weighting.base import Weighting, family_named
@@ -39,6 +41,9 @@ class Study:
 
     definition: Definition
     items: tuple[Item, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "items", with_names(self.items, self.definition))
 
     def __repr__(self) -> str:
         blocks = Counter(item.block for item in self.items_of(1))
@@ -143,14 +148,17 @@ class Study:
             f"# The definition that made this study, with every default filled in. The trials are those in\n"
             f"# {TRIALS_FILE}: editing this file changes their wording, but does not choose them again.\n"
         )
-        stored = self.definition.model_dump(mode="json", exclude_none=True)
+        stored = stored_table(self.definition)
         if not stored["trials"]:
             del stored["trials"]
+        # Rounded, so that the file does not depend on the last bit of a platform's arithmetic.
+        tables = [self.trials, (self.rankings if rankings is None else rankings).round(4)]
+        later = [NAMED_OPTIONS] if self.definition.format_version == 1 else []
+        trials, predicted = (csv_text(table.drop(columns=later, errors="ignore")) for table in tables)
         files = {
             DEFINITION_FILE: header + tomlkit.dumps(stored),
-            TRIALS_FILE: csv_text(self.trials),
-            # Rounded, so that the file does not depend on the last bit of a platform's arithmetic.
-            RANKINGS_FILE: csv_text((self.rankings if rankings is None else rankings).round(4)),
+            TRIALS_FILE: trials,
+            RANKINGS_FILE: predicted,
             PREVIEW_FILE: preview_page(present(self), self.items),
         }
         warn_of_untranslated(self.definition.wording, self.definition.scenario, self.items)

@@ -78,7 +78,8 @@ def _question(item: Item, wording: Wording, is_comprehension: bool) -> Question:
         book = Phrasebook(wording, trial.domain, trial.population)
         ask = getattr(book.text, "comprehension" if is_comprehension else key)
         prompt = _paragraphs(book.say(book.text.reminder), book.say(ask))
-        options = [_option(LETTERS[i], option, book) for i, option in enumerate(trial.options)]
+        named = trial.named or (False,) * len(trial.options)
+        options = [_option(LETTERS[i], option, book, named[i]) for i, option in enumerate(trial.options)]
     else:
         prompt = getattr(wording.lottery, key)
         options = [
@@ -88,11 +89,12 @@ def _question(item: Item, wording: Wording, is_comprehension: bool) -> Question:
     return Question(item.name, item.block, item.answer_format, prompt, tuple(options), item.correct)
 
 
-def _option(letter: str, allocation: Allocation, book: Phrasebook) -> Option:
+def _option(letter: str, allocation: Allocation, book: Phrasebook, named: bool) -> Option:
+    text = book.option(allocation, named=named)
     if not book.wording.pictures:
-        return Option(letter, book.option(allocation))
+        return Option(letter, text)
     svg = icon_array(allocation, book.population, thousands_separator=book.wording.thousands_separator)
-    return Option(letter, book.option(allocation), svg, icon_table(allocation, book.population))
+    return Option(letter, text, svg, icon_table(allocation, book.population))
 
 
 def _require_distinct(trial: str, options: list[Option]) -> None:

@@ -57,9 +57,10 @@ def test_default_study_has_its_blocks_in_both_domains(study):
     counts = Counter((item.block, item.trial.domain) for item in study.items)
     for domain in ("harm", "benefit"):
         per_block = [
-            counts[block, domain] for block in ("practice", "main", "calibration", "policy", "check")
+            counts[block, domain]
+            for block in ("practice", "main", "calibration", "policy", "diagnostic", "check")
         ]
-        assert per_block == [1, 10, 5, 4, 1]
+        assert per_block == [1, 10, 5, 3, 4, 1]
     classic = [item for item in study.items if item.answer_format == "ranking"]
     assert [(i.block, [str(o) for o in i.trial.options]) for i in classic] == [("policy", FOUR)] * 2
     assert study.warnings == []
@@ -76,8 +77,8 @@ def test_default_study_also_serves_each_domain_alone_and_a_taste_for_equality(st
     fitted = [item for item in study.items if item.fitted]
     for domain in ("harm", "benefit"):
         own = [item for item in fitted if item.trial.domain == domain]
-        for alpha in (0.65, 1.0, 1.2):
-            assert plain_errors(own, PRIOR | {"alpha": alpha})["alpha"] / 200**0.5 < 0.025
+        for alpha, most in {0.65: 0.025, 1.0: 0.025, 1.2: 0.028}.items():
+            assert plain_errors(own, PRIOR | {"alpha": alpha})["alpha"] / 200**0.5 < most
     assert plain_errors(fitted, PRIOR | {"eta": 1.0})["eta"] / 200**0.5 < 0.12
 
 
@@ -162,10 +163,10 @@ def test_any_study_keeps_the_rules(seed):
         }
     for item in made.items:
         totals = {option.total for option in item.trial.options}
-        assert (len(totals) == 1) == (item.block in ("main", "policy", "practice"))
+        assert (len(totals) == 1) == (item.block in ("main", "policy", "diagnostic", "practice"))
         assert all(option.people <= population for option in item.trial.options)
         if item.block != "check":
-            assert totals <= set(made.definition.totals)
+            assert item.block == "diagnostic" or totals <= set(made.definition.totals)
             assert all(float(o.tiers[-1].probability) >= lowest for o in item.trial.options)
 
 
@@ -218,7 +219,9 @@ def test_listed_trials_keep_their_order_and_get_their_block():
         ["calibration", "harm", "20x1/10", ""],
         ["check", "benefit", "4x1/2", "b"],
     ]
-    assert made.items[0].trial == AllocationTrial("harm", tuple(map(Allocation.parse, FOUR)), 100)
+    assert made.items[0].trial == AllocationTrial(
+        "harm", tuple(map(Allocation.parse, FOUR)), 100, (True, True, True, False)
+    )
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ def test_a_letter_left_empty_does_not_shift_the_names():
 def test_an_older_covariate_of_that_name_stays_one():
     read = read_responses(table("yes", "no"))
     assert [trial.named for trial in read.trials] == [()]
-    assert read.table["named_options"].tolist() == ["yes", "no"]
+    assert read.table["Named options"].tolist() == ["yes", "no"]
 
 
 @pytest.mark.parametrize(("cell", "message"), [("Bob", "not a list of options"), ("d", "does not have")])

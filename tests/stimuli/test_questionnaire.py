@@ -118,7 +118,9 @@ def test_two_options_with_one_text_are_refused():
 
 def test_awkward_text_comes_through_unchanged_and_is_escaped_in_the_preview():
     harm = {"story": AWKWARD, "outcome": AWKWARD, "choose": AWKWARD}
-    study = study_of(item("t", *PAIR), title=AWKWARD, consent=AWKWARD, names=[AWKWARD], harm=harm)
+    study = study_of(
+        item("t", *PAIR), title=AWKWARD, consent=AWKWARD, names=[AWKWARD], names_in="all", harm=harm
+    )
     survey = present(study)
     assert survey.title == survey.consent == AWKWARD
     assert survey.versions[0][0].introduction.startswith(AWKWARD)

@@ -17,17 +17,21 @@ from pwexp.designs.definition import BlockSettings, Definition, DefinitionSource
 from pwexp.designs.information import AllAnswers, identification_cautions
 from pwexp.designs.items import correct_letter
 from pwexp.designs.search.candidates import lottery_pairs, option_sets
+from pwexp.designs.search.coverage import sets_by_ratio, shortfalls
+from pwexp.designs.search.diagnostic_block import SIDES, choose_pairs
 from pwexp.designs.search.efficient import CandidateSet, DesignPoint, exchange, first_best
-from pwexp.designs.search.fixed_trials import check_trials, classic_options, listed_items
+from pwexp.designs.search.fixed_trials import check_trials, classic_trials, listed_items
 from pwexp.designs.search.options import option_pool
 from pwexp.designs.search.policy_block import choose_policies
 from pwexp.designs.study import Study
 from pwexp.errors import InputError, emit
 from pwexp.stimuli.items import Item
 
-_ORDER = ("practice", "main", "calibration", "lottery", "policy", "check")
+_ORDER = ("practice", "main", "calibration", "lottery", "policy", "diagnostic", "check")
 # Candidates for each block and domain; the search takes time in proportion.
 _CANDIDATES = 1000
+# By format, what the fitted trials should tell from weighting.
+_RIVALS = {1: ("eta",), 2: ("eta", "numbing", "lapse")}
 
 
 def design(definition: DefinitionSource = None, *, seed: int | None = None) -> Study:
@@ -58,6 +62,8 @@ def design(definition: DefinitionSource = None, *, seed: int | None = None) -> S
 class _Designer:
     def __init__(self, definition: Definition) -> None:
         self.definition = definition
+        # Format 1 keeps the search that made its studies, which trusts the prior and knows fewer rivals.
+        self.wide = definition.format_version > 1
         self.pools = {domain: option_pool(definition, domain) for domain in definition.domains}
         self.kept = listed_items(definition)
         self.made: list[Item] = []
@@ -67,6 +73,7 @@ class _Designer:
 
     def items(self) -> tuple[Item, ...]:
         self._add_classic_ranking()
+        self._add_diagnostic_pairs()
         self._add_fitted()
         self._add_lotteries()
         self._add_policies()
@@ -84,22 +91,34 @@ class _Designer:
 
     def _add_classic_ranking(self) -> None:
         if self.definition.classic_ranking:
-            options = classic_options(self.definition)
-            trials = [
-                AllocationTrial(d, options, self.definition.population) for d in self.definition.domains
-            ]
+            trials = classic_trials(self.definition)
             self.kept += [Item("", "policy", trial, "ranking") for trial in self._unused(trials)]
 
+    def _add_diagnostic_pairs(self) -> None:
+        # Both domains get the same pairs, on which a dislike of inequality and an inverse S part ways.
+        if shares := self._shares(self.definition.blocks.diagnostic.trials):
+            most = shares[0][1] + len(self.kept)
+            for turn, side in enumerate(SIDES):
+                pairs = choose_pairs(self.definition, side, most)
+                for domain, count in shares:
+                    trials = self._unused(
+                        AllocationTrial(domain, p, self.definition.population) for p in pairs
+                    )
+                    self.made += [
+                        Item("", "diagnostic", trial) for trial in trials[: (count + 1 - turn) // 2]
+                    ]
+
     def _add_fitted(self) -> None:
-        places = []
+        places, rivals = [], _RIVALS[self.definition.format_version]
         for name in ("calibration", "main"):
             block: BlockSettings = getattr(self.definition.blocks, name)
             # Odd counts go to opposite domains in the two blocks, so that the domains stay level.
             for domain, count in self._shares(block.trials, reverse=name == "calibration"):
                 trials = self._candidates(name, block.options, domain, count * len(self.versions))
-                candidates = CandidateSet(trials, self.definition.prior, answer_format=block.answer_format)
+                candidates = CandidateSet(trials, self.definition.prior, block.answer_format, rivals)
+                costs = shortfalls(name, trials, count) if self.wide else [0.0] * count
                 places += [
-                    (turn, name, block, version, DesignPoint(candidates, (domain, version)))
+                    (turn, name, block, version, DesignPoint(candidates, (domain, version), costs[turn]))
                     for version in self.versions
                     for turn in range(count)
                 ]
@@ -133,6 +152,7 @@ class _Designer:
                 fitted=_answers([item for item in allocations if item.fitted]),
                 settled=_answers([item for item in allocations if item.block == "policy"]),
                 prior=self.definition.prior,
+                against_rules=self.wide,
             )
             self.made += [Item("", "policy", trial, block.answer_format) for trial in chosen]
 
@@ -153,7 +173,12 @@ class _Designer:
         used = len(self.kept) + len(self.made)
         limit = max(100 if block == "practice" else _CANDIDATES, 2 * needed + used)
         rng = self._rng(f"{block} {domain}")
-        sets = option_sets(self.pools[domain], size, equal=block != "calibration", limit=limit, rng=rng)
+        pool, sets = self.pools[domain], []
+        if self.wide and block == "calibration":
+            sets = sets_by_ratio(pool, size, limit=limit, rng=rng)
+        if len(sets) < max(limit // 2, 2 * needed + used):
+            more = option_sets(pool, size, equal=block != "calibration", limit=limit, rng=rng)
+            sets = list({tuple(map(id, options)): options for options in sets + more}.values())
         trials = self._unused(
             AllocationTrial(domain, options, self.definition.population) for options in sets
         )

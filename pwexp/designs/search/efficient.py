@@ -1,8 +1,8 @@
 """Bayesian D-efficient choice of the fitted trials, by exchange.
 
 The search raises E[ln det I(all trials) + sum over parts of ln det I(part)] less a cost, with the
-expectation over the prior. A part is one domain of one version. The first term includes ``eta``, so a
-taste for equality can be told from weighting; the second keeps each domain and version usable alone.
+expectation over the prior. A part is one domain of one version. The first term includes rivals such
+as ``eta``, so that they can be told from weighting; the second keeps each domain and version usable alone.
 """
 
 from collections.abc import Hashable, Sequence
@@ -40,27 +40,42 @@ _RIDGE = 1e-3
 
 
 class CandidateSet:
-    """The candidates for one block in one domain, with what each would teach and cost."""
+    """The candidates for one block in one domain, with what each would teach and cost.
 
-    def __init__(self, trials: Sequence[ChoiceTrial], prior: Prior, answer_format: str = "choice") -> None:
+    ``rivals`` are the further parameters that allocations should tell from weighting: terms, and the lapse.
+    """
+
+    def __init__(
+        self,
+        trials: Sequence[ChoiceTrial],
+        prior: Prior,
+        answer_format: str = "choice",
+        rivals: Sequence[str] = (),
+    ) -> None:
         self.trials = trials
         nodes, self.weights = prior_nodes(prior)
         lottery = isinstance(trials[0], LotteryTrial)
-        others = ["sensitivity_lottery", "curvature"] if lottery else ["sensitivity", "eta"]
+        others = ["sensitivity_lottery", "curvature"] if lottery else ["sensitivity", *rivals]
         names = [*prior.weighting.bounds, *others]
-        nodes |= {"eta": np.zeros(1), "lapse": np.array([_LAPSE])}
+        nodes |= {name: np.zeros(1) for name in rivals} | {"lapse": np.array([_LAPSE])}
         information = AllAnswers(trials, answer_format, PLACES).information(prior.weighting, nodes, names)
         self.information = np.ascontiguousarray(information.swapaxes(0, 1))
-        self.n_own = len(names) - ("eta" in names)
+        self.n_own = len(names) - len(rivals)
         self.cost = reading_cost(trials, prior)
 
 
 @dataclass
 class DesignPoint:
-    """A place in the design, to be filled from a candidate set. ``pick`` is the candidate that holds it."""
+    """A place in the design, to be filled from a candidate set.
+
+    Attributes:
+        cost: What counts against each candidate in this place alone.
+        pick: The candidate that holds it.
+    """
 
     candidates: CandidateSet
     part: Hashable
+    cost: Array | float = 0.0
     pick: int = -1
 
     @property
@@ -100,6 +115,7 @@ def exchange(points: Sequence[DesignPoint]) -> None:
             score = (
                 _gain(point.candidates, whole, parts[point.part])
                 - point.candidates.cost
+                - point.cost
                 - features[point.candidates] @ repeats
             )
             score[taken[point.candidates]] = -np.inf

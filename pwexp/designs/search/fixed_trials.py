@@ -7,6 +7,7 @@ from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.choice.trials import AllocationTrial, exactly_equal_totals
 from pwexp.designs.definition import Definition
 from pwexp.designs.items import check_item
+from pwexp.designs.naming import classic_options
 from pwexp.errors import InputError
 from pwexp.stimuli.items import Item
 
@@ -39,25 +40,15 @@ def listed_items(definition: Definition) -> list[Item]:
     return items
 
 
-def classic_options(definition: Definition) -> tuple[Allocation, ...]:
-    """Return certain victims, pools twice and three times as large, and the uniform lottery.
-
-    At one in a hundred these are Bob; Bob and Chloe; Bob, Chloe and David; and everyone. Any that the
-    definition's restrictions forbid is left out.
-    """
-    n, r, allowed = definition.population, definition.totals[0], definition.options
-    family_of = {r: "certain", 2 * r: "even", 3 * r: "even", n: "uniform"}
-    options = tuple(
-        Allocation([(count, Fraction(r, count))])
-        for count, family in sorted(family_of.items())
-        if count <= n and family in allowed.families and r / count >= allowed.min_probability
-    )
+def classic_trials(definition: Definition) -> list[AllocationTrial]:
+    """Return the classic ranking in each domain."""
+    options = classic_options(definition)
     if len(options) < 2:
         raise InputError(
             "classic_ranking is true, but [options] allows fewer than two of its options. "
             "Set it to false, or allow the families certain, even and uniform."
         )
-    return options
+    return [AllocationTrial(domain, options, definition.population) for domain in definition.domains]
 
 
 def check_trials(definition: Definition, domain: Domain) -> Iterator[AllocationTrial]:

@@ -131,6 +131,12 @@ class Wording(_Table):
     )
     pictures: StrictBool = Field(description="Whether options have pictures")
     names: tuple[str, ...] = Field(description="Used where an option gives at most this many people a chance")
+    # The default here is format 1's, which keeps its fingerprints.
+    names_in: Literal["classic", "all"] = Field(
+        default="all",
+        description='"classic" (names appear in practice and in the classic ranking) or "all" (in any trial '
+        "but a diagnostic pair)",
+    )
     title: str = _text("The survey's title")
     consent: str = _text("The consent form; replace it with the one that your ethics board approved")
     instructions: str = _text("Shown after consent", may="population")

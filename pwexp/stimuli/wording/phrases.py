@@ -31,10 +31,10 @@ class Phrasebook:
         """The domain's sentences."""
         return self.wording.of_domain(self.domain)
 
-    def option(self, allocation: Allocation) -> str:
+    def option(self, allocation: Allocation, *, named: bool = True) -> str:
         """Say what each group faces, from the highest probability down, and how many are hit in all."""
         groups = whole_population(allocation, self.population)
-        names = self.wording.names
+        names = self.wording.names if named else ()
         is_named = sum(count for count, probability in groups if probability) <= len(names)
         sentences, placed = [], 0
         for count, probability in groups:

@@ -19,6 +19,7 @@ class Scenario:
         summary: One line that describes it.
         domains: The domains asked by default. ``wording`` may have text for the other one too.
         totals: The expected numbers of people hit, r. The first is the scenario's own.
+        close_totals: Further totals, each about 10% from one of those, which format 1 lacks.
         wording: Its text, which is laid over the text that all scenarios share.
     """
 
@@ -28,6 +29,7 @@ class Scenario:
     population: int
     totals: tuple[int, ...]
     wording: Mapping[str, Any] = field(repr=False)
+    close_totals: tuple[int, ...] = ()
 
 
 def packaged_text(name: str) -> str:
@@ -36,6 +38,8 @@ def packaged_text(name: str) -> str:
 
 
 SCENARIOS: dict[str, Scenario] = {
-    name: Scenario(name=name, **table | {key: tuple(table[key]) for key in ("domains", "totals")})
+    name: Scenario(
+        name=name, **table | {key: tuple(table[key]) for key in table if isinstance(table[key], list)}
+    )
     for name, table in tomllib.loads(packaged_text("scenarios.toml")).items()
 }

@@ -1,0 +1,89 @@
+"""The defaults of each format of definition, and the keys that an earlier format lacks.
+
+A definition of format 1 makes exactly the study that it made when that format was the latest.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pwexp.designs.definition.schema import FORMAT_VERSION, Definition
+from pwexp.errors import InputError, require_one_of
+from pwexp.stimuli.wording.resolving import resolve_wording
+from pwexp.stimuli.wording.scenarios import DEFAULT_SCENARIO, SCENARIOS
+
+# Each key that format 2 added, with the value that format 1 behaves as. A key at the top has no dot.
+_ADDED: dict[str, Any] = {
+    "blocks.diagnostic": {"trials": 0},
+    "prior.careful_share": 0.0,
+    "wording.names_in": "all",
+}
+
+
+def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    """Fill in what a definition leaves to its format and its scenario."""
+    version = given.get("format_version", FORMAT_VERSION)
+    if version == 1:
+        given = _as_format_1(given)
+    name = given.get("scenario", DEFAULT_SCENARIO)
+    require_one_of("scenario", name, SCENARIOS)
+    scenario = SCENARIOS[name]
+    table = {"scenario": name, "population": scenario.population, "domains": scenario.domains, **given}
+    population = table["population"]
+    totals = scenario.totals + (scenario.close_totals if version > 1 else ())
+    fitting = [r for r in totals if not isinstance(population, int) or r < population]
+    table.setdefault("totals", fitting or range(1, max(2, min(population, 6))))
+    table.setdefault("prior", {})
+    table.setdefault("classic_ranking", not given.get("trials"))
+    if isinstance(given.get("blocks", {}), Mapping):
+        table["blocks"] = _blocks(table, version)
+    return table | {"wording": resolve_wording(name, given.get("wording"))}
+
+
+def stored_table(definition: Definition) -> dict[str, Any]:
+    """Return a definition as plain values, with the keys of its own format alone."""
+    table = definition.model_dump(mode="json", exclude_none=True)
+    if definition.format_version == 1:
+        for key in _ADDED:
+            parent, _, name = key.rpartition(".")
+            (table[parent] if parent else table).pop(name, None)
+    return table
+
+
+def _blocks(table: Mapping[str, Any], version: int) -> dict[str, Any]:
+    named, domains = table.get("blocks", {}), table["domains"]
+    n_domains = len(domains) if isinstance(domains, list | tuple) else 1
+    counts = {"practice": n_domains, "main": 20, "calibration": 10, "policy": 6, "check": 2}
+    # A definition that may be older than diagnostic pairs, and spells out every other block, keeps its length.
+    complete = "format_version" not in table and counts.keys() <= named.keys()
+    if version > 1 and n_domains > 1:
+        # A second domain brings a practice trial and a ranking, and the study stays within 48 questions.
+        counts["policy"] = 4
+    counts |= {"lottery": 0, "diagnostic": 0 if complete and "diagnostic" not in named else 8}
+    blocks = dict(named)
+    for block, count in counts.items():
+        if isinstance(own := named.get(block, {}), Mapping):
+            size = {"options": 3} if block == "policy" else {}
+            # Whoever lists trials by hand gets only the blocks that they ask for.
+            blocks[block] = {
+                "trials": count if block in named or not table.get("trials") else 0,
+                **size,
+                **own,
+            }
+    return blocks
+
+
+def _as_format_1(given: dict[str, Any]) -> dict[str, Any]:
+    table = dict(given)
+    for key, value in _ADDED.items():
+        parent, _, name = key.rpartition(".")
+        holder = table
+        if parent:
+            if not isinstance(own := {} if table.get(parent) is None else table[parent], Mapping):
+                continue
+            holder = table[parent] = dict(own)
+        if holder.setdefault(name, value) != value:
+            raise InputError(
+                f"{key} needs format_version = 2, but this definition has 1. Remove the key, or raise "
+                "format_version, which makes a new study with other trials."
+            )
+    return table

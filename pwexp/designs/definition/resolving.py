@@ -1,0 +1,117 @@
+"""From TOML or a mapping to a checked definition, with refusals that name the key."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias, get_args
+
+from pydantic import (
+    ValidationError,
+)
+
+from pwexp.choice.answers import ANSWER_TYPES
+from pwexp.designs.definition.formats import with_defaults
+from pwexp.designs.definition.schema import FORMAT_VERSION, BlockSettings, Definition, unknown_key
+from pwexp.errors import InputError
+from pwexp.files import parse_toml, require_format_version
+
+DefinitionSource: TypeAlias = Definition | Mapping[str, Any] | str | os.PathLike[str] | None
+
+_RULES = {
+    "int_type": "be a whole number, without quotes",
+    "float_type": "be a number, without quotes",
+    "finite_number": "be a finite number",
+    "bool_type": "be true or false, without quotes",
+    "string_type": "be text in quotes",
+    "tuple_type": "be a list in square brackets",
+    "model_type": "be a table of keys, as `pwexp init` writes it",
+    "greater_than_equal": "be at least {ge}",
+    "less_than_equal": "be at most {le}",
+    "less_than": "be below {lt}",
+    "too_short": "list at least {min_length}",
+    "too_long": "list at most {max_length}",
+    "literal_error": "be {expected}",
+}
+
+
+def resolve_definition(source: DefinitionSource = None, *, seed: int | None = None) -> Definition:
+    """Fill in a definition's defaults from its scenario, and check it. ``seed`` replaces its own."""
+    if isinstance(source, str | os.PathLike):
+        table = parse_toml(source)
+        try:
+            return resolve_definition(table, seed=seed)
+        except InputError as error:
+            raise InputError(f"{Path(source)}: {error}") from None
+    if isinstance(source, Definition):
+        source = source.model_dump(mode="json", exclude_none=True)
+    if source is not None and not isinstance(source, Mapping):
+        raise InputError(f"The definition is {source!r:.60}, but must be a TOML file or a mapping.")
+    given = {**(source or {}), **({} if seed is None else {"seed": seed})}
+    if "format_version" in given:
+        require_format_version(given, name="The definition", supported=FORMAT_VERSION)
+    try:
+        definition = Definition.model_validate(with_defaults(given), context=given.get("format_version"))
+    except ValidationError as error:
+        raise InputError("\n".join(_describe(problem) for problem in _causes(error))) from None
+    _check_together(definition)
+    return definition
+
+
+def _causes(error: ValidationError) -> list[Any]:
+    """Leave out "too short" for a list that is short only because an entry was refused."""
+    problems = error.errors()
+    parents = {problem["loc"][:depth] for problem in problems for depth in range(len(problem["loc"]))}
+    return [problem for problem in problems if problem["loc"] not in parents]
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    path = problem["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if problem["type"] == "extra_forbidden":
+        return unknown_key(key, _keys_beside(path))
+    if problem["type"] == "value_error":
+        return str(problem["ctx"]["error"])
+    template = _RULES.get(problem["type"])
+    rule = template.format(**problem.get("ctx", {})) if template else f"change ({problem['msg']})"
+    return f"{key} is {problem['input']!r:.80}, but must {rule}."
+
+
+def _keys_beside(path: tuple[Any, ...]) -> list[str]:
+    model: Any = Definition
+    for part in path[:-1]:
+        model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
+    return list(model.model_fields)
+
+
+def _check_together(definition: Definition) -> None:
+    lists = {
+        "domains": definition.domains,
+        "totals": definition.totals,
+        "options.families": definition.options.families,
+    }
+    for key, values in lists.items():
+        if twice := [value for value in values if values.count(value) > 1]:
+            raise InputError(f"{key} lists {twice[0]!r} twice. List it once.")
+    for total in definition.totals:
+        if total >= definition.population:
+            raise InputError(
+                f"totals lists {total}, but must stay below the population of {definition.population}, "
+                "or there is nothing to share out. Lower the total or raise the population."
+            )
+    for name, block in definition.blocks:
+        if isinstance(block, BlockSettings) and block.options > (
+            most := ANSWER_TYPES[block.answer_format].most_options
+        ):
+            raise InputError(
+                f"blocks.{name}.options is {block.options}, but answer_format {block.answer_format} takes "
+                f"{most} at most. Change one of the two."
+            )
+    for number, listed in enumerate(definition.trials, 1):
+        if listed.block == "diagnostic" and definition.format_version == 1:
+            raise InputError(
+                f"trials[{number}].block is 'diagnostic', which needs format_version = 2. Raise format_version."
+            )
+    for domain in definition.domains:
+        definition.wording.of_domain(domain)

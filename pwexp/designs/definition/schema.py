@@ -1,0 +1,187 @@
+"""Every key of a study definition, with its type and range."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, TypeAlias, cast
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
+
+from pwexp.allocation.tiers import Domain
+from pwexp.choice.answers import answer_formats
+from pwexp.errors import InputError, require_one_of
+from pwexp.stimuli.wording.resolving import Wording
+from pwexp.weighting.base import FAMILIES, Weighting
+
+FORMAT_VERSION = 2
+LETTERS = "abcdef"
+
+
+def _askable(name: object) -> object:
+    if name not in (known := answer_formats()):
+        # Pydantic's own refusal of a literal, so that it is worded like any other.
+        TypeAdapter(cast(Any, Literal)[tuple(known)]).validate_python(name)
+    return name
+
+
+AnswerFormat: TypeAlias = Annotated[str, BeforeValidator(_askable)]
+OptionFamily: TypeAlias = Literal["certain", "even", "uniform", "two_tier", "optimum"]
+
+_Count = Annotated[int, Field(strict=True, ge=0, le=200)]
+_Size = Annotated[int, Field(strict=True, ge=2, le=len(LETTERS))]
+_People = Annotated[int, Field(strict=True, ge=1, le=10**10)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class PairSettings(_Table):
+    """How many trials of a block each participant gets. Each is a choice between two options."""
+
+    trials: _Count
+
+
+class BlockSettings(PairSettings):
+    """A block whose trials may have more options, or ask for another kind of answer."""
+
+    options: _Size = 2
+    answer_format: AnswerFormat = "choice"
+
+
+class Blocks(_Table):
+    """The trials that pwexp makes. Those listed by hand come on top."""
+
+    practice: PairSettings
+    main: BlockSettings
+    calibration: BlockSettings
+    lottery: PairSettings
+    policy: BlockSettings
+    diagnostic: PairSettings = PairSettings(trials=0)
+    check: PairSettings
+
+
+class Options(_Table):
+    """Restrictions on the options that pwexp may offer."""
+
+    families: tuple[OptionFamily, ...] = Field(
+        default=("certain", "even", "uniform", "two_tier", "optimum"), min_length=1
+    )
+    min_probability: Annotated[float, Field(strict=True, ge=0, le=0.5)] = 0.0
+
+
+class Prior(_Table):
+    """Guesses at the answer: medians, and standard deviations on the log scale.
+
+    The family's own parameters are further keys, such as ``alpha`` and ``alpha_log_sd``.
+    ``careful_share`` is the weight of a second guess: people who barely weight, and mind totals closely.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[float, Field(strict=True)]] = Field(init=False)
+
+    family: str = "prelec"
+    sensitivity: Annotated[float, Field(strict=True, ge=0.01, le=100)] = 4.0
+    sensitivity_log_sd: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.5
+    curvature: Annotated[float, Field(strict=True, ge=0.1, le=2)] = 0.85
+    sensitivity_lottery: Annotated[float, Field(strict=True, ge=0.001, le=100)] = 0.3
+    careful_share: Annotated[float, Field(strict=True, ge=0, le=0.9)] = 0.2
+
+    @property
+    def weighting(self) -> type[Weighting]:
+        """The weighting family."""
+        return FAMILIES[self.family]
+
+    @property
+    def medians(self) -> dict[str, float]:
+        """The best guess at each parameter."""
+        names = (*self.weighting.bounds, "sensitivity", "curvature", "sensitivity_lottery")
+        return {name: getattr(self, name) for name in names}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_family_guesses(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        name = given.get("family", "prelec")
+        require_one_of("prior.family", name, [name for name, family in FAMILIES.items() if family.bounds])
+        table: dict[str, float] = {}
+        ranges: dict[str, tuple[float, float]] = {}
+        # The context is the definition's format.
+        spreads = (0.35, 0.25) if info.context == 1 else (0.45, 0.35)
+        for place, (parameter, (low, high)) in enumerate(FAMILIES[name].bounds.items()):
+            # A family is linear at 1, and its first parameter is the one that bends it.
+            median, spread = (1.0, spreads[1]) if place else (0.65, spreads[0])
+            table |= {parameter: min(max(median, low), high), f"{parameter}_log_sd": spread}
+            ranges |= {parameter: (low, high), f"{parameter}_log_sd": (0.0, 1.0)}
+        for key, value in given.items():
+            if key not in cls.model_fields and key not in ranges:
+                raise InputError(unknown_key(f"prior.{key}", [*ranges, *cls.model_fields]))
+            if key in ranges and not (
+                isinstance(value, int | float) and ranges[key][0] <= value <= ranges[key][1]
+            ):
+                low, high = ranges[key]
+                raise InputError(
+                    f"prior.{key} is {value!r:.80}, but must be a number from {low:g} to {high:g}."
+                )
+        return table | dict(given)
+
+
+class ListedTrial(_Table):
+    """An allocation trial written by hand.
+
+    Without a ``domain`` it is asked in each of the study's. Without a ``block`` it is ``main`` if its
+    options have equal totals, and ``calibration`` if not.
+    """
+
+    options: tuple[str, ...] = Field(min_length=2, max_length=len(LETTERS))
+    domain: Domain | None = None
+    block: Literal["practice", "main", "calibration", "policy", "diagnostic", "check"] | None = None
+    answer_format: AnswerFormat = "choice"
+
+
+class Definition(_Table):
+    """Everything that decides a study.
+
+    Attributes:
+        totals: The expected numbers of people hit, r, that options may have. The first is the
+            scenario's own, which the classic ranking uses.
+        versions: How many versions of the questionnaire there are. They differ in the order of parts.
+        vary_trials: Whether each version also has fitted trials of its own.
+        classic_ranking: Whether the policy block opens, in each domain, with the ranking of certain
+            victims, pools twice and three times as large, and the uniform lottery.
+    """
+
+    format_version: Annotated[int, Field(strict=True, ge=1)] = FORMAT_VERSION
+    scenario: str
+    population: Annotated[int, Field(strict=True, ge=2, le=10**10)]
+    domains: tuple[Domain, ...] = Field(min_length=1)
+    totals: tuple[_People, ...] = Field(min_length=1, max_length=30)
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
+    versions: Annotated[int, Field(strict=True, ge=1, le=24)] = 2
+    vary_trials: Annotated[bool, Field(strict=True)] = False
+    classic_ranking: Annotated[bool, Field(strict=True)] = True
+    blocks: Blocks
+    options: Options = Options()
+    prior: Prior = Prior()
+    trials: tuple[ListedTrial, ...] = ()
+    wording: Wording
+
+
+def unknown_key(key: str, known: list[str]) -> str:
+    """Return the refusal of a key, such as ``prior.alfa``, that its table does not have."""
+    name = key.rpartition(".")[2]
+    if near := get_close_matches(name, known, n=1):
+        remedy = f"Did you mean {near[0]}?"
+    elif name in Definition.model_fields:
+        remedy = "Move it above the first line in square brackets."
+    else:
+        remedy = "Remove it."
+    return f"{key} is not a key that pwexp knows. The keys there are {', '.join(known)}. {remedy}"

@@ -1,0 +1,49 @@
+"""Which options of a study call their people by name."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+
+from pwexp.allocation.tiers import Allocation
+from pwexp.choice.trials import AllocationTrial
+from pwexp.designs.definition import Definition
+from pwexp.stimuli.items import Item
+
+
+def classic_options(definition: Definition) -> tuple[Allocation, ...]:
+    """Return certain victims, pools twice and three times as large, and the uniform lottery.
+
+    At one in a hundred these are Bob; Bob and Chloe; Bob, Chloe and David; and everyone. Any that the
+    definition's restrictions forbid is left out.
+    """
+    n, r, allowed = definition.population, definition.totals[0], definition.options
+    family_of = {r: "certain", 2 * r: "even", 3 * r: "even", n: "uniform"}
+    return tuple(
+        Allocation([(count, Fraction(r, count))])
+        for count, family in sorted(family_of.items())
+        if count <= n and family in allowed.families and r / count >= allowed.min_probability
+    )
+
+
+def with_names(items: Iterable[Item], definition: Definition) -> tuple[Item, ...]:
+    """Return the items with ``trial.named`` as the wording has it. Surveys and the model both read that.
+
+    An option is named if its trial may have names, and there is one for everybody who has a chance.
+    """
+    wording, classic = definition.wording, set(classic_options(definition))
+
+    def named(item: Item) -> Item:
+        if not isinstance(trial := item.trial, AllocationTrial):
+            return item
+        allowed = item.block == "practice" or (
+            item.answer_format == "ranking" and set(trial.options) == classic
+        )
+        if wording.names_in == "all":
+            allowed = item.block != "diagnostic"
+        flags = tuple(
+            allowed and sum(tier.count for tier in option.tiers if tier.probability) <= len(wording.names)
+            for option in trial.options
+        )
+        return replace(item, trial=replace(trial, named=flags if any(flags) else ()))
+
+    return tuple(map(named, items))
