@@ -44,6 +44,35 @@ _PATH = click.Path(path_type=Path)
 @click.option("--exclude", multiple=True, metavar="ID", help="Leave out this participant. Repeatable.")
 @click.option("--keep-tests", is_flag=True, help="Keep previews and demo runs, to try a survey out.")
 @click.option("--skip-other-studies", is_flag=True, help="Count and leave out records of other studies.")
+@click.option(
+    "--drop-returned", is_flag=True, help="Leave out those whom --demographics lists as returned or rejected."
+)
+@click.option(
+    "--separate-ids",
+    is_flag=True,
+    help="Different records with one id, unless Prolific's, are different people.",
+)
+@click.option(
+    "--skip-answer",
+    "skip_answers",
+    multiple=True,
+    metavar="VALUE",
+    help="Count this Qualtrics code or text as skipped where it matches no option. Repeatable.",
+)
+@click.option(
+    "--skip-trial",
+    "skip_trials",
+    multiple=True,
+    metavar="TRIAL",
+    help="Count every answer to this trial as skipped. Repeatable.",
+)
+@click.option(
+    "--accept-edit",
+    "accept_edits",
+    multiple=True,
+    metavar="TRIAL",
+    help="Read the choices of a trial that was edited in Qualtrics by their labels. Repeatable.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the counts, and who was excluded, as JSON.")
 @click.option("--force", "overwrite", is_flag=True, help="Replace existing files.")
 def command(

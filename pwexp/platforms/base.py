@@ -23,7 +23,7 @@ class Reply:
         shown: Option letters in the order they were displayed, if recorded.
         position: The trial's place in this participant's order, from 1, if recorded.
         seconds: The time spent on it, if recorded.
-        is_cut_short: Whether ranks were given after a gap, which ``picked`` leaves out.
+        is_cut_short: Whether ranks were tied or given after a gap, which ``picked`` leaves out.
     """
 
     picked: tuple[str, ...] = ()
@@ -31,6 +31,23 @@ class Reply:
     position: int | None = None
     seconds: float | None = None
     is_cut_short: bool = False
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Why one trial's reply cannot be taken as it stands. The researcher can settle it with an option.
+
+    Attributes:
+        message: The place and the cause, in full sentences.
+        kind: ``answer`` for a cell that matches no option, ``edit`` for a question that was changed but
+            whose reply is right if the change kept its meaning, and ``lost`` if there is no such reply.
+        answer: The cell that matches no option.
+    """
+
+    trial: str
+    message: str
+    kind: Literal["answer", "edit", "lost"]
+    answer: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,6 +69,8 @@ class Run:
         problems: What could not be read, in full sentences. They stop an import only if this record is
             needed, so that a preview or a withdrawn participant cannot block everyone else.
         extra: The record's other cells by column name, without anything that identifies a person.
+        doubts: Like ``problems``, but each confined to one trial.
+        ended_early: Whether the survey itself ended the visit before its last trial, as a screener does.
     """
 
     place: str
@@ -67,6 +86,8 @@ class Run:
     replies: Mapping[str, Reply] = field(default_factory=dict)
     problems: tuple[str, ...] = ()
     extra: Mapping[str, str] = field(default_factory=dict)
+    doubts: tuple[Doubt, ...] = ()
+    ended_early: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,15 @@
-"""Reading the cells of a platform's table, also after a spreadsheet has saved it."""
+"""Reading the cells of a platform's table, also after R, SPSS or a spreadsheet has saved it."""
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
 
 from pwexp.errors import InputError
 from pwexp.files import Blob
-from pwexp.files.grids import find_header, load_grid
+from pwexp.files.grids import HEADER_SEARCH_ROWS, load_grid
+from pwexp.files.values import NOT_AVAILABLE
 
 _DAYS = (
     "%Y-%m-%d",
@@ -22,9 +23,29 @@ _DAYS = (
     "%b %d, %Y",
     "%d-%b-%Y",
 )
-_TIMES = (" %H:%M:%S", "T%H:%M:%S", " %H:%M", " %I:%M:%S %p", " %I:%M %p")
+_TIMES = (" %H:%M:%S", "T%H:%M:%S", "T%H:%M:%SZ", " %H:%M", " %I:%M:%S %p", " %I:%M %p")
 _SPREADSHEET_DAY_0 = datetime(1899, 12, 30)
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*[\[\]{]|\{\s*")')
+# What R makes of a byte-order mark, and the X that it puts before a name that begins with no letter.
+_NAME_PREFIX = re.compile(r"^(ï\.\.|ï»¿|X\.U\.FEFF\.|X(?=[._]))")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,' \xa0\u202f])\d{3}(\1\d{3})*(?P<decimals>(?!\1)[.,]0+)?")
+
+
+@lru_cache(maxsize=16_384)
+def name_key(name: str) -> str:
+    """Return a column's name without what R, SPSS and Stata change: case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", _NAME_PREFIX.sub("", name.strip()).casefold())
+
+
+def filled(cell: str) -> str:
+    """Return a trimmed cell, or nothing if it is a program's spelling of an empty one, such as ``NA``."""
+    cell = cell.strip()
+    return "" if cell.casefold() in NOT_AVAILABLE else cell
+
+
+def count_names(row: Sequence[str], names: Collection[str]) -> int:
+    """Count how many of these names a row holds."""
+    return len(set(map(name_key, names)).intersection(name_key(cell) for cell in row if len(cell) < 100))
 
 
 def has_header(blob: Blob, names: Collection[str], *, at_least: int, mark: str) -> bool:
@@ -38,7 +59,7 @@ def has_header(blob: Blob, names: Collection[str], *, at_least: int, mark: str) 
         grid = load_grid(blob, expect=names, encoding=None, sheet=None)
     except InputError:
         return mark.encode() in blob.data[:1_000_000].replace(b"\0", b"")
-    return find_header(map(list, grid.cells), names)[1] >= at_least
+    return any(count_names(row, names) >= at_least for row in grid.cells[:HEADER_SEARCH_ROWS].tolist())
 
 
 @lru_cache(maxsize=4096)
@@ -56,6 +77,23 @@ def whole_number_in(cell: str) -> int | None:
     """Return the whole number in a cell, where ``2.0`` counts as 2, or None."""
     number = number_in(cell)
     return int(number) if number is not None and number.is_integer() else None
+
+
+def counts_in(cells: Sequence[str]) -> list[float | None]:
+    """Read a column that the platform wrote as whole numbers, in which ``1,234`` is therefore 1234."""
+    # A program that prints three decimals does so in every cell.
+    has_decimals = all(re.search(r"[.,]000$", cell) for cell in cells if cell)
+    numbers = []
+    for cell in cells:
+        if (match := _THOUSANDS.fullmatch(cell)) and (match["decimals"] or not has_decimals):
+            cell = cell.replace(match[1], "")
+        numbers.append(number_in(cell))
+    return numbers
+
+
+def is_rounded(cell: str) -> bool:
+    """Say whether an id was taken for a number and rounded, as in ``5.61E+23``."""
+    return bool(re.fullmatch(r"\d([.,]\d+)?e\+\d+|inf", cell, re.IGNORECASE))
 
 
 def dates_in(cells: Collection[str]) -> dict[str, datetime]:

@@ -8,12 +8,11 @@ from typing import Any
 
 from pwexp.errors import InputError
 from pwexp.files import Blob, read_table, require_format_version
+from pwexp.files.values import FALSE, TRUE
 from pwexp.platforms.base import Reply
-from pwexp.platforms.cells import quoted, whole_number_in
+from pwexp.platforms.cells import count_names, filled, name_key, quoted, whole_number_in
 
-_FLAGS = {"true": 1, "false": 0, "": 0}
-# jsPsych writes null into its CSV; R and pandas write the others when they save a file again.
-_MISSING = {"null", "NA", "NaN"}
+_FLAGS = dict.fromkeys(TRUE, 1) | dict.fromkeys({"", *FALSE}, 0)
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,14 @@ class Fields:
     place: str
     values: Mapping[str, Any]
 
+    def has(self, name: str) -> bool:
+        """Say whether there is such a field. A table's fields stand under their :func:`name_key`."""
+        return name in self.values or name_key(name) in self.values
+
     def text(self, name: str) -> str:
         """Return a field as text, empty where it is missing."""
-        value = self.values.get(name)
-        text = "" if value is None else str(value).strip()
-        return "" if text in _MISSING else text
+        value = self.values.get(name if name in self.values else name_key(name))
+        return "" if value is None else filled(str(value))
 
     def required(self, name: str) -> str:
         """Return a field that must be filled in."""
@@ -76,7 +78,7 @@ class Fields:
         if trial in replies:
             raise self._refuse("trial", "a trial that this participant has not answered already")
         for name in ("answer", "shown"):
-            if name not in self.values:
+            if not self.has(name):
                 raise self._refuse(name, "among the fields")
         replies[trial] = Reply(
             picked=tuple(letter.strip() for letter in answer.split(">")) if answer else (),
@@ -113,8 +115,16 @@ def table_rows(blob: Blob, names: Collection[str]) -> list[Fields]:
             f"{blob.name}, row {table.rows[-1]}: the last row has fewer cells than the header, so the file "
             "is cut short. Download it again."
         )
-    columns = [name.lower() for name in table.frame.columns]
-    return [
-        Fields(f"{blob.name}, row {number}", dict(zip(columns, cells, strict=True)))
-        for number, cells in zip(table.rows, table.frame.to_numpy().tolist(), strict=True)
-    ]
+    columns = list(map(name_key, table.frame.columns))
+    rows = []
+    for number, cells in zip(table.rows, table.frame.to_numpy().tolist(), strict=True):
+        if count_names(cells, names) < len(names):
+            # Of two names with one key, the first is the platform's own.
+            values = dict(zip(reversed(columns), reversed(cells), strict=True))
+            rows.append(Fields(f"{blob.name}, row {number}", values))
+        elif any(name_key(cell) not in ("", name) for cell, name in zip(cells, columns, strict=True)):
+            raise InputError(
+                f"{blob.name}, row {number}: a second header with other columns begins here, so the rows "
+                "below do not fit the first. Give each download as a file of its own."
+            )
+    return rows

@@ -9,8 +9,9 @@ from pwexp.errors import InputError
 from pwexp.files import Blob, gather, read_table
 from pwexp.files.grids import header_key
 from pwexp.files.sources import PathLike
+from pwexp.files.values import MISSING, MISSING_CODES, code_key
 from pwexp.platforms.base import ExportOption
-from pwexp.platforms.cells import has_header
+from pwexp.platforms.cells import filled, has_header, is_rounded
 from pwexp.stimuli.survey import Survey
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ _HEADER = ("participant_id", "submission_id", "session_id", "status", "time_take
 _BOOKKEEPING = re.compile(r"submission_id|session_id|time_taken|(completion|entered)_code|.*_(at|date_?time)")
 _WITHHELD = ("CONSENT_REVOKED", "CONSENT REVOKED", "DATA_EXPIRED", "DATA EXPIRED")
 STATUS = "prolific_status"
+_NO_ID = MISSING | MISSING_CODES | {"undefined"}
 
 
 class Exits(NamedTuple):
@@ -93,10 +95,22 @@ def is_placeholder(text: str) -> bool:
 
 
 def clean_id(text: str) -> str:
-    """Return an id as Prolific writes it, or nothing for a placeholder."""
+    """Return an id as Prolific writes it, or nothing for a placeholder, an empty cell or a rounded id."""
     if match := re.fullmatch(r"([0-9a-f]{24})(@email\.prolific\.com?)?", text.strip().casefold()):
         return match[1]
-    return "" if is_placeholder(text) else text.strip()
+    return "" if is_placeholder(text) or is_rounded(text) or code_key(text) in _NO_ID else text.strip()
+
+
+def is_id(text: str) -> bool:
+    """Say whether an id has Prolific's form, and so cannot have been given to two people."""
+    return bool(re.fullmatch(r"[0-9A-Za-z]{24}", text))
+
+
+def withdrawn(people: "pd.DataFrame") -> set[str]:
+    """Return the ids among these demographics whose submission was returned or rejected."""
+    if STATUS not in people:
+        return set()
+    return set(people.index[people[STATUS].str.upper().isin(["RETURNED", "REJECTED"])])
 
 
 def recognise(blob: Blob) -> bool:
@@ -114,7 +128,7 @@ def read_demographics(paths: Iterable[PathLike | Blob]) -> "pd.DataFrame":
 
     frames = []
     for blob in gather(paths):
-        frame = read_table(blob, expect=_HEADER).frame.map(str.strip)
+        frame = read_table(blob, expect=_HEADER).frame.map(filled)
         if "participant_id" not in frame:
             raise InputError(
                 f"{blob.name} has no column 'Participant id'. Give the demographic export as Prolific wrote it."

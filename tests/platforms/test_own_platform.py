@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from pwexp.errors import InputError
+from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms import ExportOption, Platform, Reply, Run, export, import_responses, register_platform
 from pwexp.platforms.registry import PLATFORMS
 from tests.platforms.studies import PASSES, STUDY, allocations_picked, counts, meaning
@@ -50,7 +50,8 @@ def test_a_round_trip(tmp_path):
     meant = {trial: PASSES.get(trial, max(map(meaning, menu.values()))) for trial, menu in menus.items()}
     said = [f"{t}={x}" for t, menu in menus.items() for x, text in menu.items() if meaning(text) == meant[t]]
     (tmp_path / "log.txt").write_text(f"CALLS\ncaller1 {fingerprint} {' '.join(said)}\n")
-    imported = import_responses(tmp_path / "log.txt", study=STUDY)
+    with pytest.warns(PwexpWarning, match="Only the top places"):
+        imported = import_responses(tmp_path / "log.txt", study=STUDY)
     assert allocations_picked(imported.table) == {"caller1": {trial: [best] for trial, best in meant.items()}}
     assert counts(imported) == {"kept": 1}
     assert set(imported.table["platform"]) == {"phone"}

@@ -71,6 +71,16 @@ def test_demographics_are_joined_by_prolific_id(rows, import_rows, tmp_path):
     assert len(table) == 30
 
 
+def test_returned_submissions_are_left_out_on_request(rows, import_rows, tmp_path):
+    (tmp_path / "prolific.csv").write_text(DEMOGRAPHICS)
+    with pytest.warns(PwexpWarning, match="No demographics were found"):
+        imported = import_rows(rows, demographics=tmp_path / "prolific.csv", drop_returned=True)
+    assert set(imported.table["participant"]) == {B, C}
+    assert imported.excluded[["participant", "step"]].to_numpy().tolist() == [[A, "returned"]]
+    with pytest.raises(InputError, match="Give Prolific's demographic export"):
+        import_rows(rows, drop_returned=True)
+
+
 def test_demographics_of_other_people_or_in_the_wrong_place(rows, import_rows, tmp_path):
     path = tmp_path / "prolific.csv"
     path.write_text(DEMOGRAPHICS.replace(A, "e" * 24).replace(B, "f" * 24))

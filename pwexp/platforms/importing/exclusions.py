@@ -19,6 +19,7 @@ from pwexp.platforms.importing.visits import (
     merge_downloads,
     refuse_foreign,
     require_readable,
+    tell_apart,
 )
 from pwexp.stimuli.survey import Survey
 
@@ -40,6 +41,8 @@ class Rules:
     exclude: tuple[str, ...]
     keep_tests: bool
     skip_other_studies: bool
+    separate_ids: bool = False
+    returned: frozenset[str] | None = None
 
     def __post_init__(self) -> None:
         require_one_of("The rule for duplicates", self.duplicates, _DUPLICATES)
@@ -93,8 +96,14 @@ def apply_rules(visits: Sequence[Visit], survey: Survey, rules: Rules) -> Sample
     # Before the checks, so that nobody can try again until they pass.
     chosen = _one_visit_each(sample.kept, finished, rules.duplicates)
     sample.drop("duplicate", _DUPLICATES[rules.duplicates], lambda visit: visit not in chosen)
+    # After the repeat visits for the same reason, and before the time limit, which they would pull down.
+    if not rules.keep_unfinished and any(visit.run.ended_early for visit in sample.kept):
+        description = "Sent out before the end, as by a screener"
+        sample.drop("screened_out", description, lambda visit: visit.run.ended_early)
     if rules.min_seconds != 0:
-        _drop_too_fast(sample, finished, rules.min_seconds)
+        _drop_too_fast(
+            sample, {v for v in finished if v.answers and not v.run.ended_early}, rules.min_seconds
+        )
     correct = correct_answers(survey)
     if correct and (most := rules.max_failed_checks) is not None:
         failed = f"more than {most} of the" if most else "any of the"
@@ -118,7 +127,7 @@ def failed_checks(visit: Visit, correct: dict[str, str]) -> int:
 
 
 def _drop_what_is_no_participant(sample: Sample, survey: Survey, rules: Rules) -> None:
-    everyone, listed = sample.kept, _listed(sample.kept, rules.exclude)
+    everyone, listed = sample.kept, {prolific.clean_id(name) or name for name in rules.exclude}
     foreign = [visit for visit in everyone if is_foreign(visit.run, survey)]
     if foreign and all(visit.run.fingerprint != survey.fingerprint for visit in everyone):
         raise refuse_foreign(foreign, survey, are_all=True)
@@ -130,30 +139,31 @@ def _drop_what_is_no_participant(sample: Sample, survey: Survey, rules: Rules) -
     foreign = [v for v in foreign if v.run.kind in wanted and not listed & {v.participant, v.run.response_id}]
     if foreign and not rules.skip_other_studies:
         raise refuse_foreign(foreign, survey, are_all=False)
-    sample.keep(
-        "repeated_download", "The same response in more than one download", merge_downloads(sample.kept)
-    )
+    merged = merge_downloads(sample.kept, separate_ids=rules.separate_ids)
+    sample.keep("repeated_download", "The same response in more than one download", merged)
     sample.drop("empty", "Empty runs and unused places", lambda visit: visit.run.kind == "empty")
     if not rules.keep_tests:
         sample.drop("preview", "Previews", lambda visit: visit.run.kind == "preview")
         sample.drop("demo", "Test and demo runs", lambda visit: visit.run.kind == "demo")
     sample.drop("spam", "Marked as spam by the platform", lambda visit: visit.run.kind == "spam")
+    sample.kept = tell_apart(sample.kept, separate_ids=rules.separate_ids)
     if listed:
+        _require_known(listed, [*everyone, *sample.kept])
         sample.drop(
             "listed",
             "Left out by the researcher",
             lambda v: bool(listed & {v.participant, v.run.response_id}),
         )
+    if (returned := rules.returned) is not None:
+        sample.drop("returned", "Returned or rejected on Prolific", lambda v: v.participant in returned)
 
 
-def _listed(visits: Sequence[Visit], exclude: Sequence[str]) -> set[str]:
-    listed = {prolific.clean_id(name) for name in exclude}
+def _require_known(listed: set[str], visits: Sequence[Visit]) -> None:
     known = {name for visit in visits for name in (visit.participant, visit.run.response_id)}
     if unknown := sorted(listed - known):
         raise InputError(
             f"{unknown[0]!r} is to be excluded, but no record has that Prolific id or response id. Check it."
         )
-    return listed
 
 
 def _one_visit_each(visits: Sequence[Visit], finished: set[Visit], rule: str) -> set[Visit]:

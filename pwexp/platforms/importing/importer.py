@@ -12,6 +12,8 @@ from pwexp.designs.study import Study
 from pwexp.errors import InputError
 from pwexp.files import csv_text, write_folder
 from pwexp.files.sources import PathLike
+from pwexp.platforms import prolific
+from pwexp.platforms.importing.doubts import Decisions
 from pwexp.platforms.importing.exclusions import Rules, Sample, apply_rules
 from pwexp.platforms.importing.recognition import Paths, as_list, read_batches, summarise
 from pwexp.platforms.importing.table import join_demographics, response_table
@@ -54,6 +56,11 @@ def import_responses(
     exclude: str | Iterable[str] = (),
     keep_tests: bool = False,
     skip_other_studies: bool = False,
+    drop_returned: bool = False,
+    separate_ids: bool = False,
+    skip_answers: str | Iterable[str] = (),
+    skip_trials: str | Iterable[str] = (),
+    accept_edits: str | Iterable[str] = (),
     overwrite: bool = False,
 ) -> Imported:
     """Turn downloads from Qualtrics, jsPsych, JATOS or oTree, or entry sheets, into the response table.
@@ -75,8 +82,15 @@ def import_responses(
         exclude: Prolific ids or response ids to leave out, such as those of people who withdrew.
         keep_tests: Whether to keep previews and demo runs, in order to try a survey out.
         skip_other_studies: Whether to count and leave out the records of other studies, and not stop.
+        drop_returned: Whether to leave out those whom ``demographics`` lists as returned or rejected.
+        separate_ids: Whether different records with one id, unless it is Prolific's, are different people.
+        skip_answers: Codes or texts in a Qualtrics file that count as skipped where they match no option.
+        skip_trials: Trials whose answers all count as skipped.
+        accept_edits: Trials that were edited in Qualtrics before anyone answered, and kept their meaning.
+            Their choices are read by their labels.
         overwrite: Whether existing files may be replaced.
     """
+    demographics = as_list(demographics)
     rules = Rules(
         keep_unfinished=keep_unfinished,
         duplicates=duplicates,
@@ -85,15 +99,17 @@ def import_responses(
         exclude=_names(exclude),
         keep_tests=keep_tests,
         skip_other_studies=skip_other_studies,
+        separate_ids=separate_ids,
+        returned=_returned(demographics) if drop_returned else None,
     )
     if out is not None and Path(out).suffix.casefold() != ".csv":
         raise InputError(f"The output is {out}, but the table is written as CSV. End its name with .csv.")
-    loaded, demographics = load_study(study), as_list(demographics)
+    loaded = load_study(study)
     survey = present(loaded)
     batches = read_batches(paths, survey)
-    sample = apply_rules(
-        [Visit.of(batch.platform, run) for batch in batches for run in batch.runs], survey, rules
-    )
+    decisions = Decisions(_names(skip_answers), _names(skip_trials), _names(accept_edits))
+    visits = [Visit.of(b.platform, run) for b in batches for run in decisions.apply(list(b.runs), survey)]
+    sample = apply_rules(visits, survey, rules)
     if not sample.kept:
         raise InputError(
             f"No participant is left to import.\n{_counts_text(sample.table())}\n"
@@ -114,6 +130,15 @@ def import_responses(
 def exclusions_path(table: PathLike) -> Path:
     """Return where the exclusions of a response table are kept."""
     return Path(table).parent / f"{Path(table).stem}.exclusions.csv"
+
+
+def _returned(demographics: list[PathLike]) -> frozenset[str]:
+    if not demographics or prolific.STATUS not in (people := prolific.read_demographics(demographics)):
+        raise InputError(
+            "--drop-returned needs each submission's status. Give Prolific's demographic export, with its "
+            "column Status, as --demographics."
+        )
+    return frozenset(prolific.withdrawn(people))
 
 
 def _names(names: str | Iterable[str]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """From files, folders and archives to the runs that they hold, whatever the platform."""
 
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from pwexp.stimuli.survey import Survey
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 
 _PROLIFIC = "prolific"
+_OUR_CELL = re.compile(rb'[,;\t]"?(pwexp-[0-9a-f]{12}|pwexp|agree)"?[,;\t\r\n]')
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,11 @@ def _sort(paths: list[PathLike]) -> dict[str, list[Blob]]:
             sorted_blobs.setdefault(name, []).append(blob)
         elif prolific.recognise(blob):
             sorted_blobs.setdefault(_PROLIFIC, []).append(blob)
+        elif blob.name in named and _OUR_CELL.search(blob.data):
+            raise InputError(
+                f"{blob.name} seems to hold answers, but has no row with the platform's column names. Put the "
+                "header row back, or give the file as the platform wrote it."
+            )
         elif blob.name in named:
             raise InputError(
                 f"{blob.name} is not {_known()}. Give the file as the platform wrote it. A response table "

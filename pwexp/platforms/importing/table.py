@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from difflib import get_close_matches
 
 import pandas as pd
 
@@ -13,6 +12,7 @@ from pwexp.files.sources import PathLike
 from pwexp.platforms import prolific
 from pwexp.platforms.base import Reply, questions_by_version
 from pwexp.platforms.importing.exclusions import correct_answers, failed_checks
+from pwexp.platforms.importing.extra import kept_column
 from pwexp.platforms.importing.visits import Visit
 from pwexp.stimuli.survey import Survey
 
@@ -38,8 +38,9 @@ def response_table(
     trials = study.trials.drop(columns=["answer_format", "version", "correct"], errors="ignore")
     table = rows[["participant", "trial"]].merge(trials, on="trial", how="left").join(rows.iloc[:, 2:])
     for name in keep:
-        table[_free_name(name, table.columns, "survey")] = table["participant"].map(_extra(visits, name))
+        table[_free_name(name, table.columns, "survey")] = table["participant"].map(kept_column(visits, name))
     _warn_of_gaps(visits, table)
+    _warn_of_short_rankings(visits, survey)
     return table
 
 
@@ -56,14 +57,12 @@ def join_demographics(table: pd.DataFrame, paths: Sequence[PathLike]) -> pd.Data
     if len(missing):
         emit([PwexpWarning(f"No demographics were found for {_some(missing)}, so theirs are empty.")])
     people = people.reindex(participants).fillna("")
-    if prolific.STATUS in people:
-        gone = participants[people[prolific.STATUS].str.upper().isin(["RETURNED", "REJECTED"])]
-        if len(gone):
-            message = (
-                f"Prolific lists {_some(gone)} as returned or rejected, and returning a study may mean "
-                "withdrawing consent. They were kept: leave them out with --exclude."
-            )
-            emit([PwexpWarning(message)])
+    if gone := sorted(prolific.withdrawn(people)):
+        message = (
+            f"Prolific lists {_some(gone)} as returned or rejected, and returning a study may mean "
+            "withdrawing consent. They were kept: leave them out with --drop-returned."
+        )
+        emit([PwexpWarning(message)])
     people.columns = [_free_name(name, table.columns, "prolific") for name in people.columns]
     return table.join(people, on="participant")
 
@@ -73,22 +72,11 @@ def _rows(visits: Sequence[Visit], survey: Survey) -> Iterator[tuple[object, ...
     for visit in visits:
         run = visit.run
         failed = failed_checks(visit, correct) if correct else None
-        for trial in sorted(versions[run.version] if run.finished else run.replies):
+        for trial in sorted(versions[run.version] if run.finished and not run.ended_early else run.replies):
             reply = run.replies.get(trial, Reply())
             seen = (reply.position, "|".join(reply.shown) or None, reply.seconds)
             answer = (visit.participant, trial, ">".join(reply.picked))
             yield (*answer, visit.platform.name, run.version, *seen, run.seconds, failed)
-
-
-def _extra(visits: Sequence[Visit], name: str) -> dict[str, str]:
-    if not any(name in visit.run.extra for visit in visits):
-        near = get_close_matches(name, {key for visit in visits for key in visit.run.extra}, n=2)
-        hint = f" Did you mean {' or '.join(map(repr, sorted(near)))}?" if near else ""
-        raise InputError(
-            f"There is no column {name!r} to keep. It must be in a Qualtrics file, and cannot be one of its "
-            f"columns for IP addresses, names and locations.{hint}"
-        )
-    return {visit.participant: visit.run.extra.get(name, "") for visit in visits}
 
 
 def _free_name(name: str, taken: Collection[str], prefix: str) -> str:
@@ -107,9 +95,25 @@ def _warn_of_gaps(visits: Sequence[Visit], table: pd.DataFrame) -> None:
         emit([PwexpWarning(message)])
     cut = [f"{v.run.place} ({trial})" for v in visits for trial, r in v.run.replies.items() if r.is_cut_short]
     if cut:
-        emit(
-            [PwexpWarning(f"A rank was passed over in {_some(cut)}. Only the ranks above the gap were kept.")]
+        message = (
+            f"A rank was passed over or tied in {len(cut):,} of the rankings: {_some(cut)}. Only the ranks above "
+            "it were kept."
         )
+        emit([PwexpWarning(message)])
+
+
+def _warn_of_short_rankings(visits: Sequence[Visit], survey: Survey) -> None:
+    # The last place follows from the others.
+    needed = {t: len(q.options) - 1 for t, q in survey.questions.items() if q.answer_format == "ranking"}
+    short = [
+        f"{visit.run.place} ({trial})"
+        for visit in visits
+        for trial, reply in visit.run.replies.items()
+        if 0 < len(reply.picked) < needed.get(trial, 0) and not reply.is_cut_short
+    ]
+    if short:
+        message = f"Only the top places were given in {len(short):,} of the rankings: {_some(short)}."
+        emit([PwexpWarning(message)])
 
 
 def _some(names: Sequence[str]) -> str:

@@ -1,12 +1,17 @@
 """Runs as visits to one study: who made them, and whether they fit the study."""
 
+import shlex
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 
-from pwexp.errors import InputError
+from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.platforms import prolific
 from pwexp.platforms.base import Platform, Run, questions_by_version
+from pwexp.platforms.cells import is_rounded
+from pwexp.platforms.importing.doubts import explained
 from pwexp.stimuli.survey import Question, Survey
 
 _MOST_PROBLEMS = 10
@@ -35,13 +40,55 @@ class Visit:
         return {trial: reply.picked for trial, reply in self.run.replies.items() if reply.picked}
 
 
-def merge_downloads(visits: Iterable[Visit]) -> list[Visit]:
-    """Keep the fullest record of each visit. Overlapping downloads hold the same visit more than once."""
-    merged: dict[tuple[str, str], Visit] = {}
+def merge_downloads(visits: Iterable[Visit], *, separate_ids: bool) -> list[Visit]:
+    """Keep the fullest record of each visit. Overlapping downloads hold the same visit more than once.
+
+    With ``separate_ids``, records that share an id but disagree are the visits of different people.
+    """
+    merged: list[Visit] = []
+    positions: dict[tuple[str, str], list[int]] = defaultdict(list)
     for visit in visits:
-        key = visit.platform.name, visit.run.response_id
-        merged[key] = _merge(merged[key], visit) if key in merged else visit
-    return list(merged.values())
+        same_id = positions[visit.platform.name, visit.run.response_id]
+        same = [n for n in same_id if not (separate_ids and any(_clash(merged[n], visit)))]
+        if same:
+            merged[same[0]] = _merge(merged[same[0]], visit)
+        else:
+            same_id.append(len(merged))
+            merged.append(visit)
+    return merged
+
+
+def tell_apart(visits: Sequence[Visit], *, separate_ids: bool) -> list[Visit]:
+    """Deal with ids that two samples may both have used, which is any but Prolific's own."""
+    if rounded := [visit.run for visit in visits if is_rounded(visit.run.prolific_id)]:
+        message = (
+            f"{rounded[0].place}: the Prolific id {rounded[0].prolific_id!r} was rounded as if it were a number. "
+            f"The response id stands for it in {len(rounded):,} of the records. Use the original file to get it back."
+        )
+        emit([PwexpWarning(message)])
+    counts = Counter(visit.participant for visit in visits)
+    shared = [name for name, n in counts.items() if n > 1 and not prolific.is_id(name)]
+    if not separate_ids:
+        if shared:
+            message = (
+                f"{len(shared):,} of the ids, such as {shared[0]!r}, stand in several records and are not Prolific's. "
+                "They were taken for repeat visits. If they are different people, add --separate-ids."
+            )
+            emit([PwexpWarning(message)])
+        return list(visits)
+    named, taken, seen = [], set(counts), set()
+    for visit in visits:
+        name = visit.participant
+        if name in seen and not prolific.is_id(name):
+            name = next(new for n in count(2) if (new := f"{visit.participant}_{n}") not in taken)
+        seen.add(name)
+        taken.add(name)
+        # So that --exclude with the old id leaves out one person, and not both.
+        run = (
+            replace(visit.run, response_id=name) if visit.run.response_id == visit.participant else visit.run
+        )
+        named.append(Visit(visit.platform, name, run))
+    return named
 
 
 def is_foreign(run: Run, survey: Survey) -> bool:
@@ -57,7 +104,13 @@ def refuse_foreign(foreign: Sequence[Visit], survey: Survey, *, are_all: bool) -
     if not run.fingerprint:
         return InputError(
             f"{found} is {foreign[0].platform.name} data, but names no pwexp study. It is from a survey that pwexp "
-            f"did not make, or the study's fingerprint was left out of the download. Check the file.{remedy}"
+            "did not make, or the study's fingerprint was left out of the download. If so, download all columns, "
+            f"in Qualtrics with the embedded data pwexp_study.{remedy}"
+        )
+    if is_rounded(run.fingerprint) or run.fingerprint == survey.fingerprint.lstrip("0"):
+        return InputError(
+            f"{found} names the study {run.fingerprint}, which a program has taken for a number. Use the file "
+            f"as the platform saved it, or write {survey.fingerprint} there if it is this study.{remedy}"
         )
     return InputError(
         f"{found} is from study {run.fingerprint}, but the study given is {survey.fingerprint}: it is "
@@ -69,16 +122,20 @@ def refuse_foreign(foreign: Sequence[Visit], survey: Survey, *, are_all: bool) -
 def require_readable(visits: Iterable[Visit], survey: Survey) -> None:
     """Refuse all the answers that the study could not have produced, in one message."""
     versions = questions_by_version(survey)
-    problems = [
-        (visit, problem)
-        for visit in visits
-        for problem in (*visit.run.problems, *_misfits(visit.run, versions))
-    ]
+    # An edited question gives every record the same message, and is no one participant's fault.
+    problems: dict[str, str] = {}
+    for visit in visits:
+        problems |= {explained(d): visit.participant if d.kind == "answer" else "" for d in visit.run.doubts}
+        problems |= dict.fromkeys((*visit.run.problems, *_misfits(visit.run, versions)), visit.participant)
     if problems:
-        lines = [problem for _, problem in problems[:_MOST_PROBLEMS]]
+        lines = list(problems)[:_MOST_PROBLEMS]
         if len(problems) > _MOST_PROBLEMS:
             lines.append(f"There are {len(problems) - _MOST_PROBLEMS:,} more problems.")
-        lines.append(f"To leave a participant out instead, add --exclude {problems[0][0].participant}")
+        if people := list(dict.fromkeys(filter(None, problems.values())))[:_MOST_PROBLEMS]:
+            flags = " ".join(f"--exclude {shlex.quote(name)}" for name in people)
+            lines.append(
+                f"To leave {'a participant' if len(people) == 1 else 'participants'} out instead, add {flags}"
+            )
         raise InputError("\n".join(lines))
 
 
@@ -108,12 +165,17 @@ def _merge(first: Visit, second: Visit) -> Visit:
     run = replace(
         fullest,
         kind=fullest.kind if other.kind in ("real", "empty") else other.kind,
-        prolific_id=fullest.prolific_id or other.prolific_id,
+        prolific_id=max(fullest.prolific_id, other.prolific_id, key=_id_worth),
         started=fullest.started or other.started,
         seconds=other.seconds if fullest.seconds is None else fullest.seconds,
         problems=(*fullest.problems, *other.problems, *_clash(first, second)),
+        doubts=(*fullest.doubts, *other.doubts),
     )
     return Visit.of(first.platform, run)
+
+
+def _id_worth(text: str) -> tuple[bool, bool]:
+    return bool(prolific.clean_id(text)), prolific.is_placeholder(text)
 
 
 def _fullness(visit: Visit) -> tuple[int, bool, bool, bool]:
@@ -127,10 +189,13 @@ def _clash(first: Visit, second: Visit) -> Iterator[str]:
     clashes = [f"answer {trial}" for trial in fewer if fewer[trial] != more.get(trial)]
     if {first.run.consent, second.run.consent} == {True, False}:
         clashes.append("answer the consent question")
-    if first.run.prolific_id and second.run.prolific_id and first.participant != second.participant:
+    if (
+        all(prolific.clean_id(visit.run.prolific_id) for visit in (first, second))
+        and first.participant != second.participant
+    ):
         clashes.append("name the participant")
     if clashes:
         yield (
             f"{first.run.place} and {second.run.place} have the same id, {first.run.response_id!r}, but "
-            f"{clashes[0]} differently. Give only the right file, or if they are two people, two ids."
+            f"{clashes[0]} differently. Give only the right file, or if they are two people, add --separate-ids."
         )

@@ -34,6 +34,8 @@ class StudyResult(NamedTuple):
     finished: bool
     test_run: bool
     has_data: bool
+    prolific_id: str
+    uuid: str
 
 
 def study_archive(survey: Survey, site: Mapping[str, str]) -> bytes:
@@ -111,6 +113,8 @@ def study_results(blob: Blob) -> Iterator[StudyResult]:
                         (component.get("data") or {}).get("size")
                         for component in result.get("componentResults") or []
                     ),
+                    prolific_id=str((result.get("urlQueryParameters") or {}).get("PROLIFIC_PID") or ""),
+                    uuid=str(result.get("uuid") or ""),
                 )
     except (KeyError, TypeError, AttributeError):
         raise InputError(

@@ -4,7 +4,7 @@ import json
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -47,12 +47,23 @@ def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
     described = {(about.archive, about.result): about for about in listed}
     # The metadata can also be downloaded on its own, and then lies outside the archive.
     archives = {archive for archive, _ in stored}
-    loose = {about.result: about for about in listed if about.archive not in archives}
+    loose = [about for about in listed if about.archive not in archives]
+    bare = {key: files for key, files in stored.items() if key not in described}
     for (archive, result), files in stored.items():
-        yield from _jatos_runs(archive, result, files, described.get((archive, result), loose.get(result)))
+        about = described.get((archive, result)) or _loose_metadata(result, loose, bare)
+        yield from _jatos_runs(archive, result, files, about)
 
+    # Every JATOS server numbers its results from 1, so a number alone does not name a run.
+    claimed = {result for _, result in bare}
+    uuids = {about.uuid for key, about in described.items() if key in stored}
     found = {result for _, result in stored}
-    absent = [about for about in listed if about.result not in found]
+    absent = [
+        about
+        for about in listed
+        if (about.archive, about.result) not in stored
+        and not (about.result in found and about.uuid in uuids)
+        and not (about.archive not in archives and about.result in claimed)
+    ]
     for about in absent:
         yield from _jatos_runs(about.archive, about.result, [], about)
     if lost := [about.result for about in absent if about.has_data]:
@@ -63,6 +74,27 @@ def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
             ),
             stacklevel=2,
         )
+
+
+def _loose_metadata(
+    result: str, loose: Sequence[StudyResult], bare: Mapping[tuple[str, str], list[Blob]]
+) -> StudyResult | None:
+    """Return what metadata outside the archives says of a result, if its number can mean only one run."""
+    fitting = [about for about in loose if about.result == result]
+    if not fitting:
+        return None
+    rivals = [files for (_, number), files in bare.items() if number == result]
+    runs = {
+        frozenset(page.text("run") for blob in files for piece in _results(blob) for page in piece)
+        for files in (rivals if len(rivals) > 1 else ())
+    }
+    if len(runs) > 1 or len({(about.uuid, about.prolific_id, about.test_run) for about in fitting}) > 1:
+        raise InputError(
+            f"Several runs are JATOS's study result {result}, so it is not certain which of them the metadata "
+            f"at {fitting[0].archive} describes. Put each metadata.json beside its own study_result folders, "
+            "or give the whole results archives."
+        )
+    return fitting[-1]
 
 
 def _file_runs(blob: Blob) -> Iterator[Run]:
@@ -96,12 +128,15 @@ def _jatos_runs(archive: str, result: str, files: Sequence[Blob], about: StudyRe
     runs = list(_runs_of(records, place)) or [
         Run(
             place,
-            f"jatos_{result}",
+            about.uuid if about and about.uuid else f"jatos_{result}",
             kind="real" if records else "empty",
             finished=bool(records) and (about is None or about.finished),
         )
     ]
     for run in runs:
+        # If jatos.js fails to fetch the link's parameters, the page runs without them.
+        if about and run.consent and not run.prolific_id:
+            run = replace(run, prolific_id=about.prolific_id)
         yield replace(run, kind="demo") if about and about.test_run else run
 
 

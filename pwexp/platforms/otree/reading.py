@@ -9,7 +9,7 @@ from dataclasses import replace
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import Blob
 from pwexp.platforms.base import Reply, Run, RunKind
-from pwexp.platforms.cells import has_header
+from pwexp.platforms.cells import has_header, name_key
 from pwexp.platforms.fields import Fields, table_rows
 from pwexp.stimuli.survey import Survey
 
@@ -17,9 +17,14 @@ FORMAT_VERSION = 1
 
 _KEYS = ("participant.code", "participant._index_in_pages")
 _PAGE_TIMES = ("participant_code", "epoch_time_completed")
-# The part before "player." is "<app>.<round>." in the wide file, and empty in an app's own file.
-_PLAYER_COLUMN = re.compile(r"(?P<round>(?:\w+\.\d+\.)?)player\.(?P<field>\w+)")
-_OUR_FIELDS = {"fingerprint", "format_version"}
+# Matches a name's key. Before "player" stand the app and round in the wide file, and nothing in an app's own.
+_PLAYER_COLUMN = re.compile(r"(?P<round>(?:\w+\d)?)player(?P<field>\w+)")
+_OUR_FIELDS = {"fingerprint", name_key("format_version")}
+_NEEDED_FOR = {
+    "participant.label": "Prolific ids are unknown",
+    "session.is_demo": "demo sessions count as real",
+    "participant._is_bot": "bots count as people",
+}
 # Other labels are names or seats, which are private or are used again by the next person.
 _PROLIFIC_ID = re.compile(r"[0-9A-Za-z]{24}|.*PROLIFIC_PID.*")
 
@@ -53,13 +58,18 @@ def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
 def _file_runs(blob: Blob) -> Iterator[Run]:
     rows = table_rows(blob, _KEYS)
     layout = _player_columns(list(rows[0].values)) if rows else {}
+    for name, loss in _NEEDED_FOR.items():
+        if layout and not rows[0].has(name):
+            message = f"{blob.name} has no column {name}, so {loss}. Give the file with all its columns."
+            warnings.warn(PwexpWarning(message), stacklevel=2)
     people: dict[str, Fields] = {}
     rounds: dict[str, _Rounds] = defaultdict(dict)
     for row in rows:
         code = row.required("participant.code")
         people.setdefault(code, row)
         for prefix, columns in layout.items():
-            place = f"{row.place}, {prefix}player" if prefix else row.place
+            round_name = row.text(f"{prefix}subsession.round_number")
+            place = f"{row.place}, round {round_name}" if prefix else row.place
             player = Fields(place, {field: row.values[column] for field, column in columns.items()})
             if not any(player.text(field) for field in _OUR_FIELDS):
                 continue
@@ -68,7 +78,8 @@ def _file_runs(blob: Blob) -> Iterator[Run]:
             if first.values != player.values:
                 raise InputError(
                     f"{place} and {first.place} differ, but both are round {round_number} of participant "
-                    f"{code}. Give each download, and each pwexp app's own file, as a separate file."
+                    f"{code}. Give each download, and each pwexp app's own file, as a separate file. If two "
+                    "people have this code, also add --separate-ids."
                 )
     for code, person in people.items():
         yield _run(person, rounds[code])

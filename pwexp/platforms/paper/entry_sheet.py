@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pwexp.errors import InputError
 from pwexp.files import Blob, csv_text, read_table, require_format_version
 from pwexp.platforms.base import STUDY_PREFIX, Reply, Run, questions_by_version
-from pwexp.platforms.cells import has_header, quoted, whole_number_in
+from pwexp.platforms.cells import filled, has_header, quoted, whole_number_in
 from pwexp.platforms.paper.copies import Copy, option_codes
 from pwexp.stimuli.survey import Survey
 
@@ -57,7 +57,7 @@ def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
             )
         people: dict[str, dict[int, _Row]] = {}
         for number, *cells in table.frame[list(_Row._fields)].itertuples():
-            row = _Row(*map(str.strip, cells))
+            row = _Row(*map(filled, cells))
             if list(map(str.casefold, row)) == list(_Row._fields):
                 continue  # Sheets pasted one under another repeat their header.
             _require_whole(f"{table.name}, row {number}", row)
@@ -125,7 +125,8 @@ def _require_one_booklet(name: str, rows: dict[int, _Row]) -> None:
         if row.trial in seen or (row.copy, row.pwexp_study) != (first.copy, first.pwexp_study):
             raise InputError(
                 f"{name}, row {number}: the participant {quoted(row.participant)} has a second booklet here "
-                f"(the first begins in row {min(rows)}). Give each person a name of their own."
+                f"(the first begins in row {min(rows)}). Give each person a name of their own, or give each "
+                "sample as a file of its own and add --separate-ids."
             )
         seen.add(row.trial)
 

@@ -1,27 +1,29 @@
 """The answers in a Qualtrics record, as option letters."""
 
-import html
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 from pwexp.errors import InputError, PwexpWarning, emit
-from pwexp.platforms.base import Reply
+from pwexp.platforms.base import Doubt, Reply
 from pwexp.platforms.cells import number_in, quoted, whole_number_in
 from pwexp.platforms.qualtrics import names
+from pwexp.platforms.qualtrics.choices import Choices, Wordings, match_choices
 from pwexp.platforms.qualtrics.formats import FORMATS, SEEN_BUT_SKIPPED, Unreadable, is_blank
-from pwexp.platforms.qualtrics.layouts import Column, Role, Sheet, assign_roles
+from pwexp.platforms.qualtrics.layouts import Role, Sheet, assign_roles
 from pwexp.platforms.qualtrics.markup import option_html, text_html
 from pwexp.stimuli.survey import Question, Survey
-from pwexp.stimuli.wording.direction import without_isolates
 
-_BLOCK_ORDER = re.compile(r"(?:FL_\d+_DO|DO-BR-FL_\d+)(?:_(.+))?", re.IGNORECASE)
+_BLOCK_ORDER = re.compile(r"(?:FL_\d+_DO|DO[-._]BR[-._]FL_\d+)(?:_(.+))?", re.IGNORECASE)
 
 
 class Answers:
-    """Reads one export's records against the survey that it came from."""
+    """Reads one export's records against the survey that it came from.
+
+    Attributes:
+        doubts: For each trial that was changed in Qualtrics, what was changed.
+    """
 
     def __init__(self, sheet: Sheet, survey: Survey) -> None:
         self._survey, self.questions = survey, survey.questions
@@ -29,33 +31,64 @@ class Answers:
         ids = {names.CONSENT_TAG: names.CONSENT_ID, **names.question_ids(survey), **timers}
         self._roles = assign_roles(sheet, ids)
         self._wordings = {
-            trial: _wordings([(option.text, option_html(survey, option)) for option in question.options])
+            trial: Wordings([(option.text, option_html(survey, option)) for option in question.options])
             for trial, question in self.questions.items()
         }
         labels = [survey.labels["agree"], survey.labels["decline"]]
-        self._wordings[names.CONSENT_TAG] = _wordings([(label, text_html(label)) for label in labels])
+        self._wordings[names.CONSENT_TAG] = Wordings([(label, text_html(label)) for label in labels])
         self._block_orders = [
             (column, match[1]) for column in sheet.columns if (match := _BLOCK_ORDER.fullmatch(column.name))
         ]
+        self._labels = self._take_labels(sheet)
+        self._choices = {
+            tag: match_choices(words, self._labels[tag]) for tag, words in self._wordings.items()
+        }
+        self._columns = {trial: self._answer_roles(question) for trial, question in self.questions.items()}
         self._require_columns(sheet)
+        found = (self._doubt(sheet, q) for q in self.questions.values() if q.trial in self._present)
+        self.doubts = {doubt.trial: doubt for doubt in found if doubt}
+        self._warn_of_edits(sheet)
 
     def consent(self, record: list[str]) -> bool | None:
         """Return whether consent was given, or None if the question was not answered."""
         cell = self._cell(record, Role(names.CONSENT_TAG, "answer"))
-        return None if is_blank(cell) else self._choice(names.CONSENT_TAG, cell, 2) == 1
+        return None if is_blank(cell) else self._choice(names.CONSENT_TAG, cell) == 1
 
     def reply(self, record: list[str], question: Question, position: int | None) -> Reply | None:
         """Return what a record holds for one trial, or None if it holds nothing."""
-        cells = [self._cell(record, role) for role in FORMATS[question.answer_format].roles(question)]
+        cells = [self._cell(record, role) for role in self._columns[question.trial]]
         if not any(cells):
             return None
-        number_of = partial(self._choice, question.trial, n_choices=len(question.options))
         read = FORMATS[question.answer_format].read
-        reply = Reply() if all(map(is_blank, cells)) else read(question, cells, number_of)
-        timer = names.timer_tag(question.trial)
-        time = self._cell(record, Role(timer, "submit")) or self._cell(record, Role(timer, "numbered", 3))
+        is_skipped = all(map(is_blank, cells))
+        reply = Reply() if is_skipped else read(question, cells, partial(self._choice, question.trial))
+        time = self._time(record, question.trial)
         seconds = None if is_blank(time) else number_in(time)
         return replace(reply, shown=self._shown(record, question), position=position, seconds=seconds)
+
+    def met(self, record: list[str]) -> set[str]:
+        """Return the trials of which a record holds an answer, a code for skipping, or a time."""
+        return {
+            trial
+            for trial, roles in self._columns.items()
+            if any(record[column.index] for role in roles for column in self._roles.get(role, ()))
+            or self._time(record, trial)
+        }
+
+    def ended_early(self, met: set[str], version: int | None) -> bool:
+        """Say whether someone whom Qualtrics lists as finished was sent out before the last trials."""
+        if version is None:
+            return not met
+        sections = [
+            {q.trial for q in s.questions} & self._present for s in self._survey.versions[version - 1]
+        ]
+        asked, last = set().union(*sections), next(filter(None, reversed(sections)), set())
+        is_timed = any(role.tag == names.timer_tag(trial) for trial in last for role in self._roles)
+        misses_all, misses_several = not last & met, len(asked - met) > 1
+        # Without timers, an empty cell may also be a question that was seen but not forced.
+        if is_timed and last - met and (misses_all or misses_several):
+            return True
+        return (misses_all and misses_several) or len(asked & met) < len(asked) / 2
 
     def positions(self, record: list[str], version: int) -> dict[str, int]:
         """Return each trial's place in a participant's order, as far as the viewing order was exported."""
@@ -74,6 +107,10 @@ class Answers:
             passed += len(section.questions)
         return positions
 
+    def _time(self, record: list[str], trial: str) -> str:
+        timer = names.timer_tag(trial)
+        return self._cell(record, Role(timer, "submit")) or self._cell(record, Role(timer, "numbered", 3))
+
     def _cell(self, record: list[str], role: Role) -> str:
         columns = self._roles.get(role, [])
         if len(columns) == 1:
@@ -86,47 +123,119 @@ class Answers:
             )
         return cells.pop() if len(cells) == 1 else ""
 
-    def _choice(self, tag: str, cell: str, n_choices: int) -> int:
-        if (number := self._match(tag, cell, n_choices)) is None:
-            raise Unreadable(
-                f"the answer {quoted(cell)} to {tag} matches none of its {n_choices} options. It must be a "
-                f"number from 1 to {n_choices}, an option's exact wording, empty or {SEEN_BUT_SKIPPED}. "
-                "Download the responses again as numeric values, which do not depend on the wording."
-            )
-        return number
+    def _choice(self, tag: str, cell: str) -> int:
+        if (number := self._match(tag, cell)) is not None:
+            return number
+        n_options = len(self._wordings[tag].texts)
+        cause = (
+            "A choice was added or recoded in Qualtrics, or this is a code for no answer."
+            if number_in(cell) is not None
+            else "A choice was added or reworded in Qualtrics. If it was reworded, download the responses "
+            "again as numeric values, which do not depend on the wording."
+        )
+        raise Unreadable(
+            f"the answer {quoted(cell)} to {tag} matches none of its {n_options} options. It must be a number "
+            f"from 1 to {n_options}, an option's exact wording, empty or {SEEN_BUT_SKIPPED}. {cause}",
+            cell,
+        )
 
-    def _match(self, tag: str, cell: str, n_choices: int) -> int | None:
-        numbers = set(self._wordings[tag].get(_squashed(_without_markup(cell)), ()))
-        if (number := whole_number_in(cell)) is not None and 1 <= number <= n_choices:
-            numbers.add(number)
+    def _match(self, tag: str, cell: str) -> int | None:
+        numbers = self._wordings[tag].exactly(cell)
+        if (choice := whole_number_in(cell)) in self._choices[tag].options:
+            numbers.add(self._choices[tag].options[choice or 0])
         return numbers.pop() if len(numbers) == 1 else None
 
     def _shown(self, record: list[str], question: Question) -> tuple[str, ...]:
-        trial, numbers = question.trial, range(1, len(question.options) + 1)
+        trial = question.trial
         if listed := self._cell(record, Role(trial, "order")):
-            order = [self._match(trial, part, len(numbers)) or 0 for part in listed.split("|")]
+            order = [self._match(trial, part) or 0 for part in listed.split("|")]
         else:
-            at = {whole_number_in(self._cell(record, Role(trial, "place", n))): n for n in numbers}
-            order = [at.get(place, 0) for place in numbers]
-        is_whole = sorted(order) == list(numbers)
+            at = {
+                whole_number_in(self._cell(record, Role(trial, "place", choice))) or 0: option
+                for choice, option in self._choices[trial].options.items()
+            }
+            order = [at[place] for place in sorted(at) if place > 0]
+        is_whole = sorted(order) == list(range(1, len(question.options) + 1))
         return tuple(question.options[number - 1].letter for number in order) if is_whole else ()
 
-    def _require_columns(self, sheet: Sheet) -> None:
-        absent = []
-        for trial, question in self.questions.items():
-            expected = FORMATS[question.answer_format].roles(question)
-            found = [
-                role for role in self._roles if role.tag == trial and role.kind in ("answer", "numbered")
-            ]
-            if not found:
-                absent.append(trial)
-            elif set(found) != set(expected) or any(self._mislabelled(question, found)):
-                listed = ", ".join(column.name for role in found for column in self._roles[role])
-                raise InputError(
-                    f"{sheet.name}: the columns of {trial} ({listed}) do not fit its {len(question.options)} "
-                    "options in their order. The question was changed in Qualtrics, or columns were "
-                    "removed. Undo the change, and download all columns again."
+    def _take_labels(self, sheet: Sheet) -> dict[str, dict[int, set[str]]]:
+        """Collect each choice's wordings, and set aside the columns of text that stand beside numbers."""
+        labels: dict[str, dict[int, set[str]]] = {tag: defaultdict(set) for tag in self._wordings}
+        records = sheet.records.values()
+        for role, columns in self._roles.items():
+            texts = [
+                column
+                for column in (columns if len(columns) > 1 else ())
+                if column.holds_labels
+                or (
+                    role.tag in labels
+                    and any(self._wordings[role.tag].exactly(r[column.index]) for r in records)
                 )
+            ]
+            if values := [column for column in columns if column not in texts]:
+                columns[:] = values
+            if role.tag not in labels:
+                continue
+            if role.choice:
+                found = (self._wordings[role.tag].choice_in(column.label, role.tag) for column in columns)
+                labels[role.tag][role.choice].update(filter(None, found))
+            elif role.kind == "answer" and values:
+                for code, text in {(r[values[0].index], r[c.index]) for r in records for c in texts}:
+                    if (choice := whole_number_in(code) or 0) > 0 and text:
+                        labels[role.tag][choice].add(text)
+        return labels
+
+    def _found(self, trial: str) -> list[Role]:
+        return [role for role in self._roles if role.tag == trial and role.kind in ("answer", "numbered")]
+
+    def _answer_roles(self, question: Question) -> list[Role]:
+        """Return the columns of an answer in the order of the options, and then those of added choices."""
+        choices = {option: choice for choice, option in self._choices[question.trial].options.items()}
+        expected = FORMATS[question.answer_format].roles(question)
+        roles = [role._replace(choice=choices.get(role.choice, 0)) for role in expected]
+        return roles + [role for role in self._found(question.trial) if role not in roles]
+
+    def _doubt(self, sheet: Sheet, question: Question) -> Doubt | None:
+        trial, choices = question.trial, self._choices[question.trial]
+        found, expected = self._found(trial), FORMATS[question.answer_format].roles(question)
+        listed = ", ".join(column.name for role in found for column in self._roles[role])
+        misfit = (
+            f"{sheet.name}: the columns of {trial} ({listed}) do not fit its {len(question.options)} options "
+            "in their order"
+        )
+        is_whole = set(found) >= set(self._columns[trial]) and {r.kind for r in found} == {expected[0].kind}
+        if not is_whole or sorted(choices.options.values()) != list(range(1, len(question.options) + 1)):
+            cause = (
+                "The question was changed in Qualtrics, or columns were removed. If so, download them all."
+            )
+            return Doubt(trial, f"{misfit}. {cause}", "lost")
+        edits = "; ".join([*choices.edits, *["a choice was added"] * (len(found) > len(expected))])
+        cause = "Its choices were swapped, reworded or added to in Qualtrics."
+        return Doubt(trial, f"{misfit}: {edits}. {cause}", "edit") if edits else None
+
+    def _warn_of_edits(self, sheet: Sheet) -> None:
+        def warn(trials: list[str], what: str) -> None:
+            if trials:
+                emit([PwexpWarning(f"{sheet.name}: {what.format(', '.join(sorted(trials)))}")])
+
+        undoubted: dict[str, Choices] = {t: self._choices[t] for t in self.questions if t not in self.doubts}
+        warn(
+            [trial for trial, choices in undoubted.items() if choices.rephrased],
+            "choices of {} were reworded, but state the same numbers. If one now means something else, "
+            "leave its trial out with --skip-trial.",
+        )
+        warn(
+            [
+                trial
+                for trial, choices in undoubted.items()
+                if set(self._labels[trial]) - set(choices.options)
+            ],
+            "a choice was added to {} in Qualtrics.",
+        )
+
+    def _require_columns(self, sheet: Sheet) -> None:
+        self._present = {trial for trial in self.questions if self._found(trial)}
+        absent = [trial for trial in self.questions if trial not in self._present]
         if Role(names.CONSENT_TAG, "answer") not in self._roles or len(absent) == len(self.questions):
             missing = "any trial" if len(absent) == len(self.questions) else "the consent question"
             raise InputError(
@@ -139,39 +248,8 @@ class Answers:
                 [PwexpWarning(f"{sheet.name} has no column for {', '.join(absent)}, which count as skipped.")]
             )
 
-    def _mislabelled(self, question: Question, roles: Sequence[Role]) -> Iterator[Column]:
-        """Yield the rank columns whose label names another option than their number does."""
-        for role in roles:
-            for column in self._roles[role]:
-                tail = re.sub(rf"^.*?{re.escape(question.trial)}\s*-", "", column.label)
-                meant = self._wordings[question.trial].get(_squashed(tail), {role.choice})
-                if role.kind == "numbered" and role.choice not in meant:
-                    yield column
-
     def _asked(self, sheet: Sheet) -> set[str]:
         columns = sheet.named(names.VERSION_FIELD)
         used = {whole_number_in(row[column.index]) for row in sheet.records.values() for column in columns}
         versions = [sections for number, sections in enumerate(self._survey.versions, 1) if number in used]
         return {q.trial for sections in versions for section in sections for q in section.questions}
-
-
-def _wordings(choices: Sequence[tuple[str, str]]) -> Mapping[str, set[int]]:
-    """Map every form in which an export may give a choice (its text, its HTML) to the choice's number."""
-    wordings: dict[str, set[int]] = {}
-    for number, (text, markup) in enumerate(choices, 1):
-        bare, spaced = (re.sub(r"<[^>]*>", gap, markup) for gap in ("", " "))
-        for form in (text, markup, bare, html.unescape(spaced), text_html(text)):
-            wordings.setdefault(_squashed(form), set()).add(number)
-    return wordings
-
-
-@lru_cache(maxsize=4096)
-def _without_markup(cell: str) -> str:
-    """Return the words of a choice that kept its HTML, since another release may draw another picture."""
-    return html.unescape(re.sub(r"<[^>]*>", "", cell)) if cell.startswith("<div dir=") else cell
-
-
-@lru_cache(maxsize=4096)
-def _squashed(text: str) -> str:
-    """Return text without the spaces and line breaks that removing tags may add or lose."""
-    return "".join(unicodedata.normalize("NFC", without_isolates(text)).split())

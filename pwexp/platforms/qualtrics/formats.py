@@ -17,7 +17,11 @@ _NumberOf: TypeAlias = Callable[[str], int]
 
 
 class Unreadable(Exception):
-    """A cell that holds no answer that the question could have."""
+    """A cell that holds no answer that the question could have. ``answer`` is that cell."""
+
+    def __init__(self, message: str, answer: str = "") -> None:
+        super().__init__(message)
+        self.answer = answer
 
 
 class Format(NamedTuple):
@@ -28,7 +32,7 @@ class Format(NamedTuple):
         hints: The keys of the labels that tell how to answer.
         ask: The QSF question, from its id, export tag, text and choices.
         roles: The columns that hold the answer.
-        read: The answer in those columns' cells, which are not all blank.
+        read: The answer in those columns' cells, which are not all blank. The cells of added choices come last.
     """
 
     text_type: str
@@ -51,20 +55,23 @@ def is_blank(cell: str) -> bool:
 
 def _ranking(question: Question, cells: list[str], _: _NumberOf) -> Reply:
     """Turn one column for each option, holding its rank, into the options from first to last."""
-    letters: dict[int, str] = {}
-    for number, (option, cell) in enumerate(zip(question.options, cells, strict=True), 1):
+    ranked: dict[int, list[int]] = {}
+    for index, cell in enumerate(cells):
         rank = whole_number_in(cell)
         if is_blank(cell) or rank == 0:
             continue
-        if rank is None or rank in letters or not 1 <= rank <= len(cells):
+        if rank is None or not 1 <= rank <= len(cells):
             raise Unreadable(
-                f"the rank in {question.trial}_{number} is {quoted(cell)}, but ranks must be different "
-                f"numbers from 1 to {len(cells)}. Correct the cell, or empty the ranking."
+                f"the rank in {question.trial}_{index + 1} is {quoted(cell)}, but ranks must be numbers "
+                f"from 1 to {len(cells)}. Correct the cell, or empty the ranking.",
+                cell,
             )
-        letters[rank] = option.letter
-    # The response table holds a ranking from the top down. After a gap, it is unknown who came next.
-    gap = next(rank for rank in range(1, len(cells) + 2) if rank not in letters)
-    return Reply(tuple(letters[rank] for rank in range(1, gap)), is_cut_short=len(letters) >= gap)
+        ranked.setdefault(rank, []).append(index)
+    # The response table holds a ranking from the top down. At a gap or a tie, it is unknown who came next.
+    stop = next(rank for rank in range(1, len(cells) + 2) if len(ranked.get(rank, ())) != 1)
+    order = [ranked[rank][0] for rank in range(1, stop)]
+    picked = tuple(question.options[index].letter for index in order if index < len(question.options))
+    return Reply(picked, is_cut_short=len(ranked) >= stop)
 
 
 FORMATS = {

@@ -12,34 +12,44 @@ An XML export names each record's elements by import id.
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 from pwexp.errors import InputError
 from pwexp.files import Blob, read_grid
-from pwexp.files.grids import find_header, header_key
-from pwexp.platforms.cells import has_header
+from pwexp.files.grids import HEADER_SEARCH_ROWS, header_key
+from pwexp.platforms.base import STUDY_PREFIX
+from pwexp.platforms.cells import count_names, filled, has_header, name_key
+from pwexp.platforms.qualtrics.names import STUDY_FIELD, VERSION_FIELD
 
 _HEADER = (
     *("StartDate", "EndDate", "RecordedDate", "Finished", "Progress", "DistributionChannel"),
     *("ResponseId", "_recordId", "ResponseSet", "Duration (in seconds)"),
 )
 _XML = re.compile(rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>)?\s*<Responses>")
-_IMPORT_ID = re.compile(r"""["']ImportId["']\s*:\s*["']([^"']*)""")
-_CHOICE_ID = re.compile(r"""["']choiceId["']\s*:\s*["']?([^"'}]*)""")
+_OURS = (STUDY_FIELD, VERSION_FIELD)
+# R puts a dot for each mark when this row becomes the header.
+_IMPORT_ID = re.compile(r"""["']ImportId["']\s*:\s*["']([^"']*)|\.ImportId\.+(\w+)""")
+_CHOICE_ID = re.compile(r"""["']choiceId["']\s*:\s*["']?([^"'}]*)|\.choiceId\.+(\w+)""")
+_LABELS_COLUMN = re.compile(r"isLabelsColumn\W+true", re.IGNORECASE)
+_RECORD_CELL = re.compile(rf"R_\w+|{STUDY_PREFIX}\w+")
 
 
 @dataclass(frozen=True)
 class Column:
-    """What the header rows say of one column. All but ``name`` may be empty."""
+    """What the header rows say of one column. All but ``name`` may be empty.
+
+    ``holds_labels`` marks the choice text that a download may give beside the column of numbers.
+    """
 
     index: int
     name: str
     label: str
     import_id: str
     choice_id: str
+    holds_labels: bool
 
 
 @dataclass(frozen=True)
@@ -52,44 +62,67 @@ class Sheet:
 
     def named(self, *names: str) -> list[Column]:
         """Return the columns that have one of these names, or failing that, import ids."""
-        keys = set(map(header_key, names))
-        return [column for column in self.columns if header_key(column.name) in keys] or [
-            column for column in self.columns if header_key(column.import_id) in keys
+        keys = set(map(name_key, names))
+        return [column for column in self.columns if name_key(column.name) in keys] or [
+            column for column in self.columns if name_key(column.import_id) in keys
         ]
 
 
 def recognise(blob: Blob) -> bool:
     """Say whether a file holds Qualtrics responses, of any survey."""
-    return bool(_XML.match(blob.data)) or has_header(blob, _HEADER, at_least=3, mark="StartDate")
+    if _XML.match(blob.data) or has_header(blob, (*_HEADER, *_OURS), at_least=3, mark="StartDate"):
+        return True
+    # Every standard column may have been left out, or the import ids may be the only header row left.
+    import_id = f'{{"ImportId":"{STUDY_FIELD}"}}'
+    return has_header(blob, (VERSION_FIELD, import_id), at_least=1, mark=VERSION_FIELD)
 
 
-def read_sheet(blob: Blob) -> Sheet:
-    """Separate the header rows of an export from its records."""
+def read_sheets(blob: Blob) -> Iterator[Sheet]:
+    """Separate the header rows of an export from its records. Downloads pasted together give a sheet each."""
     if _XML.match(blob.data):
-        return _xml_sheet(blob)
-    grid = read_grid(blob, expect=_HEADER)
-    rows = [[cell.strip() for cell in row] for row in grid.rows]
-    start = find_header(rows, _HEADER)[0]
+        yield _xml_sheet(blob)
+        return
+    grid = read_grid(blob, expect=(*_HEADER, *_OURS))
+    rows = [list(map(filled, row)) for row in grid.rows]
+    counts = [count_names(row, (*_HEADER, *_OURS)) or _is_ids(row) for row in rows[:HEADER_SEARCH_ROWS]]
+    # Labels such as "Start Date" pass for names too, so the first row that is good enough is taken.
+    start = next(n for n, count in enumerate(counts) if count >= min(max(counts), 3))
+    if any(map(_is_record, rows[:start])):
+        raise InputError(
+            f"{grid.name}: responses stand above the header in row {grid.numbers[start]}, as they do after "
+            "sorting. Move the header rows to the top."
+        )
     if start and "v1" in map(header_key, rows[start - 1]):
         start -= 1
-    names, end = rows[start], start + 1
-    labels = ids = [""] * len(names)
-    # Either row may have been deleted by hand, so each is known by what it holds.
-    if end < len(rows) and _is_labels(rows[end], names):
-        labels, end = rows[end], end + 1
-    if end < len(rows) and any(map(_IMPORT_ID.search, rows[end])):
-        ids, end = rows[end], end + 1
-    columns = tuple(_column(*cells) for cells in zip(range(len(names)), names, labels, ids, strict=True))
-    records = {}
-    for number, row in zip(grid.numbers[end:].tolist(), rows[end:], strict=True):
-        if any(row[grid.widths[start] :]):
-            raise InputError(
-                f"{grid.name}, row {number}: the row has more cells than the header has names, so its "
-                "answers may have moved to other columns. Download the responses again."
-            )
-        if row not in rows[start:end]:  # Downloads pasted one under another repeat their header.
-            records[f"row {number}"] = row
-    return Sheet(grid.name, columns, records)
+    names, width, blank = rows[start], grid.widths[start], [""] * len(rows[start])
+    end = start + 1
+    labels, ids = blank, names if _is_ids(names) else blank
+    while True:
+        # Either row may have been deleted, so each is known by what it holds.
+        if end < len(rows) and _is_labels(rows[end], names):
+            labels, end = rows[end], end + 1
+        if end < len(rows) and _is_ids(rows[end]):
+            ids, end = rows[end], end + 1
+        columns = tuple(map(_column, range(len(names)), names, labels, ids))
+        records = {}
+        while end < len(rows) and not _is_header(rows[end]):
+            if any(rows[end][width:]):
+                raise InputError(
+                    f"{grid.name}, row {grid.numbers[end]}: the row has more cells than the header has names, "
+                    "so its answers may have moved to other columns. Download the responses again."
+                )
+            records[f"row {grid.numbers[end]}"], end = rows[end], end + 1
+        yield Sheet(grid.name, columns, records)
+        if end == len(rows):
+            return
+        if not _is_ids(rows[end]):
+            following = rows[end + 1] if end + 1 < len(rows) else blank
+            has_moved = any(cell and cell in names and cell != names[n] for n, cell in enumerate(rows[end]))
+            if has_moved or (_is_header(following) and not _is_ids(following)):
+                names, width, labels, ids = rows[end], grid.widths[end], blank, blank
+            else:
+                labels = rows[end]  # R stacks the labels and import ids, but not the names.
+            end += 1
 
 
 def _xml_sheet(blob: Blob) -> Sheet:
@@ -107,22 +140,39 @@ def _xml_sheet(blob: Blob) -> Sheet:
     )
 
 
+def _is_record(row: list[str]) -> bool:
+    return any(map(_RECORD_CELL.fullmatch, row))
+
+
+def _is_ids(row: list[str]) -> bool:
+    return sum("ImportId" in cell for cell in row) > 1
+
+
+def _is_header(row: list[str]) -> bool:
+    return not _is_record(row) and (
+        _is_ids(row) or count_names(row, _OURS) > 0 or count_names(row, _HEADER) >= 3
+    )
+
+
 def _is_labels(row: list[str], names: list[str]) -> bool:
     """Tell labels, which may be in any language, from a record: dates and numbers hold digits."""
-    keys = {"v8", "v9", "startdate", "enddate", "recordeddate", "progress"}
-    cells = [cell for cell, name in zip(row, names, strict=True) if header_key(name) in keys]
-    return not any(re.search(r"\d|ImportId", cell) for cell in cells)
+    keys = {"v8", "v9", "startdate", "enddate", "recordeddate", "progress", "responseid", "durationinseconds"}
+    cells = [cell for cell, name in zip(row, names, strict=True) if name_key(name) in keys]
+    return not (_is_record(row) or _is_ids(row) or any(re.search(r"\d", cell) for cell in cells))
 
 
 def _column(index: int, name: str, label: str, ids: str) -> Column:
     if re.fullmatch(r"V(10|[1-9])", name, re.IGNORECASE) and label and not ids:
         name = label
     import_id, choice_id = (
-        match[1] if (match := mark.search(ids)) else "" for mark in (_IMPORT_ID, _CHOICE_ID)
+        (match[1] or match[2] or "") if (match := mark.search(ids)) else ""
+        for mark in (_IMPORT_ID, _CHOICE_ID)
     )
+    if name == ids:
+        name = import_id
     if not import_id and re.match(r"QID\d", name, re.IGNORECASE):
-        import_id = name.upper()
-    return Column(index, name, label, import_id, choice_id)
+        import_id = header_key(name).upper()
+    return Column(index, name, label, import_id, choice_id, bool(_LABELS_COLUMN.search(ids)))
 
 
 class Role(NamedTuple):
@@ -137,7 +187,7 @@ class Role(NamedTuple):
 _ENDINGS = (
     ("answer", re.compile(r"")),
     ("numbered", re.compile(r"[_-](\d{1,3})")),
-    ("submit", re.compile(r"[_-]page[ _.]submit", re.IGNORECASE)),
+    ("submit", re.compile(r"[_-]page[ _.]?submit", re.IGNORECASE)),
     ("order", re.compile(r"[_-]DO", re.IGNORECASE)),
     ("place", re.compile(r"[_-]DO_(\d{1,3})", re.IGNORECASE)),
 )
@@ -151,6 +201,9 @@ def assign_roles(sheet: Sheet, ids: Mapping[str, str]) -> dict[Role, list[Column
     """
     tags_by_id = {qid: tag for tag, qid in ids.items()}
     tags_by_name = {tag.casefold(): tag for tag in ids}
+    # R and SPSS change a name's punctuation, and R puts an X before a digit.
+    for tag in ids:
+        tags_by_name.setdefault(header_key(f"x{tag}" if tag[:1].isdigit() else tag), tag)
     certain: dict[Role, list[Column]] = defaultdict(list)
     named: dict[Role, list[Column]] = defaultdict(list)
     for column in sheet.columns:
@@ -158,7 +211,10 @@ def assign_roles(sheet: Sheet, ids: Mapping[str, str]) -> dict[Role, list[Column
             match.groups() if (match := re.fullmatch(r"(QID\d+)(.*)", column.import_id)) else ("", "")
         )
         by_id = _role(tags_by_id.get(qid, ""), ending + (f"_{column.choice_id}" if column.choice_id else ""))
-        by_name = _role_by_name(column.name, tags_by_name)
+        by_name = _role_by_name(column.name.casefold(), tags_by_name) or _role_by_name(
+            header_key(re.sub(r"\.{3}\d+$", "", column.name)),
+            tags_by_name,  # readr numbers repeated names.
+        )
         if qid and by_id and by_name and _contradict(by_id, by_name):
             raise InputError(
                 f"{sheet.name}: the column {column.name!r} has the import id {column.import_id!r}, which "
@@ -177,9 +233,8 @@ def _contradict(by_id: Role, by_name: Role) -> bool:
     return by_id.tag not in ("", by_name.tag) or (is_same_kind and by_id.choice != by_name.choice)
 
 
-def _role_by_name(name: str, tags: Mapping[str, str]) -> Role | None:
-    key = name.casefold()
-    if key.startswith("do-q-") and key[5:] in tags:
+def _role_by_name(key: str, tags: Mapping[str, str]) -> Role | None:
+    if key.startswith(("do-q-", "do_q_")) and key[5:] in tags:
         return Role(tags[key[5:]], "order")
     for cut in (len(key), *(match.start() for match in re.finditer("_", key))):
         if key[:cut] in tags and (role := _role(tags[key[:cut]], key[cut:])):

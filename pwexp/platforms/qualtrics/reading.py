@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from pwexp.errors import PwexpWarning, emit
 from pwexp.files import Blob
-from pwexp.files.grids import header_key
-from pwexp.platforms.base import STUDY_PREFIX, Run, RunKind
-from pwexp.platforms.cells import dates_in, number_in, quoted, whole_number_in
+from pwexp.files.values import FALSE, TRUE
+from pwexp.platforms.base import STUDY_PREFIX, Doubt, Reply, Run, RunKind, questions_by_version
+from pwexp.platforms.cells import counts_in, dates_in, name_key, number_in, quoted, whole_number_in
 from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.answers import Answers
-from pwexp.platforms.qualtrics.formats import SEEN_BUT_SKIPPED, Unreadable
-from pwexp.platforms.qualtrics.layouts import Sheet, read_sheet
+from pwexp.platforms.qualtrics.formats import Unreadable, is_blank
+from pwexp.platforms.qualtrics.layouts import Column, Sheet, read_sheets
 from pwexp.stimuli.survey import Survey
 
 _FIELDS = {
@@ -32,6 +32,12 @@ _FIELDS = {
 _IDENTIFYING = re.compile(
     r"ipaddress|name|emailaddress|recipient.*|external(data)?reference|location(latitude|longitude|accuracy)"
 )
+# The fields of which a download needs one, and what is lost otherwise.
+_NEEDED_FOR = {
+    ("id",): "its rows cannot be matched with other files",
+    ("status", "channel"): "previews and tests count as real responses",
+    ("prolific",): "repeat visits by one person cannot be recognised",
+}
 # A numeric status is a sum of these.
 _PREVIEW, _TEST, _SPAM = 1, 2, 8
 _HIGHEST_KNOWN = 63
@@ -39,30 +45,27 @@ _HIGHEST_KNOWN = 63
 
 def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
     """Yield one run for each record. Consent and answers are read in the records of ``survey`` alone."""
-    for blob in blobs:
-        sheet = read_sheet(blob)
+    for sheet in (sheet for blob in blobs for sheet in read_sheets(blob)):
         runs = list(_runs(sheet))
         if survey is None or all(run.fingerprint != survey.fingerprint for run in runs):
             yield from runs
             continue
-        if not sheet.named(*_FIELDS["id"]):
-            message = (
-                f"{sheet.name} has no ResponseId column, so its rows cannot be matched with other files."
-            )
-            emit([PwexpWarning(message)])
+        for fields, loss in _NEEDED_FOR.items():
+            if not any(sheet.named(*_FIELDS[field]) for field in fields):
+                emit([PwexpWarning(f"{sheet.name} has no {_FIELDS[fields[0]][0]} column, so {loss}.")])
         answers = Answers(sheet, survey)
-        for run, record in zip(runs, sheet.records.values(), strict=True):
-            yield _answered(run, record, answers, survey) if run.fingerprint == survey.fingerprint else run
+        records = zip(runs, sheet.records.values(), strict=True)
+        yield from _with_sound_times(sheet, [_answered(*pair, answers, survey) for pair in records])
 
 
 def _runs(sheet: Sheet) -> Iterator[Run]:
     fields = {field: _values(sheet, *aliases) for field, aliases in _FIELDS.items()}
     dates = dates_in({*fields["start"], *fields["end"]} - {""})
-    others = _other_columns(sheet)
+    others, durations = _other_columns(sheet), counts_in(fields["seconds"])
     for position, (row, record) in enumerate(sheet.records.items()):
         cell = {field: values[position] for field, values in fields.items()}
         place, start, end = f"{sheet.name}, {row}", dates.get(cell["start"]), dates.get(cell["end"])
-        kind, seconds = _kind(cell["status"], cell["channel"]), number_in(cell["seconds"])
+        kind, seconds = _kind(cell["status"], cell["channel"]), durations[position]
         if seconds is None and start and end and cell["start"].count(":") != 1:  # Not in whole minutes.
             seconds = (end - start).total_seconds()
         if not any(cell[field] for field in ("end", "finished", "progress", "study")):
@@ -78,14 +81,23 @@ def _runs(sheet: Sheet) -> Iterator[Run]:
             started=start,
             seconds=seconds,
             problems=() if kind else (_unknown_status(place, cell["status"]),),
-            extra={name: _unless_missing(record[index]) for name, index in others.items()},
+            extra={name: _extra(record[column.index], column) for name, column in others.items()},
         )
 
 
 def _answered(run: Run, record: list[str], answers: Answers, survey: Survey) -> Run:
+    if run.fingerprint not in ("", survey.fingerprint):
+        return run
+    met = answers.met(record)
+    if not run.fingerprint:
+        # A screener at the very top of the flow ends a visit before the study's name is stored.
+        return run if met else replace(run, finished=False)
+    versions = questions_by_version(survey)
+    fitting = [version for version in versions if version and met <= set(versions[version])]
+    version = fitting[0] if run.version is None and met and len(fitting) == 1 else run.version
     consent, replies, problems = None, {}, list(run.problems)
-    is_assigned = run.version is not None and 1 <= run.version <= len(survey.versions)
-    positions = answers.positions(record, run.version) if run.version and is_assigned else {}
+    doubts = [doubt for trial, doubt in answers.doubts.items() if trial in met]
+    positions = answers.positions(record, version) if version and version in versions else {}
     try:
         consent = answers.consent(record)
     except Unreadable as problem:
@@ -95,8 +107,34 @@ def _answered(run: Run, record: list[str], answers: Answers, survey: Survey) -> 
             if reply := answers.reply(record, question, positions.get(trial)):
                 replies[trial] = reply
         except Unreadable as problem:
-            problems.append(f"{run.place}: {problem}")
-    return replace(run, consent=consent, replies=replies, problems=tuple(problems))
+            replies[trial] = Reply(position=positions.get(trial))
+            doubts.append(Doubt(trial, f"{run.place}: {problem}", "answer", problem.answer))
+    return replace(
+        run,
+        version=version,
+        consent=consent,
+        replies=replies,
+        problems=tuple(problems),
+        doubts=tuple(doubts),
+        ended_early=run.finished and version in versions and answers.ended_early(met, version),
+    )
+
+
+def _with_sound_times(sheet: Sheet, runs: list[Run]) -> list[Run]:
+    """Drop the page times if one far exceeds its visit: where commas are decimal, Excel reads 4.512 as 4512."""
+    for run in runs:
+        longest = max((reply.seconds or 0 for reply in run.replies.values()), default=0)
+        if run.seconds is not None and longest > max(2 * run.seconds, 1000):
+            message = (
+                f"{run.place}: one page took {longest:g} s, but the whole visit {run.seconds:g} s. A spreadsheet "
+                f"may have dropped decimal points, so the page times of {sheet.name} were left out."
+            )
+            emit([PwexpWarning(message)])
+            return [
+                replace(run, replies={trial: replace(r, seconds=None) for trial, r in run.replies.items()})
+                for run in runs
+            ]
+    return runs
 
 
 def _values(sheet: Sheet, *aliases: str) -> list[str]:
@@ -108,17 +146,24 @@ def _values(sheet: Sheet, *aliases: str) -> list[str]:
 
 def _unless_missing(cell: str) -> str:
     # Qualtrics masks a value that the account may not see with asterisks.
-    return "" if cell == str(SEEN_BUT_SKIPPED) or not cell.strip("*") else cell
+    return "" if is_blank(cell) or not cell.strip("*") else cell
 
 
-def _other_columns(sheet: Sheet) -> dict[str, int]:
-    """Return the position of each column that may be kept, with repeated names told apart."""
-    columns = [c for c in sheet.columns if c.name and not _IDENTIFYING.fullmatch(header_key(c.name))]
+def _extra(cell: str, column: Column) -> str:
+    # What was typed has an id that ends in _TEXT. Under a bare id, 1,3 is two ticked boxes and no number.
+    if re.fullmatch(r"\d+(,\d+)+", cell) and re.fullmatch(r"QID\d+", column.import_id):
+        return cell.replace(",", "|")
+    return _unless_missing(cell)
+
+
+def _other_columns(sheet: Sheet) -> dict[str, Column]:
+    """Return each column that may be kept, with repeated names told apart."""
+    columns = [c for c in sheet.columns if c.name and not _IDENTIFYING.fullmatch(name_key(c.name))]
     total, seen = Counter(column.name for column in columns), Counter[str]()
     others = {}
     for column in columns:
         seen[column.name] += 1
-        others[column.name + (f" ({seen[column.name]})" if total[column.name] > 1 else "")] = column.index
+        others[column.name + (f" ({seen[column.name]})" if total[column.name] > 1 else "")] = column
     return others
 
 
@@ -146,6 +191,10 @@ def _unknown_status(place: str, status: str) -> str:
 
 
 def _is_finished(finished: str, progress: str) -> bool:
-    if finished.casefold() in ("true", "false"):
-        return finished.casefold() == "true"
-    return number_in(finished) == 1 if number_in(finished) is not None else number_in(progress) == 100
+    if finished.casefold() in TRUE | FALSE:
+        return finished.casefold() in TRUE
+    return (
+        number_in(finished) == 1
+        if number_in(finished) is not None
+        else number_in(progress.rstrip("% ")) == 100
+    )

@@ -30,6 +30,13 @@ def npm_install(folder, version):
     return package
 
 
+def test_the_note_on_datapipe_tells_of_the_queue_and_the_ids():
+    note = " ".join(
+        jspsych.write(SURVEY, save_to="datapipe", datapipe_id="aBcDeFgHiJkL")["README.txt"].split()
+    )
+    assert all(words in note for words in ("queue", "31 hours", "7 days", "Prolific ids"))
+
+
 def test_the_jatos_archive_holds_all_that_its_page_loads():
     files, archive, description = archive_of(SURVEY)
     study = description["data"]

@@ -189,7 +189,8 @@ class Qualtrics:
                 yield name, label, f"{qid}_DO", "", lambda r, q=qid: "|".join(r.shown.get(q, []))
             for choice in choices if "Randomization" in question and order == "split" else []:
                 place = lambda r, q=qid, c=choice: _place(r.shown.get(q, []), c)  # noqa: E731
-                yield f"{tag}_DO_{choice}", label, f"{qid}_DO", choice, place
+                wording = f"{label} - Display Order - {self._text(question, choice)}"
+                yield f"{tag}_DO_{choice}", wording, f"{qid}_DO", choice, place
 
     def _block_orders(self, legacy, order):
         for node in nodes_in(self.flow):

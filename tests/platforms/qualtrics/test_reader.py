@@ -117,8 +117,12 @@ def test_after_a_change_of_phrasing_numbers_import_and_text_is_refused(
     qualtrics, people, import_rows, monkeypatch
 ):
     monkeypatch.setattr(phrases, "chance_text", lambda probability, wording: f"odds of {probability}")
-    assert allocations_picked(import_rows(qualtrics.rows(people)).table) == meant(people)
-    with pytest.raises(InputError, match="matches none of its .* again as numeric values"):
+    with pytest.warns(PwexpWarning, match="reworded, but state the same numbers"):
+        assert allocations_picked(import_rows(qualtrics.rows(people)).table) == meant(people)
+    with (
+        pytest.warns(PwexpWarning),
+        pytest.raises(InputError, match="matches none of its .* again as numeric values"),
+    ):
         import_rows(qualtrics.rows(people, text=True))
 
 
@@ -143,10 +147,12 @@ def test_an_unknown_status_code_is_not_taken_for_a_participant(rows, import_rows
 @pytest.mark.parametrize(
     ("ranks", "choice", "warning"),
     [
-        (["2", "", "1", ""], "c>a", None),
-        (["-99", "1", "-99", "-99"], "b", None),
+        (["2", "", "1", ""], "c>a", "Only the top places were given in 1 of the rankings: .*row 4"),
+        (["-99", "1", "-99", "-99"], "b", "Only the top places"),
         (["2.0", "1.0", "4.0", "3.0"], "b>a>d>c", None),
-        (["4", "1", "", "2"], "b>d", "rank was passed over in .*row 4 \\(t06\\)"),
+        (["4", "1", "", "2"], "b>d", "passed over or tied in 1 of the rankings: .*row 4 \\(t06\\)"),
+        (["1", "2", "2", "4"], "a", "passed over or tied in 1 of"),
+        (["1", "2", "3", ""], "a>b>c", None),
         (["-99"] * 4, "", "1 of the 10 rows have no answer"),
     ],
 )
@@ -187,13 +193,6 @@ def test_an_answer_that_matches_no_option_is_refused(rows, import_rows, people, 
     with pytest.raises(InputError, match=f"(?s){message}.*--exclude {people[1].id}"):
         import_rows(rows)
     assert counts(import_rows(rows, exclude=people[1].id)) == {"listed": 1, "kept": 7}
-
-
-def test_tied_ranks_are_refused(rows, import_rows):
-    for number, rank in enumerate("1224", 1):
-        put(rows, 0, f"t06_{number}", rank)
-    with pytest.raises(InputError, match="t06_3 is '2', but ranks must be different"):
-        import_rows(rows)
 
 
 def test_an_answer_to_another_versions_trial_is_refused(rows, import_rows):

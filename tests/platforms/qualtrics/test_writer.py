@@ -227,6 +227,11 @@ def test_the_note_counts_the_questions_against_a_free_account(files, ours):
     assert f"allow 30 questions, and this survey has {len(payloads(ours, 'SQ'))}\n" in files["README.txt"]
 
 
+def test_the_default_survey_needs_no_brand_and_no_classic_layout(ours):
+    assert payloads(ours, "SO")[0]["SkinLibrary"] == "qualtrics"
+    assert {q["Selector"] for q in payloads(ours, "SQ") if q["QuestionType"] == "RO"} == {"DND"}
+
+
 def test_radio_buttons_are_there_on_request():
     assert question(export(STUDY, to="qualtrics", rank_buttons=True), "t06")["Selector"] == "RB"
 

@@ -1,0 +1,61 @@
+"""What the researcher has decided about answers and questions that do not fit the study."""
+
+import shlex
+from dataclasses import dataclass, replace
+
+from pwexp.errors import require_one_of
+from pwexp.files.values import code_key
+from pwexp.platforms.base import Doubt, Run, questions_by_version
+from pwexp.stimuli.survey import Survey
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """The options of :func:`import_responses` that have these names."""
+
+    skip_answers: tuple[str, ...]
+    skip_trials: tuple[str, ...]
+    accept_edits: tuple[str, ...]
+
+    def apply(self, runs: list[Run], survey: Survey) -> list[Run]:
+        """Return the runs without the doubts that are settled, and without the answers to skipped trials."""
+        for trial in (*self.skip_trials, *self.accept_edits):
+            require_one_of("The trial", trial, survey.questions)
+        if not (self.skip_answers or self.skip_trials or self.accept_edits):
+            return runs
+        versions = questions_by_version(survey)
+        return [self._applied(run, set(versions.get(run.version, ()))) for run in runs]
+
+    def _applied(self, run: Run, asked: set[str]) -> Run:
+        answered = {t for t, reply in run.replies.items() if reply.picked} | {d.trial for d in run.doubts}
+        return replace(
+            run,
+            # Skipping an answer must not make a drop-out of someone who answered everything.
+            finished=run.finished or bool(asked and asked <= answered),
+            doubts=tuple(doubt for doubt in run.doubts if not self._settles(doubt)),
+            replies={
+                trial: replace(reply, picked=(), is_cut_short=False) if trial in self.skip_trials else reply
+                for trial, reply in run.replies.items()
+            },
+        )
+
+    def _settles(self, doubt: Doubt) -> bool:
+        if doubt.trial in self.skip_trials:
+            return True
+        if doubt.kind == "edit":
+            return doubt.trial in self.accept_edits
+        return bool(doubt.answer) and code_key(doubt.answer) in map(code_key, self.skip_answers)
+
+
+def explained(doubt: Doubt) -> str:
+    """Return a doubt's message, with the options that would settle it."""
+    skip = f"To count every answer to it as skipped, add --skip-trial {shlex.quote(doubt.trial)}"
+    if doubt.kind == "edit":
+        return (
+            f"{doubt.message} If everyone saw the edited question and each option kept its meaning, add "
+            f"--accept-edit {shlex.quote(doubt.trial)} to read the choices by their labels. {skip}"
+        )
+    if doubt.answer and len(doubt.answer) <= 60 and doubt.answer.isprintable():
+        answer = shlex.quote(doubt.answer) if '"' in doubt.answer else f'"{doubt.answer}"'
+        return f"{doubt.message} To count this answer as skipped, add --skip-answer {answer}"
+    return f"{doubt.message} {skip}"
