@@ -51,7 +51,11 @@ def _people(text: str, notation: Notation | None) -> int:
     if notation is None and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", text):
         if text.endswith(".000"):
             readings = f"{text[:-4]} or {text.replace('.', '')}"
-            raise BadValue("ambiguous", f"{show(text)} people could be {readings}. Write one of those.")
+            raise BadValue(
+                "ambiguous",
+                f"{show(text)} people could be {readings}. Write one of those, or name a response "
+                "file's decimal mark (--decimal comma or point).",
+            )
         notation = Notation(",", grouped=True)
     return parse_count(text, notation)
 

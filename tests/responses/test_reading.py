@@ -29,7 +29,7 @@ def found(text, **layout):
         (ALLOCATION, "p,2,,harm,2x-0.5,1x1,,,a", "probability", "below 0"),
         (ALLOCATION, "p,2,,harm,2x1/0,1x1,,,a", "number", "divides by zero"),
         (ALLOCATION, "p,2,,harm,2.5x1/2,1x1,,,a", "number", "not a whole number"),
-        (ALLOCATION, "p,2,,harm,1.000x1/2,1x1,,,a", "ambiguous", "could be 1000 or 1.0000"),
+        (ALLOCATION, "p,2,,harm,1.000x1/2,1x1,,,a", "ambiguous", "could be 1 or 1000"),
         (ALLOCATION, "p,2,,harm,half,1x1,,,a", "options", "not an allocation"),
         (ALLOCATION, "p,2,,harm,2x1/2,1x1,,,c", "choice", "option c, which was not offered"),
         (ALLOCATION, "p,2,,harm,2x1/2,1x1,,,a>a", "choice", "twice"),
