@@ -48,6 +48,18 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--choices",
         {**_PAIRS, "metavar": "CODE=OPTION,...", "help": "What the choice codes mean, such as 0=a,1=b."},
     ),
+    "frequency": (
+        "--frequency",
+        {"metavar": "COLUMN", "help": "The column that says how many answers a row stands for."},
+    ),
+    "trials": (
+        "--trials",
+        {
+            "metavar": "FILE",
+            "help": "The trials' file or study folder, for answers that give only trial ids.",
+        },
+    ),
+    "lists": ("--lists", {"metavar": "FILE", "help": "The price lists, for answers that are switch points."}),
     "missing": (
         "--missing",
         {

@@ -18,6 +18,14 @@ NAMED = ("participant", "trial", "block", "domain", "population", "choice", "sim
 STANDARD = (*NAMED, *LETTERS, *(f"{letter}_{part}" for letter in LETTERS for part in ("outcomes", "probs")))
 # Such as a_people, a_prob2 or, in the long layout, outcome1.
 NUMERIC = re.compile(r"(?:([a-z])_)?(people|outcome|prob)(?:ability)?_?([1-9][0-9]{0,2})?")
+HEADER_MARKS = (*NAMED, "a_outcomes", "a_probs", "b_outcomes", "b_probs")
+# The column that says how many answers a row stands for, under a name that no header has.
+FREQUENCY = " frequency"
+_UNITS = {
+    **dict.fromkeys(("share", "prop", "proportion", "rate"), "share"),
+    **dict.fromkeys(("percent", "pct", "percentage"), "percent"),
+    **dict.fromkeys(("count", "n"), "count"),
+}
 SITTING = re.compile("session|sitting|wave|round|repetition", re.IGNORECASE)
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -36,13 +44,13 @@ class Layout:
     sheet: str | None = None
     drop_bad_rows: bool = False
     frequency: str | None = None
+    trials: Any = None
+    lists: Any = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Layout":
-        """Return the options in one spelling each, or refuse them."""
-        for name in options:
-            require_one_of("The option", name, [option.name for option in fields(cls)])
-        given = {name: value for name, value in options.items() if value is not None}
+        """Return those of the arguments that are options, in one spelling each, or refuse them."""
+        given = {key.name: options[key.name] for key in fields(cls) if options.get(key.name) is not None}
         if "columns" in given:
             given["columns"] = _columns(given["columns"])
         if "choices" in given:
@@ -56,6 +64,10 @@ class Layout:
         if "decimal" in given:
             require_one_of("decimal", given["decimal"], DECIMAL_MARKS)
             given["decimal"] = DECIMAL_MARKS[given["decimal"]]
+        if not isinstance(given.get("frequency", ""), str):
+            raise InputError(f"frequency is {given['frequency']!r:.60}, but must be the name of a column.")
+        if "trials" in given and "lists" in given:
+            raise InputError("Give --trials or --lists, not both. A file of price lists holds their trials.")
         return cls(**given)
 
 
@@ -68,12 +80,21 @@ def standard_name(header: str) -> str | None:
     return key if key in (*STANDARD, NAMED_OPTIONS) or key in answer_columns() else None
 
 
+def tally_of(header: str) -> tuple[str, str] | None:
+    """Return the unit and the option of a column such as ``share_b``, ``percent_a`` or ``n_a``."""
+    first, _, second = header_key(header).partition("_")
+    unit, letter = (first, second) if first in _UNITS and second in LETTERS else (second, first)
+    return (_UNITS[unit], letter) if unit in _UNITS and letter in LETTERS else None
+
+
 def _columns(given: Any) -> dict[str, str]:
     if not isinstance(given, Mapping):
         raise InputError(f"columns is {given!r}, but must be a mapping such as {{'participant': 'subject'}}.")
     columns = {}
     for ours, theirs in given.items():
         name = standard_name(str(ours))
+        if name is None and (tally_of(str(ours)) or header_key(str(ours)) in ("list", "row", "switch")):
+            name = header_key(str(ours))
         if name is None:
             if standard_name(str(theirs)):
                 raise InputError(

@@ -27,6 +27,10 @@ TITLES = {
     "expectation": "Options with unequal expectation",
     "choice": "Answers that cannot be used",
     "codes": "Choice codes without a mapping",
+    "trial": "Trials that do not match the file of trials",
+    "switch": "Switch points that may be counted another way",
+    "count": "Numbers of answers",
+    "share": "Shares",
     "range": "Certainty equivalents outside their lottery's range",
     "repeat": "Repeated answers",
     "covariate": "Covariates",
@@ -76,11 +80,12 @@ class CheckResult:
         source: The file's name.
         problems: Errors, then cautions, each in the order of the file.
         n_rows: The rows of the response table, before any are dropped.
-        n_participants: The participants in the rows that have no error.
-        n_answers: The rows that have an answer and no error.
+        n_participants: The participants in the rows that have no error; 0 if the table has no individuals.
+        n_answers: The answers in the rows that have no error.
         n_skipped: The rows that have no answer and no error.
         dropped: The rows left out at the user's request, by the kind of their first error.
         ok: Whether the file can be analysed with the same options.
+        n_bad: The rows that have an error.
     """
 
     source: str
@@ -91,6 +96,7 @@ class CheckResult:
     n_skipped: int = 0
     dropped: Mapping[str, int] = field(default_factory=dict)
     ok: bool = False
+    n_bad: int = 0
 
     @property
     def errors(self) -> tuple[Problem, ...]:
@@ -115,10 +121,11 @@ class CheckResult:
         verdict = f"{count(len(self.errors), 'error')}, {count(len(self.cautions), 'caution')}."
         last = f"{self.source}: {verdict if self.problems else 'no problems.'}"
         if self.n_rows:
-            bad = self.n_rows - self.n_answers - self.n_skipped
+            bad = self.n_bad
+            people = f" from {count(self.n_participants, 'participant')}"
+            people = people if self.n_participants or not self.n_answers else " with no individuals"
             last += (
-                f"\n{count(self.n_rows, 'row')}: {count(self.n_answers, 'answer')} from "
-                f"{count(self.n_participants, 'participant')}, {self.n_skipped:,} skipped"
+                f"\n{count(self.n_rows, 'row')}: {count(self.n_answers, 'answer')}{people}, {self.n_skipped:,} skipped"
                 + (f", {bad:,} {'dropped' if self.dropped else 'with errors'}." if bad else ".")
             )
         return "\n\n".join([*parts, last])

@@ -16,7 +16,7 @@ from pwexp.files.grids import header_key
 from pwexp.files.notations import find_notation, has_two_readings
 from pwexp.files.tables import Table, describe_surplus
 from pwexp.files.values import MISSING, BadValue, Notation, code_key, parse_number
-from pwexp.responses.layout import Layout
+from pwexp.responses.layout import FREQUENCY, Layout
 from pwexp.responses.problems import Problem, Severity, locate, refusal
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -39,6 +39,7 @@ class Sheet:
         codes: The letter that each choice code stands for.
         labels: What the file calls a column, where that differs.
         origins: The row numbers of a column's cells, where they differ from ``rows``.
+        headers: For a table with a column for each trial, the header above each row's answer.
         bad: For each row, whether it has an error.
         reasons: The number of bad rows, by the kind of their first error.
         used: The columns that were read as standard ones. The rest are covariates.
@@ -53,6 +54,7 @@ class Sheet:
         self.codes = layout.choices
         self.labels: dict[str, str] = {}
         self.origins: dict[str, NDArray[Any]] = {}
+        self.headers: Column | None = None
         self.notations: dict[str, Notation] = {}
         self.problems = [Problem("reading", text, severity="caution") for text in table.cautions]
         self.bad: Mask = np.zeros(len(self.rows), dtype=bool)
@@ -69,6 +71,11 @@ class Sheet:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def is_unusable(self) -> bool:
+        """Whether a column is missing or in doubt, so that no row can be read."""
+        return any(problem.kind == "columns" for problem in self.problems)
 
     def label(self, name: str) -> str:
         """Return a column's name for messages."""
@@ -167,7 +174,7 @@ class Sheet:
 
     def answer_keys(self) -> list[Codes]:
         """In a table of counts each answer has a row of its own, so another answer is no repeat."""
-        names = answer_columns() if self.layout.frequency else ()
+        names = answer_columns() if FREQUENCY in self.columns else ()
         return [self.text(name).codes for name in names if name in self.columns]
 
     def flag(
@@ -199,10 +206,16 @@ class Sheet:
         hit = hit[np.argsort(found[hit], kind="stable")]
         edges = np.searchsorted(found[hit], np.arange(len(messages) + 1)).tolist()
         numbers, fresh = self.origins.get(name, self.rows)[hit].tolist(), (~self.bad[hit]).tolist()
+        headers = self.headers if name in answer_columns() else None
         for (kind, message), (start, end) in zip(messages, pairwise(edges), strict=True):
             if start < end:
-                rows = tuple(sorted(numbers[start:end]))
-                self.problems.append(Problem(kind, message, rows, self.label(name), severity))
+                places: dict[str, set[int]] = {}
+                for row, number in zip(hit[start:end].tolist(), numbers[start:end], strict=True):
+                    places.setdefault(headers[row] if headers else self.label(name), set()).add(number)
+                self.problems += [
+                    Problem(kind, message, tuple(sorted(rows)), column, severity)
+                    for column, rows in places.items()
+                ]
                 if severity == "error" and any(fresh[start:end]):
                     self.reasons[kind] = self.reasons.get(kind, 0) + sum(fresh[start:end])
         if severity == "error":

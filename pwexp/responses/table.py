@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ class Responses:
     Attributes:
         table: One row per answer, in the standard columns plus covariates. ``participant``, ``trial``
             and ``block`` are always present as text; the last two may be empty. The index holds the
-            row numbers that a spreadsheet shows.
+            row numbers that a spreadsheet shows, which repeat where a row held several answers.
         trials: The distinct questions.
         trial_codes: For each row, its position in ``trials``.
         answers: The distinct answers.
@@ -36,6 +37,7 @@ class Responses:
         frequencies: For each row, how many answers it stands for, in a table of counts or shares. None
             where every row is one answer.
         has_participants: Whether the table says who answered. If not, every ``participant`` is empty.
+        companions: The file of trials or price lists that was read with it, if any.
     """
 
     table: pd.DataFrame
@@ -48,6 +50,7 @@ class Responses:
     dropped: Mapping[str, int] = field(default_factory=dict)
     frequencies: NDArray[np.float64] | None = None
     has_participants: bool = True
+    companions: tuple[Path, ...] = ()
 
     def __len__(self) -> int:
         return len(self.trial_codes)

@@ -55,6 +55,9 @@ def rename_columns(sheet: Sheet) -> None:
                 both = f"{sheet.label(name)!r} and {header!r}"
                 sheet.note("columns", f"The columns {both} both stand for {name}. Rename or delete one.")
             columns[name], sheet.labels[name] = column, header
+    for name in ("list", "row", "switch") if sheet.layout.lists is not None else ():
+        if name not in columns and (found := by_key.get(name)) in columns:
+            columns[name], sheet.labels[name] = columns.pop(found), found
     sheet.columns, sheet.written = columns, dict(columns)
     sheet.used.update(_ALWAYS_STANDARD)
 
@@ -102,7 +105,8 @@ def find_kinds(sheet: Sheet) -> Kinds:
             "columns",
             "No columns describe the options. Allocations need domain, a and b; lotteries need a_outcomes, "
             f"a_probs, b_outcomes and b_probs; certainty equivalents need high, low and p_high. "
-            f"{sheet.describe_header()} Rename them, or say what they are called (--column a=NAME).",
+            f"{sheet.describe_header()} Rename them, or say what they are called (--column a=NAME). "
+            "If they are in another file or a study's folder, name it with --trials, or price lists with --lists.",
         )
     sheet.used.update(allocations)
     return Kinds(tuple(allocations), tuple(lotteries), certainty)

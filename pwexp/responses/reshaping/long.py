@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from pwexp.files.columns import Codes, Column, combine
+from pwexp.files.grids import header_key
 from pwexp.files.values import FALSE, LETTERS, TRUE, BadValue, code_key, parse_count, show
 from pwexp.responses.layout import SITTING
 from pwexp.responses.sheet import BROKEN, Mask, Sheet
@@ -26,7 +27,10 @@ def widen(sheet: Sheet) -> None:
     """Gather the rows of each question into one. A problem keeps the number of the row that it is in."""
     answers = [name for name in _ANSWERS if name in sheet.columns]
     parts = ["outcomes", "probs"] if {"outcomes", "probs"} & set(sheet.columns) else ["allocation"]
-    if not sheet.require(["participant", "trial", *parts, *(answers or ["chosen"])]):
+    tallies = {} if answers else _tallies(sheet)
+    if not sheet.require(
+        ["trial", *parts] if tallies else ["participant", "trial", *parts, *(answers or ["chosen"])]
+    ):
         return
     labels = sheet.text("option").map(code_key)
     letters = _letters(sheet, labels)
@@ -50,28 +54,38 @@ def widen(sheet: Sheet) -> None:
         codes = sheet.text("population").codes
         message = "The options of one trial have different populations. Give them the same."
         sheet.flag(codes != codes[first][sets], "population", message, "population")
-    choice = _choices(sheet, answers, letters, sets, first, at)
-
-    columns = {}
+    columns = {"choice": _choices(sheet, answers, letters, sets, first, at)} if answers else {}
+    spread = _PARTS | tallies
     for name, column in sheet.columns.items():
         if name in ("option", *_ANSWERS):
             continue
-        if name not in _PARTS and (name in (*_KEYS, "population") or _is_shared(column.codes, sets, first)):
+        if name not in spread and (name in (*_KEYS, "population") or _is_shared(column.codes, sets, first)):
             columns[name] = column.take(first)
             continue
         padded = Column.coded(np.append(column.codes, len(column.values)), [*column.values, ""])
         for letter in sorted(set(letters.values())):
             rows = at[:, LETTERS.index(letter)]
-            wide = _PARTS[name].format(letter) if name in _PARTS else f"{letter}_{sheet.label(name)}"
+            wide = spread[name].format(letter) if name in spread else f"{letter}_{sheet.label(name)}"
             columns[wide] = padded.take(rows)
-            if name in _PARTS:
+            if name in spread:
                 sheet.labels[wide], sheet.notations[wide] = sheet.label(name), sheet.notation(name)
                 sheet.origins[wide] = sheet.rows[np.where(rows < 0, first, rows)]
     bad = np.bincount(sets, sheet.bad) > 0
     sheet.reasons = _count_questions(sheet, sets)
-    sheet.labels["choice"] = sheet.label(answers[0])
-    sheet.columns, sheet.rows, sheet.bad = {**columns, "choice": choice}, sheet.rows[first], bad
+    if answers:
+        sheet.labels["choice"] = sheet.label(answers[0])
+    sheet.columns, sheet.rows, sheet.bad = columns, sheet.rows[first], bad
     sheet.codes = {}
+
+
+def _tallies(sheet: Sheet) -> dict[str, str]:
+    """Return the column that has each option's share or count, with the name that it gets for a letter."""
+    named = {header_key(sheet.label(name)): name for name in sheet.columns}
+    for key in ("count", "share", "percent"):
+        if key in named:
+            return {named[key]: f"{key}_{{}}"}
+    name = named.get(header_key(sheet.layout.frequency or ""))
+    return {name: "count_{}"} if name else {}
 
 
 def _letters(sheet: Sheet, labels: Column) -> dict[str, str] | None:
@@ -91,7 +105,7 @@ def _letters(sheet: Sheet, labels: Column) -> dict[str, str] | None:
 
 def _find_sets(sheet: Sheet, place: Codes) -> tuple[Codes, Codes]:
     """Group rows by participant and trial, and by any column such as ``session`` that parts repeats."""
-    keys = [sheet.columns[name].map(str.strip).codes for name in _KEYS[:2]]
+    keys = [sheet.columns[name].map(str.strip).codes for name in _KEYS[:2] if name in sheet.columns]
     keys += [sheet.text(name).map(str.lower).codes for name in _KEYS[2:]]
     sets, first = combine(keys)
     repeats = _is_repeat([sets, place]).sum()
