@@ -29,7 +29,7 @@ _FAR = 10.0
 # A tenth less surprise for each answer than in the toss of a coin.
 _GOOD_FIT = 0.9 * math.log(2)
 
-_Tally = list[tuple[Trial, tuple[int, ...], int]]
+_Tally = list[tuple[Trial, tuple[int, ...], float]]
 
 
 def coding_cautions(responses: Responses, result: FitResult) -> list[PwexpWarning]:
@@ -58,7 +58,10 @@ def _tallies(responses: Responses) -> dict[str, _Tally]:
     width = len(responses.answers)
     keys = responses.trial_codes[rows] * width + responses.answer_codes[rows]
     tallies: dict[str, _Tally] = defaultdict(list)
-    for key, times in np.transpose(np.unique(keys, return_counts=True)).tolist():
+    distinct, codes = np.unique(keys, return_inverse=True)
+    for key, times in zip(
+        distinct.tolist(), np.bincount(codes, responses.weights[rows]).tolist(), strict=True
+    ):
         trial, answer = responses.trials[key // width], responses.answers[key % width]
         if (ahead := type_of(answer).order(answer)) and len(ahead) >= len(trial.options) - 1:
             order = (*ahead, *(option for option in range(len(trial.options)) if option not in ahead))

@@ -66,7 +66,8 @@ def report_html(analysis: Contents, figures: Mapping[str, bytes]) -> str:
 
 def _sample(analysis: Contents) -> pd.DataFrame:
     result = analysis.fit
-    rows = {"Participants with fitted answers": result.n_participants, "Answers fitted": result.nobs}
+    rows = {"Participants with fitted answers": result.n_participants} if result.n_participants else {}
+    rows["Answers fitted"] = result.nobs
     rows |= {f"Rows not fitted: {reason}": count for reason, count in result.provenance.unused.items()}
     return pd.DataFrame({"sample": list(rows), "count": [f"{count:,}" for count in rows.values()]})
 

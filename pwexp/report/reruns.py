@@ -39,7 +39,7 @@ class Origin(NamedTuple):
         # The sheets of one workbook, and selections of rows, share their file's checksum.
         for codes in (responses.table.index, responses.trial_codes, responses.answer_codes):
             digest.update(np.asarray(codes, dtype="<i8").tobytes())
-        return cls(Path(responses.source).name, digest.hexdigest(), tuple(inputs))
+        return cls(Path(responses.source).name, digest.hexdigest(), (*inputs, *responses.companions))
 
 
 @dataclass(frozen=True)

@@ -79,10 +79,12 @@ def methods(analysis: Contents) -> str:
     ]
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas", "statsmodels"))
     family = _FAMILIES.get(result.family.name, result.family.name)
+    people = f"{result.n_participants:,} participant{'s' * (result.n_participants != 1)}"
+    whose = f"of {people}" if result.n_participants else "given as counts or shares, taken as independent"
     sentences = [
         f"The {family} weighting function was fitted by maximum likelihood to {result.nobs:,} "
-        f"{'simulated ' * origin.simulated}answers of {result.n_participants:,} participant"
-        f"{'s' * (result.n_participants != 1)}, with {listed([ESTIMATORS[result.level].description, *extras])}.",
+        f"{'simulated ' * origin.simulated}answers {whose}, "
+        f"with {listed([ESTIMATORS[result.level].description, *extras])}.",
         *(_KINDS[kind].format(link=options.link.name) for kind in result.coverage.kinds),
         result.summary().legend()[0],
         "Preferred policies are the global optima of the perceived total of Heidari, Barocas, Kleinberg and "
