@@ -20,7 +20,7 @@ def form_of(allocation: Allocation, n: int) -> Form:
     ``nobody``: r = 0. A chance within a millionth of 1 counts as certain, and so small a rest is ignored.
     """
     certain = certain_count(allocation)
-    drawing = [tier for tier in allocation.tiers if 0 < tier.probability < 1 - _NEARLY]
+    drawing = [tier for tier in allocation.without_groups().tiers if 0 < tier.probability < 1 - _NEARLY]
     in_draw = sum(tier.count for tier in drawing)
     if not certain and not drawing:
         return "nobody"
@@ -62,7 +62,9 @@ def describe(allocation: Allocation, domain: Domain, n: int) -> str:
     certain = sum(tier.count for tier in allocation.tiers if tier.probability == 1)
     in_draw = sum(tier.count for tier in drawing)
     parts = [_clause(Tier(certain, 1), domain)] if certain else []
-    if len(drawing) > _LISTED_TIERS:
+    if allocation.groups:
+        parts = [_clause(tier, domain) for tier in allocation.tiers if tier.probability]
+    elif len(drawing) > _LISTED_TIERS:
         low, high = (probability_words(drawing[i].probability) for i in (-1, 0))
         what = "bear risks" if domain == "harm" else "have chances"
         parts.append(f"{in_draw:,} people {what} from {low} to {high}")
@@ -85,6 +87,7 @@ def probability_words(probability: Fraction | float) -> str:
 def _clause(tier: Tier, domain: Domain) -> str:
     one = tier.count == 1
     who = "1 person" if one else f"{tier.count:,} people"
+    who += f" ({tier.group})" * bool(tier.group)
     if tier.probability == 1:
         harmed = f"{'is' if one else 'are'} harmed"
         return f"{who} {harmed if domain == 'harm' else 'gains' if one else 'gain'} for certain"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pwexp.allocation.forms import Form, describe, form_label, form_of
+from pwexp.allocation.groups import GroupShare
 from pwexp.allocation.tiers import Allocation, Domain, Tier
 from pwexp.errors import InputError
 from pwexp.weighting.base import Array, Weighting
@@ -22,7 +23,8 @@ class Solution:
     ``perceived_total`` is S of exactly the reported probabilities, and ``log_perceived_total`` is ln S.
     No policy has a lower total for a harm, or a higher one for a benefit, than ``bound``, and ``gap`` is
     the relative distance to it. ``ties`` says in words which other policies are as good, and is empty
-    where none is. ``people`` holds the names that came with the priorities.
+    where none is. ``people`` holds the names that came with the priorities. ``groups`` says what falls to
+    each group, where the people were given as groups.
     """
 
     w: Weighting
@@ -37,6 +39,7 @@ class Solution:
     all_tie: bool = field(default=False, repr=False)
     ties: tuple[str, ...] = ()
     people: tuple[Hashable, ...] | None = field(default=None, repr=False)
+    groups: tuple[GroupShare, ...] = field(default=(), repr=False)
 
     @cached_property
     def allocation(self) -> Allocation:
@@ -45,7 +48,7 @@ class Solution:
 
     @property
     def tiers(self) -> tuple[Tier, ...]:
-        """Each group's ``count`` and ``probability``, from the highest probability down."""
+        """Each tier's ``count`` and ``probability``, from the highest probability down."""
         return self.allocation.tiers
 
     @property
@@ -98,6 +101,10 @@ class Solution:
             "all_tie": self.all_tie,
             "ties": list(self.ties),
         }
+        if self.groups:
+            for entry, tier in zip(result["tiers"], self.tiers, strict=True):
+                entry["group"] = tier.group
+            result["groups"] = [group._asdict() for group in self.groups]
         if self.people is not None:
             result["people"] = list(self.people)
         if not isinstance(self._policy, Allocation):

@@ -1,10 +1,10 @@
-"""The Allocation type and its text form, such as ``1x1+99x1/99``."""
+"""The Allocation type and its text form, such as ``1x1+99x1/99`` or ``children:10x1/2+adults:50x1/10``."""
 
 import math
 import re
 import reprlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Literal, TypeAlias
@@ -17,14 +17,22 @@ DOMAINS: tuple[Domain, ...] = ("harm", "benefit")
 _FORMS = "Give text such as '1x1+2x1/2', or pairs such as [(1, 1), (2, 0.5)]."
 _TIER = re.compile(r"\s*([0-9]{1,15})\s*[xX×*]\s*(\S.{0,79}?)\s*")
 _PROBABILITY = re.compile(r"[0-9]+/[0-9]+|([0-9]+\.?[0-9]*|\.[0-9]+)([eE]-?[0-9]{1,3})?")
+_GROUP = re.compile(r"[^\W\d_]\w{0,39}")
+# A group's name becomes part of ``priority_NAME``, to which fits add endings of their own.
+_RESERVED = re.compile(r"(?:.*_)?(harm|benefit|lottery|log|sd|se|lower|upper|class[0-9]+)")
 
 
 @dataclass(frozen=True, slots=True)
 class Tier:
-    """``count`` people who each have the same ``probability``."""
+    """``count`` people who each have the same ``probability``, and who all belong to ``group`` if it is named."""
 
     count: int
     probability: Fraction | float
+    group: str = ""
+
+    def __repr__(self) -> str:
+        group = f", group={self.group!r}" if self.group else ""
+        return f"Tier(count={self.count!r}, probability={self.probability!r}{group})"
 
     def __post_init__(self) -> None:
         if not (_is_number(self.probability) and 0 <= self.probability <= 1):
@@ -34,6 +42,8 @@ class Tier:
             )
         if not (_is_number(self.count) and 0 <= self.count < math.inf and self.count % 1 == 0):
             raise InputError(f"The number of people {_shown(self.count)} must be a whole number, 0 or more.")
+        if self.group != "":
+            require_group_name(self.group)
 
 
 @dataclass(frozen=True, slots=True, init=False)
@@ -41,7 +51,8 @@ class Allocation:
     """Who bears what probability of a harm or a benefit. People not listed have probability 0.
 
     Give the tiers as (people, probability) pairs, or as text such as ``"1x1+99x1/99"``. They are merged and
-    sorted from the highest probability down, so equal policies compare equal.
+    sorted from the highest probability down, so equal policies compare equal. Where people differ, every
+    tier names its group, as in ``"children:10x1/2+adults:50x1/10"`` or ``Tier(10, 0.5, "children")``.
 
     >>> str(Allocation([(99, Fraction(1, 99)), (1, 1)]))
     '1x1+99x1/99'
@@ -51,11 +62,11 @@ class Allocation:
 
     def __init__(self, tiers: str | Iterable[Tier | tuple[int, Fraction | float]]) -> None:
         merged: list[Tier] = []
-        for tier in sorted(_as_tiers(tiers), key=lambda tier: tier.probability, reverse=True):
-            if merged and merged[-1].probability == tier.probability:
-                merged[-1] = Tier(merged[-1].count + int(tier.count), tier.probability)
+        for tier in sorted(_by_group(_as_tiers(tiers)), key=lambda tier: tier.probability, reverse=True):
+            if merged and merged[-1].probability == tier.probability and merged[-1].group == tier.group:
+                merged[-1] = replace(tier, count=merged[-1].count + int(tier.count))
             elif tier.count:
-                merged.append(tier if type(tier.count) is int else Tier(int(tier.count), tier.probability))
+                merged.append(tier if type(tier.count) is int else replace(tier, count=int(tier.count)))
         object.__setattr__(self, "tiers", tuple(merged))
 
     @classmethod
@@ -66,7 +77,22 @@ class Allocation:
         return cls(text)
 
     def __str__(self) -> str:
-        return "+".join(f"{tier.count}x{_probability_text(tier.probability)}" for tier in self.tiers) or "0x0"
+        return "+".join(map(_tier_text, self.tiers)) or "0x0"
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The groups that its tiers name, in alphabetical order."""
+        if not (self.tiers and self.tiers[0].group):
+            return ()
+        return tuple(sorted({tier.group for tier in self.tiers}))
+
+    def within(self, group: str) -> "Allocation":
+        """Return the tiers of one group, without its name."""
+        return Allocation((tier.count, tier.probability) for tier in self.tiers if tier.group == group)
+
+    def without_groups(self) -> "Allocation":
+        """Return the same chances among people who are not told apart."""
+        return Allocation((tier.count, tier.probability) for tier in self.tiers) if self.groups else self
 
     @property
     def people(self) -> int:
@@ -88,6 +114,33 @@ class Allocation:
             total += mass
             above += tier.count
         return spread / (population * total) if total else 0.0
+
+
+def require_group_name(name: object) -> str:
+    """Return the name of a group, or refuse one that could not stand in a tier or in a parameter's name."""
+    if not (isinstance(name, str) and _GROUP.fullmatch(name) and name == name.lower()):
+        raise InputError(
+            f"{_shown(name)} cannot name a group. Use one word of at most 40 small letters, digits and "
+            "underscores that starts with a letter, such as children or over_65."
+        )
+    if ending := _RESERVED.fullmatch(name):
+        raise InputError(
+            f"{name!r} cannot name a group, because {ending[1]!r} has its own meaning at the end of a "
+            "parameter's name. Choose a name that ends in another word."
+        )
+    return name
+
+
+def _by_group(tiers: list[Tier]) -> list[Tier]:
+    if not any(tier.group for tier in tiers):
+        return tiers
+    if bare := [tier for tier in tiers if tier.count and not tier.group]:
+        example = replace(bare[0], group=next(tier.group for tier in tiers if tier.group))
+        raise InputError(
+            f"The tier {_tier_text(bare[0])} names no group, but another tier does. Give every tier its group, "
+            f"as in {_tier_text(example)}."
+        )
+    return sorted(tiers, key=lambda tier: tier.group)
 
 
 def _as_tiers(given: Any) -> list[Tier]:
@@ -124,7 +177,8 @@ def _shown(value: object) -> str:
 
 @lru_cache(maxsize=65536)
 def _parse_tier(text: str) -> Tier:
-    match = _TIER.fullmatch(text)
+    group, colon, rest = text.rpartition(":")
+    match = _TIER.fullmatch(rest)
     if not match or not _PROBABILITY.fullmatch(match[2]):
         raise InputError(f"{text.strip()[:60]!r} is not a tier. Write people x probability, such as 2x1/2.")
     try:
@@ -133,7 +187,12 @@ def _parse_tier(text: str) -> Tier:
         raise InputError(f"The probability {match[2]} divides by zero.") from None
     if probability > 1:
         raise InputError(f"The probability {match[2]} is above 1. It must lie between 0 and 1.")
-    return Tier(int(match[1]), probability)
+    # A spreadsheet gives the first word of a cell a capital.
+    return Tier(int(match[1]), probability, require_group_name(group.strip().lower()) if colon else "")
+
+
+def _tier_text(tier: Tier) -> str:
+    return f"{tier.group}{':' * bool(tier.group)}{tier.count}x{_probability_text(tier.probability)}"
 
 
 def _probability_text(probability: Fraction | float) -> str:

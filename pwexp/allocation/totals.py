@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pwexp.allocation.groups import tier_priorities
 from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.tiers import Allocation
 from pwexp.errors import InputError
@@ -19,7 +20,8 @@ def perceived_total(policy: Policy, w: Weighting, *, priorities: Any = None) -> 
     """Return S = sum t_i w(p_i).
 
     ``policy`` is an :class:`Allocation`, its text, or one probability a person. ``priorities`` are as
-    in :func:`solve`, and need one probability a person, because tiers do not say who is who.
+    in :func:`solve`, and need one probability a person, because tiers do not say who is who. Tiers that name
+    their groups take a priority for each group, such as ``{"children": 1.5, "adults": 1}``.
 
     >>> from pwexp.weighting import Prelec
     >>> round(perceived_total("2x1/2", Prelec(0.65)), 6)
@@ -50,13 +52,14 @@ def terms(policy: Policy, priorities: Any = None) -> tuple[Array, Array]:
     if isinstance(policy, str):
         policy = Allocation.parse(policy)
     if isinstance(policy, Allocation):
-        if priorities is not None:
+        if priorities is not None and not policy.groups:
             raise InputError(
                 "Tiers do not say who is who, so they cannot be scored under priorities. "
                 "Give one probability for each person, in the order of the priorities."
             )
         p = np.array([float(tier.probability) for tier in policy.tiers])
-        return p, np.array([float(tier.count) for tier in policy.tiers])
+        counts = np.array([float(tier.count) for tier in policy.tiers])
+        return p, counts if priorities is None else counts * tier_priorities(policy, priorities)
     p = _probabilities(policy)
     if priorities is None:
         return p, np.ones_like(p)

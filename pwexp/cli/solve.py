@@ -30,9 +30,20 @@ def _people(text: str) -> int | float:
     metavar="FILE",
     help="A table with the columns person and priority, in place of --n.",
 )
+@click.option("--groups", metavar="SIZES", help="Groups in place of --n, such as children:200+adults:800.")
+@click.option("--priority", multiple=True, metavar="GROUP=X", help="A group's priority, if it is not 1.")
 @weighting_options
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def command(domain: Any, r: float, n: Any, priorities: Path | None, w: Any, as_json: bool) -> None:
+def command(
+    domain: Any,
+    r: float,
+    n: Any,
+    priorities: Path | None,
+    groups: str | None,
+    priority: tuple[str, ...],
+    w: Any,
+    as_json: bool,
+) -> None:
     """Find the policy that a weighting function prefers.
 
     It has the least perceived harm, or the most perceived benefit, of all ways to share out r.
@@ -41,23 +52,40 @@ def command(domain: Any, r: float, n: Any, priorities: Path | None, w: Any, as_j
     Example:
       pwexp solve --domain harm --r 1 --n 100 --alpha 0.65
       pwexp solve --domain benefit --r 2 --priorities people.csv --alpha 0.65 --json
+      pwexp solve --domain benefit --r 5 --groups children:200+adults:800 --priority children=1.5 --alpha 0.65
     """
     from pwexp.allocation import solve
 
-    if (n is None) == (priorities is None):
-        raise click.UsageError("Give either --n or --priorities, and not both.")
-    t = None
+    if sum(given is not None for given in (n, priorities, groups)) != 1:
+        raise click.UsageError("Give either --n or --priorities or --groups, and only one of them.")
+    if priority and groups is None:
+        raise click.UsageError("--priority gives a group its priority. Give --groups too.")
+    t: Any = _by_name(priority) or None
     if priorities is not None:
         from pwexp.responses import read_priorities
 
         t = read_priorities(priorities)
-    solution = solve(w, domain=domain, r=r, n=n, priorities=t)
+    solution = solve(w, domain=domain, r=r, n=n, priorities=t, groups=groups)
     if as_json:
         from pwexp.files import json_text
 
         click.echo(json_text(solution.to_dict()).rstrip("\n"))
     else:
-        click.echo("\n".join([*_summary(solution), *([] if t is None else _by_person(solution, t))]))
+        table = _by_group(solution) if groups else [] if t is None else _by_person(solution, t)
+        click.echo("\n".join([*_summary(solution), *table]))
+
+
+def _by_name(settings: tuple[str, ...]) -> dict[str, float]:
+    priorities: dict[str, float] = {}
+    for setting in settings:
+        name, _, value = (part.strip() for part in setting.lower().partition("="))
+        if name in priorities:
+            raise click.UsageError(f"--priority names {name!r} twice. Give each group one priority.")
+        try:
+            priorities[name] = float(value)
+        except ValueError:
+            raise click.UsageError(f"--priority is {setting!r}. Write it as children=1.5.") from None
+    return priorities
 
 
 def _summary(solution: Any) -> list[str]:
@@ -85,3 +113,12 @@ def _by_person(solution: Any, priorities: Any) -> list[str]:
     rows = zip(names, priorities.tolist(), solution.probabilities.tolist(), strict=True)
     lines = ["", f"{'person':<{width}}  {'priority':>10}  probability"]
     return lines + [f"{name:<{width}}  {t:>10.6g}  {probability_words(p)}" for name, t, p in rows]
+
+
+def _by_group(solution: Any) -> list[str]:
+    width = max(len("group"), *(len(own.group) for own in solution.groups))
+    lines = ["", f"{'group':<{width}}  {'size':>12}  {'priority':>10}  {'expected':>12}  share of r"]
+    return lines + [
+        f"{own.group:<{width}}  {own.size:>12,}  {own.priority:>10.6g}  {own.expected:>12.6g}  {own.share:>10.1%}"
+        for own in solution.groups
+    ]

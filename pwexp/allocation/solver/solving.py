@@ -1,6 +1,7 @@
 """The preferred allocation of a harm or a benefit."""
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from numbers import Rational, Real
 from typing import Any
@@ -8,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from pwexp.allocation.forms import describe
+from pwexp.allocation.groups import group_priorities, group_shares, group_sizes
 from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.solution import Solution, tiers_of
 from pwexp.allocation.solver.curve import Curve, even_share, x_of
+from pwexp.allocation.solver.dealing import deal, ties_between
 from pwexp.allocation.solver.queues import Queue
 from pwexp.allocation.solver.search import Optimum, Segment, at_level, search
 from pwexp.allocation.tiers import DOMAINS, Allocation, Domain
@@ -27,7 +30,13 @@ _STRAIGHT = "w(p) = p, so every way of sharing r has the same perceived total."
 
 
 def solve(
-    w: Weighting, *, domain: Domain, r: float | Fraction, n: int | None = None, priorities: Any = None
+    w: Weighting,
+    *,
+    domain: Domain,
+    r: float | Fraction,
+    n: int | None = None,
+    priorities: Any = None,
+    groups: Mapping[str, int] | str | None = None,
 ) -> Solution:
     """Return the policy that minimises (harm) or maximises (benefit) S = sum t_i w(p_i), with sum p_i = r.
 
@@ -35,12 +44,22 @@ def solve(
     Series with one number a person, or the paper's square matrix, whose entry [j, i] is the priority
     that person i gives person j. The optimum is global, and ``gap`` is measured to a proven bound.
 
+    Or give ``groups``, the number of people in each, such as ``{"children": 200, "adults": 800}``.
+    ``priorities`` then holds a number for each group whose priority is not 1, and the time taken does not
+    grow with the groups' sizes.
+
     >>> from pwexp.weighting import Prelec
     >>> str(solve(Prelec(0.65), domain="benefit", r=5, n=10).allocation)
     '4x1+6x1/6'
     """
     require_weighting(w)
     require_one_of("The domain", domain, DOMAINS)
+    if groups is not None:
+        sizes = group_sizes(groups)
+        if n is not None and require_people(n) != sum(sizes.values()):
+            raise InputError(f"n is {n}, but the groups hold {sum(sizes.values()):,} people. Leave n out.")
+        exact = _exact_r(r, sum(sizes.values()))
+        return _solve_groups(w, domain, exact, sizes, group_priorities(priorities, sizes))
     if priorities is None:
         if n is None:
             raise InputError("Give n, the number of people, or their priorities.")
@@ -79,12 +98,7 @@ def _solve_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Solution:
         found = search(Queue(_curve(w, domain, r, n, 1.0), np.array([n], dtype=object), np.ones(1)), r)
 
     def allocation_of(segments: list[Segment], favour: bool = False) -> Allocation:
-        tiers = []
-        for count, p, q in segments:
-            # A fraction is kept where it is one that a person would write.
-            keep = isinstance(p, Fraction) and r.denominator <= 10**6 and not (favour and 0 < q < _NEAR_ONE)
-            tiers.append((count, p if keep else float(_rounded(p, q, domain, favour))))
-        return Allocation(tiers)
+        return Allocation(_levels(segments, r, domain, favour))
 
     for favour in (False, True):
         allocation = allocation_of(found.best, favour)
@@ -99,11 +113,7 @@ def _solve_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Solution:
 def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: Any) -> Solution:
     n, counted = len(t), t.nonzero()[0]
     free = n - len(counted)
-    # People of priority 0 take a harm first and a benefit last.
-    mass, free_mass = r, Fraction(0)
-    if free:
-        free_mass = min(r, Fraction(free)) if domain == "harm" else max(r - len(counted), Fraction(0))
-        mass -= free_mass
+    mass, free_mass = _masses(r, domain, len(counted), free) if free else (r, Fraction(0))
     if is_open := 0 < mass < len(counted):
         curve = _curve(w, domain, mass, len(counted), float(t.max()))
         ascending = (domain == "harm") == (curve.end == 0)
@@ -129,7 +139,7 @@ def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: 
     all_tie = bool(free == n or (w.shape == "linear" and t.min() == t.max())) and 0 < r < n and n > 1
     ties = [_tie(tiers_of(probabilities_of(segments)), domain, n) for segments in found.tied]
     if free > 1 and 0 < free_mass < free:
-        ties.append(f"The {free:,} people of priority 0 can share their {float(free_mass):g} in any way.")
+        ties.append(_free_tie(free, free_mass))
     if all_tie and free < n:
         ties.append(_STRAIGHT)
     elif is_open:
@@ -137,6 +147,66 @@ def _solve_unequal(w: Weighting, domain: Domain, r: Fraction, t: Array, people: 
     return Solution(
         w, domain, n, float(r), **totals, all_tie=all_tie, ties=tuple(ties), people=people, _policy=p
     )
+
+
+def _solve_groups(
+    w: Weighting, domain: Domain, r: Fraction, sizes: dict[str, int], t: dict[str, float]
+) -> Solution:
+    """The same search as for single people, whose queue holds only a count for each priority."""
+    holders = {
+        level: {name: sizes[name] for name in sizes if t[name] == level} for level in sorted(set(t.values()))
+    }
+    n, unfelt = sum(sizes.values()), holders.pop(0.0, {})
+    free = sum(unfelt.values())
+    mass, free_mass = _masses(r, domain, n - free, free)
+    order = list(holders)
+    found = Optimum([at_level(n - free, Fraction(mass > 0))], [], math.nan)
+    if 0 < mass < n - free:
+        curve = _curve(w, domain, mass, n - free, order[-1])
+        order = order if (domain == "harm") == (curve.end == 0) else order[::-1]
+        counts = np.array([sum(holders[level].values()) for level in order])
+        found = search(Queue(curve, counts, np.array(order)), mass)
+    queue = [*(holders[level] for level in order), unfelt]
+
+    def allocation_of(segments: list[Segment], favour: bool = False) -> Allocation:
+        return deal([*_levels(segments, r, domain, favour), (free, free_mass / max(free, 1))], queue)
+
+    for favour in (False, True):
+        allocation = allocation_of(found.best, favour)
+        totals = _totals(*terms(allocation, t), w, domain, found.log_bound)
+        if totals["gap"] <= _ROUNDING_GAP:
+            break
+    straight, is_open = w.shape == "linear", 0 < r < n and n > 1
+    all_tie = is_open and (free == n or (straight and len(set(t.values())) == 1))
+    ties = [_tie(allocation_of(segments), domain, n) for segments in found.tied]
+    if free > 1 and 0 < free_mass < free:
+        ties.append(_free_tie(free, free_mass))
+    ties += [_STRAIGHT] if all_tie and free < n else ties_between(allocation, queue[:-1], straight=straight)
+    shares = group_shares(allocation, sizes, t)
+    return Solution(
+        w, domain, n, float(r), **totals, all_tie=all_tie, ties=tuple(ties), groups=shares, _policy=allocation
+    )
+
+
+def _masses(r: Fraction, domain: Domain, counted: int, free: int) -> tuple[Fraction, Fraction]:
+    """Split r between those who count and those of priority 0, who take a harm first and a benefit last."""
+    free_mass = min(r, Fraction(free)) if domain == "harm" else max(r - counted, Fraction(0))
+    return r - free_mass, free_mass
+
+
+def _levels(
+    segments: list[Segment], r: Fraction, domain: Domain, favour: bool
+) -> list[tuple[int, Fraction | float]]:
+    """Return each run of the queue as its number of people and the probability to report."""
+    levels: list[tuple[int, Fraction | float]] = []
+    for counts, p, q in segments:
+        if isinstance(counts, np.ndarray):
+            levels += zip(counts.tolist(), _rounded(p, q, domain, favour).tolist(), strict=True)
+        else:
+            # A fraction is kept where it is one that a person would write.
+            keep = isinstance(p, Fraction) and r.denominator <= 10**6 and not (favour and 0 < q < _NEAR_ONE)
+            levels.append((counts, p if keep else float(_rounded(p, q, domain, favour))))
+    return levels
 
 
 def _curve(w: Weighting, domain: Domain, r: Fraction, n: int, top_priority: float) -> Curve:
@@ -171,6 +241,10 @@ def _totals(p: Array, factors: Array, w: Weighting, domain: Domain, log_bound: f
 
 def _tie(other: Allocation, domain: Domain, n: int) -> str:
     return f"Another policy has the same total to 12 digits: {describe(other, domain, n)}"
+
+
+def _free_tie(people: int, mass: Fraction) -> str:
+    return f"The {people:,} people of priority 0 can share their {float(mass):g} in any way."
 
 
 def _ties_among_equals(t: Array, p: Array, *, straight: bool) -> list[str]:

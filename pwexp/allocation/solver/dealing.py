@@ -1,0 +1,50 @@
+"""From places in the queue back to named groups, of which several may share one priority."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from pwexp.allocation.tiers import Allocation, Tier
+
+
+def deal(levels: Sequence[tuple[int, Fraction | float]], queue: Sequence[Mapping[str, int]]) -> Allocation:
+    """Hand runs of (people, probability) to the queue, whose entries are the groups of each priority.
+
+    Groups of one priority take each run in proportion to their sizes, which favours none of them.
+    """
+    tiers, runs = [], iter(levels)
+    people: int = 0
+    for sizes in queue:
+        left = dict(sizes)
+        while room := sum(left.values()):
+            while not people:
+                people, probability = next(runs)
+            taken = min(people, room)
+            for name, count in _apportion(taken, left).items():
+                tiers.append(Tier(count, probability, name))
+                left[name] -= count
+            people -= taken
+    return Allocation(tiers)
+
+
+def ties_between(allocation: Allocation, queue: Sequence[Mapping[str, int]], *, straight: bool) -> list[str]:
+    """Say who could trade probabilities at no cost. Within a group, a swap is no other policy."""
+    ties = []
+    for sizes in queue:
+        levels = {tier.probability for tier in allocation.tiers if tier.group in sizes}
+        who = f"The people of the group{'s' * (len(sizes) > 1)} {' and '.join(sizes)}"
+        if straight and sum(sizes.values()) > 1 and levels - {0, 1}:
+            ties.append(f"{who} can share their part in any way.")
+        elif len(sizes) > 1 and len(levels) > 1:
+            ties.append(f"{who} have the same priority, and can swap places with one another.")
+    return ties
+
+
+def _apportion(people: int, room: Mapping[str, int]) -> dict[str, int]:
+    """Divide people in proportion to the room, by the method of largest remainders."""
+    total = sum(room.values())
+    counts = {name: people * size // total for name, size in room.items()}
+    for name in sorted(room, key=lambda name: -(people * room[name] % total))[
+        : people - sum(counts.values())
+    ]:
+        counts[name] += 1
+    return counts
