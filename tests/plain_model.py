@@ -16,7 +16,8 @@ def w(p, theta, domain):
 
 def allocation_utility(option, trial, theta):
     p = [float(tier.probability) for tier in option.tiers for _ in range(tier.count)]
-    total = sum(w(q, theta, trial.domain) for q in p)
+    t = [theta.get(f"priority_{tier.group}", 1) for tier in option.tiers for _ in range(tier.count)]
+    total = sum(own * w(q, theta, trial.domain) for own, q in zip(t, p, strict=True))
     utility = theta["sensitivity"] * math.log(total) * (-1 if trial.domain == "harm" else 1)
     if "eta" in theta:
         p += [0.0] * (trial.population - len(p))

@@ -116,19 +116,24 @@ class Allocation:
         return spread / (population * total) if total else 0.0
 
 
+def is_group_name(name: str) -> bool:
+    """Say whether :func:`require_group_name` would accept a name."""
+    return bool(_GROUP.fullmatch(name)) and name == name.lower() and not _RESERVED.fullmatch(name)
+
+
 def require_group_name(name: object) -> str:
     """Return the name of a group, or refuse one that could not stand in a tier or in a parameter's name."""
-    if not (isinstance(name, str) and _GROUP.fullmatch(name) and name == name.lower()):
-        raise InputError(
-            f"{_shown(name)} cannot name a group. Use one word of at most 40 small letters, digits and "
-            "underscores that starts with a letter, such as children or over_65."
-        )
-    if ending := _RESERVED.fullmatch(name):
+    if isinstance(name, str) and is_group_name(name):
+        return name
+    if isinstance(name, str) and (ending := _RESERVED.fullmatch(name)):
         raise InputError(
             f"{name!r} cannot name a group, because {ending[1]!r} has its own meaning at the end of a "
             "parameter's name. Choose a name that ends in another word."
         )
-    return name
+    raise InputError(
+        f"{_shown(name)} cannot name a group. Use one word of at most 40 small letters, digits and "
+        "underscores that starts with a letter, such as children or over_65."
+    )
 
 
 def _by_group(tiers: list[Tier]) -> list[Tier]:

@@ -14,6 +14,7 @@ from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.inference.bootstrap import with_bootstrap_intervals
 from pwexp.analysis.inference.covariance import COV_TYPES
 from pwexp.analysis.inference.estimates import Provenance
+from pwexp.analysis.inference.priorities import priority_cautions
 from pwexp.analysis.likelihood.covariates import likelihood_of
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.links import link_named
@@ -156,7 +157,7 @@ def fit_responses(
     result = ESTIMATORS[level].fit(fitted_rows(responses), options, search)
     if cov_type in result.covariances:
         result = result.with_cov_type(cov_type)
-    cautions = (*result.cautions, *_shape_cautions(result))
+    cautions = (*result.cautions, *_shape_cautions(result), *_group_cautions(responses, result))
     return replace(result, cautions=cautions, provenance=_provenance(responses, search.seed))
 
 
@@ -205,6 +206,13 @@ def _shape_cautions(result: FitResult) -> list[PwexpWarning]:
         except InputError as error:
             return [PwexpWarning(f"No policy can be predicted from this fit: {error}")]
     return []
+
+
+def _group_cautions(responses: Responses, result: FitResult) -> list[PwexpWarning]:
+    if not (groups := result.coverage.groups):
+        return []
+    trials = [responses.trials[code] for code in pd.unique(responses.trial_codes[responses.fitted])]
+    return priority_cautions(trials, groups, result.fixed, weights=result.options.weights)
 
 
 def _provenance(responses: Responses, seed: int) -> Provenance:

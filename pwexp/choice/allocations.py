@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pwexp.choice.draws import Differentiated, Draws
+from pwexp.choice.parameters import priority_parameter
 from pwexp.choice.terms import Option, Term
 from pwexp.choice.trials import AllocationTrial
 from pwexp.choice.weights import Weights, distinct_rows
@@ -62,6 +63,12 @@ class AllocationUtilities:
             log_w = log_w + draws.get(name, self._groups[self._owner]) * values
             if draws.gradient:
                 slopes[name] = values
+        for name, members in self._members.items():
+            if name in draws:  # the reference group has no parameter
+                priority = draws.get(name, self._groups[self._owner])
+                log_w = log_w + members * np.log(priority)
+                if draws.gradient:
+                    slopes[name] = members / priority
         # Each option's first tier has its largest weight; dividing by that prevents underflow.
         top = log_w.take(self._top, axis=0)
         relative = np.exp(log_w - top.take(self._owner, axis=0))
@@ -89,6 +96,12 @@ class AllocationUtilities:
             factors[np.searchsorted(owner, self._unfelt)] = 1.0
         kept = factors > 0
         self._owner, self._people = owner[kept], people[kept]
+        self._members = {
+            priority_parameter(group).name: np.array([tier.group == group for tier in tiers], float)[
+                kept, None
+            ]
+            for group in sorted({tier.group for tier in tiers} - {""})
+        }
         starts = np.searchsorted(self._owner, np.arange(self.size + 1))
         self._top = starts[:-1]
         self._weights = Weights(p[kept], self._harm[self._owner], self._groups[self._owner])

@@ -24,6 +24,8 @@ def diagnostic_pair(trial: Trial) -> DiagnosticPair | None:
     """Describe a trial that is such a pair, with no certainty and no names; return None for any other."""
     if not isinstance(trial, AllocationTrial) or len(trial.options) != 2 or any(trial.named):
         return None
+    if len(trial.groups) > 1:  # priorities would then favour one option, without any weighting
+        return None
     tiers = [
         [(t.count, float(t.probability)) for t in option.tiers if t.probability] for option in trial.options
     ]

@@ -96,7 +96,7 @@ class Model:
             parameter.of(domain) for domain in domains for parameter in weighting_parameters(self.family)
         ]
         if "allocation" in kinds:
-            found.append(known.SENSITIVITY)
+            found += [known.SENSITIVITY, *map(known.priority_parameter, trials.groups[1:])]
         if "lottery" in kinds:
             # Stakes in millions or in fractions of a unit need a wider range than stakes in tens.
             scale, (low, high) = self.outcome_scale(trials), known.SENSITIVITY_LOTTERY.bounds
@@ -143,14 +143,15 @@ class Model:
         return found + [aversion] * shown
 
 
-def possible_parameters(family: type[Weighting]) -> dict[str, Parameter]:
-    """Return, by name, every parameter that a person can have under this family."""
+def possible_parameters(family: type[Weighting], groups: Iterable[str] = ()) -> dict[str, Parameter]:
+    """Return, by name, every parameter that a person can have under this family, with these groups' priorities."""
     own = weighting_parameters(family)
     every = [
         *own,
         *(parameter.of(domain) for parameter in own for domain in DOMAINS),
         *(known.SENSITIVITY, known.SENSITIVITY_LOTTERY, known.CURVATURE, known.CURVATURE_LOSS),
         known.LOSS_AVERSION,
+        *map(known.priority_parameter, groups),
         *(parameter for parameters in known.OF_ANSWERS.values() for parameter in parameters),
         *(term(domain).parameter for term in TERMS.values() for domain in (None, *DOMAINS)),
         known.LAPSE,
@@ -189,7 +190,8 @@ class FittedValues(dict[str, float]):
     @property
     def person(self) -> dict[str, float]:
         """The parameters of the typical person, without spreads, classes or effects."""
-        possible = {*possible_parameters(self.model.family), *(term.key for term in self.model.terms)}
+        possible = {*possible_parameters(self.model.family, known.priority_groups(self))}
+        possible |= {term.key for term in self.model.terms}
         person = {name: value for name, value in self.items() if name in possible}
         # A handwritten fit does not say what was asked, but only lotteries have these parameters.
         guess = bool(self.keys() & {"curvature", "loss_aversion", "noise"})

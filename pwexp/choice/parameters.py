@@ -1,7 +1,9 @@
 """The model's parameters: each one's name, meaning, range, scale, start and unit, stated once."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from pwexp.allocation.tiers import is_group_name
 from pwexp.weighting.base import Weighting
 
 Range = tuple[float, float]
@@ -129,6 +131,24 @@ def weighting_parameters(family: type[Weighting]) -> list[Parameter]:
         )
         for name, bounds in family.bounds.items()
     ]
+
+
+def priority_parameter(group: str) -> Parameter:
+    """Return a group's priority. Only ratios bear on a choice, so the reference group has none, and counts as 1."""
+    return Parameter(
+        f"priority_{group}",
+        "priority",
+        (1e-3, 1e3),
+        (0.5, 2.0),
+        meaning=f"how much a person of the group {group} counts, beside one of the reference group",
+        allowed=(1e-6, 1e6),
+    )
+
+
+def priority_groups(names: Iterable[str]) -> list[str]:
+    """Return the groups whose priorities are among these names. A spread or a class's own value is none."""
+    groups = [name.removeprefix("priority_") for name in names if name.startswith("priority_")]
+    return list(filter(is_group_name, groups))
 
 
 def without_domain(name: str) -> str:

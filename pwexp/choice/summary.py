@@ -20,6 +20,7 @@ class TrialSummary:
         probability_range: The least and greatest probability shown, other than 0 and 1.
         answer_types: The kinds of answer that occur besides choices, rankings and certainty equivalents.
         outcome_signs: Which of ``gain``, ``loss`` and ``mixed`` (both in one trial) the lotteries have.
+        groups: The groups that the options reach. The first is the reference, whose priority is 1.
     """
 
     kinds: tuple[str, ...] = ()
@@ -30,6 +31,7 @@ class TrialSummary:
     probability_range: tuple[float, float] | None = None
     answer_types: tuple[str, ...] = ()
     outcome_signs: tuple[str, ...] = field(default=(), compare=False)  # a fit of format 1 does not hold it
+    groups: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, trials: Sequence[Trial], answers: Sequence[Answer] = ()) -> "TrialSummary":
@@ -75,4 +77,11 @@ class TrialSummary:
             probability_range=(min(probabilities), max(probabilities)) if probabilities else None,
             answer_types=tuple(sorted({getattr(answer, "answer_type", "") for answer in answers} - {""})),
             outcome_signs=tuple(sorted(signs)),
+            groups=_in_order({t.group for t in tiers.values() if t.group and t.probability}, allocations),
         )
+
+
+def _in_order(groups: set[str], trials: Sequence[AllocationTrial]) -> tuple[str, ...]:
+    """Return the groups in the order in which the trials give their sizes, or else in that of the alphabet."""
+    stated = [name for sizes in dict.fromkeys(t.group_sizes for t in trials if groups) for name, _ in sizes]
+    return tuple(name for name in dict.fromkeys([*stated, *sorted(groups)]) if name in groups)

@@ -36,8 +36,12 @@ class Option:
 
     @property
     def tiers(self) -> list[tuple[int, float]]:
-        """The people and the probability of each tier above 0, from the highest down."""
-        return [(tier.count, float(tier.probability)) for tier in self.allocation.tiers if tier.probability]
+        """The people and the probability of each tier above 0, from the highest down.
+
+        People at one probability are one tier here, whatever their groups, which ``allocation`` tells apart.
+        """
+        tiers = self.allocation.without_groups().tiers
+        return [(tier.count, float(tier.probability)) for tier in tiers if tier.probability]
 
     @property
     def sign(self) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 from pwexp.allocation.tiers import Allocation, Domain
@@ -56,6 +56,7 @@ class AllocationTrial:
     Attributes:
         named: For each option, whether it names its people; empty if none does.
         priorities: For each option, the mean priority of each tier's people; empty if all are 1.
+        group_sizes: Each group and its number of people, the reference group first; empty if not stated.
     """
 
     domain: Domain
@@ -63,10 +64,16 @@ class AllocationTrial:
     population: int
     named: tuple[bool, ...] = ()
     priorities: tuple[tuple[float, ...], ...] = ()
+    group_sizes: tuple[tuple[str, int], ...] = field(default=(), repr=False)
+
+    @property
+    def groups(self) -> set[str]:
+        """The groups to which some option gives a chance."""
+        return {t.group for option in self.options for t in option.tiers if t.group and t.probability}
 
     @property
     def has_equal_expectation(self) -> bool:
-        """Whether every option hits the same expected number of people."""
+        """Whether every option hits the same expected number of people, whatever their groups."""
         totals = self.totals
         return not totals_differ(min(totals), max(totals))
 

@@ -19,6 +19,7 @@ from pwexp.files.values import (
 LOOKS_LIKE_TIER = re.compile(r"[0-9]\s*[xX×*]\s*[-0-9.,]")
 
 _TIMES = re.compile(r"[xX×*]")
+_GROUP = re.compile(r"\s*[^\W\d][^:]*:")
 _PLUS = re.compile(r"(?<![0-9][eE])\+")
 # Thirds typed as 0.3333 miss 1 by this much. Two rounded probabilities still sum to 1.
 _ROUNDING = 1.0001e-4
@@ -35,7 +36,8 @@ def parse_allocation(text: str, notation: Notation | None = None) -> Allocation:
             pass  # The slow way either reads it or gives the better message.
     tiers = []
     for tier in _PLUS.split(text):
-        parts = [part.strip() for part in _TIMES.split(tier)]
+        group = named[0] if (named := _GROUP.match(tier)) else ""
+        parts = [part.strip() for part in _TIMES.split(tier.removeprefix(group))]
         if len(parts) != 2 or not all(parts):
             refuse_date(text)
             raise BadValue(
@@ -43,7 +45,7 @@ def parse_allocation(text: str, notation: Notation | None = None) -> Allocation:
                 f"{show(text)} is not an allocation. Write tiers of people x probability, joined by +, "
                 "such as 1x1+99x1/99.",
             )
-        tiers.append(f"{_people(parts[0], notation)}x{plain_probability(parts[1])}")
+        tiers.append(f"{group}{_people(parts[0], notation)}x{plain_probability(parts[1])}")
     return Allocation.parse("+".join(tiers))
 
 

@@ -14,6 +14,7 @@ from pwexp.responses.table import NAMED_OPTIONS
 
 CERTAINTY = ("high", "low", "p_high", "ce")
 LONG = ("option", "chosen", "rank", "allocation", "outcomes", "probs")
+GROUP_SIZES = "group_sizes"
 NAMED = ("participant", "trial", "block", "domain", "population", "choice", "simulated", *CERTAINTY, *LONG)
 STANDARD = (*NAMED, *LETTERS, *(f"{letter}_{part}" for letter in LETTERS for part in ("outcomes", "probs")))
 # Such as a_people, a_prob2 or, in the long layout, outcome1.
@@ -77,7 +78,7 @@ def standard_name(header: str) -> str | None:
     if numeric := NUMERIC.fullmatch(key):
         letter, part, number = numeric.groups()
         return f"{letter + '_' if letter else ''}{part}{number or 1}"
-    return key if key in (*STANDARD, NAMED_OPTIONS) or key in answer_columns() else None
+    return key if key in (*STANDARD, NAMED_OPTIONS, GROUP_SIZES) or key in answer_columns() else None
 
 
 def tally_of(header: str) -> tuple[str, str] | None:

@@ -24,6 +24,7 @@ TITLES = {
     "sum": "Probabilities that do not sum to 1",
     "options": "Options that cannot be used",
     "population": "Populations",
+    "groups": "Groups of people",
     "expectation": "Options with unequal expectation",
     "choice": "Answers that cannot be used",
     "codes": "Choice codes without a mapping",

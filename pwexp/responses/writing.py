@@ -6,14 +6,16 @@ from typing import Any
 
 import pandas as pd
 
+from pwexp.allocation.groups import sizes_text
 from pwexp.choice.trials import AllocationTrial, LotteryTrial, Trial
 from pwexp.files.columns import cell_text
 from pwexp.files.values import LETTERS
+from pwexp.responses.layout import GROUP_SIZES
 from pwexp.responses.table import NAMED_OPTIONS
 
 _LISTS = [f"{letter}_{part}" for letter in LETTERS for part in ("outcomes", "probs")]
 _NUMBERS = {"population": "Int64", "high": float, "low": float, "p_high": float}
-_ORDER = ["domain", *LETTERS, "population", NAMED_OPTIONS, *_LISTS, "high", "low", "p_high"]
+_ORDER = ["domain", *LETTERS, "population", GROUP_SIZES, NAMED_OPTIONS, *_LISTS, "high", "low", "p_high"]
 
 
 def trials_frame(trials: Iterable[Trial]) -> pd.DataFrame:
@@ -35,6 +37,8 @@ def _row(trial: Trial) -> dict[str, Any]:
     if isinstance(trial, AllocationTrial):
         options = {LETTERS[place]: str(option) for place, option in enumerate(trial.options)}
         row = {"domain": trial.domain, **options, "population": trial.population}
+        if trial.group_sizes:
+            row[GROUP_SIZES] = sizes_text(dict(trial.group_sizes))
         named = "|".join(compress(LETTERS, trial.named))
         return row | {NAMED_OPTIONS: named} if named else row
     if isinstance(trial, LotteryTrial):

@@ -26,7 +26,7 @@ def _levelled(trial: Trial) -> Trial:
     for option, total in zip(trial.options, totals, strict=True):
         least = min((other for other in totals if _is_rounding(other, total)), default=None)
         if least is not None:
-            option = Allocation((tier.count, tier.probability * (least / total)) for tier in option.tiers)
+            option = Allocation(replace(t, probability=t.probability * (least / total)) for t in option.tiers)
         options.append(option)
     return replace(trial, options=tuple(options))
 

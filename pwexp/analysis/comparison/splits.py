@@ -117,7 +117,8 @@ def _key(trial: Trial) -> tuple[str, Hashable]:
     """Return the sort of a trial, and its content whatever the order in which it is written."""
     if isinstance(trial, AllocationTrial):
         tiers = [
-            tuple((t.count, float(t.probability)) for t in o.tiers if t.probability) for o in trial.options
+            tuple((t.count, float(t.probability), t.group) for t in o.tiers if t.probability)
+            for o in trial.options
         ]
         return f"{trial.domain} {trial.has_equal_expectation}", tuple(sorted(tiers))
     lotteries = [

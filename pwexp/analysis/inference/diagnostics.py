@@ -158,7 +158,7 @@ def _ridge(
         "the same as strong weighting with careless ones (a nearly flat ridge in the likelihood). Add "
         "calibration pairs with unequal totals, as `pwexp design` does by default."
     )
-    voided = [*weighting, index, *space.with_role("effect")] if errors[index] > _RIDGE else []
+    voided = [*weighting, index, *space.with_role("effect", "priority")] if errors[index] > _RIDGE else []
     yield IdentificationWarning(message), voided
 
 

@@ -14,7 +14,7 @@ from pwexp.analysis.inference.hypotheses import Test, wald_test
 from pwexp.analysis.inference.scales import SCALES
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.choice.models import FittedValues, Model
-from pwexp.choice.parameters import without_domain
+from pwexp.choice.parameters import priority_parameter, without_domain
 from pwexp.choice.summary import TrialSummary
 from pwexp.errors import InputError, PwexpWarning, require_one_of
 from pwexp.weighting.base import Array, Weighting
@@ -121,6 +121,16 @@ class Estimates:
             return None
         centre, covariance = self._transformed()
         rows = self.params.index.get_indexer(self.weighting_names)
+        return wald_test(centre[rows], covariance[np.ix_(rows, rows)], self.clusters)
+
+    @property
+    def priority_test(self) -> Test | None:
+        """The Wald test that every group has the same priority, or None where none is possible."""
+        names = [priority_parameter(group).name for group in self.coverage.groups[1:]]
+        if any(self.fixed.get(name, 1) != 1 for name in names):
+            return None
+        centre, covariance = self._transformed()
+        rows = self.params.index.get_indexer([name for name in names if name in self.params])
         return wald_test(centre[rows], covariance[np.ix_(rows, rows)], self.clusters)
 
     def cov_params(self) -> pd.DataFrame:

@@ -32,11 +32,12 @@ def fit_record(result: Estimates) -> dict[str, Any]:
         for name, value in settings.items()
         if name not in options and value and value != getattr(Model(), name)
     }
-    coverage = {k: v for k, v in asdict(result.coverage).items() if v or k != "answer_types"}
-    if not later:
+    coverage = {k: v for k, v in asdict(result.coverage).items() if v or k not in ("answer_types", "groups")}
+    is_later = bool(later or result.coverage.groups)
+    if not is_later:
         del coverage["outcome_signs"]
     record = {
-        "format_version": FORMAT_VERSION if later else 1,
+        "format_version": FORMAT_VERSION if is_later else 1,
         "level": result.level,
         "family": result.family.name,
         "estimates": result.params.to_dict(),
@@ -71,6 +72,9 @@ def fit_record(result: Estimates) -> dict[str, Any]:
             kind: {"tables": _tables(part.tables), **_warnings(part.cautions)}
             for kind, part in result.dependent.items()
         }
+    if result.coverage.groups:
+        record["reference_group"] = result.coverage.groups[0]
+        record["priority_test"] = (equal := result.priority_test) and equal._asdict()
     if result.participants is not None:
         record["participants"] = [
             {"participant": participant} | _nest(row, result.person_names)

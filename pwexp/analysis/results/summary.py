@@ -97,4 +97,9 @@ class Summary:
             lines.append(
                 f"Test of no weighting ({null}){whose}: Wald {test.statistic:.1f}, {test.df} df, {p}."
             )
+        if len(groups := result.coverage.groups) > 1:
+            lines.append(f"Priorities are relative to the group {groups[0]}, whose priority is 1.")
+        if test := result.priority_test:
+            p = pvalue_words(test.pvalue)
+            lines.append(f"Test of equal priorities: Wald {test.statistic:.1f}, {test.df} df, {p}.")
         return lines

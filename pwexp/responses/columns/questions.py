@@ -13,8 +13,10 @@ from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.values import LETTERS, BadValue, parse_count, plain_probability, show, to_float
 from pwexp.responses.cells import rescale_rounded
 from pwexp.responses.columns import bulk
+from pwexp.responses.columns.groups import check_groups, read_groups
 from pwexp.responses.columns.names import named_flags, read_named
 from pwexp.responses.columns.totals import check_population, check_totals
+from pwexp.responses.layout import GROUP_SIZES
 from pwexp.responses.problems import count
 from pwexp.responses.reshaping.headers import Kinds
 from pwexp.responses.sheet import Mask, Objects, Sheet, objects
@@ -139,6 +141,11 @@ def _read_allocations(
         "population", partial(parse_count, notation=sheet.notation("population")), rows
     )
     population[~sheet.text("population").where()] = sheet.layout.population or listed.max(initial=1)
+    if groups := read_groups(sheet, letters, options.items, index, rows):
+        if not sheet.layout.population:
+            unstated = ~sheet.text("population").where() & (groups.population > 0)
+            population[unstated] = groups.population[unstated]
+        check_groups(sheet, groups, np.where(rows, population, 0), blocks, (options.items, index))
     check_population(sheet, rows, population, listed)
     population[~rows] = math.nan
     questions.columns["population"] = (
@@ -148,12 +155,17 @@ def _read_allocations(
     whole &= ~np.isnan(domain) & ~np.isnan(population)
     domains, sizes = np.nan_to_num([domain, population]).astype(np.int64)
     named = read_named(sheet, questions.offered, rows)
-    first = _number_trials(questions, whole, [domains, sizes, *index, *([] if named is None else [named])])
+    further = [*([] if named is None else [named]), *([groups.codes] if groups else [])]
+    first = _number_trials(questions, whole, [domains, sizes, *index, *further])
     names, menus = objects(DOMAINS)[domains[first]].tolist(), _menus(options.items, index[:, first])
     fields = [names, menus, sizes[first].tolist()]
     if named is not None:
         questions.columns[NAMED_OPTIONS] = sheet.text(NAMED_OPTIONS).array()
         fields.append(list(map(named_flags, named[first].tolist(), questions.offered[first].tolist())))
+    if groups and GROUP_SIZES in sheet.columns:
+        questions.columns[GROUP_SIZES] = sheet.text(GROUP_SIZES).array()
+        fields += [[()] * len(first)] * (5 - len(fields))
+        fields.append([groups.sizes[code] for code in groups.codes[first].tolist()])
     questions.trials += bulk.build(AllocationTrial, *fields)
 
 
