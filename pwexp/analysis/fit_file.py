@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from pwexp.analysis.estimation.levels import ESTIMATORS
-from pwexp.analysis.inference.covariance import COV_TYPES
 from pwexp.analysis.inference.estimates import DependentPart, Provenance
 from pwexp.analysis.inference.scales import SCALES
 from pwexp.analysis.results.fit import FitResult
@@ -153,6 +152,7 @@ def _result(record: Mapping[str, Any]) -> FitResult:
         fixed={name: float(value) for name, value in record.get("fixed", {}).items()},
         covariances=covariances,
         cov_type=cov_type,
+        degrees=_degrees(record),
         scales=scales,
         llf=float(record["log_likelihood"]),
         df_model=int(record.get("n_parameters", len(names))),
@@ -170,6 +170,14 @@ def _result(record: Mapping[str, Any]) -> FitResult:
         start_values=tuple(-math.inf if v is None else v for v in record.get("start_log_likelihoods", ())),
         provenance=Provenance(**record.get("provenance", {})),
     )
+
+
+def _degrees(record: Mapping[str, Any]) -> dict[str, float]:
+    degrees = dict(record.get("degrees_of_freedom", {}))
+    for name, value in degrees.items():
+        if not (isinstance(value, Real) and float(value) >= 1):
+            raise InputError(f"the degrees of freedom of {name} are {value!r}, but must be at least 1")
+    return degrees
 
 
 def _cautions(record: Mapping[str, Any]) -> list[PwexpWarning]:
@@ -195,7 +203,8 @@ def _dependent(record: Mapping[str, Any]) -> dict[str, DependentPart]:
         "Fit again to get them."
     )
     return {
-        kind: DependentPart(own) if kind == stored else DependentPart({}, (caution,)) for kind in COV_TYPES
+        kind: DependentPart(own) if kind == stored else DependentPart({}, (caution,))
+        for kind in ("cluster", "classical")
     }
 
 

@@ -16,6 +16,7 @@ from pwexp.analysis.inference.covariance import COV_TYPES
 from pwexp.analysis.inference.estimates import Provenance
 from pwexp.analysis.inference.priorities import priority_cautions
 from pwexp.analysis.likelihood.covariates import likelihood_of
+from pwexp.analysis.likelihood.formula import without_missing
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.links import link_named
 from pwexp.choice.models import Model
@@ -48,6 +49,7 @@ def fit(
     loss_curvature: bool = False,
     group: str | None = None,
     formula: str | None = None,
+    drop_missing: bool = False,
     classes: int | None = None,
     cov_type: str = "cluster",
     intervals: str = "wald",
@@ -82,8 +84,10 @@ def fit(
         loss_curvature: Estimate ``curvature_loss`` for losses, apart from the curvature of gains.
         group: A column, such as a condition, for each of whose values w is estimated (pooled level).
         formula: Covariates of w in patsy's notation, such as ``"age + C(sex)"`` (pooled level).
+        drop_missing: Leave out the answers that have no value of the group or a covariate, and count them.
         classes: The number of latent classes; None chooses it by BIC.
-        cov_type: ``cluster`` (by participant) or ``classical``.
+        cov_type: ``cluster`` (by participant), ``cr1`` (without the correction for unequal clusters) or
+            ``classical``.
         intervals: ``wald``, ``profile`` or ``bootstrap`` (over participants).
         replicates: The number of bootstrap samples.
         starts: The number of starting points.
@@ -131,8 +135,10 @@ def fit(
     )
     responses = read_responses(data)
     require_bearing(options, responses)
+    responses, left_out = without_missing(responses, group, formula) if drop_missing else (responses, ())
     result = fit_responses(responses, options, search, level=level, cov_type=cov_type)
-    result = replace(result, cautions=(*coding_cautions(responses, result), *result.cautions))
+    cautions = (*coding_cautions(responses, result), *result.cautions)
+    result = replace(result, cautions=cautions, notes=(*left_out, *result.notes))
     if intervals == "profile":
         from pwexp.analysis.inference.profile import with_profile_intervals
 
@@ -183,7 +189,9 @@ def _require_consistent(
     level: str, intervals: str, group: str | None, formula: str | None, classes: int | None, draws: int | None
 ) -> None:
     if group and formula:
-        raise InputError(f"Give a group or a formula, not both. In a formula the group is C({group}).")
+        raise InputError(
+            f'Give a group or a formula, not both. Leave out --group, and write --formula "{formula} + C(`{group}`)".'
+        )
     for setting, used, key in (
         ("A group or formula", group or formula, "covariates"),
         ("A profile interval", intervals == "profile", "profile"),
@@ -193,7 +201,10 @@ def _require_consistent(
     ):
         if used and key not in ESTIMATORS[level].takes:
             levels = [name for name, estimator in ESTIMATORS.items() if key in estimator.takes]
-            raise InputError(f"{setting} needs the level {' or '.join(levels)}, but the level is {level}.")
+            raise InputError(
+                f"{setting} needs the level {' or '.join(levels)}, but the level is {level}. Give --level "
+                f"{levels[0]}, or leave that setting out."
+            )
 
 
 def _shape_cautions(result: FitResult) -> list[PwexpWarning]:

@@ -108,7 +108,10 @@ class Model:
         found += [own for kind in (*kinds, *trials.answer_types) for own in known.OF_ANSWERS.get(kind, ())]
         if self.terms and "allocation" not in kinds:
             what = "Equality" if self.equality else f"The term {self.terms[0].key}"
-            raise InputError(f"{what} can be estimated only from allocation trials, and there are none.")
+            raise InputError(
+                f"{what} can be estimated only from allocation trials, and there are none. "
+                f"Leave out {'--equality' if self.equality else '--term'}."
+            )
         found += [term.parameter for term in self.terms]
         found += [known.LAPSE] * self.lapse + [known.GUESSERS] * self.guessers
         if self.random is None:

@@ -93,13 +93,17 @@ _OPTIONS = {
     **MODEL_OPTIONS,
     "group": click.option("--group", metavar="COLUMN", help="Estimate w for each value of this column."),
     "formula": click.option("--formula", help="Covariates of w, such as 'age + C(sex)'."),
+    "drop_missing": click.option(
+        "--drop-missing", is_flag=True, help="Leave out and count those with no value of a covariate."
+    ),
     "classes": click.option("--classes", type=int, help="The number of classes.  [default: by BIC]"),
     "cov_type": click.option(
         "--cov-type",
-        type=click.Choice(["cluster", "classical"]),
+        type=click.Choice(["cluster", "cr1", "classical"]),
         default="cluster",
         show_default=True,
-        help="Errors clustered by participant, or treating answers as independent.",
+        help="Errors clustered by participant, the same without the correction for unequal clusters, "
+        "or treating answers as independent.",
     ),
     "intervals": click.option(
         "--intervals",
@@ -128,6 +132,8 @@ def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(command)
     def gathered(*, work: dict[str, Any], **arguments: Any) -> Any:
         settings = {name: arguments.pop(name) for name in _OPTIONS}
+        # Whoever asks to leave out rows that cannot be used means these too.
+        settings["drop_missing"] |= arguments.get("layout_drop_bad_rows", False)
         return command(settings=settings | work, **arguments)
 
     for option in reversed(_OPTIONS.values()):

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from pwexp.analysis.inference.covariance import CLUSTERED
 from pwexp.analysis.inference.estimates import DependentPart
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
@@ -165,14 +166,33 @@ def choose_errors(result: FitResult, working: dict[str, Array]) -> FitResult:
         )
         covariances = {"classical": result.covariances["classical"]}
         cautions = (*result.cautions, caution)
-        return replace(result, cov_type="classical", covariances=covariances, cautions=cautions)
+        return replace(result, cov_type="classical", covariances=covariances, degrees={}, cautions=cautions)
     if result.n_participants < _FEW_PARTICIPANTS:
         caution = PwexpWarning(
             f"Errors clustered by participant are unreliable with only {result.n_participants} participants. "
             "Recruit more, or describe each one with --level individual."
         )
-        return result.with_dependent({"cluster": DependentPart({}, (caution,))})
+        return _if_clustered(result, caution)
     return result
+
+
+def with_imbalance_caution(result: FitResult, effective: float, shares: pd.Series) -> FitResult:
+    """Warn if the sample is worth only a few equal participants, given each one's share of the information."""
+    few = effective < min(_FEW_PARTICIPANTS, 0.6 * result.n_participants)
+    if not (few and result.clusters) or result.n_participants < _FEW_PARTICIPANTS:
+        return result
+    caution = PwexpWarning(
+        f"Participants count very unequally: {shares.idxmax()!r} alone gives {shares.max():.0%} of the "
+        f"information, so the {result.n_participants:,} are worth about {effective:.0f} equal ones. The estimates "
+        "mostly describe those few, and the intervals may be too narrow. Check that no id stands for several "
+        "people, or use --level hierarchical, where each person counts once."
+    )
+    return _if_clustered(result, caution)
+
+
+def _if_clustered(result: FitResult, caution: PwexpWarning) -> FitResult:
+    kinds = [kind for kind in CLUSTERED if kind in result.covariances]
+    return result.with_dependent(dict.fromkeys(kinds, DependentPart({}, (caution,))))
 
 
 def _vanishes(covariances: Mapping[str, Array]) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.inference.estimates import DependentPart, critical_value
 from pwexp.analysis.inference.hypotheses import likelihood_ratio_test, wald_test
+from pwexp.analysis.inference.sandwich import Sandwich
 from pwexp.analysis.likelihood.covariates import CovariateLikelihood
 from pwexp.analysis.likelihood.pooled import Maximum
 from pwexp.analysis.results.fit import FitResult
@@ -23,6 +24,9 @@ _SMALL_GROUP = 10
 # Effective participants behind an effect: below the first it has no error, below the second a warning.
 _TOO_FEW, _FEW = 2.9, 7.0
 
+# From a fit and some combinations of its parameters to the number of equal clusters behind them.
+_Clusters = Callable[[FitResult, Array], float | None]
+
 
 def with_effect_tables(result: FitResult, likelihood: CovariateLikelihood, responses: Responses) -> FitResult:
     """Add the tests and the groups, under each kind of covariance that the fit has."""
@@ -34,14 +38,22 @@ def with_effect_tables(result: FitResult, likelihood: CovariateLikelihood, respo
         limits[:, positions] = 0.0
         return maximise(likelihood, point, limits)
 
+    sandwich = Sandwich(likelihood, point[0], likelihood.with_hessian(point)[2][0])
+    slope = space.slope(space.natural(point[0]))
+
+    def clusters(own: FitResult, contrasts: Array) -> float | None:
+        return sandwich.degrees(contrasts * slope) + 1 if own.corrected else own.clusters
+
     covariances, parts = dict(result.covariances), {}
     for cov_type in result.covariances:
         own = result.with_cov_type(cov_type)
-        groups = {"groups": _groups(likelihood, own, responses)} if likelihood.covariates.labels else {}
+        groups = (
+            {"groups": _groups(likelihood, own, responses, clusters)} if likelihood.covariates.labels else {}
+        )
         cautions: tuple[PwexpWarning, ...] = ()
         if result.n_participants > 1:
             covariances[cov_type], cautions = _thin_effects(likelihood, own, responses, groups.get("groups"))
-        tests = _tests(likelihood, replace(own, covariances=covariances), restricted)
+        tests = _tests(likelihood, replace(own, covariances=covariances), restricted, clusters)
         parts[cov_type] = DependentPart({"tests": tests, **groups}, cautions)
     note = (
         "The plain parameters describe the average answer in the sample. A name such as alpha:x is the change "
@@ -55,7 +67,9 @@ def _thin_effects(
 ) -> tuple[Array, tuple[PwexpWarning, ...]]:
     """Clustering learns an error from how people differ, so an effect needs several people behind it."""
     covariates, covariance = likelihood.covariates, result.covariances[result.cov_type]
-    behind = covariates.effective_participants(pd.factorize(responses.table["participant"])[0])
+    behind = covariates.effective_participants(
+        pd.factorize(responses.table["participant"])[0], responses.weights
+    )
     void = np.flatnonzero(behind < _TOO_FEW) if result.clusters else np.array([], dtype=int)
     smallest = _SMALL_GROUP if groups is None else groups["participants"].min()
     if smallest < _SMALL_GROUP:
@@ -68,7 +82,7 @@ def _thin_effects(
         return covariance, ()
     if not len(void) and result.n_participants < _SMALL_GROUP:
         return covariance, ()  # The whole sample is small, which has its own warning.
-    outcome = "the errors and tests are too confident"
+    outcome = "the errors and tests may be too confident"
     if len(void):
         keep = np.ones(len(result.params))
         for name in likelihood.varying:
@@ -79,7 +93,10 @@ def _thin_effects(
 
 
 def _tests(
-    likelihood: CovariateLikelihood, result: FitResult, restricted: Callable[[tuple[int, ...]], Maximum]
+    likelihood: CovariateLikelihood,
+    result: FitResult,
+    restricted: Callable[[tuple[int, ...]], Maximum],
+    clusters: _Clusters,
 ) -> pd.DataFrame:
     """Test all effects on w together, then by parameter and by term."""
     space, terms = likelihood.space, likelihood.covariates.terms
@@ -94,9 +111,10 @@ def _tests(
     for (parameter, term), positions in hypotheses.items():
         block = np.ix_(positions, positions)
         classical, chosen = result.covariances["classical"][block], result.covariances[result.cov_type][block]
-        wald, ratio = wald_test(result.params.to_numpy()[positions], chosen, result.clusters), None
+        effective = clusters(result, np.eye(len(space.free))[positions])
+        wald, ratio = wald_test(result.params.to_numpy()[positions], chosen, effective), None
         if wald and (null := restricted(tuple(positions.tolist()))).converged:
-            ratio = likelihood_ratio_test(result.llf - null.value, classical, chosen, result.clusters)
+            ratio = likelihood_ratio_test(result.llf - null.value, classical, chosen, effective)
         row = {"parameter": parameter, "term": term, "df": len(positions)}
         for name, test in (("wald", wald), ("lr", ratio)):
             row |= {name: test.statistic if test else np.nan, f"{name}_p": test.pvalue if test else np.nan}
@@ -104,11 +122,13 @@ def _tests(
     return pd.DataFrame(rows)
 
 
-def _groups(likelihood: CovariateLikelihood, result: FitResult, responses: Responses) -> pd.DataFrame:
+def _groups(
+    likelihood: CovariateLikelihood, result: FitResult, responses: Responses, clusters: _Clusters
+) -> pd.DataFrame:
     """Return each group's own parameters, with delta-method errors."""
     covariates, params = likelihood.covariates, result.params.to_numpy()
     sizes = responses.table["participant"].groupby(covariates.codes).nunique()
-    reach, rows = critical_value(0.05, result.clusters), []
+    rows = []
     for code, label in enumerate(covariates.labels or []):
         for name in likelihood.varying:
             positions = np.r_[likelihood.space.names.index(name), likelihood.effects(name)]
@@ -116,6 +136,7 @@ def _groups(likelihood: CovariateLikelihood, result: FitResult, responses: Respo
             slope = np.r_[1 / params[positions[0]], covariates.patterns[code]]
             variance = slope @ result.covariances[result.cov_type][np.ix_(positions, positions)] @ slope
             error = np.nan if result.clusters and sizes[code] < _TOO_FEW else np.sqrt(np.maximum(variance, 0))
+            reach = critical_value(0.05, clusters(result, slope @ np.eye(len(params))[positions]))
             rows.append(
                 {"group": label, "participants": int(sizes[code]), "parameter": name, "estimate": value}
                 | {"std_error": value * error}

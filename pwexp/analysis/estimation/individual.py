@@ -13,7 +13,7 @@ from scipy.special import bdtr, ndtri
 
 from pwexp.analysis.estimation.base import Estimator, Search
 from pwexp.analysis.estimation.optimiser import maximise
-from pwexp.analysis.inference.covariance import COV_TYPES, at_bounds, inverse
+from pwexp.analysis.inference.covariance import at_bounds, inverse
 from pwexp.analysis.inference.diagnostics import diagnose
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
@@ -84,7 +84,7 @@ class Individual(Estimator):
             likelihood,
             pd.Series(natural, index=space.names),
             # The people are the observations here, so there is only one kind of error.
-            covariances=dict.fromkeys(COV_TYPES, covariance * np.outer(slope, slope)),
+            covariances=dict.fromkeys(("cluster", "classical"), covariance * np.outer(slope, slope)),
             llf=sum(person.value for person in people if "failed" not in person.flags),
             df_model=int(np.isfinite(points).sum()),
             converged=2 * sum(map(_converged, people)) > len(people),

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pwexp.analysis.estimation.base import Estimator, Search, choose_errors
+from pwexp.analysis.estimation.base import Estimator, Search, choose_errors, with_imbalance_caution
 from pwexp.analysis.estimation.effects import with_effect_tables
 from pwexp.analysis.estimation.optimiser import maximise
-from pwexp.analysis.inference.covariance import errors_at
 from pwexp.analysis.inference.diagnostics import diagnose
+from pwexp.analysis.inference.estimates import LINEAR_TEST
+from pwexp.analysis.inference.sandwich import Sandwich
 from pwexp.analysis.likelihood.covariates import CovariateLikelihood, likelihood_of
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.results.fit import FitResult
@@ -43,7 +44,8 @@ class Pooled(Estimator):
         space = likelihood.space
         maximum = maximise(likelihood, search.points(space, _STARTS))
         diagnosis = diagnose(likelihood, maximum)
-        working = errors_at(likelihood, maximum.point, maximum.information)
+        sandwich = Sandwich(likelihood, maximum.point, maximum.information)
+        working = sandwich.covariances
         natural = space.natural(maximum.point)
         slope = np.where(diagnosis.withheld, np.nan, space.slope(natural))
         result = self.result(
@@ -57,7 +59,8 @@ class Pooled(Estimator):
         )
         # An effect that rests on one person is that effect's trouble, and no reason to stop clustering.
         plain = slice(len(natural) - len(space.with_role("effect")))
-        return choose_errors(result, {name: matrix[plain, plain] for name, matrix in working.items()})
+        result = choose_errors(result, {name: matrix[plain, plain] for name, matrix in working.items()})
+        return _with_degrees(result, likelihood, sandwich) if result.clusters else result
 
     def refitter(self, fit: FitResult, rows: Responses, search: Search) -> Callable[[Array], Array]:
         """Return a refit that skips the errors and the diagnosis."""
@@ -76,6 +79,22 @@ class Pooled(Estimator):
         """Notice a handwritten fit that forgot its level."""
         note = "The fit lists participants but names no level, so everybody is given its one w."
         return [note] * (fit.participants is not None)
+
+
+def _with_degrees(result: FitResult, likelihood: Likelihood, sandwich: Sandwich) -> FitResult:
+    """Add the degrees of freedom, and a warning if they show that a few people decide an estimate."""
+    space = likelihood.space
+    unit = dict(zip(space.names, np.eye(len(space.names)), strict=True))
+    degrees = {name: sandwich.degrees(contrast) for name, contrast in unit.items()}
+    joint = sandwich.degrees(np.eye(len(unit))[space.with_role("weighting")])
+    result = replace(result, degrees=degrees | {LINEAR_TEST: joint})
+    shown = np.diag(result.covariances["cluster"]) > 0
+    plain = [p.name for p, is_shown in zip(space.free, shown, strict=True) if is_shown and p.role != "effect"]
+    if not plain:
+        return result
+    least = min(plain, key=degrees.__getitem__)
+    shares = pd.Series(sandwich.shares(unit[least]), likelihood.counts.participants)
+    return with_imbalance_caution(result, degrees[least] + 1, shares)
 
 
 def _refit(likelihood: Likelihood, start: Array, people: Array) -> Array:

@@ -25,12 +25,13 @@ def with_bootstrap_intervals(
     if result.n_participants < 5:
         raise InputError(
             f"The bootstrap resamples participants and needs at least 5, but there are {result.n_participants}. "
-            "Use profile intervals."
+            "Leave out --intervals bootstrap."
         )
     if "cluster" not in result.covariances:
         raise InputError(
             "The bootstrap resamples participants, but their answers are too alike: every sample would give "
-            "nearly the same estimates. Check the file for copied participants, or use profile intervals."
+            "nearly the same estimates. Check the file for copied participants, or leave out "
+            "--intervals bootstrap."
         )
     rows = run(
         partial(_replicate, refit, result.n_participants), [(seed, number) for number in range(replicates)]

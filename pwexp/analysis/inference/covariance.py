@@ -2,19 +2,11 @@
 
 import numpy as np
 
-from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.weighting.base import Array
 
-COV_TYPES = ("cluster", "classical")
-
-
-def errors_at(likelihood: Likelihood, point: Array, information: Array) -> dict[str, Array]:
-    """Return the working covariances at a maximum by kind, holding still whatever lies on a bound."""
-    working = {"classical": inverse(information, off_bounds(point, likelihood.space.limits))}
-    if len(likelihood.counts.participants) > 1:
-        _, scores = likelihood.answers(point[None])
-        working["cluster"] = clustered(working["classical"], likelihood.counts.matrix @ scores[:, :, 0].T)
-    return working
+# A pooled fit's `cluster` has a small-sample correction, which `cr1` leaves out. Elsewhere they are the same.
+CLUSTERED = ("cluster", "cr1")
+COV_TYPES = (*CLUSTERED, "classical")
 
 
 def at_bounds(point: Array, limits: Array) -> Array:
@@ -45,8 +37,5 @@ def inverse(information: Array, free: Array | None = None) -> Array:
 
 def clustered(classical: Array, scores: Array) -> Array:
     """Return G / (G - 1) * H^-1 (sum s_g s_g') H^-1, from the (G, K) scores of G participants."""
-    from statsmodels.stats.sandwich_covariance import cov_cluster
-
-    count = len(scores)
-    sandwich = cov_cluster((scores, classical), np.arange(count), use_correction=False)
-    return np.atleast_2d(sandwich) * count / (count - 1)
+    influence = scores @ classical
+    return influence.T @ influence * len(scores) / (len(scores) - 1)

@@ -7,9 +7,10 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
+from scipy.special import chdtrc, chdtri, ndtri, stdtrit
 
 from pwexp._version import __version__
+from pwexp.analysis.inference.covariance import CLUSTERED
 from pwexp.analysis.inference.hypotheses import Test, wald_test
 from pwexp.analysis.inference.scales import SCALES
 from pwexp.analysis.likelihood.space import ParameterSpace
@@ -18,6 +19,8 @@ from pwexp.choice.parameters import priority_parameter, without_domain
 from pwexp.choice.summary import TrialSummary
 from pwexp.errors import InputError, PwexpWarning, require_one_of
 from pwexp.weighting.base import Array, Weighting
+
+LINEAR_TEST = "linear_test"
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Estimates:
     fixed: Mapping[str, float] = field(default_factory=dict)
     covariances: Mapping[str, Array]
     cov_type: str = "cluster"
+    degrees: Mapping[str, float] = field(default_factory=dict)  # of CR2 errors, by parameter and LINEAR_TEST
     scales: Mapping[str, str] = field(default_factory=dict)  # keys of SCALES; "log" where absent
     llf: float
     df_model: int
@@ -102,7 +106,16 @@ class Estimates:
     @property
     def clusters(self) -> int | None:
         """The number of clusters behind the errors, or None where they are classical."""
-        return self.n_participants if self.cov_type == "cluster" and self.n_participants > 1 else None
+        return self.n_participants if self.cov_type in CLUSTERED and self.n_participants > 1 else None
+
+    @property
+    def corrected(self) -> bool:
+        """Whether the errors have the small-sample correction CR2, and so their own degrees of freedom."""
+        return self.cov_type == "cluster" and bool(self.degrees)
+
+    def effective_clusters(self, name: str) -> float | None:
+        """Return the number of equal clusters that would give a parameter's degrees of freedom."""
+        return self.degrees[name] + 1 if self.corrected and name in self.degrees else self.clusters
 
     @property
     def aic(self) -> float:
@@ -121,7 +134,7 @@ class Estimates:
             return None
         centre, covariance = self._transformed()
         rows = self.params.index.get_indexer(self.weighting_names)
-        return wald_test(centre[rows], covariance[np.ix_(rows, rows)], self.clusters)
+        return wald_test(centre[rows], covariance[np.ix_(rows, rows)], self.effective_clusters(LINEAR_TEST))
 
     @property
     def priority_test(self) -> Test | None:
@@ -140,8 +153,8 @@ class Estimates:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return lower (column 0) and upper (column 1) limits at significance level ``alpha``.
 
-        Wald intervals of positive parameters are symmetric in logs, and with G clusters they use
-        Student's t with G - 1 degrees of freedom.
+        Wald intervals of positive parameters are symmetric in logs, and with clustered errors they use
+        Student's t. G equal clusters give it G - 1 degrees of freedom, and unequal ones fewer.
         """
         if not 0 < alpha < 1:
             raise InputError(f"The significance level is {alpha!r}, but must lie between 0 and 1.")
@@ -150,7 +163,8 @@ class Estimates:
                 raise InputError(f"This fit holds {self.interval_method} intervals at 95% only.")
             return self.intervals.copy()
         centre, covariance = self._transformed()
-        reach = critical_value(alpha, self.clusters) * np.sqrt(np.diag(covariance))
+        critical = [critical_value(alpha, self.effective_clusters(name)) for name in self.params.index]
+        reach = critical * np.sqrt(np.diag(covariance))
         return self._natural(centre + np.outer([-1, 1], reach)).T
 
     def draw(self, size: int, seed: int = 0) -> pd.DataFrame:
@@ -161,7 +175,11 @@ class Estimates:
             np.zeros(len(centre)), np.nan_to_num(covariance), size, method="eigh", check_valid="ignore"
         )
         if self.clusters:
-            noise /= np.sqrt(rng.chisquare(self.clusters - 1, (size, 1)) / (self.clusters - 1))
+            # One quantile of the chi-squared serves every parameter, each with its own degrees of freedom.
+            tail = chdtrc(self.clusters - 1, rng.chisquare(self.clusters - 1, (size, 1)))
+            degrees = np.array([self.effective_clusters(name) for name in self.params.index]) - 1
+            distinct, codes = np.unique(degrees, return_inverse=True)
+            noise /= np.sqrt(chdtri(distinct, tail) / distinct)[:, codes]
         return self._natural(centre + noise).assign(**self.fixed)
 
     def weighting(self, domain: str | None = None) -> Weighting:
@@ -169,7 +187,9 @@ class Estimates:
         return self.family.from_parameters(self.parameters, domain)
 
     def with_cov_type(self, cov_type: str) -> Self:
-        """Return the same fit with ``cluster`` or ``classical`` errors, in its tables and warnings too."""
+        """Return the same fit with ``cluster``, ``cr1`` or ``classical`` errors, in its tables and warnings too."""
+        if cov_type == "cr1" and "cluster" in self.covariances and not self.degrees:
+            cov_type = "cluster"  # These errors have no correction to leave out.
         require_one_of("For this fit, cov_type", cov_type, self.covariances)
         if cov_type == self.cov_type:
             return self
@@ -214,6 +234,6 @@ class Estimates:
 Fit = TypeVar("Fit", bound=Estimates)
 
 
-def critical_value(alpha: float, clusters: int | None) -> float:
+def critical_value(alpha: float, clusters: float | None) -> float:
     """Return the two-sided critical value: Student's t for clustered errors, else the normal one."""
     return float(ndtri(1 - alpha / 2) if clusters is None else stdtrit(clusters - 1, 1 - alpha / 2))

@@ -16,11 +16,12 @@ class Test(NamedTuple):
     pvalue: float
 
 
-def wald_test(difference: Array, covariance: Array, clusters: int | None) -> Test | None:
+def wald_test(difference: Array, covariance: Array, clusters: float | None) -> Test | None:
     """Test that ``difference`` is zero, or return None where its covariance is unknown or singular.
 
     W = d' V^-1 d is chi-squared with q degrees of freedom. With G clusters V is itself an estimate,
-    so (G - q) / (q (G - 1)) W is referred to F(q, G - q), as for Hotelling's T-squared.
+    so (G - q) / (q (G - 1)) W is referred to F(q, G - q), as for Hotelling's T-squared. Unequal
+    clusters count as fewer, and G is then no whole number.
     """
     size = len(difference)
     if not size or not np.isfinite(covariance).all() or (clusters is not None and clusters <= size):
@@ -32,7 +33,9 @@ def wald_test(difference: Array, covariance: Array, clusters: int | None) -> Tes
     return Test(statistic, size, _pvalue(statistic, size, clusters))
 
 
-def likelihood_ratio_test(gain: float, classical: Array, robust: Array, clusters: int | None) -> Test | None:
+def likelihood_ratio_test(
+    gain: float, classical: Array, robust: Array, clusters: float | None
+) -> Test | None:
     """Test a gain in log-likelihood, given the two covariances of the q parameters that were freed.
 
     Under clustering 2 * gain is a sum of chi-squareds weighted by the eigenvalues of
@@ -53,7 +56,7 @@ def wald_power(noncentrality: Array, df: int, clusters: Array) -> Array:
     return 1 - ncfdtr(df, clusters - df, np.minimum(noncentrality, 500.0), critical)
 
 
-def _pvalue(statistic: float, df: float, clusters: int | None) -> float:
+def _pvalue(statistic: float, df: float, clusters: float | None) -> float:
     if clusters is None:
         return float(chdtrc(df, statistic))
     return float(fdtrc(df, clusters - df, statistic * (clusters - df) / (df * (clusters - 1))))

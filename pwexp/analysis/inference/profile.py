@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from pwexp.analysis.inference.covariance import errors_at
 from pwexp.analysis.inference.estimates import Fit, critical_value
+from pwexp.analysis.inference.sandwich import Sandwich
 from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
 from pwexp.analysis.parallel import Runner
 from pwexp.errors import IdentificationWarning
@@ -29,11 +29,12 @@ def with_profile_intervals(result: Fit, likelihood: Likelihood, maximise: Maximi
         return result
     space = likelihood.space
     point = space.point(result.parameters)[0]
-    working = errors_at(likelihood, point, likelihood.with_hessian(point[None])[2][0])
+    working = Sandwich(likelihood, point, likelihood.with_hessian(point[None])[2][0]).covariances
     classical, chosen = np.diag(working["classical"]), np.diag(working[result.cov_type])
     effect = np.divide(chosen, classical, out=np.ones(len(point)), where=classical > 0)
     effect = np.where(result.bse.isna(), np.maximum(effect, 1.0), effect)
-    floors = result.llf - effect * critical_value(0.05, result.clusters) ** 2 / 2
+    critical = np.array([critical_value(0.05, result.effective_clusters(name)) for name in space.names])
+    floors = result.llf - effect * critical**2 / 2
     steps = np.clip(2 * np.sqrt(chosen), 1e-4, 0.4)
 
     limits = run(

@@ -55,7 +55,10 @@ def likelihood_of(responses: Responses, model: Model) -> Likelihood:
     covariates = Covariates.of(responses, model.group, model.formula)
     plain = Likelihood.of(Counts.of(responses, covariates.codes), model)
     if not plain.space.with_role("weighting"):
-        raise InputError("A group or formula explains the parameters of w, but none of those is free.")
+        raise InputError(
+            "A group or formula explains the parameters of w, but none of those is free. "
+            "Leave one of them unfixed, in a family other than linear."
+        )
     varying = [parameter.name for parameter in plain.space.free if parameter.logged]
     units = 1 / np.ptp(covariates.patterns, axis=0)
     effects = [

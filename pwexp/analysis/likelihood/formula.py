@@ -1,12 +1,15 @@
 """A group column or a formula, turned into the distinct rows of a design matrix."""
 
 import re
-from dataclasses import dataclass
+import shlex
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pwexp.errors import InputError, require_one_of
+from pwexp.responses.problems import count
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
@@ -37,91 +40,165 @@ class Covariates:
         """Build them from the fitted rows. A missing value is an error, never a dropped row."""
         return _of_group(responses, group) if group else _of_formula(responses, formula or "")
 
-    def effective_participants(self, person: Array) -> Array:
-        """Return how many people carry each column's effect, given each answer's participant as a code.
+    def effective_participants(self, person: Array, times: Array) -> Array:
+        """Return how many people carry each column's effect, given each row's participant and frequency.
 
         With v_g the share of a least-squares coefficient's variance that comes from participant g, this
         is 1 / sum(v_g^2): all of them in balanced groups, and about the size of a group that is rare.
         """
         patterns = self.patterns / np.ptp(self.patterns, axis=0)
-        weights = patterns @ np.linalg.inv((patterns.T * np.bincount(self.codes)) @ patterns)
-        shares = np.array([np.bincount(person, column[self.codes] ** 2) for column in weights.T])
+        weights = patterns @ np.linalg.inv((patterns.T * np.bincount(self.codes, times)) @ patterns)
+        shares = np.array([np.bincount(person, times * column[self.codes] ** 2) for column in weights.T])
         return shares.sum(axis=1) ** 2 / (shares**2).sum(axis=1)
 
 
-def _of_group(responses: Responses, group: str) -> Covariates:
+class _Formula:
+    """A formula in which every column goes by an alias, since patsy reads only Python's names.
+
+    A column may stand bare, in backticks or in patsy's Q("..."). Of two bare names the longer wins.
+    """
+
+    def __init__(self, text: str, columns: Iterable[str]) -> None:
+        self.text, self._names = text, sorted(map(str, columns), key=len, reverse=True)
+        # A name without a letter, such as 1 or +, would take over the notation, so it needs backticks.
+        bare = "|".join(re.escape(name) for name in self._names if re.search(r"[^\W\d]", name))
+        pattern = (
+            r"""`(?P<ticked>[^`]+)`|\bQ\(\s*(?P<quote>["'])(?P<quoted>.+?)(?P=quote)\s*\)"""
+            rf"""|(?<![\w.])(?P<bare>{bare})(?![\w(]|\.\d|\s*=[^=])|"[^"]*"|'[^']*'"""
+        )
+        self.columns: dict[str, str] = {}
+        self._labels: dict[str, str] = {}
+        self.code = re.sub(pattern, self._alias, text.strip())
+
+    def restored(self, text: str) -> str:
+        """Return patsy's words with the user's names in them."""
+        return re.sub(r"_column_\d+_", lambda match: self._labels.get(match[0], match[0]), text)
+
+    def _alias(self, match: re.Match[str]) -> str:
+        if (name := match["ticked"] or match["quoted"] or match["bare"]) is None:
+            return match[0]
+        require_one_of(f"In the formula {self.text!r}, a column", name, self._names)
+        alias = f"_column_{self._names.index(name)}_"
+        self.columns[alias], self._labels[alias] = name, match[0] if match["quoted"] else name
+        return alias
+
+
+def without_missing(
+    responses: Responses, group: str | None, formula: str | None
+) -> tuple[Responses, tuple[str, ...]]:
+    """Leave out the fitted rows that lack a covariate. Return the rest, and a note that counts the loss."""
+    table, fitted = responses.table, responses.fitted
+    used = [_group_column(responses, group)] if group else _Formula(formula or "", table).columns.values()
+    gaps = {name: gap for name in used if (gap := _is_missing(table[name]) & fitted).any()}
+    if not gaps:
+        return responses, ()
+    names, gone = " or ".join(gaps), np.logical_or.reduce(list(gaps.values()))
+    if not (fitted & ~gone).any():
+        raise InputError(
+            f"{responses.source}: every fitted row lacks {names}. Fill it in, or leave out that covariate."
+        )
+    touched, kept = set(table["participant"][gone]), set(table["participant"][fitted & ~gone])
+    losses = [count(len(touched - kept), "participant")] * bool(touched - kept)
+    losses += [f"some answers of {count(len(touched & kept), 'participant')}"] * bool(touched & kept)
+    note = f"Left out for having no {names}: {', and '.join(losses)} ({count(int(gone.sum()), 'row')})."
+    dropped = {**responses.dropped, f"missing {names}": int(gone.sum())}
+    return replace(responses.select(~gone), dropped=dropped), (note,)
+
+
+def _group_column(responses: Responses, group: str) -> str:
     by_folded = {str(name).casefold(): name for name in responses.table.columns}
     group = group if group in responses.table.columns else by_folded.get(group.strip().casefold(), group)
     require_one_of("The group column", group, list(responses.table.columns))
+    return group
+
+
+def _of_group(responses: Responses, group: str) -> Covariates:
+    group = _group_column(responses, group)
     codes, labels = pd.factorize(_complete(responses, group), sort=True)
     if not 2 <= len(labels) <= _MOST_COLUMNS:
         raise InputError(
             f"The column {group!r} has {len(labels)} distinct value(s) among the fitted rows, but a group needs "
-            f"2 to {_MOST_COLUMNS}. For a number such as age, use a formula."
+            f"2 to {_MOST_COLUMNS}. Leave out --group"
+            + (f', and for a number such as age write --formula "`{group}`".' if len(labels) > 1 else ".")
         )
     dummies = np.eye(len(labels))[:, 1:]
     columns = [f"{group}[{label}]" for label in labels[1:]]
     terms = {group: list(range(len(columns)))}
-    return Covariates(dummies - dummies[codes].mean(axis=0), codes, columns, terms, list(labels))
+    centre = np.average(dummies[codes], axis=0, weights=responses.weights)
+    return Covariates(dummies - centre, codes, columns, terms, list(labels))
 
 
 def _of_formula(responses: Responses, formula: str) -> Covariates:
     import patsy
 
     table = responses.table
-    used = [name for name in table.columns if re.search(rf"(?<!\w){re.escape(str(name))}(?![\w(])", formula)]
-    data = pd.DataFrame({name: _typed(responses, name, formula) for name in used}, index=table.index)
+    parsed = _Formula(formula, table.columns)
+    typed = {
+        alias: _typed(responses, name, bool(re.search(rf"\bC\(\s*{alias}", parsed.code))).to_numpy()
+        for alias, name in parsed.columns.items()
+    }
+    data = pd.DataFrame(typed, index=range(len(table)))
     try:
         with np.errstate(all="ignore"):
             environment = patsy.EvalEnvironment([{"np": np, "log": np.log}])
-            matrix = patsy.dmatrix(formula, data, eval_env=environment, NA_action="raise")
+            matrix = patsy.dmatrix(parsed.code, data, eval_env=environment, NA_action="raise")
     except (patsy.PatsyError, SyntaxError, ValueError) as error:
+        cause = parsed.restored(str(error).splitlines()[0])
         raise InputError(
-            f"The formula {formula!r} cannot be used: {str(error).splitlines()[0]}. Write only the right-hand "
+            f"The formula {formula!r} cannot be used: {cause}. Write only the right-hand "
             f"side, such as 'age + C(sex)', with the columns {', '.join(map(str, table.columns))}."
         ) from None
     info = matrix.design_info
-    if info.column_names[:1] != ["Intercept"] or not 1 < len(info.column_names) <= _MOST_COLUMNS + 1:
+    names = list(map(parsed.restored, info.column_names))
+    if names[:1] != ["Intercept"] or not 1 < len(names) <= _MOST_COLUMNS + 1:
         raise InputError(
-            f"The formula {formula!r} gives {len(info.column_names)} column(s), but needs its intercept and 1 to "
-            f"{_MOST_COLUMNS} more, from covariates that vary."
+            f"The formula {formula!r} gives {len(names)} column(s), but needs its intercept and 1 to "
+            f"{_MOST_COLUMNS} more, from covariates that vary. Remove any '0 +' or '- 1', and any column that "
+            "has one value or very many categories."
         )
     values = np.asarray(matrix)[:, 1:]
     if not np.isfinite(values).all():
         row = table.index[np.flatnonzero(~np.isfinite(values).all(axis=1))[0]]
-        raise InputError(f"{responses.source}, row {row}: the formula {formula!r} gives no finite number.")
+        raise InputError(
+            f"{responses.source}, row {row}: the formula {formula!r} gives no finite number. Correct the value, "
+            "or change the formula: where x can be 0, write log(x + 1) for log(x)."
+        )
     patterns, codes = np.unique(values, axis=0, return_inverse=True)
     spread = np.ptp(patterns, axis=0)
-    patterns = patterns - values.mean(axis=0)
+    patterns = patterns - np.average(values, axis=0, weights=responses.weights)
     if not spread.all() or np.linalg.matrix_rank(patterns / spread, tol=1e-8) < len(spread):
         raise InputError(
             f"In the formula {formula!r} a term is constant, or follows from the others "
-            f"({', '.join(info.column_names[1:])}), so its effect cannot be told apart. Remove one."
+            f"({', '.join(names[1:])}), so its effect cannot be told apart. Remove one."
         )
     terms = {
-        name: list(range(span.start - 1, span.stop - 1))
+        parsed.restored(name): list(range(span.start - 1, span.stop - 1))
         for name, span in info.term_name_slices.items()
         if name != "Intercept" and span.stop > span.start
     }
-    return Covariates(patterns, codes.ravel(), info.column_names[1:], terms)
+    return Covariates(patterns, codes.ravel(), names[1:], terms)
+
+
+def _is_missing(values: pd.Series) -> Array:
+    return (values.isna() | (values.astype(str) == "")).to_numpy()
 
 
 def _complete(responses: Responses, column: str) -> pd.Series:
     values = responses.table[column]
-    missing = (values.isna() | (values.astype(str) == "")).to_numpy()
-    if missing.any():
+    if (missing := _is_missing(values)).any():
+        people = count(responses.table["participant"][missing].nunique(), "participant")
         raise InputError(
             f"{responses.source}, row {values.index[missing][0]}: {column!r} is empty, as in "
-            f"{missing.sum():,} fitted row(s) in all. Fill it in or remove those rows; none is dropped unasked."
+            f"{count(int(missing.sum()), 'fitted row')} of {people}. Fill it in, or add --drop-missing to leave "
+            "them out and count them."
         )
     return values.astype(str).astype(object)
 
 
-def _typed(responses: Responses, column: str, formula: str) -> pd.Series:
+def _typed(responses: Responses, column: str, categorical: bool) -> pd.Series:
     """Return numbers where the column holds numbers. One stray word must not turn ages into categories."""
     text = _complete(responses, column)
     numbers = pd.to_numeric(text, errors="coerce")
-    categorical = re.search(rf"C\((Q\(.)?{re.escape(column)}", formula)
     if numbers.notna().all():
         if not categorical:
             _refuse_codes(responses, column, numbers)
@@ -130,7 +207,8 @@ def _typed(responses: Responses, column: str, formula: str) -> pd.Series:
         row = np.flatnonzero(numbers.isna())[0]
         raise InputError(
             f"{responses.source}, row {text.index[row]}: {column!r} is {text.iloc[row]!r}, while other rows hold "
-            f"numbers. Correct it, or write C({column}) to treat the values as categories."
+            f"numbers. Correct it, or write C({column}) to treat the values as categories. If it means no answer, "
+            f"add --missing {shlex.quote(text.iloc[row])} --drop-missing."
         )
     return text
 

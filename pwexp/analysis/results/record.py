@@ -67,6 +67,8 @@ def fit_record(result: Estimates) -> dict[str, Any]:
         "provenance": asdict(result.provenance),
         "tables": _tables(result.tables),
     }
+    if result.degrees:
+        record["degrees_of_freedom"] = dict(result.degrees)
     if result.dependent:
         record["by_cov_type"] = {
             kind: {"tables": _tables(part.tables), **_warnings(part.cautions)}

@@ -10,7 +10,11 @@ from pwexp.choice.links import LOGIT
 from pwexp.files import csv_text
 from pwexp.responses.problems import count
 
-_ERRORS = {"cluster": "clustered by participant", "classical": "classical"}
+_ERRORS = {
+    "cluster": "clustered by participant",
+    "cr1": "clustered by participant (CR1)",
+    "classical": "classical",
+}
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "bootstrap"}
 _PRINTED_ROWS = 40
 
@@ -88,6 +92,11 @@ class Summary:
         lines = [
             f"Errors are {_ERRORS[result.cov_type]}, with 95% {_INTERVALS[result.interval_method]} intervals."
         ]
+        if result.corrected and (least := min(result.degrees.values())) < result.n_participants - 1.5:
+            lines[0] += (
+                " They are corrected for unequal clusters (CR2), with Satterthwaite's degrees of freedom, which "
+                f"are {least:.1f} at the least."
+            )
         if result.bse.isna().any():
             lines.append("A dash means that the data cannot tell: see the warnings and notes.")
         if test := result.linear_test:

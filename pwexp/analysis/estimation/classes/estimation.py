@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import chdtri, entr
 
-from pwexp.analysis.estimation.base import Estimator, Search, choose_errors
+from pwexp.analysis.estimation.base import Estimator, Search, choose_errors, with_imbalance_caution
 from pwexp.analysis.estimation.classes.mixture import Mixture
 from pwexp.analysis.estimation.classes.multistart import Solution, one_class, one_more, solve
 from pwexp.analysis.inference.covariance import at_bounds, clustered, inverse
@@ -171,7 +171,8 @@ def _with_uncertainty(
         participants=participants,
         tables={"number_of_classes": pd.DataFrame([_comparison(other, chosen) for other in solutions])},
     )
-    result = choose_errors(result, working)
+    shares = pd.Series(counts.matrix.sum(axis=1) / counts.totals.sum(), counts.participants)
+    result = with_imbalance_caution(choose_errors(result, working), 1 / (shares**2).sum(), shares)
     meaning = (
         "The plain names are no class's values: they are geometric means over the classes, weighted by "
         f"their shares (for eta and lapse, ordinary means). Classes are in rising order of {space.names[0]}. "

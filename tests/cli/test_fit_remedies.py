@@ -1,0 +1,118 @@
+"""Covariates as people have them, and every refusal of a fit followed to a result."""
+
+import json
+import shlex
+
+import pytest
+
+import pwexp
+from tests.plain_answers import answers
+
+pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+
+
+@pytest.fixture(scope="module")
+def table():
+    table = answers(people=32, spread=0.2)
+    number = table.participant.str[1:].astype(int)
+    return table.assign(
+        age=20 + number,
+        months=12 * (20 + number),
+        arm=(number % 2).map({0: "calm", 1: "age"}),
+        site="here",
+        children=number % 3,
+        income=(30 + number % 7).astype(str).where(number != 3, ""),
+        height=(170 + number % 9).astype(str).where(number != 4, "would rather not say"),
+    )
+
+
+@pytest.fixture(scope="module")
+def folder(table, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("remedies")
+    table.to_csv(folder / "all", index=False)
+    table[table.participant == "p0"].to_csv(folder / "one", index=False)
+    table[table.age < 23].to_csv(folder / "three", index=False)
+    table.assign(choice=table.groupby(["domain", "a", "b"]).choice.transform("first")).to_csv(
+        folder / "copies", index=False
+    )
+    return folder
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Q5.1",
+        "my age",
+        "age (years)",
+        "class",
+        "C",
+        "log",
+        "np",
+        "2nd",
+        "age-1",
+        "mother's age",
+        "Âge",
+        "a:b",
+    ],
+)
+def test_any_column_name_works_in_a_formula(table, name):
+    plain = pwexp.fit(table, formula='log(age) + C(arm, Treatment("age"))', starts=1)
+    named = table.assign(**{name: table.age, "age": 1})
+    for written in (name, f"`{name}`"):
+        result = pwexp.fit(named, formula=f'log({written}) + C(arm, Treatment("age"))', starts=1)
+        assert result.params[f"alpha:log({name})"] == pytest.approx(plain.params["alpha:log(age)"])
+
+
+def test_patsys_own_quoting_keeps_its_labels(table):
+    assert "alpha:Q('Q5.1')" in pwexp.fit(table.assign(**{"Q5.1": table.age}), formula="Q('Q5.1')").params
+
+
+def test_people_with_a_missing_value_are_left_out_on_request_and_counted(table):
+    gaps = table.assign(arm=table.arm.mask(table.index == 0))
+    result = pwexp.fit(gaps, formula="income + arm", drop_missing=True)
+    by_hand = pwexp.fit(gaps[(gaps.income != "") & gaps.arm.notna()], formula="income + arm")
+    assert result.params.equals(by_hand.params) and result.n_participants == 31
+    assert result.provenance.unused == {"missing income or arm": 21}
+    assert "1 participant, and some answers of 1 participant (21 rows)" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("refused", "remedy", "followed"),
+    [
+        ("all --formula income", "add --drop-missing", "all --formula income --drop-missing"),
+        ("all --group income", "add --drop-missing", "all --group income --drop-bad-rows"),
+        (
+            "all --formula height",
+            "{}",
+            "all --formula height {--missing 'would rather not say' --drop-missing}",
+        ),
+        ("all --group arm --formula age", "{}", 'all {--formula "age + C(`arm`)"}'),
+        ("all --group age", "{}", 'all {--formula "`age`"}'),
+        ("all --group site", "Leave out --group.", "all"),
+        ("all --formula log(children)", "log(x + 1)", "all --formula 'log(children + 1)'"),
+        ("all --formula age+months", "Remove one", "all --formula age"),
+        ("all --formula 0+arm", "Remove any '0 +'", "all --formula arm"),
+        ("all --formula choice~age", "only the right-hand side", "all --formula age"),
+        ("all --formula `agee`", "Did you mean 'age'", "all --formula `age`"),
+        ("all --group arm --family linear", "other than linear", "all --group arm --family power"),
+        ("all --group arm --level individual", "{}", "all --group arm {--level pooled}"),
+        ("all --classes 1", "{}", "all --classes 1 {--level classes}"),
+        ("three --draws 16", "{}", "three --draws 16 {--level hierarchical}"),
+        ("one --level hierarchical", "{}", "one {--level pooled}"),
+        ("three --level classes --classes 4", "Ask for fewer", "three --level classes --classes 1"),
+        ("three --intervals bootstrap", "Leave out --intervals", "three"),
+        ("copies --intervals bootstrap", "leave out --intervals", "copies"),
+        ("all --family linear --fix sensitivity=1", "Leave one free", "all --family linear"),
+        ("all --bound beta=1:1", "fix it", "all --fix beta=1"),
+        ("all --contextual", "Leave out --contextual", "all"),
+    ],
+)
+def test_each_remedy_works_when_followed(run, folder, refused, remedy, followed):
+    def fit(line):
+        name, *flags = shlex.split(line.replace("{", "").replace("}", ""))
+        return run("fit", folder / name, *flags, "--json", "--jobs", 1)
+
+    # Braces mark the flags that the message must spell out.
+    refusal, remedy = fit(refused), remedy.format(followed.partition("{")[2].rstrip("}"))
+    assert refusal.exit_code == 2 and remedy in " ".join(refusal.stderr.split())
+    assert json.loads(fit(followed).stdout)["estimates"]
