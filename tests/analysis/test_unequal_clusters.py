@@ -14,6 +14,8 @@ import pwexp
 from pwexp.errors import InputError, PwexpWarning
 from tests.plain_answers import answers, log_likelihood
 
+pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+
 NAMES = ["alpha", "beta", "sensitivity"]
 
 

@@ -21,6 +21,7 @@ def table():
         arm=(number % 2).map({0: "calm", 1: "age"}),
         site="here",
         children=number % 3,
+        trust=(1 + number % 7).where(number != 5, 99),
         income=(30 + number % 7).astype(str).where(number != 3, ""),
         height=(170 + number % 9).astype(str).where(number != 4, "would rather not say"),
     )
@@ -67,6 +68,11 @@ def test_patsys_own_quoting_keeps_its_labels(table):
     assert "alpha:Q('Q5.1')" in pwexp.fit(table.assign(**{"Q5.1": table.age}), formula="Q('Q5.1')").params
 
 
+def test_ticked_boxes_are_categories(table):
+    result = pwexp.fit(table.assign(travel=table.children.map({0: "2", 1: "1,3", 2: "3"})), formula="travel")
+    assert list(result.params.filter(like="alpha:").index) == ["alpha:travel[T.2]", "alpha:travel[T.3]"]
+
+
 def test_people_with_a_missing_value_are_left_out_on_request_and_counted(table):
     gaps = table.assign(arm=table.arm.mask(table.index == 0))
     result = pwexp.fit(gaps, formula="income + arm", drop_missing=True)
@@ -84,9 +90,12 @@ def test_people_with_a_missing_value_are_left_out_on_request_and_counted(table):
         (
             "all --formula height",
             "{}",
-            "all --formula height {--missing 'would rather not say' --drop-missing}",
+            "all --formula height {--missing 'height=would rather not say' --drop-missing}",
         ),
         ("all --group arm --formula age", "{}", 'all {--formula "age + C(`arm`)"}'),
+        ("all --formula trust", "{}", "all --formula trust {--missing trust=99 --drop-missing}"),
+        ("all --formula trust", "{}", "all --formula {I(trust)}"),
+        ("all --formula height", "{}", "all --formula {C(height)}"),
         ("all --group age", "{}", 'all {--formula "`age`"}'),
         ("all --group site", "Leave out --group.", "all"),
         ("all --formula log(children)", "log(x + 1)", "all --formula 'log(children + 1)'"),

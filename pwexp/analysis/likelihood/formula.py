@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pwexp.errors import InputError, require_one_of
+from pwexp.files.codes import are_ticked_boxes, codes_for_no_answer
 from pwexp.responses.problems import count
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
 _MOST_COLUMNS = 30
-_MISSING_CODES = (-9999, -999, -99, -9, 999, 9999)
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,10 @@ class _Formula:
     def restored(self, text: str) -> str:
         """Return patsy's words with the user's names in them."""
         return re.sub(r"_column_\d+_", lambda match: self._labels.get(match[0], match[0]), text)
+
+    def wrappers(self, alias: str) -> set[str]:
+        """Return which of C(...), for categories, and I(...), for a number as it is, hold just this column."""
+        return set(re.findall(rf"\b([CI])\(\s*{alias}\s*[,)]", self.code))
 
     def _alias(self, match: re.Match[str]) -> str:
         if (name := match["ticked"] or match["quoted"] or match["bare"]) is None:
@@ -134,7 +138,7 @@ def _of_formula(responses: Responses, formula: str) -> Covariates:
     table = responses.table
     parsed = _Formula(formula, table.columns)
     typed = {
-        alias: _typed(responses, name, bool(re.search(rf"\bC\(\s*{alias}", parsed.code))).to_numpy()
+        alias: _typed(responses, name, parsed.wrappers(alias)).to_numpy()
         for alias, name in parsed.columns.items()
     }
     data = pd.DataFrame(typed, index=range(len(table)))
@@ -195,32 +199,32 @@ def _complete(responses: Responses, column: str) -> pd.Series:
     return values.astype(str).astype(object)
 
 
-def _typed(responses: Responses, column: str, categorical: bool) -> pd.Series:
+def _typed(responses: Responses, column: str, wrappers: set[str]) -> pd.Series:
     """Return numbers where the column holds numbers. One stray word must not turn ages into categories."""
     text = _complete(responses, column)
     numbers = pd.to_numeric(text, errors="coerce")
     if numbers.notna().all():
-        if not categorical:
+        if not wrappers:
             _refuse_codes(responses, column, numbers)
         return numbers
-    if numbers.notna().any() and not categorical:
+    is_list = are_ticked_boxes(text.unique().tolist(), commas_are_decimal=False)
+    if numbers.notna().any() and not ("C" in wrappers or is_list):
         row = np.flatnonzero(numbers.isna())[0]
         raise InputError(
             f"{responses.source}, row {text.index[row]}: {column!r} is {text.iloc[row]!r}, while other rows hold "
             f"numbers. Correct it, or write C({column}) to treat the values as categories. If it means no answer, "
-            f"add --missing {shlex.quote(text.iloc[row])} --drop-missing."
+            f"add --missing {shlex.quote(f'{column}={text.iloc[row]}')} --drop-missing."
         )
     return text
 
 
 def _refuse_codes(responses: Responses, column: str, numbers: pd.Series) -> None:
     """An age of -99 or 999 stands for no answer, and as a number it would decide the effect."""
-    coded = numbers.isin(_MISSING_CODES)
-    rest = numbers[~coded]
-    far = numbers[coded & np.where(numbers < 0, rest.min() >= 0, numbers > 5 * rest.abs().max())]
-    if len(far):
+    if codes := codes_for_no_answer(numbers.unique().tolist()):
+        far, rest = numbers[numbers.isin(codes)], numbers[~numbers.isin(codes)]
+        flags = " ".join(f"--missing {shlex.quote(f'{column}={code:.12g}')}" for code in codes)
         raise InputError(
-            f"{responses.source}, row {far.index[0]}: {column!r} is {far.iloc[0]:g}, a usual code for no answer, "
-            f"while its other values run from {rest.min():g} to {rest.max():g}. Fill it in or remove those rows. "
-            "If it is a real value, rescale the column."
+            f"{responses.source}, row {far.index[0]}: {column!r} is {far.iloc[0]:.12g}, while its other values "
+            f"run from {rest.min():g} to {rest.max():g}, so it looks like a code for no answer. To leave those "
+            f"people out, add {flags} --drop-missing. If it is a real value, write I({column}) in the formula."
         )
