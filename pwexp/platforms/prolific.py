@@ -98,7 +98,16 @@ def clean_id(text: str) -> str:
     """Return an id as Prolific writes it, or nothing for a placeholder, an empty cell or a rounded id."""
     if match := re.fullmatch(r"([0-9a-f]{24})(@email\.prolific\.com?)?", text.strip().casefold()):
         return match[1]
-    return "" if is_placeholder(text) or is_rounded(text) or code_key(text) in _NO_ID else text.strip()
+    return (
+        ""
+        if is_placeholder(text) or is_rounded(text) or code_key(text) in _NO_ID
+        else _as_typed(text.strip())
+    )
+
+
+def _as_typed(text: str) -> str:
+    """Return an id of the researcher's own without the decimals that a statistics program gave it."""
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text)
 
 
 def is_id(text: str) -> bool:

@@ -12,7 +12,7 @@ import pytest
 from pwexp.designs import load_study
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.platforms import import_responses
-from tests.platforms.qualtrics.stand_in import put, save
+from tests.platforms.qualtrics.stand_in import put, save, without
 from tests.platforms.studies import allocations_picked, counts
 
 pytestmark = pytest.mark.filterwarnings("error::pwexp.errors.PwexpWarning")
@@ -106,6 +106,39 @@ def test_qualtrics_samples_stacked_each_keep_their_header(qualtrics, import_rows
         row[i], row[j] = row[j], row[i]
     table = import_rows(through_r(first + second[1:]) if by_r else first + second).table
     assert allocations_picked(table) == {person.id: person.meant for person in people}
+
+
+def test_choice_text_that_spss_cut_short(qualtrics, import_rows):
+    people = [qualtrics.take(number) for number in range(2)]
+    rows = qualtrics.rows(people, text=True)
+    cut = [[cell[:120] for cell in row] for row in rows]
+    assert cut[3:] != rows[3:]
+    assert import_rows([cut[0], *cut[3:]]).table.equals(import_rows(rows).table)
+
+
+def test_an_id_with_decimals_is_the_same_person(qualtrics, import_rows):
+    with pytest.warns(PwexpWarning, match="such as '7'.*repeat visits"):
+        import_rows(qualtrics.rows([qualtrics.take(1, pid="7"), qualtrics.take(2, pid="7.00")]))
+
+
+def test_a_fingerprint_that_became_a_number_can_be_written_back(load, tmp_path):
+    rows = rows_of("otree_app.csv")
+    column = rows[0].index("player.fingerprint")
+
+    def with_fingerprint(cell):
+        return save(
+            tmp_path / "data.csv", [rows[0], *([*r[:column], cell, *r[column + 1 :]] for r in rows[1:])]
+        )
+
+    with pytest.raises(InputError, match="taken for a number") as refusal:
+        load(with_fingerprint("1.23457E+11"))
+    mended = load(with_fingerprint(re.search(r"write (\w+) there", str(refusal.value))[1]))
+    assert mended.table.equals(load(V1 / "downloads" / "otree_app.csv").table)
+
+
+def test_an_otree_file_without_the_mark_of_demos(load, tmp_path):
+    with pytest.warns(PwexpWarning, match="demo sessions count as real"):
+        load(save(tmp_path / "data.csv", without(rows_of("otree_app.csv"), "session.is_demo")))
 
 
 def test_a_header_that_was_sorted_down(qualtrics, import_rows):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from pwexp.errors import InputError, PwexpWarning, emit
+from pwexp.files.codes import are_ticked_boxes
 from pwexp.files.values import BadValue, Notation, plain_number
 from pwexp.platforms.cells import name_key, quoted
 from pwexp.platforms.importing.visits import Visit
@@ -39,7 +40,8 @@ def _unambiguous(cells: dict[Visit, str], name: str) -> dict[Visit, str]:
         return cells
     if any("|" in value or (_LIST.fullmatch(value) and value.count(",") > 1) for value in values):
         return {visit: cell.replace(",", "|") for visit, cell in cells.items()}
-    if lists := sorted(filter(_LIST.fullmatch, values)):
+    lists = sorted(filter(_LIST.fullmatch, values))
+    if lists and are_ticked_boxes(list(values), commas_are_decimal=False):
         message = (
             f"The column {name!r} holds {quoted(lists[0])}, which may be a decimal or two ticked boxes, and was "
             f"kept as it is. Write {lists[0].replace(',', '.')} or {lists[0].replace(',', '|')} in the download."

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from pwexp.errors import InputError, PwexpWarning, emit
+from pwexp.files.grids import header_key
 from pwexp.platforms.base import Doubt, Reply
 from pwexp.platforms.cells import number_in, quoted, whole_number_in
 from pwexp.platforms.qualtrics import names
@@ -15,7 +16,9 @@ from pwexp.platforms.qualtrics.layouts import Role, Sheet, assign_roles
 from pwexp.platforms.qualtrics.markup import option_html, text_html
 from pwexp.stimuli.survey import Question, Survey
 
-_BLOCK_ORDER = re.compile(r"(?:FL_\d+_DO|DO[-._]BR[-._]FL_\d+)(?:_(.+))?", re.IGNORECASE)
+_BLOCK_ORDER = re.compile(r"(?:fl_\d+_do|do_br_fl_\d+)(?:_(.+))?")
+# SPSS keeps 120 bytes of a value's label, so choice text of nearly that length may have been cut.
+_CUT_LABEL = range(110, 121)
 
 
 class Answers:
@@ -37,7 +40,9 @@ class Answers:
         labels = [survey.labels["agree"], survey.labels["decline"]]
         self._wordings[names.CONSENT_TAG] = Wordings([(label, text_html(label)) for label in labels])
         self._block_orders = [
-            (column, match[1]) for column in sheet.columns if (match := _BLOCK_ORDER.fullmatch(column.name))
+            (column, match[1])
+            for column in sheet.columns
+            if (match := _BLOCK_ORDER.fullmatch(header_key(column.name)))
         ]
         self._labels = self._take_labels(sheet)
         self._choices = {
@@ -95,13 +100,13 @@ class Answers:
         within: dict[str, int | None] = {}
         for column, child in self._block_orders:
             if cell := record[column.index]:
-                listed = {trial: place for place, trial in enumerate(cell.casefold().split("|"), 1)}
-                within |= {child.casefold(): whole_number_in(cell)} if child else listed
+                listed = {header_key(trial): place for place, trial in enumerate(cell.split("|"), 1)}
+                within |= {child: whole_number_in(cell)} if child else listed
         positions, passed = {}, 0
         for section in self._survey.versions[version - 1]:
             is_shuffled = section.shuffle and len(section.questions) > 1
             for listed_place, question in enumerate(section.questions, 1):
-                place = within.get(question.trial.casefold()) if is_shuffled else listed_place
+                place = within.get(header_key(question.trial)) if is_shuffled else listed_place
                 if place and place > 0:
                     positions[question.trial] = passed + place
             passed += len(section.questions)
@@ -131,7 +136,7 @@ class Answers:
             "A choice was added or recoded in Qualtrics, or this is a code for no answer."
             if number_in(cell) is not None
             else "A choice was added or reworded in Qualtrics. If it was reworded, download the responses "
-            "again as numeric values, which do not depend on the wording."
+            "again as numeric values in a CSV file, which do not depend on the wording."
         )
         raise Unreadable(
             f"the answer {quoted(cell)} to {tag} matches none of its {n_options} options. It must be a number "
@@ -141,6 +146,8 @@ class Answers:
 
     def _match(self, tag: str, cell: str) -> int | None:
         numbers = self._wordings[tag].exactly(cell)
+        if not numbers and len(cell.encode()) in _CUT_LABEL:
+            numbers = self._wordings[tag].labelled(f"{cell}...")
         if (choice := whole_number_in(cell)) in self._choices[tag].options:
             numbers.add(self._choices[tag].options[choice or 0])
         return numbers.pop() if len(numbers) == 1 else None
