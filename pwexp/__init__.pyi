@@ -29,6 +29,7 @@ from .errors import InputError as InputError
 from .errors import PwexpWarning as PwexpWarning
 from .platforms import export as export
 from .platforms import import_responses as import_responses
+from .platforms.serve.serving import serve as serve
 from .report import analyze as analyze
 from .responses import check as check
 from .responses import read_responses as read_responses

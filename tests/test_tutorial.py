@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import pwexp
+from pwexp.designs.present import present
 from pwexp.weighting.base import FAMILIES
+from tests.platforms.serve.visitors import Visitor, command
 
 
 def blocks(page, language):
@@ -19,28 +21,34 @@ def commands(page):
     return [shlex.split(line)[1:] for block in blocks(page, "sh") for line in block.splitlines()]
 
 
-def take_the_paper_study():
-    """Tick the first box everywhere, but pass the checks, as the reader is asked to do by hand."""
-    sheet = pd.read_csv("paper/entry_sheet.csv", dtype=str, keep_default_na=False)
-    codebook = pd.read_csv("paper/codebook.csv", dtype=str, keep_default_na=False)
-    trials = pwexp.load_study("study").trials.set_index("trial")
-    for index, row in sheet[sheet["copy"] == "1"].iterrows():
-        codes = row["codes"].split()
-        if row["trial"] and trials.at[row["trial"], "answer_format"] == "ranking":
-            codes = [row["codes"]]
-        elif row["trial"] and (correct := trials.at[row["trial"], "correct"]):
-            right = codebook[(codebook["trial"] == row["trial"]) & (codebook["option"] == correct)]
-            codes = [code for code in codes if code in set(right["code"])]
-        sheet.at[index, "answer"] = codes[0]
-    sheet.to_csv("paper/entry_sheet.csv", index=False)
+def pilot(study, flag, data):
+    """Serve the study on a free port, and take the first option everywhere, but pass the checks."""
+    questions = present(pwexp.load_study(study)).questions.values()
+    keys = {
+        frozenset(option.text for option in question.options): option.text
+        for question in questions
+        for option in question.options
+        if option.letter == question.correct
+    }
+    with command(Path(study).absolute(), flag, Path(data).absolute(), "--port", 0) as (_, url):
+        person = Visitor(url, pilot=True).open()
+        while not person.screen["has_ended"]:
+            answer = person.screen.get("buttons", [""])[0]
+            if question := person.screen.get("question"):
+                letters = {option["text"]: option["letter"] for option in question["options"]}
+                answer = letters.get(keys.get(frozenset(letters)), "a")
+                if question["answer_format"] == "ranking":
+                    answer = ">".join(letters.values())
+            assert person.send(answer) == 200
 
 
 def test_the_tutorial_runs_from_init_to_the_report(run, root, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = root / "docs" / "tutorial.md"
     for arguments in commands(page):
-        if arguments[0] == "import":
-            take_the_paper_study()
+        if arguments[0] == "serve":
+            pilot(*arguments[1:])
+            continue
         result = run(*arguments)
         assert result.exit_code == 0, (arguments, result.stderr)
     assert pd.read_csv("pilot.csv")["participant"].nunique() == 1

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from pwexp.platforms.registry import PLATFORMS
+from pwexp.platforms.registry import PLATFORMS, writers
 
 
 def _platform_options(command: Any) -> Any:
@@ -24,7 +24,7 @@ def _platform_options(command: Any) -> Any:
 @click.option(
     "--to",
     required=True,
-    type=click.Choice(list(PLATFORMS), case_sensitive=False),
+    type=click.Choice(list(writers()), case_sensitive=False),
     help="Where the study will run.",
 )
 @click.option("--out", required=True, type=click.Path(path_type=Path), help="The folder to write.")

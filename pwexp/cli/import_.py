@@ -80,8 +80,8 @@ def command(
 ) -> None:
     """Turn a platform's downloads into the response table.
 
-    FILES are files, folders or ZIP archives from Qualtrics, jsPsych, JATOS or oTree, or filled-in entry
-    sheets. The table of exclusions is printed, and saved beside the output.
+    FILES are databases of pwexp serve, filled-in entry sheets, or files, folders or ZIP archives from
+    Qualtrics, jsPsych, JATOS or oTree. The table of exclusions is printed, and saved beside the output.
 
     \b
     Example:

@@ -113,7 +113,8 @@ class Platform:
         name: What ``export`` takes as ``to``, and the response table has in its column ``platform``.
         downloads: What it imports, in words for messages.
         write: Takes the survey, and as keywords those of ``options`` that were given, which it checks.
-            Returns the files by relative name, a ``README.txt`` on deployment among them.
+            Returns the files by relative name, a ``README.txt`` on deployment among them. None if the
+            platform needs no export.
         recognise: Says whether a file comes from this platform, whatever study it holds. Never raises.
         read: Takes all the recognised files, which may depend on each other, and the survey, which is None
             when records are only counted. Returns one run for each record.
@@ -122,7 +123,7 @@ class Platform:
 
     name: str
     downloads: str
-    write: Callable[..., Mapping[str, str | bytes]]
+    write: Callable[..., Mapping[str, str | bytes]] | None = None
     recognise: Callable[[Blob], bool]
     read: Callable[[Sequence[Blob], Survey | None], Iterable[Run]]
     options: tuple[ExportOption, ...] = ()

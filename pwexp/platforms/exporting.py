@@ -8,7 +8,7 @@ from pwexp.designs.study import Study
 from pwexp.errors import InputError, require_one_of
 from pwexp.files import write_folder
 from pwexp.files.sources import PathLike
-from pwexp.platforms.registry import PLATFORMS
+from pwexp.platforms.registry import PLATFORMS, writers
 from pwexp.stimuli.preview import warn_of_untranslated
 
 
@@ -47,7 +47,7 @@ def export(
     Returns:
         The content of each file, by its name within the folder.
     """
-    require_one_of("The platform", to, PLATFORMS)
+    require_one_of("The platform", to, writers())
     options |= {
         "completion_url": completion_url,
         "prolific_code": prolific_code,
@@ -64,7 +64,7 @@ def export(
     loaded = load_study(study)
     survey = present(loaded)
     warn_of_untranslated(loaded.definition.wording, loaded.definition.scenario, loaded.items)
-    files = dict(PLATFORMS[to].write(survey, **given))
+    files = dict(writers()[to](survey, **given))
     if out is not None:
         write_folder(out, files, overwrite=overwrite)
     return files

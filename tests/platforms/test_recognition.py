@@ -111,7 +111,7 @@ def test_files_folders_and_archives_together(qualtrics, tmp_path):
 @pytest.mark.parametrize("content", [b"", b"participant,a,b,choice\np,1x1,2x1/2,a\n", b"\0\1\2", b"{}"])
 def test_a_named_file_of_no_platform_is_refused(tmp_path, content):
     (tmp_path / "other.csv").write_bytes(content)
-    with pytest.raises(InputError, match="other.csv is not responses from Qualtrics"):
+    with pytest.raises(InputError, match="other.csv is not .*responses from Qualtrics"):
         import_responses(tmp_path / "other.csv", study=STUDY)
 
 

@@ -63,7 +63,7 @@ def import_responses(
     accept_edits: str | Iterable[str] = (),
     overwrite: bool = False,
 ) -> Imported:
-    """Turn downloads from Qualtrics, jsPsych, JATOS or oTree, or entry sheets, into the response table.
+    """Turn a platform's downloads, a database of :func:`serve`, or entry sheets into the response table.
 
     The participant is the Prolific id where there is one, and else the platform's response id. Nobody
     who did not consent is imported. An answer that matches no option is an error, and so is a record from

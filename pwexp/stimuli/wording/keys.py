@@ -110,6 +110,9 @@ class Labels(_Table):
     resume: str = _text("Button: go on with that run")
     restart: str = _text("Button: start afresh")
     load_failed: str = _text("Shown when the survey cannot start")
+    answer_failed: str = _text("Shown when pwexp serve has not stored an answer")
+    study_full: str = _text("Shown when pwexp serve takes no more participants")
+    pilot_run: str = _text("Shown above the pages of a test run in pwexp serve")
 
 
 class Wording(_Table):

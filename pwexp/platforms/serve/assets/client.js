@@ -1,0 +1,123 @@
+// Shows the page that the server says is due, and moves on only when the server has stored its answer.
+// The browser keeps nothing but a random token, which is the only way into its run.
+(async function () {
+  const TIMEOUT_MS = 20000;
+  // A lost connection is tried again after these pauses, before the participant is troubled.
+  const PAUSES_MS = [300, 1000, 2000];
+  const SLOW_MS = 1500;
+
+  const settings = JSON.parse(document.getElementById("settings").textContent);
+  const pages = makePages(settings);
+  const main = document.querySelector("main");
+  const query = new URLSearchParams(location.search);
+  const prolificId = (query.get("PROLIFIC_PID") ?? "").trim();
+  const isPilot = query.has("pilot");
+  // A preview can deliver the placeholder {{%PROLIFIC_PID%}} unfilled, and that is nobody's id.
+  const hasId = /^[^{}%]+$/.test(prolificId);
+  const key = `pwexp-serve:${JSON.stringify([settings.fingerprint, isPilot, prolificId, query.get("SESSION_ID")])}`;
+
+  // A page that the Back button brings out of the browser's memory is spent.
+  window.addEventListener("pageshow", (event) => event.persisted && location.reload());
+
+  let token;
+  let screen = await begin();
+  document.querySelector(".pw-pilot").hidden = !screen.is_test;
+  while (!screen.has_ended) {
+    const { pressed, answer, rt } = await pages[screen.draw](main, screen);
+    const sent = { step: screen.step, answer: answer ?? pressed, rt };
+    // Another tab may have taken the run further, and then this one catches up.
+    screen = (await send("answer", sent, "answer_failed")) ?? (await open());
+  }
+  // Without an id, the next person at this computer starts afresh. Until Finish is pressed, a reload keeps it.
+  if (!hasId) forget(screen.redirect ? ["localStorage"] : undefined);
+  await pages.text(main, screen);
+  if (!hasId) forget();
+  location.replace(screen.redirect);
+
+  // An id or a reload shows whose run it is. Otherwise this may be the next person, so ask.
+  async function begin() {
+    const isReload = performance.getEntriesByType("navigation")[0]?.type === "reload";
+    const own = isReload && recall("sessionStorage");
+    const earlier = own || recall("localStorage");
+    if (earlier) {
+      remember(earlier);
+      const due = await open();
+      if (own || hasId || due.step === 0) return due;
+      if (!due.has_ended) {
+        // A reload must not answer this question.
+        forget(["sessionStorage"]);
+        const { pressed } = await pages.text(main, { notice: "resume_question", buttons: ["resume", "restart"] });
+        remember(earlier);
+        if (pressed === "resume") return open();
+      }
+    }
+    const random = crypto.getRandomValues(new Uint8Array(16));
+    remember(Array.from(random, (byte) => byte.toString(16).padStart(2, "0")).join(""));
+    return open();
+  }
+
+  function open() {
+    return send("open", { is_pilot: isPilot }, "load_failed");
+  }
+
+  /** Resolves to the page that is due, however many tries it takes, or to null if an answer was not due. */
+  async function send(route, fields, notice) {
+    const body = JSON.stringify({ token, prolific_id: prolificId, ...fields });
+    for (;;) {
+      const slow = route === "answer" && setTimeout(() => pages.text(main, { notice: "saving" }), SLOW_MS);
+      const reply = await post(route, body);
+      clearTimeout(slow);
+      if (reply?.draw) return reply;
+      if (reply?.refused === "not_due") return null;
+      if (reply?.refused === "full") await pages.text(main, { notice: "study_full" });
+      // The server has another database now, and perhaps another study.
+      if (reply?.refused === "unknown_run") await new Promise(() => location.reload());
+      await pages.text(main, { notice, buttons: ["retry"] });
+    }
+  }
+
+  async function post(route, body) {
+    for (const pause of [0, ...PAUSES_MS]) {
+      if (pause) await new Promise((resolve) => setTimeout(resolve, pause));
+      const abort = new AbortController();
+      const timer = setTimeout(() => abort.abort(), TIMEOUT_MS);
+      try {
+        // A redirect, to a network's login page say, would drop the answer and still look like a success.
+        const headers = { "Content-Type": "application/json" };
+        const response = await fetch(route, { method: "POST", headers, body, redirect: "error", signal: abort.signal });
+        return await response.json();
+      } catch (error) {
+        console.warn(error);
+        if (abort.signal.aborted) break;
+      } finally {
+        clearTimeout(timer);
+      }
+    }
+  }
+
+  // sessionStorage belongs to this tab, and localStorage outlives it. A browser may refuse either.
+  function withStores(names, use) {
+    for (const name of names) {
+      try {
+        use(window[name]);
+      } catch (error) {
+        console.warn(error);
+      }
+    }
+  }
+
+  function remember(value) {
+    token = value;
+    withStores(["sessionStorage", "localStorage"], (store) => store.setItem(key, token));
+  }
+
+  function recall(name) {
+    let value = null;
+    withStores([name], (store) => (value = store.getItem(key)));
+    return value;
+  }
+
+  function forget(names = ["sessionStorage", "localStorage"]) {
+    withStores(names, (store) => store.getItem(key) === token && store.removeItem(key));
+  }
+})();

@@ -1,0 +1,91 @@
+"""The course of a run: its steps, what the browser is sent for each, and the answers that each takes.
+
+The browser learns neither a trial's id nor its options' letters, because those would give the checks away.
+It gets the options as a, b, c in the order on the screen, and its answer is translated back here.
+"""
+
+import random
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from pwexp.files.values import LETTERS
+from pwexp.stimuli.pages import page_content
+from pwexp.stimuli.survey import Survey
+
+
+class Step(NamedTuple):
+    """One page of a run: its kind, the section or trial on it, and option letters in the order shown."""
+
+    page: str
+    item: str = ""
+    shown: str = ""
+
+
+CONSENT = Step("consent")
+
+
+def _choice(answer: str, letters: dict[str, str]) -> str | None:
+    return letters.get(answer)
+
+
+def _ranking(answer: str, letters: dict[str, str]) -> str | None:
+    places = answer.split(">")
+    return ">".join(letters[place] for place in places) if sorted(places) == sorted(letters) else None
+
+
+# For each answer format: from the browser's answer to the stored one, or None if the question cannot get it.
+_FORMATS: dict[str, Callable[[str, dict[str, str]], str | None]] = {"choice": _choice, "ranking": _ranking}
+
+
+class Course:
+    """One version of a survey."""
+
+    def __init__(self, survey: Survey, version: int) -> None:
+        self.survey = survey
+        self._sections = survey.versions[version - 1]
+        self._questions = page_content(survey)["questions"]
+        self._total = sum(len(section.questions) for section in self._sections)
+        self._texts = {CONSENT: survey.consent, Step("instructions"): survey.instructions}
+        self._texts |= {Step("introduction", s.name): s.introduction for s in self._sections}
+
+    def draw(self, rng: random.Random) -> Iterator[Step]:
+        """Yield the steps after consent, with the questions and their options in a new random order."""
+        if self.survey.instructions:
+            yield Step("instructions")
+        for section in self._sections:
+            if section.introduction:
+                yield Step("introduction", section.name)
+            questions = section.questions
+            for question in rng.sample(questions, len(questions)) if section.shuffle else questions:
+                letters = [option.letter for option in question.options]
+                yield Step("question", question.trial, "".join(rng.sample(letters, len(letters))))
+
+    def screen(self, step: Step, number: int) -> dict[str, Any]:
+        """Return the function of ``pages.js`` that draws a step, and its arguments. ``number`` counts questions."""
+        if step.page != "question":
+            return {"draw": "text", "body": self._texts[step], "buttons": _buttons(step)}
+        question = self._questions[step.item]
+        by_letter = {option["letter"]: option for option in question["options"]}
+        options = [by_letter[letter] | {"letter": place} for place, letter in _letters(step).items()]
+        return {
+            "draw": "question",
+            "question": question | {"trial": f"q{number}", "options": options},
+            "shown": list(_letters(step)),
+            "number": number,
+            "total": self._total,
+        }
+
+    def stored(self, step: Step, answer: str) -> str | None:
+        """Return the browser's answer as it is stored, or None if this step cannot get it."""
+        if step.page != "question":
+            return answer if answer in _buttons(step) else None
+        return _FORMATS[self._questions[step.item]["answer_format"]](answer, _letters(step))
+
+
+def _buttons(step: Step) -> list[str]:
+    return ["agree", "decline"] if step == CONSENT else ["next"]
+
+
+def _letters(step: Step) -> dict[str, str]:
+    """Return the design's letter for each place on the screen."""
+    return dict(zip(LETTERS, step.shown, strict=False))

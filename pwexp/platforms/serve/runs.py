@@ -1,0 +1,159 @@
+"""What a request does to a run. Each function runs within one transaction, and all state is in the database.
+
+A run is ``opened`` until the consent page is answered, and then ``declined``, or ``started`` and at last
+``finished``. Only the browser that opened it has its token.
+"""
+
+import hashlib
+import random
+import secrets
+from datetime import UTC, datetime
+from sqlite3 import Connection, Row
+from typing import Any
+
+from pwexp.platforms import prolific
+from pwexp.platforms.serve.arms import Arm, next_arm, surveys_by_arm
+from pwexp.platforms.serve.course import CONSENT, Course, Step
+from pwexp.stimuli.survey import Survey
+
+
+class Refusal(Exception):
+    """A request that changes nothing. ``reason`` tells the page's script what to do next."""
+
+    def __init__(self, status: int, reason: str) -> None:
+        self.status, self.reason = status, reason
+
+
+class Runs:
+    """The runs of one study."""
+
+    def __init__(self, survey: Survey, exits: prolific.Exits, max_runs: int) -> None:
+        self._courses = {arm: Course(own, arm.version) for arm, own in surveys_by_arm(survey).items()}
+        self._exits, self._max_runs = exits, max_runs
+        self._rng = random.Random()
+
+    def open(self, db: Connection, token: str, *, prolific_id: str, is_pilot: bool) -> dict[str, Any]:
+        """Return the page that is due in the run with this token. A new token begins a run."""
+        if _find(db, token) is None:
+            if db.execute("SELECT count(*) FROM runs").fetchone()[0] >= self._max_runs:
+                raise Refusal(403, "full")
+            is_test = is_pilot or prolific.is_placeholder(prolific_id)
+            added = db.execute(
+                "INSERT INTO runs (id, token_hash, opened, is_test) VALUES (?, ?, ?, ?)",
+                (f"run_{secrets.token_hex(8)}", _hashed(token), _now(), is_test),
+            )
+            _add_steps(db, added.lastrowid, [CONSENT], first=0)
+        return self._due(db, _find(db, token))
+
+    def answer(
+        self, db: Connection, token: str, *, step: int, answer: str, rt: int, prolific_id: str
+    ) -> dict[str, Any]:
+        """Store the answer to the step that is due, and return the next page. A repeat stores nothing."""
+        if (run := _find(db, token)) is None:
+            raise Refusal(404, "unknown_run")
+        row = db.execute("SELECT * FROM steps WHERE run = ? AND step = ?", (run["run"], step)).fetchone()
+        if row is None or (row["answer"] is None and (step != run["steps_done"] or _has_ended(run))):
+            raise Refusal(409, "not_due")
+        if (stored := self._course(run).stored(_step(row), answer)) is None:
+            raise Refusal(422, "bad_answer")
+        if row["answer"] is not None:
+            if row["answer"] != stored:
+                raise Refusal(409, "not_due")
+            return self._due(db, run)
+
+        db.execute(
+            "UPDATE steps SET answer = ?, rt = ?, received = ? WHERE run = ? AND step = ?",
+            (stored, rt, _now(), run["run"], step),
+        )
+        if _step(row) == CONSENT and stored == "agree":
+            self._assign(db, run, prolific.clean_id(prolific_id))
+        if _step(row) == CONSENT and stored == "decline":
+            state = "declined"
+        else:
+            last = db.execute("SELECT max(step) FROM steps WHERE run = ?", (run["run"],)).fetchone()[0]
+            state = "finished" if step == last else "started"
+        db.execute("UPDATE runs SET steps_done = ?, state = ? WHERE run = ?", (step + 1, state, run["run"]))
+        return self._due(db, _find(db, token))
+
+    def counts(self, db: Connection) -> list[dict[str, Any]]:
+        """Return how many runs there are of each kind, condition and state."""
+        rows = db.execute("SELECT is_test, condition, state, count(*) AS runs FROM runs GROUP BY 1, 2, 3")
+        return list(map(dict, rows))
+
+    def _assign(self, db: Connection, run: Row, prolific_id: str) -> None:
+        """Give a run its arm and its steps. The id is stored only now, with consent."""
+        # Someone who comes again in another browser must not see a second condition, nor count twice.
+        earlier = (
+            bool(prolific_id)
+            and db.execute(
+                "SELECT condition, version FROM runs WHERE prolific_id = ? AND is_test = ?",
+                (prolific_id, run["is_test"]),
+            ).fetchone()
+        )
+        arm = Arm(*earlier) if earlier else next_arm(self._sizes(db, run["is_test"]), self._rng)
+        db.execute(
+            "UPDATE runs SET prolific_id = ?, is_repeat = ?, condition = ?, version = ? WHERE run = ?",
+            (prolific_id, bool(earlier), *arm, run["run"]),
+        )
+        _add_steps(db, run["run"], list(self._courses[arm].draw(self._rng)), first=1)
+
+    def _sizes(self, db: Connection, is_test: bool) -> dict[Arm, int]:
+        rows = db.execute(
+            """SELECT condition, version, count(*) FROM runs
+            WHERE is_test = ? AND state IN ('started', 'finished') AND NOT is_repeat GROUP BY 1, 2""",
+            (is_test,),
+        )
+        return dict.fromkeys(self._courses, 0) | {Arm(name, version): size for name, version, size in rows}
+
+    def _course(self, run: Row) -> Course:
+        if run["version"] is None:
+            return next(iter(self._courses.values()))
+        return self._courses[Arm(run["condition"], run["version"])]
+
+    def _due(self, db: Connection, run: Row) -> dict[str, Any]:
+        course, due = self._course(run), run["steps_done"]
+        about = {"step": due, "is_test": bool(run["is_test"]), "has_ended": _has_ended(run)}
+        if _has_ended(run):
+            return about | self._last_screen(course.survey, run["state"])
+        row = db.execute(
+            """SELECT *, (SELECT count(*) FROM steps WHERE run = :run AND step <= :due AND page = 'question')
+            AS number FROM steps WHERE run = :run AND step = :due""",
+            {"run": run["run"], "due": due},
+        ).fetchone()
+        return about | course.screen(_step(row), row["number"])
+
+    def _last_screen(self, survey: Survey, state: str) -> dict[str, Any]:
+        if state == "declined":
+            body, notice, redirect = self._exits.for_decliners(survey), "", self._exits.declined
+        else:
+            body, notice, redirect = survey.closing, "saved", self._exits.finished
+        buttons = ["finish"] if redirect else []
+        return {"draw": "text", "body": body, "notice": notice, "buttons": buttons, "redirect": redirect}
+
+
+def _find(db: Connection, token: str) -> Any:
+    return db.execute("SELECT * FROM runs WHERE token_hash = ?", (_hashed(token),)).fetchone()
+
+
+def _add_steps(db: Connection, run: int | None, steps: list[Step], *, first: int) -> None:
+    db.executemany(
+        "INSERT INTO steps (run, step, page, item, shown) VALUES (?, ?, ?, ?, ?)",
+        [(run, number, *step) for number, step in enumerate(steps, first)],
+    )
+
+
+def _step(row: Row) -> Step:
+    return Step(row["page"], row["item"], row["shown"])
+
+
+def _has_ended(run: Row) -> bool:
+    return run["state"] not in ("opened", "started")
+
+
+def _hashed(token: str) -> bytes:
+    """Whoever is given the database must not be able to go on with a run in it."""
+    return hashlib.sha256(token.encode()).digest()
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
