@@ -177,5 +177,7 @@ def test_a_kept_number_that_could_be_two_is_refused(qualtrics, import_rows):
     put(rows, 1, "pay", "1500")
     assert set(import_rows(rows, keep_columns="pay").table["pay"]) == {"900", "1500"}
     put(rows, 1, "pay", "1,5")
+    assert set(import_rows(rows, keep_columns="pay").table["pay"]) == {"900", "1.5"}
+    put(rows, 0, "pay", "2")
     with pytest.warns(PwexpWarning, match="a decimal or two ticked boxes"):
         import_rows(rows, keep_columns="pay")
