@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from pwexp.analysis.estimation.base import ONE_PARTICIPANT
 from pwexp.analysis.results.fit import FitResult
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.responses.table import Responses
@@ -28,7 +29,8 @@ def require_individuals(responses: Responses, what: str, remedy: str) -> None:
 def without_individuals(result: FitResult, rows: Responses) -> FitResult:
     """Return a pooled fit of these rows, saying what its errors assume."""
     cautions = (*result.cautions, *_overdispersion(result, rows))
-    return replace(result, n_participants=0, notes=(*result.notes, _NOTE), cautions=cautions)
+    notes = (*(note for note in result.notes if note != ONE_PARTICIPANT), _NOTE)
+    return replace(result, n_participants=0, notes=notes, cautions=cautions)
 
 
 def _overdispersion(result: FitResult, rows: Responses) -> list[PwexpWarning]:

@@ -80,8 +80,9 @@ def _require_sound(record: Mapping[str, Any]) -> None:
     for key, (kind, rule) in _KINDS.items():
         if not isinstance(record[key], kind) or isinstance(record[key], bool) != (kind is bool):
             raise InputError(f"{key} is {record[key]!r}, but must be {rule}")
-    for key in ("n_participants", "n_choices"):
-        require_count(key, record[key])
+    # Only a pooled fit can be of counts or shares with no individuals.
+    require_count("n_participants", record["n_participants"], int(record.get("level", "pooled") != "pooled"))
+    require_count("n_choices", record["n_choices"])
     for name, error in record["std_errors"].items():
         if error is not None and not (isinstance(error, Real) and float(error) >= 0):
             raise InputError(f"the error of {name} is {error!r}, but must be a number of at least 0, or null")

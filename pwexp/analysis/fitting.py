@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from pwexp.analysis.aggregates import require_individuals, without_individuals
 from pwexp.analysis.coding import coding_cautions
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.levels import ESTIMATORS
@@ -135,6 +136,8 @@ def fit(
     )
     responses = read_responses(data)
     require_bearing(options, responses)
+    if intervals == "bootstrap":
+        require_individuals(responses, "The bootstrap", "Use --intervals profile")
     responses, left_out = without_missing(responses, group, formula) if drop_missing else (responses, ())
     result = fit_responses(responses, options, search, level=level, cov_type=cov_type)
     cautions = (*coding_cautions(responses, result), *result.cautions)
@@ -160,7 +163,11 @@ def fit_responses(
     cov_type: str = "cluster",
 ) -> FitResult:
     """Fit the rows that are not held out, with settings already checked, and raise no warnings."""
+    if ESTIMATORS[level].has_participants:
+        require_individuals(responses, f"The level {level}", "Use --level pooled")
     result = ESTIMATORS[level].fit(fitted_rows(responses), options, search)
+    if not responses.has_participants:
+        result = without_individuals(result, fitted_rows(responses))
     if cov_type in result.covariances:
         result = result.with_cov_type(cov_type)
     cautions = (*result.cautions, *_shape_cautions(result), *_group_cautions(responses, result))

@@ -123,7 +123,7 @@ def _choose_sheet(workbook: binary.Workbook, expect: Collection[str]) -> str:
     if len(rivals) > 1:
         raise InputError(
             f"{workbook.name} has several sheets that could hold the table: {', '.join(map(repr, rivals))}. "
-            "Name one (--sheet), or save the table in a file of its own."
+            "Save the table in a file of its own, or name a response table's sheet (--sheet)."
         )
     return (rivals or workbook.sheets)[0]
 

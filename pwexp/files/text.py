@@ -151,7 +151,7 @@ def _decode_code_page(data: bytes, name: str) -> tuple[str, tuple[str, ...]]:
         return text, (
             f"The file is not UTF-8 and does not name its encoding, so it was read as {page}: line "
             f"{len(data[:start].splitlines()) + 1} holds {shown!r}. If that looks wrong, save the file as "
-            "UTF-8 or name its encoding (such as --encoding cp1250).",
+            "UTF-8, or name a response table's encoding (such as --encoding cp1250).",
         )
     raise _not_text(name)
 

@@ -45,6 +45,7 @@ NOT_AVAILABLE = frozenset(
 )
 MISSING = NOT_AVAILABLE | {"-", "--", "–", "—", "?", "none", "missing", "skip", "skipped", "no answer"}
 MISSING_CODES = frozenset({"-9", "-99", "-999", "-9999"})
+TOTALS = ("total", "grand total", "sum", "summe", "gesamt", "somme", "totaal", "totale", "all")
 TRUE = frozenset({"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "waar"})
 FALSE = frozenset({"false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "onwaar"})
 
@@ -128,7 +129,7 @@ def plain_number(text: str, notation: Notation | None) -> str:
             raise BadValue(
                 "ambiguous",
                 f"{show(text)} could be {number.replace(mark, '')} or {number.replace(mark, '.')}0. Write "
-                "it in one of those ways, or name the file's decimal mark (--decimal comma or point).",
+                "it in one of those ways, or name a response table's decimal mark (--decimal comma or point).",
             )
     elif grouped := _GROUPED.fullmatch(number):
         number = number.replace(grouped[1], "")

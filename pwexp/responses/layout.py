@@ -19,7 +19,8 @@ NAMED = ("participant", "trial", "block", "domain", "population", "choice", "sim
 STANDARD = (*NAMED, *LETTERS, *(f"{letter}_{part}" for letter in LETTERS for part in ("outcomes", "probs")))
 # Such as a_people, a_prob2 or, in the long layout, outcome1.
 NUMERIC = re.compile(r"(?:([a-z])_)?(people|outcome|prob)(?:ability)?_?([1-9][0-9]{0,2})?")
-HEADER_MARKS = (*NAMED, "a_outcomes", "a_probs", "b_outcomes", "b_probs")
+_OPTION_MARKS = ("outcomes", "probs", "outcome", "outcome1", "people1", "prob1")
+HEADER_MARKS = (*NAMED, *(f"{letter}_{part}" for letter in "ab" for part in _OPTION_MARKS))
 # The column that says how many answers a row stands for, under a name that no header has.
 FREQUENCY = " frequency"
 _UNITS = {

@@ -11,12 +11,11 @@ from pwexp.errors import InputError
 from pwexp.files.codes import codes_for_no_answer, looks_like_code
 from pwexp.files.columns import Column, combine
 from pwexp.files.tables import Source, load_table
-from pwexp.files.values import BadValue, parse_number, show
+from pwexp.files.values import TOTALS, BadValue, parse_number, show
 from pwexp.responses.cells import parse_allocation
 from pwexp.responses.layout import Layout
 from pwexp.responses.sheet import Sheet
 
-_TOTALS = ("total", "grand total", "sum", "summe", "gesamt", "somme", "totaal", "totale", "all")
 _SYNONYMS = {"name": "policy", "tiers": "allocation"}
 
 
@@ -39,7 +38,7 @@ def read_priorities(
 
     priorities = table.numbers("priority", parse)
     table.flag(~table.text("priority").where(), "number", "The priority is missing. Fill it in.", "priority")
-    footer = people.where(lambda name: name.lower().strip(": ") in _TOTALS) & np.isclose(
+    footer = people.where(lambda name: name.lower().strip(": ") in TOTALS) & np.isclose(
         2 * priorities, priorities.sum()
     )
     table.flag(footer, "name", "The row is the total of the others, and not a person. Delete it.", "person")

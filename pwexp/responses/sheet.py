@@ -238,8 +238,8 @@ class Sheet:
 
     def describe_header(self) -> str:
         """Return a sentence that lists the first columns of the file."""
-        names = [repr(self.label(name)[:30]) for name in list(self.columns)[:20]]
-        return f"The header has {', '.join(names) or 'no names'}{' and more' * (len(self.columns) > 20)}."
+        names = [repr(self.label(name)[:30]) for name in list(self.written)[:20]]
+        return f"The header has {', '.join(names) or 'no names'}{' and more' * (len(self.written) > 20)}."
 
     def sorted_problems(self) -> tuple[Problem, ...]:
         """Return errors before cautions, each in the order of the file."""

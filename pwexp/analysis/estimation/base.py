@@ -22,6 +22,7 @@ from pwexp.weighting.base import Array
 
 _FEW_PARTICIPANTS = 10
 _VOTERS = 1000
+ONE_PARTICIPANT = "With one participant, the errors treat the answers as independent."
 
 
 @dataclass(frozen=True)
@@ -153,8 +154,7 @@ class Estimator:
 def choose_errors(result: FitResult, working: dict[str, Array]) -> FitResult:
     """Cluster by participant wherever that means something."""
     if "cluster" not in working:
-        note = "With one participant, the errors treat the answers as independent."
-        return replace(result, cov_type="classical", notes=(*result.notes, note))
+        return replace(result, cov_type="classical", notes=(*result.notes, ONE_PARTICIPANT))
     if result.bse.isna().all():
         return result
     # In a flat direction every score is zero too, so an error that is shown must be among those that vanish.

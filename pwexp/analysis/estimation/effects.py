@@ -142,4 +142,4 @@ def _groups(
                 | {"std_error": value * error}
                 | {"lower": value * np.exp(-reach * error), "upper": value * np.exp(reach * error)}
             )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).drop(columns=[] if responses.has_participants else "participants")

@@ -104,6 +104,8 @@ def without_missing(
     touched, kept = set(table["participant"][gone]), set(table["participant"][fitted & ~gone])
     losses = [count(len(touched - kept), "participant")] * bool(touched - kept)
     losses += [f"some answers of {count(len(touched & kept), 'participant')}"] * bool(touched & kept)
+    if not responses.has_participants:
+        losses = [count(round(responses.weights[gone].sum()), "answer")]
     note = f"Left out for having no {names}: {', and '.join(losses)} ({count(int(gone.sum()), 'row')})."
     dropped = {**responses.dropped, f"missing {names}": int(gone.sum())}
     return replace(responses.select(~gone), dropped=dropped), (note,)

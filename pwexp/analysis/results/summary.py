@@ -76,7 +76,9 @@ class Summary:
             + f", {result.options.link.name}" * (result.options.link != LOGIT)
             + ", contextual utility" * result.options.contextual
             + (" (SIMULATED DATA)" if origin.simulated else ""),
-            f"{count(result.nobs, 'answer')} from {count(result.n_participants, 'participant')}",
+            f"{count(result.nobs, 'answer')} from {count(result.n_participants, 'participant')}"
+            if result.n_participants
+            else f"{count(result.nobs, 'answer')}, with no individuals",
         ]
         if origin.unused:
             lines.append("Rows not fitted: " + ", ".join(f"{why} {n:,}" for why, n in origin.unused.items()))

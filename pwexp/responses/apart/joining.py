@@ -1,6 +1,7 @@
 """Answers whose trials are in a second file, brought into one table."""
 
 import hashlib
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from pwexp.errors import InputError
 from pwexp.files.columns import Codes, Column
 from pwexp.files.tables import Source, load_table
+from pwexp.files.values import code_key
 from pwexp.responses.apart.catalogue import Catalogue, add_trials, load_trials, look_up, share_mapping
 from pwexp.responses.apart.price_lists import read_switch_points
 from pwexp.responses.apart.wide import find_columns, melt
@@ -23,9 +25,9 @@ def open_with_trials(source: Source, layout: Layout) -> tuple[Sheet, str]:
     trials, their_layout = load_trials(layout.trials if layout.lists is None else layout.lists, layout)
     mapping = dict(layout.columns)
     pattern = mapping.pop("choice") if "*" in mapping.get("choice", "") else ""
-    # A number could be a value as well as a header, so only other ids help to find the header row.
+    # A number or a letter could be a value as well as a header, so only other ids help to find the header row.
     ids = [column.values for name, column in trials.columns.items() if name.strip().lower() == key]
-    named = [id_ for id_ in (ids[0] if ids else ()) if len(id_) > 1 and not id_.strip().isdigit()]
+    named = [id_ for id_ in (ids[0] if ids else ()) if not re.fullmatch("[0-9]*|[a-f]", code_key(id_))]
     marks = ("participant", key, "choice", "switch", *filter(None, mapping.values()), *named[:200])
     table = load_table(source, expect=marks, encoding=layout.encoding, sheet=layout.sheet, respell=False)
     own, theirs = share_mapping(replace(layout, columns=mapping), table, trials)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pwexp.files import limits
 from pwexp.files.columns import Codes, Column, combine
-from pwexp.files.values import BadValue, code_key, show
+from pwexp.files.values import BadValue, code_key, parse_count, show
 from pwexp.responses.apart.catalogue import Catalogue
 from pwexp.responses.apart.wide import find_columns, melt
 from pwexp.responses.sheet import Sheet
@@ -100,10 +100,14 @@ def _choices(text: str, length: int) -> str:
     key = code_key(text)
     if not key or re.fullmatch(f"[ab]{{{length}}}", key):
         return key
-    if re.fullmatch("[0-9]{1,9}", key) and int(key) <= length:
-        return "a" * int(key) + "b" * (length - int(key))
+    try:
+        top = parse_count(text)
+    except BadValue:
+        top = -1
+    if 0 <= top <= length:
+        return "a" * top + "b" * (length - top)
     rule = f"{show(text)} must be the number of top rows in which a was chosen, from 0 to {length}"
-    if key == str(length + 1):
+    if top == length + 1:
         # Every other value of the column is then wrong too, so dropping these rows would mend nothing.
         raise BadValue(
             "switch",

@@ -10,8 +10,10 @@ import numpy as np
 from pwexp.files import limits
 from pwexp.files.columns import Codes, Column
 from pwexp.files.grids import header_key
-from pwexp.files.values import code_key, show
+from pwexp.files.values import TOTALS, code_key, show
 from pwexp.responses.sheet import Sheet
+
+_FOOTERS = (*TOTALS, "mean", "average", "median", "count")
 
 
 def find_columns(sheet: Sheet, ids: Sequence[str], pattern: str, source: str, what: str) -> dict[str, str]:
@@ -58,6 +60,10 @@ def melt(sheet: Sheet, names: Sequence[str]) -> tuple[Codes, Column]:
 
     Returns each new row's position in ``names``, and its cell.
     """
+    footer = sheet.text("participant").where(lambda name: name.lower().strip(": ") in _FOOTERS)
+    sheet.flag(
+        footer, "participant", "The row sums up the others, and is no person. Delete it.", "participant"
+    )
     people, width, distinct = len(sheet), len(names), list(dict.fromkeys(names))
     limits.require_shape(
         f"{sheet.name}, with a row for each answer,", people * width, len(sheet.columns) - len(distinct)
