@@ -42,8 +42,14 @@ def test_rieskamps_file_in_its_published_layout(shared, blocks):
     }
     chose_b = table.pivot(index="trial", columns="participant", values="choice").eq("b").astype(int)
     pd.DataFrame(columns).join(chose_b).rename_axis("choicepair").to_csv("Rieskamp2008data.csv")
-    exec(blocks("python")[1], names := {})
-    assert names["deviance"] == pytest.approx(5378.42, abs=0.02)
+    # The fit is slow, and tests/analysis/test_individual.py makes it from the table that this must equal.
+    exec(blocks("python")[1].partition("bounds =")[0], names := {})
+    ours, theirs = names["responses"], pwexp.read_responses(table)
+    assert ours.trials == theirs.trials
+    assert (
+        ours.table[["participant", "choice"]].values.tolist()
+        == theirs.table[["participant", "choice"]].values.tolist()
+    )
 
 
 def test_ubels_shares_favour_leaving_nobody_out(root, blocks):
