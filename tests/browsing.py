@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.platforms.studies import rate
+
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 # Should a request escape the routes below, it finds no address.
 _NO_NAMES = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
@@ -29,6 +31,8 @@ _READ = """() => {
     text: page.innerText,
     trial: page.querySelector(".pw-options")?.dataset.trial ?? "",
     options: all(".pw-words").map((element) => element.textContent),
+    points: all(".pw-point").map((element) => element.textContent),
+    rated: all(".pw-rated").map((card) => card.querySelector("h2").textContent + card.lastChild.textContent).join(" "),
     ranking: all(".pw-rank").length > 0,
     buttons: all(".pw-button").map((element) => element.dataset.key),
   };
@@ -111,7 +115,9 @@ class Person:
 
     def step(self):
         """Deal with the page in view, and look at the next."""
-        if self.screen["trial"]:
+        if self.screen["points"]:
+            self._rate()
+        elif self.screen["trial"]:
             self._answer()
         else:
             self.press(self.screen["buttons"][0])
@@ -144,6 +150,17 @@ class Person:
 
     def overflows(self):
         return self.page.evaluate("document.documentElement.scrollWidth") > self.page.viewport_size["width"]
+
+    def _rate(self):
+        trial, points = self.screen["trial"], self.screen["points"]
+        self.answers[trial], self.shown[trial] = rate(self.screen["rated"], points), self.screen["options"]
+        place = points.index(self.answers[trial])
+        if self.using == "keyboard":
+            self._keys("Tab", *["ArrowDown"] * place or ["Space"], "Enter")
+        else:
+            self.read()
+            self._point(self.page.locator(".pw-point").nth(place))
+            self._point(self.page.locator("[data-key=next]"))
 
     def _answer(self):
         trial, options, ranking = (self.screen[key] for key in ("trial", "options", "ranking"))

@@ -14,6 +14,7 @@ from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed
 from pwexp.choice.answers import AnswerModel, type_of
+from pwexp.choice.answers.graded import Rating
 from pwexp.choice.models import Model
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.terms import Equality
@@ -34,6 +35,13 @@ _Tally = list[tuple[Trial, tuple[int, ...], float]]
 
 def coding_cautions(responses: Responses, result: FitResult) -> list[PwexpWarning]:
     """Warn if the harm, benefit or lottery answers fit far better when read from worst to best."""
+    ratings = {answer.value for answer in responses.answers if isinstance(answer, Rating)}
+    if len(ratings) > 1 and min(ratings) >= 0:
+        message = (
+            "No rating is below 0, which would mean that nobody ever preferred option b. Ratings must run from -k "
+            "to k, with 0 for no preference. If yours run from 0 or 1 upwards, recode them, and use no estimate."
+        )
+        return [PwexpWarning(message)]
     # One w for one kind of question has no room to absorb a reversal, so a good, quiet fit needs no look.
     plain = result.participants is None and not result.options.by_domain and len(result.coverage.kinds) == 1
     if plain and not result.cautions and result.llf > -_GOOD_FIT * result.nobs:

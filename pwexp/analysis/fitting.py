@@ -16,6 +16,7 @@ from pwexp.analysis.inference.bootstrap import with_bootstrap_intervals
 from pwexp.analysis.inference.covariance import COV_TYPES
 from pwexp.analysis.inference.estimates import Provenance
 from pwexp.analysis.inference.priorities import priority_cautions
+from pwexp.analysis.inference.thresholds import with_thresholds
 from pwexp.analysis.likelihood.covariates import likelihood_of
 from pwexp.analysis.likelihood.formula import without_missing
 from pwexp.analysis.results.fit import FitResult
@@ -151,7 +152,7 @@ def fit(
         refit = ESTIMATORS[level].refitter(result, fitted_rows(responses), search)
         result = with_bootstrap_intervals(result, refit, replicates, search.seed, search.runner("Bootstrap"))
     emit(result.cautions)
-    return result
+    return with_thresholds(result)
 
 
 def fit_responses(

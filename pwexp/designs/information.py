@@ -39,7 +39,7 @@ class AllAnswers:
             ANSWER_TYPES[name] for name in ([formats] * len(trials) if isinstance(formats, str) else formats)
         ]
         possible = [kind.possible(trial, places) for trial, kind in zip(trials, kinds, strict=True)]
-        self._guesses = {
+        self.guesses = {
             p.name: sum(p.plausible) / 2 for kind in dict.fromkeys(kinds) for p in kind.parameters
         }
         counts = [len(answers) for answers in possible]
@@ -51,7 +51,7 @@ class AllAnswers:
         self, family: Model | type[Weighting], parameters: Parameters, *, gradient: bool = False
     ) -> Differentiated:
         """Return ln P. A kind of answer's own parameter is in the middle of its plausible range unless given."""
-        return self._model(family, {**self._guesses, **parameters}, gradient=gradient)
+        return self._model(family, {**self.guesses, **parameters}, gradient=gradient)
 
     def by_trial(self, rows: Array) -> Array:
         """Sum an array over the answers of each trial."""
@@ -112,6 +112,8 @@ def expected_errors(
     if not fitted:
         return dict.fromkeys(names, np.inf)
     answers = AllAnswers([item.trial for item in fitted], [item.answer_format for item in fitted])
+    # The thresholds of graded answers must be estimated too, which costs the others some precision.
+    parameters, names = {**answers.guesses, **parameters}, [*answers.guesses, *names]
     information = np.tensordot(
         _shares(definition, fitted), answers.information(family, parameters, names)[:, 0], 1
     )
@@ -125,7 +127,9 @@ def expected_errors(
     # small, but they are proportional to that unknown sensitivity.
     if names[-1] == "sensitivity" and np.isinf(errors[-1]):
         errors[:] = np.inf
-    return dict(zip(names, errors.tolist(), strict=True))
+    return {
+        name: error for name, error in zip(names, errors.tolist(), strict=True) if name not in answers.guesses
+    }
 
 
 def identification_cautions(definition: Definition, items: Sequence[Item]) -> list[PwexpWarning]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pwexp.choice.answers.graded import with_gaps
 from pwexp.choice.links import link_named
 from pwexp.choice.models import Model
 from pwexp.choice.trials import Answer
@@ -155,7 +156,8 @@ class Simulator:
         # One spread serves a parameter and its copies for one kind of trial.
         varied = [p for name, p in parameters_by_name.items() if p.varies and not name.endswith(_VARIANTS)]
         spreads = {p.spread_name: (0.0, 3.0 if p.logged else 100.0) for p in varied}
-        values = checked_values(parameters, ranges | spreads)
+        usual = {name: value for part in self._parts for name, value in part.answers.guesses.items()}
+        values = checked_values(with_gaps(parameters, usual), ranges | spreads)
         values = prior_defaults(self.study.definition.prior, self.family, values) | values
         people = {name: np.full(count, value) for name, value in values.items() if name in ranges}
         for base in varied:

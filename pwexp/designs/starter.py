@@ -26,7 +26,8 @@ vary_trials = false
 seed = {d.seed}
 
 # Fitted trials whose options have equal totals.
-# options is 2 to 6. answer_format is "choice" (pick one) or "ranking" (order them all).
+# options is 2 to 6. answer_format is "choice" (pick one) or "ranking" (order them all). With two options it
+# can be "graded" (a scale of seven points), or "graded3" (a choice with "no preference") to "graded6".
 [blocks.main]
 trials = {d.blocks.main.trials}
 options = {d.blocks.main.options}

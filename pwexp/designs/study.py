@@ -44,6 +44,12 @@ class Study:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "items", with_names(self.items, self.definition))
+        scales = sorted({item.answer_format for item in self.items if item.answer_type.column == "rating"})
+        if len(scales) > 1:
+            raise InputError(
+                f"answer_format is {scales[0]} in some trials and {scales[1]} in others, but a study can have only "
+                "one scale, since a rating does not say which it is on. Use the same in all."
+            )
 
     def __repr__(self) -> str:
         blocks = Counter(item.block for item in self.items_of(1))

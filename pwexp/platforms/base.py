@@ -20,6 +20,7 @@ class Reply:
 
     Attributes:
         picked: Option letters, best first, never screen positions. Empty if the trial was skipped.
+            A graded answer has one entry, its rating, which is positive for option a.
         shown: Option letters in the order they were displayed, if recorded.
         position: The trial's place in this participant's order, from 1, if recorded.
         seconds: The time spent on it, if recorded.

@@ -9,7 +9,7 @@ from pwexp.errors import InputError
 from pwexp.files.values import LETTERS
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.pictures import icon_array, icon_table
-from pwexp.stimuli.survey import Option, Question, Section, Survey
+from pwexp.stimuli.survey import Option, Point, Question, Section, Survey
 from pwexp.stimuli.wording.direction import in_a_row, isolated
 from pwexp.stimuli.wording.grammar import fill
 from pwexp.stimuli.wording.keys import Wording
@@ -86,7 +86,36 @@ def _question(item: Item, wording: Wording, is_comprehension: bool) -> Question:
             Option(LETTERS[i], lottery_text(option, wording)) for i, option in enumerate(trial.options)
         ]
     _require_distinct(item.name, options)
+    if values := _widgets()[item.answer_format].scale:
+        return Question(item.name, item.block, "graded", prompt, tuple(options), "", *_scale(values, wording))
     return Question(item.name, item.block, item.answer_format, prompt, tuple(options), item.correct)
+
+
+def _scale(values: Sequence[int], wording: Wording) -> tuple[tuple[Point, ...], tuple[str, ...]]:
+    """Word each point of a scale, and the headings by which they name the options."""
+    headings = tuple(fill(wording.option_heading, {"number": number}) for number in "12")
+    slightly, strongly = wording.prefer_slightly, wording.prefer_strongly
+    degrees = {
+        1: [wording.prefer],
+        2: [slightly, strongly],
+        3: [slightly, wording.prefer_moderately, strongly],
+    }
+    points = tuple(
+        Point(
+            value,
+            fill(degrees[values[0]][abs(value) - 1], {"option": headings[value < 0]})
+            if value
+            else wording.no_preference,
+        )
+        for value in values
+    )
+    texts = [" ".join(point.text.split()) for point in points]
+    if twice := [text for text in texts if texts.count(text) > 1]:
+        raise InputError(
+            f"Two points of the scale both read {twice[0]!r}, but participants must be able to tell them apart. "
+            "Change wording.prefer_slightly, prefer_moderately, prefer_strongly or no_preference."
+        )
+    return points, headings
 
 
 def _option(letter: str, allocation: Allocation, book: Phrasebook, named: bool) -> Option:

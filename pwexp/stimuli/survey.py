@@ -28,8 +28,22 @@ class Option:
 
 
 @dataclass(frozen=True)
+class Point:
+    """One point of a graded question's scale. Its value is positive for the option that is shown first."""
+
+    value: int
+    text: str
+
+
+@dataclass(frozen=True)
 class Question:
-    """One trial. ``correct`` is the letter that passes a check, and empty on other trials."""
+    """One trial.
+
+    Attributes:
+        correct: The letter that passes a check, and empty on other trials.
+        scale: The points of a graded question, from the strongest for the option that is shown first.
+        headings: What the scale calls the options, in the order in which they are shown.
+    """
 
     trial: str
     block: str
@@ -37,6 +51,8 @@ class Question:
     prompt: str
     options: tuple[Option, ...]
     correct: str = ""
+    scale: tuple[Point, ...] = ()
+    headings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ def test_listing_trials_turns_off_the_blocks_not_named():
         ({"blocks": {"mian": {"trials": 1}}}, "blocks.mian .* Did you mean main"),
         ({"blocks": {"main": 20}}, "blocks.main is 20, but must be a table"),
         ({"blocks": {"main": {"trials": -1}}}, "blocks.main.trials is -1, but must be at least 0"),
-        ({"blocks": {"main": {"answer_format": "rank"}}}, "answer_format is 'rank', but must be 'choice' or"),
+        ({"blocks": {"main": {"answer_format": "rank"}}}, "answer_format is 'rank', but must be 'choice', "),
         ({"population": "100"}, "population is '100', but must be a whole number"),
         ({"population": True}, "population is True"),
         ({"totals": [1, 2.5]}, r"totals\[2\] is 2.5, but must be a whole number"),

@@ -52,6 +52,25 @@ def prefer(trial, shown, rng):
     return sorted(rng.sample(shown, len(shown)), key=lambda option: option != PASSES.get(trial))
 
 
+def graded_study(answer_format="graded", **wording):
+    """Trial gN has N more people in a than in b, so that :func:`rate` gives it the rating N."""
+    pairs = [(f"g{gap}".replace("-", "m"), 10 + gap) for gap in range(-3, 4)]
+    graded = [
+        item(name, f"{n}x1/4", "10x1/5", block="calibration", answer_format=answer_format)
+        for name, n in pairs
+    ]
+    return study_of(*graded, item("t08", "10x1/10", "10x1/2", block="check", correct="a"), **wording)
+
+
+def rate(page, points):
+    """Pick from a scale by the page's words alone: the more people an option has, the more it is preferred."""
+    first, second = map(int, re.findall(r"Option [12]\s*(\d+) people each", page))
+    if first == second:
+        return "I have no preference"
+    degree = ["slightly ", "moderately ", "strongly "][abs(first - second) - 1] * (len(points) > 3)
+    return f"I {degree}prefer Option {1 if first > second else 2}"
+
+
 def allocations_picked(table):
     """Return {participant: {trial: allocations, best first}} from a response table."""
     picked = {}

@@ -33,7 +33,7 @@ def fit_record(result: Estimates) -> dict[str, Any]:
         if name not in options and value and value != getattr(Model(), name)
     }
     coverage = {k: v for k, v in asdict(result.coverage).items() if v or k not in ("answer_types", "groups")}
-    is_later = bool(later or result.coverage.groups)
+    is_later = bool(later or result.coverage.groups or result.coverage.answer_types)
     if not is_later:
         del coverage["outcome_signs"]
     record = {

@@ -17,10 +17,14 @@ from pwexp.weighting.base import Array
 
 
 class Widget(NamedTuple):
-    """The keys of the wording that ask such a question and open a run of them. Platforms draw it by name."""
+    """The keys of the wording that ask such a question and open a run of them. Platforms draw it by name.
+
+    One with a ``scale``, which lists its ratings from the strongest for the first option, is drawn as ``graded``.
+    """
 
     prompt: str
     introduction: str
+    scale: tuple[int, ...] = ()
 
 
 class Cells(NamedTuple):

@@ -11,6 +11,7 @@ from pwexp.files.grids import header_key
 from pwexp.files.sources import PathLike
 from pwexp.platforms import prolific
 from pwexp.platforms.base import Reply, questions_by_version
+from pwexp.platforms.cells import whole_number_in
 from pwexp.platforms.importing.exclusions import correct_answers, failed_checks
 from pwexp.platforms.importing.extra import kept_column
 from pwexp.platforms.importing.visits import Visit
@@ -37,9 +38,11 @@ def response_table(
     rows = rows.astype(_COVARIATES).dropna(axis="columns", how="all")
     trials = study.trials.drop(columns=["answer_format", "version", "correct"], errors="ignore")
     table = rows[["participant", "trial"]].merge(trials, on="trial", how="left").join(rows.iloc[:, 2:])
+    _warn_of_gaps(visits, table)
+    if graded := [trial for trial, question in survey.questions.items() if question.scale]:
+        _move_ratings(table, table["trial"].isin(graded))
     for name in keep:
         table[_free_name(name, table.columns, "survey")] = table["participant"].map(kept_column(visits, name))
-    _warn_of_gaps(visits, table)
     _warn_of_short_rankings(visits, survey)
     return table
 
@@ -77,6 +80,13 @@ def _rows(visits: Sequence[Visit], survey: Survey) -> Iterator[tuple[object, ...
             seen = (reply.position, "|".join(reply.shown) or None, reply.seconds)
             answer = (visit.participant, trial, ">".join(reply.picked))
             yield (*answer, visit.platform.name, run.version, *seen, run.seconds, failed)
+
+
+def _move_ratings(table: pd.DataFrame, graded: pd.Series) -> None:
+    """Give graded answers their own column."""
+    ratings = table["choice"].where(graded, "").map(lambda cell: cell and str(whole_number_in(cell)))
+    table.insert(list(table.columns).index("choice") + 1, "rating", ratings)
+    table["choice"] = table["choice"].mask(graded, "")
 
 
 def _free_name(name: str, taken: Collection[str], prefix: str) -> str:

@@ -10,7 +10,7 @@ from itertools import count
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.platforms import prolific
 from pwexp.platforms.base import Platform, Run, questions_by_version
-from pwexp.platforms.cells import is_rounded
+from pwexp.platforms.cells import is_rounded, whole_number_in
 from pwexp.platforms.importing.doubts import explained
 from pwexp.stimuli.survey import Question, Survey
 
@@ -147,6 +147,14 @@ def _misfits(run: Run, versions: dict[int | None, dict[str, Question]]) -> Itera
         if (question := versions[run.version].get(trial)) is None:
             version = f"version {run.version}" if run.version else "every version (the record names none)"
             yield f"{run.place}: there is an answer to {trial!r}, which is not a trial of {version}."
+            continue
+        if question.scale:
+            ratings = [point.value for point in question.scale]
+            if reply.picked and whole_number_in(answer := ">".join(reply.picked)) not in ratings:
+                yield (
+                    f"{run.place}: the answer {answer!r} to {trial} is no point of its scale. It must be one of "
+                    f"{', '.join(map(str, ratings))}. Correct or empty it."
+                )
             continue
         letters = [option.letter for option in question.options]
         most = _MOST_PICKS.get(question.answer_format, len(letters))

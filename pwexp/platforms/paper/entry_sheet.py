@@ -9,7 +9,7 @@ from pwexp.files import Blob, csv_text, read_table, require_format_version
 from pwexp.platforms.base import STUDY_PREFIX, Reply, Run, questions_by_version
 from pwexp.platforms.cells import filled, has_header, quoted, whole_number_in
 from pwexp.platforms.paper.copies import Copy, option_codes
-from pwexp.stimuli.survey import Survey
+from pwexp.stimuli.survey import Point, Question, Survey
 
 # The way in which codes are drawn is part of this format.
 FORMAT_VERSION = 1
@@ -91,9 +91,7 @@ def _run(name: str, rows: dict[int, _Row], survey: Survey | None) -> Run:
             if row.question.casefold() == _CONSENT:
                 consent = _consent(row.answer)
             else:
-                replies[row.trial] = _reply(
-                    row, asked[row.trial].answer_format if row.trial in asked else "choice"
-                )
+                replies[row.trial] = _reply(row, asked.get(row.trial))
         except InputError as problem:
             problems.append(f"{name}, row {number}: {problem}")
     place, is_used = f"{name}, row {min(rows)}", any(row.answer for row in rows.values())
@@ -137,21 +135,24 @@ def _consent(answer: str) -> bool | None:
     return _AGREES.get(answer.casefold())
 
 
-def _reply(row: _Row, answer_format: str) -> Reply:
+def _reply(row: _Row, question: Question | None) -> Reply:
     copy, position = whole_number_in(row.copy) or 0, whole_number_in(row.question) or 0
     codes = option_codes(row.pwexp_study.removeprefix(STUDY_PREFIX), copy, position, row.trial)
     letters = {code: letter for letter, code in codes.items()}
     printed = row.codes.upper().split()
-    if set(printed) != set(list(letters)[: len(printed)]):
+    if not printed or set(printed) != set(list(letters)[: len(printed)]):
         raise InputError(
             f"the codes {quoted(row.codes)} do not belong to question {position} of copy {copy}. Cells were "
             "changed, or sorted apart from their rows. Type the answers into a fresh sheet."
         )
     shown = {code: letters[code] for code in printed}
-    return Reply(FORMATS[answer_format].read(row, shown), tuple(shown.values()), position)
+    # Without the study, as when records are only counted, a number is taken for a point of a scale.
+    unknown = "choice" if whole_number_in(row.answer) is None else "graded"
+    read = FORMATS[question.answer_format if question else unknown].read
+    return Reply(read(row, shown, question.scale if question else ()), tuple(shown.values()), position)
 
 
-def _typed_codes(row: _Row, letters: Mapping[str, str]) -> tuple[str, ...]:
+def _typed_codes(row: _Row, letters: Mapping[str, str], _: Sequence[Point]) -> tuple[str, ...]:
     typed = re.findall(r"[^\s>,;]+", row.answer.upper())
     if not set(typed) <= set(letters) or len(set(typed)) < len(typed):
         raise InputError(
@@ -162,11 +163,27 @@ def _typed_codes(row: _Row, letters: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(letters[code] for code in typed)
 
 
+def _typed_point(row: _Row, letters: Mapping[str, str], scale: Sequence[Point]) -> tuple[str, ...]:
+    """The boxes are numbered from the strongest for the option that is printed first."""
+    if not (row.answer and scale):
+        return (row.answer,) * bool(row.answer)
+    if not 1 <= (number := whole_number_in(row.answer) or 0) <= len(scale):
+        raise InputError(
+            f"the answer {quoted(row.answer)} is no box of question {row.question} in copy {row.copy}. Type the "
+            f"number beside the ticked box, from 1 to {len(scale)}. Leave the cell empty if there is no clear answer."
+        )
+    return (str(scale[number - 1].value * (1 if next(iter(letters.values())) == "a" else -1)),)
+
+
 class _Format(NamedTuple):
     """The key of the label that tells how to answer, and the reader of what was typed."""
 
     hint: str
-    read: Callable[[_Row, Mapping[str, str]], tuple[str, ...]]
+    read: Callable[[_Row, Mapping[str, str], Sequence[Point]], tuple[str, ...]]
 
 
-FORMATS = {"choice": _Format("choose_paper", _typed_codes), "ranking": _Format("rank_paper", _typed_codes)}
+FORMATS = {
+    "choice": _Format("choose_paper", _typed_codes),
+    "ranking": _Format("rank_paper", _typed_codes),
+    "graded": _Format("choose_paper", _typed_point),
+}

@@ -19,6 +19,7 @@ Running this study on paper (study {fingerprint}, {copies})
    - consent: yes or no.
    - a choice: the two letters printed beside the ticked box, such as KN.
    - a ranking: the code of the option ranked 1, then of the one ranked 2, and so on, such as KN KT KG.
+   - a graded answer: the number beside the ticked box, such as 5.
    - no answer, or no clear one: leave the cell empty. Leave unused copies empty too.
    You may replace the names in the column "participant". Change nothing else.
 3. Save the sheet as CSV or as an Excel workbook, and run:

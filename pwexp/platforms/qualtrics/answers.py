@@ -14,6 +14,7 @@ from pwexp.platforms.qualtrics.choices import Choices, Wordings, match_choices
 from pwexp.platforms.qualtrics.formats import FORMATS, SEEN_BUT_SKIPPED, Unreadable, is_blank
 from pwexp.platforms.qualtrics.layouts import Role, Sheet, assign_roles
 from pwexp.platforms.qualtrics.markup import option_html, text_html
+from pwexp.platforms.qualtrics.sides import sides_of
 from pwexp.stimuli.survey import Question, Survey
 
 _BLOCK_ORDER = re.compile(r"(?:fl_\d+_do|do_br_fl_\d+)(?:_(.+))?")
@@ -32,10 +33,17 @@ class Answers:
         self._survey, self.questions = survey, survey.questions
         timers = {names.timer_tag(trial): qid for trial, qid in names.timer_ids(survey).items()}
         ids = {names.CONSENT_TAG: names.CONSENT_ID, **names.question_ids(survey), **timers}
-        self._roles = assign_roles(sheet, ids)
+        self._roles = assign_roles(sheet, ids | names.swapped_ids(survey))
+        # By export tag, each question of the survey file and its trial. A graded trial has two.
+        self._sides = sides_of(survey)
+        self._trials = {trial: trial for trial in self.questions}
+        self._trials |= {side.asked.trial: trial for trial, both in self._sides.items() for side in both}
+        asked = self.questions | {
+            side.asked.trial: side.asked for both in self._sides.values() for side in both
+        }
         self._wordings = {
             trial: Wordings([(option.text, option_html(survey, option)) for option in question.options])
-            for trial, question in self.questions.items()
+            for trial, question in asked.items()
         }
         labels = [survey.labels["agree"], survey.labels["decline"]]
         self._wordings[names.CONSENT_TAG] = Wordings([(label, text_html(label)) for label in labels])
@@ -48,10 +56,10 @@ class Answers:
         self._choices = {
             tag: match_choices(words, self._labels[tag]) for tag, words in self._wordings.items()
         }
-        self._columns = {trial: self._answer_roles(question) for trial, question in self.questions.items()}
+        self._columns = {trial: self._answer_roles(question) for trial, question in asked.items()}
         self._require_columns(sheet)
-        found = (self._doubt(sheet, q) for q in self.questions.values() if q.trial in self._present)
-        self.doubts = {doubt.trial: doubt for doubt in found if doubt}
+        found = (self._doubt(sheet, q) for q in asked.values() if self._found(q.trial))
+        self.doubts = {self._trials[d.trial]: replace(d, trial=self._trials[d.trial]) for d in found if d}
         self._warn_of_edits(sheet)
 
     def consent(self, record: list[str]) -> bool | None:
@@ -61,20 +69,16 @@ class Answers:
 
     def reply(self, record: list[str], question: Question, position: int | None) -> Reply | None:
         """Return what a record holds for one trial, or None if it holds nothing."""
-        cells = [self._cell(record, role) for role in self._columns[question.trial]]
-        if not any(cells):
+        reply = self._rating(record, question) if question.scale else self._reply(record, question)
+        if reply is None:
             return None
-        read = FORMATS[question.answer_format].read
-        is_skipped = all(map(is_blank, cells))
-        reply = Reply() if is_skipped else read(question, cells, partial(self._choice, question.trial))
         time = self._time(record, question.trial)
-        seconds = None if is_blank(time) else number_in(time)
-        return replace(reply, shown=self._shown(record, question), position=position, seconds=seconds)
+        return replace(reply, position=position, seconds=None if is_blank(time) else number_in(time))
 
     def met(self, record: list[str]) -> set[str]:
         """Return the trials of which a record holds an answer, a code for skipping, or a time."""
         return {
-            trial
+            self._trials[trial]
             for trial, roles in self._columns.items()
             if any(record[column.index] for role in roles for column in self._roles.get(role, ()))
             or self._time(record, trial)
@@ -111,6 +115,28 @@ class Answers:
                     positions[question.trial] = passed + place
             passed += len(section.questions)
         return positions
+
+    def _reply(self, record: list[str], question: Question) -> Reply | None:
+        cells = [self._cell(record, role) for role in self._columns[question.trial]]
+        if not any(cells):
+            return None
+        read = FORMATS[question.answer_format].read
+        is_skipped = all(map(is_blank, cells))
+        reply = Reply() if is_skipped else read(question, cells, partial(self._choice, question.trial))
+        return replace(reply, shown=self._shown(record, question))
+
+    def _rating(self, record: list[str], question: Question) -> Reply | None:
+        seen = [
+            replace(reply, shown=tuple(option.letter for option in side.shown))
+            for side in self._sides[question.trial]
+            if (reply := self._reply(record, side.asked))
+        ]
+        if len(answered := [reply for reply in seen if reply.picked]) > 1:
+            raise Unreadable(
+                f"{question.trial} and {names.swapped_tag(question.trial)} both hold an answer, but each participant "
+                "should see only one of them. Their display logic was changed in Qualtrics. Empty one of the cells."
+            )
+        return answered[0] if answered else seen[0] if len(seen) == 1 else Reply() if seen else None
 
     def _time(self, record: list[str], trial: str) -> str:
         timer = names.timer_tag(trial)
@@ -223,9 +249,17 @@ class Answers:
     def _warn_of_edits(self, sheet: Sheet) -> None:
         def warn(trials: list[str], what: str) -> None:
             if trials:
-                emit([PwexpWarning(f"{sheet.name}: {what.format(', '.join(sorted(trials)))}")])
+                emit(
+                    [
+                        PwexpWarning(
+                            f"{sheet.name}: {what.format(', '.join(sorted({self._trials[t] for t in trials})))}"
+                        )
+                    ]
+                )
 
-        undoubted: dict[str, Choices] = {t: self._choices[t] for t in self.questions if t not in self.doubts}
+        undoubted: dict[str, Choices] = {
+            tag: self._choices[tag] for tag, trial in self._trials.items() if trial not in self.doubts
+        }
         warn(
             [trial for trial, choices in undoubted.items() if choices.rephrased],
             "choices of {} were reworded, but state the same numbers. If one now means something else, "
@@ -241,7 +275,7 @@ class Answers:
         )
 
     def _require_columns(self, sheet: Sheet) -> None:
-        self._present = {trial for trial in self.questions if self._found(trial)}
+        self._present = {trial for tag, trial in self._trials.items() if self._found(tag)}
         absent = [trial for trial in self.questions if trial not in self._present]
         if Role(names.CONSENT_TAG, "answer") not in self._roles or len(absent) == len(self.questions):
             missing = "any trial" if len(absent) == len(self.questions) else "the consent question"

@@ -48,16 +48,17 @@ def randomiser(nodes: list[Payload], *, pick_one: bool = False) -> Payload:
 
 def if_field_equals(field: str, value: str, nodes: list[Payload]) -> Payload:
     """Run the nodes if an embedded field has this value."""
-    condition = {
-        "LogicType": "EmbeddedField",
-        "LeftOperand": field,
-        "Operator": "EqualTo",
-        "RightOperand": value,
-        "_HiddenExpression": False,
-        "Type": "Expression",
-        "Description": _in_words(LeftOp=field, Op="Is Equal to", RightOp=value),
+    return _branch(_field_equals(field, value) | {"_HiddenExpression": False}, nodes)
+
+
+def shown_if(question: Payload, field: str, value: str) -> Payload:
+    """Return a question that is displayed only if an embedded field has this value."""
+    logic = {
+        "0": {"0": _field_equals(field, value), "Type": "If"},
+        "Type": "BooleanExpression",
+        "inPage": False,
     }
-    return _branch(condition, nodes)
+    return {**question, "DisplayLogic": logic}
 
 
 def unless_first_choice(qid: str, tag: str, nodes: list[Payload]) -> Payload:
@@ -89,6 +90,17 @@ def end(url: str = "") -> Payload:
         "FlowID": "",
         "EndingType": "Advanced",
         "Options": {"Advanced": "true", **ending},
+    }
+
+
+def _field_equals(field: str, value: str) -> Payload:
+    return {
+        "LogicType": "EmbeddedField",
+        "LeftOperand": field,
+        "Operator": "EqualTo",
+        "RightOperand": value,
+        "Type": "Expression",
+        "Description": _in_words(LeftOp=field, Op="Is Equal to", RightOp=value),
     }
 
 

@@ -7,6 +7,7 @@ from pwexp.stimuli.survey import Survey
 
 STUDY_FIELD = "pwexp_study"
 VERSION_FIELD = "pwexp_version"
+SIDES_FIELD, SIDES = "pwexp_sides", ("1", "2")
 PROLIFIC_FIELDS = ("PROLIFIC_PID", "STUDY_ID", "SESSION_ID")
 
 CONSENT_TAG = "consent"
@@ -42,9 +43,21 @@ def timer_ids(survey: Survey) -> dict[str, str]:
     return _ids(survey, _FIRST_NUMBER + len(survey.questions))
 
 
+def swapped_ids(survey: Survey) -> dict[str, str]:
+    """Return, by export tag, the id of each graded trial's second question, which has the options swapped."""
+    questions = survey.questions
+    ids = _ids(survey, _FIRST_NUMBER + 2 * len(questions))
+    return {swapped_tag(trial): qid for trial, qid in ids.items() if questions[trial].scale}
+
+
 def first_free_number(survey: Survey) -> int:
-    """Return the first question number after the trials and their timers."""
-    return _FIRST_NUMBER + 2 * len(survey.questions)
+    """Return the first question number after the trials, their timers and their swapped questions."""
+    return _FIRST_NUMBER + (3 if swapped_ids(survey) else 2) * len(survey.questions)
+
+
+def swapped_tag(trial: str) -> str:
+    """Return the export tag of a graded trial with option b first."""
+    return f"pwexp_swapped_{trial}"
 
 
 def timer_tag(trial: str) -> str:

@@ -10,6 +10,7 @@ from pwexp.platforms.qualtrics.envelope import envelope, made_id
 from pwexp.platforms.qualtrics.formats import FORMATS, SEEN_BUT_SKIPPED, prompt_html
 from pwexp.platforms.qualtrics.markup import closing_text, option_html, page_html, text_html
 from pwexp.platforms.qualtrics.questions import Payload
+from pwexp.platforms.qualtrics.sides import Side, side_html, sides_of
 from pwexp.stimuli.survey import Question, Section, Survey
 
 _A_DAY = 86_400
@@ -32,6 +33,7 @@ def qsf_text(survey: Survey, exits: Exits, *, drag: bool, resume: bool) -> str:
         pages.consent(),
         flow.unless_first_choice(names.CONSENT_ID, names.CONSENT_TAG, declined),
         flow.randomiser([flow.embedded_data({names.VERSION_FIELD: key}) for key in versions], pick_one=True),
+        *pages.draw_sides(),
         pages.text("instructions", survey.instructions),
         *(
             flow.if_field_equals(names.VERSION_FIELD, key, pages.version(key, sections))
@@ -53,6 +55,8 @@ class _Pages:
         self._blocks: dict[str, Payload] = {}
         self._introductions: dict[tuple[str, str], str] = {}
         self._question_ids, self._timer_ids = names.question_ids(survey), names.timer_ids(survey)
+        self._question_ids |= names.swapped_ids(survey)
+        self._sides = sides_of(survey)
         self._numbers = count(names.first_free_number(survey))
 
     def blocks(self) -> list[Payload]:
@@ -98,14 +102,29 @@ class _Pages:
             nodes += [flow.randomiser(trials)] if section.shuffle and len(trials) > 1 else trials
         return nodes
 
+    def draw_sides(self) -> list[Payload]:
+        fields = [flow.embedded_data({names.SIDES_FIELD: key}) for key in names.SIDES]
+        return [flow.randomiser(fields, pick_one=True)] if self._sides else []
+
     def _trial(self, question: Question) -> Payload:
-        trial, drag = question.trial, self._drag
+        trial = question.trial
         if trial not in self._blocks:
-            qid, text = self._question_ids[trial], prompt_html(self._survey, question, drag=drag)
-            choices = [option_html(self._survey, option) for option in question.options]
-            asked = FORMATS[question.answer_format].ask(qid, trial, text, choices, drag)
-            self._add(trial, asked, questions.timer(self._timer_ids[trial], names.timer_tag(trial)))
+            asked = list(map(self._side, self._sides[trial])) if question.scale else [self._ask(question)]
+            self._add(trial, *asked, questions.timer(self._timer_ids[trial], names.timer_tag(trial)))
         return flow.block(self._id(trial))
+
+    def _ask(self, question: Question) -> Payload:
+        trial, text = question.trial, prompt_html(self._survey, question, drag=self._drag)
+        choices = [option_html(self._survey, option) for option in question.options]
+        return FORMATS[question.answer_format].ask(
+            self._question_ids[trial], trial, text, choices, self._drag
+        )
+
+    def _side(self, side: Side) -> Payload:
+        tag, text = side.asked.trial, side_html(self._survey, side)
+        points = [option_html(self._survey, point) for point in side.asked.options]
+        asked = questions.single_choice(self._question_ids[tag], tag, text, points, shuffle=False)
+        return flow.shown_if(asked, names.SIDES_FIELD, side.key)
 
     def _add(self, name: str, *members: Payload) -> None:
         self.questions += members

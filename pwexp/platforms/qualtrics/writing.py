@@ -10,6 +10,7 @@ from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.formats import FORMATS, prompt_html
 from pwexp.platforms.qualtrics.markup import closing_text, option_html, page_html, text_html
 from pwexp.platforms.qualtrics.qsf import qsf_text
+from pwexp.platforms.qualtrics.sides import side_html, sides_of
 from pwexp.stimuli.survey import Survey
 
 # Widely reported, and no real export was found with a longer question.
@@ -137,6 +138,7 @@ def _advanced_format(survey: Survey, drag: bool) -> Iterator[str]:
     answers = [text_html(survey.labels[key]) for key in ("agree", "decline")]
     yield from _question(FORMATS["choice"].text_type, names.CONSENT_TAG, consent, answers)
     yield from _text_block(survey, "instructions", survey.instructions)
+    sides = sides_of(survey)
     for section in survey.versions[0]:
         if section.introduction:
             yield from _text_block(survey, f"intro_{section.name}", section.introduction)
@@ -144,9 +146,13 @@ def _advanced_format(survey: Survey, drag: bool) -> Iterator[str]:
         for number, question in enumerate(section.questions):
             if number:
                 yield from ("", "[[PageBreak]]")
-            prompt = prompt_html(survey, question, drag=drag)
-            choices = [option_html(survey, option) for option in question.options]
-            yield from _question(FORMATS[question.answer_format].text_type, question.trial, prompt, choices)
+            if question.scale:
+                side = next(side for side in sides[question.trial] if side.key == names.SIDES[0])
+                asked, prompt = side.asked, side_html(survey, side)
+            else:
+                asked, prompt = question, prompt_html(survey, question, drag=drag)
+            choices = [option_html(survey, option) for option in asked.options]
+            yield from _question(FORMATS[asked.answer_format].text_type, asked.trial, prompt, choices)
     if closing := closing_text(survey):
         yield from _text_block(survey, "closing", closing)
 

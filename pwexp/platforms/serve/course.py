@@ -24,17 +24,26 @@ class Step(NamedTuple):
 CONSENT = Step("consent")
 
 
-def _choice(answer: str, letters: dict[str, str]) -> str | None:
+def _choice(answer: str, letters: dict[str, str], _: dict[str, Any]) -> str | None:
     return letters.get(answer)
 
 
-def _ranking(answer: str, letters: dict[str, str]) -> str | None:
+def _ranking(answer: str, letters: dict[str, str], _: dict[str, Any]) -> str | None:
     places = answer.split(">")
     return ">".join(letters[place] for place in places) if sorted(places) == sorted(letters) else None
 
 
+def _rating(answer: str, letters: dict[str, str], question: dict[str, Any]) -> str | None:
+    sign = 1 if letters["a"] == "a" else -1
+    return {str(point["value"]): str(sign * point["value"]) for point in question["scale"]}.get(answer)
+
+
 # For each answer format: from the browser's answer to the stored one, or None if the question cannot get it.
-_FORMATS: dict[str, Callable[[str, dict[str, str]], str | None]] = {"choice": _choice, "ranking": _ranking}
+_FORMATS: dict[str, Callable[[str, dict[str, str], dict[str, Any]], str | None]] = {
+    "choice": _choice,
+    "ranking": _ranking,
+    "graded": _rating,
+}
 
 
 class Course:
@@ -79,7 +88,8 @@ class Course:
         """Return the browser's answer as it is stored, or None if this step cannot get it."""
         if step.page != "question":
             return answer if answer in _buttons(step) else None
-        return _FORMATS[self._questions[step.item]["answer_format"]](answer, _letters(step))
+        question = self._questions[step.item]
+        return _FORMATS[question["answer_format"]](answer, _letters(step), question)
 
 
 def _buttons(step: Step) -> list[str]:

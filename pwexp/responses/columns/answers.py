@@ -19,6 +19,8 @@ from pwexp.responses.reshaping.headers import Kinds
 from pwexp.responses.sheet import Mask, Sheet, objects
 from pwexp.responses.table import SKIPPED
 
+_RATING = "rating"
+
 
 def answer_text(answer: Answer) -> str:
     """Return an answer as the response table holds it.
@@ -39,6 +41,8 @@ def read_answers(sheet: Sheet, questions: Questions) -> tuple[list[Answer], Code
     """Return the distinct answers and each row's position among them, and add their standard columns."""
     answers: dict[Answer, int] = {}
     codes = np.full(len(sheet), SKIPPED)
+    if _rating_is_covariate(sheet):
+        _keep_rating_as_covariate(sheet)
     for name, kind in _option_columns(sheet).items():
         sheet.used.add(name)
         found = _read_column(sheet, kind, questions, answers)
@@ -56,7 +60,28 @@ def read_answers(sheet: Sheet, questions: Questions) -> tuple[list[Answer], Code
 
 def _option_columns(sheet: Sheet) -> dict[str, AnswerType]:
     """An amount answers a kind of trial of its own. Every other answer is about a row's options."""
-    return {name: kind for name, kind in answer_columns().items() if name in sheet.columns and name != "ce"}
+    others = {"ce", _RATING} if _rating_is_covariate(sheet) else {"ce"}
+    return {name: kind for name, kind in answer_columns().items() if name in sheet.columns.keys() - others}
+
+
+def _rating_is_covariate(sheet: Sheet) -> bool:
+    """A rating beside a choice or a price, such as one of confidence, is no second answer."""
+    if _RATING not in sheet.columns or _RATING in sheet.layout.columns:
+        return False
+    return bool(
+        (sheet.text(_RATING).where() & (sheet.text("choice").where() | sheet.text("ce").where())).any()
+    )
+
+
+def _keep_rating_as_covariate(sheet: Sheet) -> None:
+    label = sheet.label(_RATING)
+    if {"1", "-1"} <= set(map(code_key, sheet.text(_RATING).values)) and "choice" in sheet.columns:
+        message = (
+            f"Rows have both a choice and a {label}, so the choice is the answer and {label} is a covariate. To fit "
+            "the ratings as graded answers, add --column choice= with nothing after it."
+        )
+        sheet.note("choice", message, severity="caution")
+    sheet.columns = {label if name == _RATING else name: column for name, column in sheet.columns.items()}
 
 
 def _parser(sheet: Sheet, kind: AnswerType) -> Callable[[str], Any]:

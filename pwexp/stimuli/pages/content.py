@@ -1,5 +1,6 @@
 """What the pages show, and the files that draw them."""
 
+from dataclasses import asdict
 from importlib.resources import files
 from typing import Any
 
@@ -47,4 +48,9 @@ def _question(question: Question) -> dict[str, Any]:
             {"letter": option.letter, "text": option.text, "picture": option.picture_svg}
             for option in question.options
         ],
+        **(
+            {"scale": list(map(asdict, question.scale)), "headings": list(question.headings)}
+            if question.scale
+            else {}
+        ),
     }

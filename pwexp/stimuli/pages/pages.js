@@ -10,6 +10,7 @@ function makePages({ title, labels }) {
   const FORMATS = {
     choice: { draw: chooseOption, role: "radiogroup", hint: labels.choose, required: labels.choice_required },
     ranking: { draw: rankOptions, role: "group", hint: labels.rank_tap, required: labels.rank_required },
+    graded: { draw: ratePair, role: "group", hint: labels.rate, required: labels.rate_required },
   };
 
   /** Shows paragraphs and buttons. Resolves to {pressed, rt}, where pressed is the button's label key. */
@@ -25,7 +26,7 @@ function makePages({ title, labels }) {
     });
   }
 
-  /** Shows a question with its options in the order `shown`. Resolves to {answer, rt}: "b" or "b>a>c". */
+  /** Shows a question with its options in the order `shown`. Resolves to {answer, rt}: "b", "b>a>c" or "-2". */
   function question(place, { question, shown, number, total }) {
     const format = FORMATS[question.answer_format];
     const page = open(place, fill(labels.progress, { number, total }), [
@@ -42,7 +43,7 @@ function makePages({ title, labels }) {
     });
     const problem = make("p", { class: "pw-alert", role: "alert" });
     const options = shown.map((letter) => question.options.find((option) => option.letter === letter));
-    const answer = format.draw(group, options);
+    const answer = format.draw(group, options, question);
     group.addEventListener("click", () => (problem.textContent = ""));
 
     return new Promise((resolve) => {
@@ -90,6 +91,20 @@ function makePages({ title, labels }) {
     }
     group.append(...cards);
     return () => (ranked.length === cards.length ? ranked.map((card) => card.value).join(">") : "");
+  }
+
+  // The scale names the options by their place on the screen. The answer is positive for the question's own first.
+  function ratePair(group, options, { scale, headings, options: [first] }) {
+    const sign = options[0] === first ? 1 : -1;
+    const cards = options.map((option, place) =>
+      make("div", { class: "pw-option pw-rated" }, make("h2", {}, headings[place]), ...contents(option)),
+    );
+    const points = scale.map(({ value, text }) =>
+      make("label", { class: "pw-point" }, make("input", { type: "radio", name: "pw-rating", value: sign * value }), text),
+    );
+    group.classList.add("pw-graded");
+    group.append(...cards, make("div", { class: "pw-scale", role: "radiogroup", "aria-labelledby": "pw-hint" }, ...points));
+    return () => group.querySelector(":checked")?.value ?? "";
   }
 
   function contents(option) {

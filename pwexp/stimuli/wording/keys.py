@@ -13,13 +13,22 @@ Forms: TypeAlias = str | dict[str, str]
 TERMS = ("person", "people", "outcome", "outcome_ing")
 
 
-def _text(meaning: str, *, needs: str = "", may: str = "", counted: str = "", optional: bool = False) -> Any:
+def _text(
+    meaning: str,
+    *,
+    needs: str = "",
+    may: str = "",
+    counted: str = "",
+    optional: bool = False,
+    default: Any = ...,
+) -> Any:
     """Describe a text that must hold the placeholders in ``needs`` and can hold those in ``may``.
 
-    Those in ``counted`` are needed too, except in a plural form that serves one number only.
+    Those in ``counted`` are needed too, except in a plural form that serves one number only. A text that
+    format 1 lacked has its English as the ``default``, which keeps it out of older studies' fingerprints.
     """
     rules: dict[str, Any] = {"needs": needs.split(), "may": may.split(), "counted": counted.split()}
-    return Field(description=meaning, json_schema_extra=rules | {"optional": optional})
+    return Field(default, description=meaning, json_schema_extra=rules | {"optional": optional})
 
 
 def _sentence(meaning: str, *, may: str = "", **rules: Any) -> Any:
@@ -87,6 +96,7 @@ class Labels(_Table):
     return_submission: str = _text("Shown after that in a study that recruits on Prolific")
     go_on_to_finish: str = _text("Shown in Qualtrics above a closing text of your own")
     choose: str = _text("How to answer a choice")
+    rate: str = _text("How to give a graded answer")
     rank_tap: str = _text("How to rank by selecting options in turn")
     rank_drag: str = _text("How to rank by dragging")
     rank_keep: str = _text("How to accept the order that a dragged ranking starts in")
@@ -99,6 +109,7 @@ class Labels(_Table):
     rank_position: str = _text("An option's place in a ranking", needs="rank")
     progress: str = _text("How far the participant is", may="number total")
     choice_required: str = _text("Shown when nothing is chosen")
+    rate_required: str = _text("Shown when no point of a scale is chosen")
     rank_required: str = _text("Shown when a ranking is incomplete")
     saving: str = _text("Shown while answers are sent")
     saved: str = _text("Shown once answers are stored")
@@ -149,6 +160,24 @@ class Wording(_Table):
     practice_introduction: str = _text("Opens the practice questions")
     choice_introduction: str = _text("Opens the choices")
     ranking_introduction: str = _text("Opens the rankings")
+    graded_introduction: str = _text(
+        "Opens the graded questions",
+        default="In each of the next questions, compare two options and say what you prefer.",
+    )
+    option_heading: str = _text(
+        "Above each option of a graded question", needs="number", default="Option {number}"
+    )
+    prefer: str = _text("Either end of a scale of three points", needs="option", default="I prefer {option}")
+    prefer_slightly: str = _text(
+        "The mildest preference on a longer scale", needs="option", default="I slightly prefer {option}"
+    )
+    prefer_moderately: str = _text(
+        "The next on a scale of six or seven points", needs="option", default="I moderately prefer {option}"
+    )
+    prefer_strongly: str = _text(
+        "Either end of a longer scale", needs="option", default="I strongly prefer {option}"
+    )
+    no_preference: str = _text("The middle of a scale", default="I have no preference")
     frequency: Forms = _text(
         "A natural frequency; the form follows {numerator}", needs="denominator", counted="numerator"
     )

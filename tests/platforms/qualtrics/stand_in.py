@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from xml.sax.saxutils import escape
 
-from tests.platforms.studies import meaning, prefer, text_of
+from tests.platforms.studies import meaning, prefer, rate, text_of
 
 LAYOUTS = ("current", "legacy_3", "legacy_2", "import_ids")
 _STATUS = {0: "IP Address", 1: "Survey Preview", 2: "Survey Test", 8: "Spam", 9: "Survey Preview Spam"}
@@ -87,6 +87,11 @@ class Qualtrics:
         if question["QuestionType"] not in ("MC", "RO"):
             return
         qid, tag, order = question["QuestionID"], question["DataExportTag"], question["ChoiceOrder"]
+        if "DisplayLogic" in question:
+            if self._holds(question["DisplayLogic"]["0"]["0"], response):
+                points = [self._text(question, choice) for choice in order]
+                response.picked[qid] = [order[points.index(rate(text_of(question["QuestionText"]), points))]]
+            return
         if "Randomization" not in question:
             response.picked[qid] = [order[0 if agrees else 1]]
             return

@@ -1,0 +1,211 @@
+"""Graded answers to a pair: a rating from -k to k, positive for the first option and 0 for no preference.
+
+With D the first option's lead in utility, and thresholds t_1 < ... < t_k, P(rating >= j) = F(D - t_j) and
+P(rating <= -j) = F(-D - t_j). A scale without a middle has t_1 = 0. The parameters are t_1 and each gap
+t_j - t_(j-1). All are positive, so the thresholds are in order for every person, class and group.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+
+from pwexp.choice.answers.base import AnswerType, Cells, LogProbability, Observations, Widget
+from pwexp.choice.draws import Differentiated, Draws
+from pwexp.choice.links import Link
+from pwexp.choice.parameters import Parameter
+from pwexp.choice.trials import Trial
+from pwexp.errors import InputError
+from pwexp.files.values import BadValue, parse_number, show
+from pwexp.weighting.base import Array
+
+# A study can ask up to seven points. Tables of other people's studies may have more.
+_USUAL_POINTS, _MOST_POINTS = 7, 11
+_WIDEST = _MOST_POINTS // 2
+# Beyond this lead, rounding would close the gap between two thresholds.
+_FAR = 1e6
+
+_FIRST = Parameter(
+    "threshold1",
+    "threshold",
+    (1e-3, 50.0),
+    (0.2, 0.8),
+    # Either end only means that a point of the scale went unused, which leaves the other estimates sound.
+    chosen_bounds=(True, True),
+    meaning="the lead in utility at which a preference is stated",
+)
+STEPS = (
+    _FIRST,
+    *(
+        replace(
+            _FIRST,
+            name=f"threshold{j}_gap",
+            plausible=(0.5, 1.5),
+            meaning=f"the further lead that takes a rating from {j - 1} to {j}",
+        )
+        for j in range(2, _WIDEST + 1)
+    ),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Rating:
+    """One answer on a scale of so many points."""
+
+    value: int
+    points: int
+
+    @property
+    def answer_type(self) -> str:
+        """The name of its scale."""
+        return GRADED[self.points].name
+
+
+class _Ordered(LogProbability):
+    """A rating has P = F(lead - its lower threshold) - F(lead - its upper one), for the option that it favours."""
+
+    def __init__(self, observed: Observations) -> None:
+        super().__init__(observed)
+        self._scale = GRADED[observed.answers[0].points]
+        values = np.array([rating.value for rating in observed.answers])
+        ends = np.abs(values) == self._scale.points // 2
+        self._blocks = [
+            (rows, is_end) for is_end in (False, True) if len(rows := np.flatnonzero(ends == is_end))
+        ]
+        self.owners = np.concatenate([rows for rows, _ in self._blocks])
+        self._favoured = observed.codes[observed.starts + (values < 0)]
+        self._other = observed.codes[observed.starts + (values >= 0)]
+        # How often each step enters the two thresholds. The middle runs from -t_1 to t_1.
+        size, places = np.abs(values)[:, None], np.arange(self._scale.points // 2)
+        self._lower = (places < size) * 1.0 - ((places == 0) & (size == 0))
+        self._upper = (places <= size) * 1.0
+
+    def __call__(self, utility: Differentiated, draws: Draws, link: Link) -> list[Differentiated]:
+        return [self._block(rows, is_end, utility, draws, link) for rows, is_end in self._blocks]
+
+    def _block(
+        self, rows: Array, is_end: bool, utility: Differentiated, draws: Draws, link: Link
+    ) -> Differentiated:
+        def lead(array: Array) -> Array:
+            return array.take(self._favoured[rows], axis=0) - array.take(self._other[rows], axis=0)
+
+        above = below = np.clip(lead(utility.value), -_FAR, _FAR)
+        loads = {
+            step.name: (
+                self._lower[rows, STEPS.index(step), None],
+                self._upper[rows, STEPS.index(step), None],
+            )
+            for step in self._scale.parameters
+        }
+        for name, (lower, upper) in loads.items():
+            value = draws.get(name, self.observed.groups[rows])
+            above, below = above - lower * value, below - upper * value
+        log_p, rise, fall = (
+            (*link.pair(above, draws.gradient), 0.0)
+            if is_end
+            else _between(above, below, link, draws.gradient)
+        )
+        if rise is None:
+            return Differentiated(log_p, {})
+        slope = rise + fall
+        gradient = {name: slope * lead(d) for name, d in utility.gradient.items()}
+        gradient |= {name: -lower * rise - upper * fall for name, (lower, upper) in loads.items()}
+        return Differentiated(log_p, gradient)
+
+    def chance(self) -> Array:
+        return np.full(len(self.owners), -np.log(self._scale.points))
+
+
+def _between(high: Array, low: Array, link: Link, slope: bool) -> tuple[Array, Array | None, Array | float]:
+    """Return ln(F(high) - F(low)) and its slope in each. It is taken in the lower tail, where F keeps its digits."""
+    mirror = high + low > 0
+    log_outer, outer = link.pair(np.where(mirror, -low, high), slope)
+    log_inner, inner = link.pair(np.where(mirror, -high, low), slope)
+    share = np.maximum(-np.expm1(log_inner - log_outer), 1e-300)
+    if outer is None or inner is None:
+        return log_outer + np.log(share), None, 0.0
+    outer, inner = outer / share, inner * (1 - share) / share
+    return log_outer + np.log(share), np.where(mirror, inner, outer), -np.where(mirror, outer, inner)
+
+
+class Graded(AnswerType):
+    """A scale of so many points. ``graded`` has seven, and the others are named as ``graded3`` is."""
+
+    column, most_options = "rating", 2
+    log_probability = _Ordered
+
+    def __init__(self, points: int) -> None:
+        self.points, self.name = points, "graded" if points == _USUAL_POINTS else f"graded{points}"
+        widest, has_middle = divmod(points, 2)
+        self.values = tuple(value for value in range(widest, -widest - 1, -1) if value or has_middle)
+        self.parameters = STEPS[1 - has_middle : widest]
+        if 2 < points <= _USUAL_POINTS:
+            self.widget = Widget("choose", "graded_introduction", self.values)
+
+    def text(self, answer: Rating) -> str:
+        """Return the whole number."""
+        return str(answer.value)
+
+    def parser(self, cells: Cells) -> Callable[[str], Rating]:
+        """Read whole numbers. The column shows its scale: by its widest rating, and by whether any is 0."""
+        numbers = {text: _whole(text, cells) for text in cells.values}
+        seen = {number for number in numbers.values() if number is not None and abs(number) <= _WIDEST}
+        widest = max(map(abs, seen), default=0)
+        points = 2 * max(widest, 1) + (0 in seen)
+        is_uncentred = widest > _USUAL_POINTS // 2 and min(seen) >= 0
+
+        def parse(text: str) -> Rating:
+            if (number := numbers[text]) is None or number not in seen or is_uncentred:
+                cause = "No rating is below 0" if is_uncentred else f"{show(text)} is no rating"
+                raise BadValue(
+                    "choice",
+                    f"{cause}. Ratings are whole numbers from -k to k, with k at most {_WIDEST}, positive for "
+                    "option a and 0 for no preference. Recode the column: on a scale from 1 (a) to 7 (b), the "
+                    "rating is 4 minus the answer.",
+                )
+            return Rating(number, points)
+
+        return parse
+
+    def possible(self, trial: Trial, places: int | None = None) -> list[Rating]:
+        """Return every point, from the strongest for the first option."""
+        return [Rating(value, self.points) for value in self.values]
+
+    def order(self, answer: Rating) -> tuple[int, ...]:
+        """Return the option that is preferred, if one is."""
+        return (int(answer.value < 0),) if answer.value else ()
+
+
+GRADED = {points: Graded(points) for points in (_USUAL_POINTS, *range(2, _MOST_POINTS + 1))}
+
+
+def _whole(text: str, cells: Cells) -> int | None:
+    try:
+        number = parse_number(text, cells.notation)
+    except InputError:
+        return None
+    return int(number) if float(number).is_integer() else None
+
+
+def with_gaps(values: Mapping[str, float], usual: Mapping[str, float]) -> dict[str, float]:
+    """Turn ``threshold2`` and on into gaps, and fill in those not given. ``usual`` has a study's own steps."""
+    result, reached = {**usual, **values}, 0.0
+    for number, step in enumerate(STEPS, 1):
+        name = f"threshold{number}"
+        if step.name not in usual:
+            if unused := sorted({name, step.name} & values.keys()):
+                raise InputError(
+                    f"The study's answers have no {unused[0]}. Leave it out, or change answer_format."
+                )
+            continue
+        if number > 1 and name in values:
+            if step.name in values:
+                raise InputError(f"{name} and {step.name} are both given. Give one.")
+            if not (isinstance(given := result.pop(name), Real) and reached < given):
+                raise InputError(
+                    f"{name} is {given!r}, but must be a number above the one before it, {reached:g}."
+                )
+            result[step.name] = given - reached
+        reached += result[step.name] if isinstance(result[step.name], Real) else 0.0
+    return result

@@ -1,0 +1,55 @@
+"""A graded trial in Qualtrics, which can shuffle a question's choices but not the options in its text.
+
+The trial is two questions on one page, one for each order of the options. A random field decides which one a
+participant sees, and the column that holds the answer tells the order again.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from pwexp.platforms.qualtrics import names
+from pwexp.platforms.qualtrics.markup import option_html, page_html, text_html
+from pwexp.stimuli.survey import Option, Question, Survey
+
+_CARD = "margin:0 0 0.8em;padding:0.6em;border:1px solid #7b8590;border-radius:6px"
+
+
+class Side(NamedTuple):
+    """One order of a graded trial's options.
+
+    Attributes:
+        asked: It as a choice among the points of the scale, under its own tag. Each point's letter is its rating.
+        shown: The trial's options in this order.
+        key: The value of the field at which it is shown.
+    """
+
+    asked: Question
+    shown: tuple[Option, ...]
+    key: str
+
+
+def sides_of(survey: Survey) -> dict[str, tuple[Side, Side]]:
+    """Return both orders of each graded trial. Each value of the field swaps every other trial."""
+    questions = survey.questions
+    graded = [questions[trial] for trial in sorted(questions) if questions[trial].scale]
+    return {
+        question.trial: (_side(question, 1, number % 2), _side(question, -1, 1 - number % 2))
+        for number, question in enumerate(graded)
+    }
+
+
+def side_html(survey: Survey, side: Side) -> str:
+    """Set the prompt, both options under their headings, and how to answer."""
+    cards = "".join(
+        f'<div dir="{survey.direction}" style="{_CARD}"><strong>{text_html(heading)}</strong>'
+        f"{option_html(survey, option)}</div>"
+        for heading, option in zip(side.asked.headings, side.shown, strict=True)
+    )
+    return page_html(survey, side.asked.prompt) + cards + page_html(survey, survey.labels["rate"])
+
+
+def _side(question: Question, sign: int, turn: int) -> Side:
+    points = tuple(Option(str(sign * point.value), point.text) for point in question.scale)
+    tag = question.trial if sign > 0 else names.swapped_tag(question.trial)
+    asked = replace(question, trial=tag, answer_format="choice", options=points, scale=())
+    return Side(asked, question.options[::sign], names.SIDES[turn])
