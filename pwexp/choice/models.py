@@ -189,6 +189,13 @@ class FittedValues(dict[str, float]):
             simulated,
             trials.kinds,
         )
+        self._reference = trials.groups[:1]
+
+    @property
+    def priorities(self) -> dict[str, float]:
+        """The typical person's priority of each group, the reference group first."""
+        own = {group: self[known.priority_parameter(group).name] for group in known.priority_groups(self)}
+        return dict.fromkeys(self._reference, 1.0) | own
 
     @property
     def person(self) -> dict[str, float]:

@@ -9,6 +9,7 @@ from pwexp.choice.answers import ANSWER_TYPES, AnswerModel
 from pwexp.choice.diagnostic import diagnostic_pair
 from pwexp.choice.draws import Differentiated, Parameters
 from pwexp.choice.models import Model
+from pwexp.choice.parameters import priority_parameter
 from pwexp.choice.trials import AllocationTrial, Trial
 from pwexp.designs.definition import Definition, Prior
 from pwexp.errors import IdentificationWarning, PwexpWarning
@@ -108,6 +109,7 @@ def expected_errors(
     family = definition.prior.weighting
     names = list(family.bounds)
     names += ["sensitivity"] if True in kinds else []
+    names += [priority_parameter(group).name for group in definition.prior.groups]
     names += ["curvature", "sensitivity_lottery"] if False in kinds else []
     if not fitted:
         return dict.fromkeys(names, np.inf)
@@ -125,7 +127,7 @@ def expected_errors(
     errors[(np.abs(directions[:, flat]) > 1e-6).any(axis=1)] = np.inf
     # At alpha = beta = 1, equal totals leave only the sensitivity flat. The other errors would then look
     # small, but they are proportional to that unknown sensitivity.
-    if names[-1] == "sensitivity" and np.isinf(errors[-1]):
+    if kinds == {True} and np.isinf(errors[names.index("sensitivity")]):
         errors[:] = np.inf
     return {
         name: error for name, error in zip(names, errors.tolist(), strict=True) if name not in answers.guesses

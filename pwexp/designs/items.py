@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pwexp.allocation.groups import require_within, sizes_text
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.answers.rankings import CHOICE
 from pwexp.choice.diagnostic import diagnostic_pair
@@ -18,6 +19,9 @@ def dominates(more: Allocation, less: Allocation) -> bool:
 
     Anyone who prefers less harm or more benefit then agrees on the better one, whatever their w.
     """
+    if groups := sorted({*more.groups, *less.groups}):
+        parts = [(more.within(group), less.within(group)) for group in groups]
+        return more != less and all(a == b or (bool(a.tiers) and dominates(a, b)) for a, b in parts)
     # People are interchangeable, so compare the k-th most exposed of each, at every k where a tier ends.
     rest = iter(more.tiers)
     needed, covered, level = 0, 0, more.tiers[0].probability
@@ -62,6 +66,8 @@ def _problem(item: Item, definition: Definition) -> str:
         return f"the domain is {trial.domain}, which the study's domains do not list. Add it to them."
     if trial.population != definition.population:
         return f"the population is {trial.population}, but the study's is {definition.population}."
+    if problem := _group_problem(trial, definition):
+        return problem
     for option in trial.options:
         if option.people > trial.population:
             return (
@@ -88,11 +94,32 @@ def _problem(item: Item, definition: Definition) -> str:
     if item.block == "diagnostic" and not diagnostic_pair(replace(trial, named=())):
         return (
             "a diagnostic pair needs an even and a spread option with the same total and the same number "
-            "exposed, and nobody certain. Its chances must be low (the even one at most 1/4, none above 1/2) or "
-            "high (the even one at least 1/2, none below 3/10), as in 100x1/20 against 10x2/5+90x1/90. Change "
-            "the options or the block."
+            "exposed, within one group and with nobody certain. Its chances must be low (the even one at most "
+            "1/4, none above 1/2) or high (the even one at least 1/2, none below 3/10), as in 100x1/20 against "
+            "10x2/5+90x1/90. Change the options or the block."
         )
     if item.block in ("check", "diagnostic") and item.answer_type is not CHOICE:
         what = "a check" if item.block == "check" else "a diagnostic pair"
         return f"answer_format is {item.answer_format}, but {what} must be a choice."
+    return ""
+
+
+def _group_problem(trial: AllocationTrial, definition: Definition) -> str:
+    sizes = definition.group_sizes
+    if not sizes:
+        named = [group for option in trial.options for group in option.groups]
+        return (
+            f"an option names the group {named[0]}, but the study has no [groups.{named[0]}]."
+            if named
+            else ""
+        )
+    if trial.group_sizes != tuple(sizes.items()):
+        return (
+            f"group_sizes must be {sizes_text(sizes)}, as the study's groups have it. Correct one of the two."
+        )
+    try:
+        for option in trial.options:
+            require_within(option, sizes)
+    except InputError as error:
+        return str(error)
     return ""

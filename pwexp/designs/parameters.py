@@ -1,27 +1,38 @@
 """The parameter values that a user gives for simulation or prediction, checked and completed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 
 from pwexp.choice.models import FittedValues, possible_parameters
-from pwexp.choice.parameters import Parameter, Range, weighting_parameters
+from pwexp.choice.parameters import (
+    Parameter,
+    Range,
+    priority_groups,
+    priority_parameter,
+    weighting_parameters,
+)
 from pwexp.choice.trials import AllocationTrial, Trial
 from pwexp.designs.definition import Prior
 from pwexp.errors import InputError, PwexpWarning, require_one_of
 from pwexp.weighting.base import Weighting
 
 
-def study_parameters(family: type[Weighting], *, lottery_weighting: bool = True) -> dict[str, Parameter]:
+def study_parameters(
+    family: type[Weighting], groups: Iterable[str] = (), *, lottery_weighting: bool = True
+) -> dict[str, Parameter]:
     """Return every parameter that can bear on a study. A simulated person may weight lotteries apart."""
-    parameters = {name: p for name, p in possible_parameters(family).items() if p.role != "noise"}
+    parameters = {name: p for name, p in possible_parameters(family, groups).items() if p.role != "noise"}
     apart = [parameter.of("lottery") for parameter in weighting_parameters(family) if lottery_weighting]
     return parameters | {parameter.name: parameter for parameter in apart}
 
 
-def parameter_ranges(family: type[Weighting], *, lottery_weighting: bool = True) -> dict[str, Range]:
+def parameter_ranges(
+    family: type[Weighting], groups: Iterable[str] = (), *, lottery_weighting: bool = True
+) -> dict[str, Range]:
     """Return the allowed range of each of :func:`study_parameters`."""
     return {
-        name: p.allowed for name, p in study_parameters(family, lottery_weighting=lottery_weighting).items()
+        name: p.allowed
+        for name, p in study_parameters(family, groups, lottery_weighting=lottery_weighting).items()
     }
 
 
@@ -41,7 +52,8 @@ def checked_values(given: Mapping[str, object], ranges: Mapping[str, Range]) -> 
 def prior_defaults(prior: Prior, family: type[Weighting], given: Mapping[str, object]) -> dict[str, float]:
     """Return the prior's guess at each parameter that the family needs and ``given`` lacks."""
     guesses, defaults = prior.medians, {}
-    for name in (*family.bounds, "sensitivity", "curvature", "sensitivity_lottery"):
+    priorities = [priority_parameter(group).name for group in prior.groups]
+    for name in (*family.bounds, "sensitivity", "curvature", "sensitivity_lottery", *priorities):
         if name not in given and not (f"{name}_harm" in given and f"{name}_benefit" in given):
             if name not in guesses:
                 raise InputError(f"The family {family.name} needs a value for {name}. Give one.")
@@ -50,10 +62,10 @@ def prior_defaults(prior: Prior, family: type[Weighting], given: Mapping[str, ob
 
 
 def values_for(
-    trials: Iterable[Trial], given: Mapping[str, float], family: type[Weighting]
+    trials: Iterable[Trial], given: Mapping[str, float], family: type[Weighting], groups: Sequence[str] = ()
 ) -> tuple[dict[str, float], list[PwexpWarning]]:
     """Return the checked values that bear on a study's trials, and what to know if they come from a fit."""
-    ranges = parameter_ranges(family, lottery_weighting=False)
+    ranges = parameter_ranges(family, groups[1:], lottery_weighting=False)
     if not isinstance(given, FittedValues):
         message = (
             "sensitivity is applied to the allocations. If these values come from a fit to personal lotteries "
@@ -61,8 +73,12 @@ def values_for(
         )
         unclear = {"sensitivity", "curvature"} <= given.keys() and "sensitivity_lottery" not in given
         return checked_values(given, ranges), [PwexpWarning(message)] * unclear
-    values = checked_values({name: value for name, value in given.person.items() if name in ranges}, ranges)
-    needed = set()
+    person = {name: value for name, value in given.person.items() if not priority_groups([name])}
+    # The fit may have had another reference group than the study has.
+    if groups and groups[0] in (t := given.priorities):
+        person |= {priority_parameter(group).name: t[group] / t[groups[0]] for group in t}
+    values = checked_values({name: value for name, value in person.items() if name in ranges}, ranges)
+    needed = {priority_parameter(group).name for group in groups[1:]}
     for trial in trials:
         is_allocation = isinstance(trial, AllocationTrial)
         needed |= {"sensitivity"} if is_allocation else {"sensitivity_lottery", "curvature"}

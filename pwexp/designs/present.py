@@ -36,6 +36,7 @@ def present(study: _Study) -> Survey:
         versions=definition.versions,
         seed=definition.seed,
         fingerprint=_fingerprint(study),
+        groups=definition.groups,
     )
 
 
@@ -59,13 +60,22 @@ def _fingerprint(study: _Study) -> str:
             for item in study.items
         ],
     }
+    if definition.groups:
+        content["groups"] = [
+            [name, group.model_dump(mode="json", exclude_defaults=True)]
+            for name, group in definition.groups.items()
+        ]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def _options(trial: AllocationTrial | LotteryTrial) -> list[object]:
     if isinstance(trial, AllocationTrial):
         tiers = [
-            [[t.count, *Fraction(t.probability).as_integer_ratio()] for t in option.tiers if t.probability]
+            [
+                [t.count, *Fraction(t.probability).as_integer_ratio(), *[t.group] * bool(t.group)]
+                for t in option.tiers
+                if t.probability
+            ]
             for option in trial.options
         ]
         return [trial.domain, *tiers]

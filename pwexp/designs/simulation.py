@@ -53,7 +53,8 @@ def simulate(
         family: The weighting family; by default the prior's.
         parameters: Any other values by name: the family's own, such as ``gamma``; ``alpha_harm``,
             ``alpha_benefit`` or ``alpha_lottery`` for one kind of trial; ``curvature`` and
-            ``sensitivity_lottery``; the coefficient of any utility term; ``guessers``, each person's
+            ``sensitivity_lottery``; ``priority_NAME`` for a group; the coefficient of any utility term;
+            ``guessers``, each person's
             chance of being one who answers everything at random; and the spreads that make
             people differ, which are ``alpha_log_sd`` and the like (log-normal) and ``eta_sd`` (normal).
         link, contextual: The error rule, as for :func:`fit`.
@@ -69,7 +70,7 @@ def simulate(
     simulator = Simulator(load_study(study), family, Model(link=link_named(link), contextual=contextual))
     count, own = participants, {}
     if isinstance(participants, pd.DataFrame):
-        count, own = len(participants), _own_values(participants, simulator.family)
+        count, own = len(participants), _own_values(participants, simulator)
     parameters = dict(parameters or {})
     for name in [*given, *own]:
         spread = name in own and {f"{name}_log_sd", f"{name}_sd"} & set(parameters)
@@ -81,10 +82,10 @@ def simulate(
     return simulator.answer(people, rng).table.reset_index(drop=True)
 
 
-def _own_values(participants: pd.DataFrame, family: type[Weighting]) -> dict[str, Array]:
+def _own_values(participants: pd.DataFrame, simulator: "Simulator") -> dict[str, Array]:
     """Return the checked columns of a table of people."""
     require_count("The number of rows in participants", len(participants))
-    ranges = parameter_ranges(family)
+    ranges = parameter_ranges(simulator.family, simulator.study.definition.prior.groups)
     for label, row in zip(participants.index, participants.to_dict("records"), strict=True):
         try:
             checked_values(row, ranges)
@@ -151,7 +152,7 @@ class Simulator:
             raise InputError(
                 f"participants is {count:,}, which makes over {_MOST_ROWS:,} answers. Ask for fewer."
             )
-        parameters_by_name = study_parameters(self.family)
+        parameters_by_name = study_parameters(self.family, self.study.definition.prior.groups)
         ranges = {name: parameter.allowed for name, parameter in parameters_by_name.items()}
         # One spread serves a parameter and its copies for one kind of trial.
         varied = [p for name, p in parameters_by_name.items() if p.varies and not name.endswith(_VARIANTS)]

@@ -2,7 +2,8 @@
 
 import json
 
-from pwexp.designs.definition import resolve_definition
+from pwexp.choice.parameters import priority_parameter
+from pwexp.designs.definition import Definition, resolve_definition
 from pwexp.stimuli.wording.resolving import wording_toml
 from pwexp.stimuli.wording.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
@@ -12,7 +13,7 @@ _TEMPLATE = """\
 # Every key is optional, and shows its default.
 format_version = {d.format_version}
 scenario = "{d.scenario}"
-population = {d.population}
+{population}
 # "harm", "benefit" or both. Each block's trials are split evenly between them.
 domains = {domains}
 # How many people an option may hit on average. Calibration needs some as close as 9 and 10.
@@ -80,18 +81,31 @@ beta_log_sd = {d.prior.beta_log_sd}
 sensitivity_log_sd = {d.prior.sensitivity_log_sd}
 # The weight of a second guess: people who barely weight chances, and mind totals closely.
 careful_share = {d.prior.careful_share}
-# For personal gambles only.
+{priorities}# For personal gambles only.
 curvature = {d.prior.curvature}
 sensitivity_lottery = {d.prior.sensitivity_lottery}
 
 # Trials of your own come on top of the blocks above. An option is people x probability, with tiers
 # joined by +. domain and block may be left out.
 # [[trials]]
-# options = ["1x1", "2x1/2", "3x1/3"]
+# options = {example}
 # answer_format = "ranking"
 # domain = "{d.domains[0]}"
 # block = "policy"
 
+{groups}
+"""
+_GROUPS = """\
+# Two to six groups of people who differ, or who face different outcomes. A fit then measures how much each counts
+# beside the first. Only size is needed, and the population is the sum of the sizes. label heads the group's part of
+# each option and picture, and description introduces it. person, people, outcome and outcome_ing replace those of
+# [wording] for the group.
+"""
+_NO_GROUPS = """\
+# [groups.adults]
+# size = {first}
+# [groups.children]
+# size = {second}
 """
 
 
@@ -104,9 +118,32 @@ def definition_template(scenario: str = DEFAULT_SCENARIO) -> str:
     definition = resolve_definition({"scenario": scenario})
     text = _TEMPLATE.format(
         d=definition,
+        **_about_groups(definition),
         summary=SCENARIOS[scenario].summary,
         domains=json.dumps(definition.domains),
         totals=json.dumps(definition.totals),
         families=json.dumps(definition.options.families),
     )
     return text + wording_toml(scenario)
+
+
+def _about_groups(definition: Definition) -> dict[str, str]:
+    """Return the parts of the template that depend on whether the people come in groups."""
+    import tomlkit
+
+    n, prior = definition.population, definition.prior
+    prefix = "".join(f"{name}:" for name in list(definition.groups)[:1])
+    parts = {"example": json.dumps([prefix + option for option in ("1x1", "2x1/2", "3x1/3")])}
+    if not definition.groups:
+        example = _NO_GROUPS.format(first=n - n // 2, second=n // 2)
+        return parts | {"population": f"population = {n}", "priorities": "", "groups": _GROUPS + example}
+    guesses = "".join(
+        f"{key} = {getattr(prior, key)}\n"
+        for priority in map(priority_parameter, prior.groups)
+        for key in (priority.name, priority.spread_name)
+    )
+    return parts | {
+        "population": "# The population is the sum of the sizes under [groups], below.",
+        "priorities": f"# How much a person of each group counts beside one of the first group.\n{guesses}",
+        "groups": _GROUPS + tomlkit.dumps({"groups": dict(SCENARIOS[definition.scenario].groups)}),
+    }

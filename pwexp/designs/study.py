@@ -106,13 +106,15 @@ class Study:
             )
         fitted = parameters.model if isinstance(parameters, FittedValues) else None
         family = family_named(family or (fitted.family if fitted else self.definition.prior.family))
-        given, cautions = values_for((item.trial for item in self.items), parameters, family)
+        given, cautions = values_for(
+            (item.trial for item in self.items), parameters, family, list(self.definition.groups)
+        )
         emit(cautions)
         values = prior_defaults(self.definition.prior, family, given) | given
         if all(item.block != "lottery" for item in self.items):
             unused = ("curvature", "curvature_loss", "sensitivity_lottery", "loss_aversion")
             values = {name: value for name, value in values.items() if name not in unused}
-        names = [name for name in parameter_ranges(family) if name in values]
+        names = [name for name in parameter_ranges(family, self.definition.prior.groups) if name in values]
         return ranking_table(self.items, family, {name: values[name] for name in names}, fitted)
 
     def expected_errors(self, participants: int, parameters: Mapping[str, float] | None = None) -> pd.Series:
@@ -125,7 +127,8 @@ class Study:
             participants: The size of the sample.
             parameters: Values to assume in place of the prior's medians.
         """
-        medians, known = self.definition.prior.medians, parameter_ranges(self.definition.prior.weighting)
+        prior = self.definition.prior
+        medians, known = prior.medians, parameter_ranges(prior.weighting, prior.groups)
         ranges = {name: known[name] for name in medians}
         errors = expected_errors(
             self.definition, self.items, medians | checked_values(parameters or {}, ranges)
@@ -167,5 +170,7 @@ class Study:
             RANKINGS_FILE: predicted,
             PREVIEW_FILE: preview_page(present(self), self.items),
         }
-        warn_of_untranslated(self.definition.wording, self.definition.scenario, self.items)
+        warn_of_untranslated(
+            self.definition.wording, self.definition.scenario, self.items, self.definition.groups
+        )
         write_folder(folder, files, overwrite=overwrite, inputs=inputs)

@@ -2,11 +2,14 @@
 
 Whatever has a chance is outlined and filled from the bottom in proportion to it, so the dark area is in
 proportion to the expected total. In SVG, a filling is never thickened to make it visible. The scale depends on
-the population alone, so all options of a study share it. The markup has no ids, classes or words.
+the population alone, so all options of a study share it. The markup has no ids or classes, and no words
+but the labels of groups.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.errors import require_count
@@ -17,11 +20,22 @@ _LARGEST_CROWD = 200
 
 # The three differ in lightness, so that they survive grey print and colour blindness.
 _DARK, _OUTLINE, _PALE = "#0d2440", "#8793a1", "#dadee3"
+# The fillings of up to six named groups. All are dark, so that none stands out; their labels tell them apart.
+GROUP_COLOURS = (_DARK, "#7a2e00", "#0b4d3b", "#57206e", "#4a4200", "#74103a")
+_LABEL_ROW = 22
 _WIDTH, _BAR_ROW, _TABLE_BAR_HEIGHT = 300, 50, 50
 # One figure's cell, and the inside of its body.
 _PITCH, _ROW, _BODY_WIDTH, _BODY_HEIGHT = 15, 24, 9, 12
 
 _Groups = list[tuple[int, Fraction]]
+
+
+class Panel(NamedTuple):
+    """One named group's part of a picture: its label, its colour, and its people by probability."""
+
+    label: str
+    colour: str
+    tiers: _Groups
 
 
 def icon_array(allocation: Allocation | str, population: int, *, thousands_separator: str = ",") -> str:
@@ -41,15 +55,40 @@ def icon_array(allocation: Allocation | str, population: int, *, thousands_separ
     return _svg(shapes, columns * _PITCH, rows * _ROW, min(_WIDTH, 2 * _PITCH * columns))
 
 
+def icon_panels(panels: Sequence[Panel], population: int, *, thousands_separator: str = ",") -> str:
+    """Draw named groups as SVG, one under another and each under its label, on the scale of :func:`icon_array`."""
+    columns = 20 if population <= 100 else 25
+    width = _WIDTH if population > _LARGEST_CROWD else columns * _PITCH
+    zoom, top, shapes = width / _WIDTH, 0.0, ""
+    for label, colour, tiers in panels:
+        if population > _LARGEST_CROWD:
+            drawn, height = _bars(tiers, population, thousands_separator, colour), _BAR_ROW * len(tiers)
+        else:
+            rows = -(-sum(count for count, _ in tiers) // columns)
+            drawn, height = "".join(_crowd(tiers, columns, colour)), rows * _ROW
+        shapes += (
+            f'<text x="1" y="{top + 16 * zoom:g}" font-family="sans-serif" font-size="{15 * zoom:g}" '
+            f'font-weight="bold" fill="{colour}">{"".join(f"&#{ord(mark)};" for mark in label)}</text>'
+            f'<g transform="translate(0 {top + _LABEL_ROW * zoom:g})">{drawn}</g>'
+        )
+        top += _LABEL_ROW * zoom + height
+    return _svg(shapes, width, math.ceil(top), _WIDTH)
+
+
 def icon_table(allocation: Allocation | str, population: int) -> str:
     """Draw one bar for each group as an HTML table with inline styles, for platforms that drop SVG.
 
     It holds no text, which would end up in a platform's export of the chosen option. With no figure beside
     it, a bar has to show any chance itself: it is at least a pixel long, and holds at least a faint line.
     """
+    return bar_table(_groups(allocation, population), population)
+
+
+def bar_table(tiers: _Groups, population: int, colour: str = _DARK) -> str:
+    """Draw some of a population's people, by probability, as :func:`icon_table` does."""
     rows = "".join(
-        f'<tr><td style="padding:2px 0">{_table_bar(probability, count / population)}</td></tr>'
-        for count, probability in _groups(allocation, population)
+        f'<tr><td style="padding:2px 0">{_table_bar(probability, count / population, colour)}</td></tr>'
+        for count, probability in tiers
     )
     style = "border-collapse:collapse;width:100%;max-width:260px"
     return f'<table aria-hidden="true" style="{style}">{rows}</table>'
@@ -68,7 +107,7 @@ def _svg(shapes: str, width: int, height: int, shown_width: int) -> str:
     )
 
 
-def _crowd(groups: _Groups, columns: int) -> Iterator[str]:
+def _crowd(groups: _Groups, columns: int, dark: str = _DARK) -> Iterator[str]:
     placed = 0
     for count, probability in groups:
         runs, end = [], placed + count
@@ -77,10 +116,10 @@ def _crowd(groups: _Groups, columns: int) -> Iterator[str]:
             length = min(end - placed, columns - column)
             runs.append((column * _PITCH, row * _ROW, length))
             placed += length
-        yield _figures(runs, probability)
+        yield _figures(runs, probability, dark)
 
 
-def _figures(runs: list[tuple[int, int, int]], probability: Fraction) -> str:
+def _figures(runs: list[tuple[int, int, int]], probability: Fraction, dark: str) -> str:
     """Draw runs (x, y, how many) of figures. A run is one dashed line, which keeps the markup small."""
 
     def dashes(colour: str, middle: float, width: float, height: float, cap: str = "") -> str:
@@ -101,11 +140,11 @@ def _figures(runs: list[tuple[int, int, int]], probability: Fraction) -> str:
     if probability:
         level = _BODY_HEIGHT * float(probability)
         shapes += dashes("#fff", middle, _BODY_WIDTH, _BODY_HEIGHT)
-        shapes += dashes(_DARK, floor - level / 2, _BODY_WIDTH, level)
+        shapes += dashes(dark, floor - level / 2, _BODY_WIDTH, level)
     return shapes
 
 
-def _bars(groups: _Groups, population: int, separator: str) -> str:
+def _bars(groups: _Groups, population: int, separator: str, dark: str = _DARK) -> str:
     shapes = ""
     for row, (count, probability) in enumerate(groups):
         # A group too small to have any length keeps its outline, and so shows as a thin line.
@@ -113,7 +152,7 @@ def _bars(groups: _Groups, population: int, separator: str) -> str:
         length = (_WIDTH - left - 2) * count / population
         shapes += (
             f'<g transform="translate(0 {_BAR_ROW * row + 1})scale(1.85)">'
-            f"{_figures([(0, 0, 1)], probability)}</g>"
+            f"{_figures([(0, 0, 1)], probability, dark)}</g>"
             f'<text x="{left - 1}" y="{top - 6}" font-family="sans-serif" font-size="15" fill="#222">'
             f"&#215; {_count(count, separator)}</text>"
         )
@@ -121,7 +160,7 @@ def _bars(groups: _Groups, population: int, separator: str) -> str:
         if probability:
             level = height * float(probability)
             shapes += _box(left, top, length, height, "#fff")
-            shapes += _box(left, top + height - level, length, level, _DARK)
+            shapes += _box(left, top + height - level, length, level, dark)
     return shapes
 
 
@@ -129,21 +168,21 @@ def _box(x: float, y: float, width: float, height: float, colour: str) -> str:
     return f'<rect x="{x:g}" y="{y:g}" width="{width:.4g}" height="{height:.4g}" fill="{colour}"/>'
 
 
-def _table_bar(probability: Fraction, share: float) -> str:
+def _table_bar(probability: Fraction, share: float, dark: str) -> str:
     # Browsers snap boxes to whole pixels, so the part of a pixel is drawn as a lighter line. That line is
     # never white or fully dark, which keeps "empty" for no chance and "full" for certainty.
     level, part = divmod(_TABLE_BAR_HEIGHT * probability, 1)
-    edge = f";border-top:1px solid {_tint(min(max(float(part), 0.3), 0.8))}" if part else ""
+    edge = f";border-top:1px solid {_tint(min(max(float(part), 0.3), 0.8), dark)}" if part else ""
     border, inside = (_OUTLINE, "#fff") if probability else (_PALE, _PALE)
-    filling = f'<div style="padding-top:{level}px;background:{_DARK}{edge}"></div>' if probability else ""
+    filling = f'<div style="padding-top:{level}px;background:{dark}{edge}"></div>' if probability else ""
     return (
         f'<div style="box-sizing:content-box;width:{98 * share:.2f}%;min-width:1px;border:1px solid {border};'
         f'padding-top:{_TABLE_BAR_HEIGHT - level - bool(part)}px;background:{inside}">{filling}</div>'
     )
 
 
-def _tint(darkness: float) -> str:
-    return "#" + bytes(round(255 - darkness * (255 - channel)) for channel in bytes.fromhex(_DARK[1:])).hex()
+def _tint(darkness: float, dark: str) -> str:
+    return "#" + bytes(round(255 - darkness * (255 - channel)) for channel in bytes.fromhex(dark[1:])).hex()
 
 
 def _count(count: int, separator: str) -> str:

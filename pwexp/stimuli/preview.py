@@ -2,14 +2,16 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import PwexpWarning
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.survey import Survey, paragraphs
+from pwexp.stimuli.wording.groups import Group, group_texts
 from pwexp.stimuli.wording.resolving import Wording, entries, language_defaults, resolve_wording
+from pwexp.stimuli.wording.scenarios import SCENARIOS
 
 
 def preview_page(survey: Survey, items: Sequence[Item]) -> str:
@@ -35,7 +37,9 @@ def _analysed(item: Item) -> list[str]:
     ]
 
 
-def warn_of_untranslated(wording: Wording, scenario: str, items: Sequence[Item]) -> None:
+def warn_of_untranslated(
+    wording: Wording, scenario: str, items: Sequence[Item], groups: Mapping[str, Group] | None = None
+) -> None:
     """Name the keys that a study in another language still has as they are in English."""
     if wording.language.split("-")[0].lower() == "en":
         return
@@ -54,6 +58,13 @@ def warn_of_untranslated(wording: Wording, scenario: str, items: Sequence[Item])
         and table in {"", "labels", *used}
         and value == english.get((table, key))
         and re.search("[A-Za-z]", re.sub(r"\{\w+\}", "", str(value)))
+    ]
+    packaged = SCENARIOS[scenario].groups
+    left += [
+        key
+        for name, group in (groups or {}).items()
+        for key, _, value in group_texts(name, group)
+        if value == packaged.get(name, {}).get(key.rpartition(".")[2])
     ]
     if left:
         warnings.warn(

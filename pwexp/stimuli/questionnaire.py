@@ -1,6 +1,6 @@
 """From a study's trials and wording to the survey that participants meet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.answers import ANSWER_TYPES, Widget
@@ -8,13 +8,14 @@ from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
 from pwexp.files.values import LETTERS
 from pwexp.stimuli.items import Item
-from pwexp.stimuli.pictures import icon_array, icon_table
+from pwexp.stimuli.pictures import GROUP_COLOURS, Panel, bar_table, icon_array, icon_panels, icon_table
 from pwexp.stimuli.survey import Option, Point, Question, Section, Survey
-from pwexp.stimuli.wording.direction import in_a_row, isolated
+from pwexp.stimuli.wording.direction import in_a_row, isolated, isolated_table
 from pwexp.stimuli.wording.grammar import fill
+from pwexp.stimuli.wording.groups import Group, GroupedPhrasebook
 from pwexp.stimuli.wording.keys import Wording
 from pwexp.stimuli.wording.numbers import number_text
-from pwexp.stimuli.wording.phrases import Phrasebook, lottery_text
+from pwexp.stimuli.wording.phrases import Phrasebook, lottery_text, whole_population
 
 _LOTTERY = "lottery"
 
@@ -28,6 +29,7 @@ def build_survey(
     versions: int,
     seed: int,
     fingerprint: str,
+    groups: Mapping[str, Group] | None = None,
 ) -> Survey:
     """Word and draw every trial of a study, and lay out each version.
 
@@ -37,10 +39,13 @@ def build_survey(
     rotate the parts, and swap choices and rankings.
     """
     wording = isolated(wording)
+    groups = {
+        name: isolated_table(g) if wording.direction == "rtl" else g for name, g in (groups or {}).items()
+    }
     comprehension = _comprehension_checks(items)
-    questions = {item.name: _question(item, wording, item.name in comprehension) for item in items}
+    questions = {item.name: _question(item, wording, groups, item.name in comprehension) for item in items}
     asked = [[item for item in items if item.version in (None, version + 1)] for version in range(versions)]
-    stories = {domain: _story(wording, domain, population) for domain in domains}
+    stories = {domain: _story(wording, domain, population, groups) for domain in domains}
     return Survey(
         title=wording.title,
         fingerprint=fingerprint,
@@ -72,14 +77,19 @@ def _comprehension_checks(items: Sequence[Item]) -> set[str]:
     return set(first.values())
 
 
-def _question(item: Item, wording: Wording, is_comprehension: bool) -> Question:
+def _question(item: Item, wording: Wording, groups: Mapping[str, Group], is_comprehension: bool) -> Question:
     trial, key = item.trial, _widgets()[item.answer_format].prompt
     if isinstance(trial, AllocationTrial):
         book = Phrasebook(wording, trial.domain, trial.population)
         ask = getattr(book.text, "comprehension" if is_comprehension else key)
         prompt = _paragraphs(book.say(book.text.reminder), book.say(ask))
         named = trial.named or (False,) * len(trial.options)
-        options = [_option(LETTERS[i], option, book, named[i]) for i, option in enumerate(trial.options)]
+        options = [
+            _grouped_option(LETTERS[i], option, GroupedPhrasebook(book, groups), trial.groups)
+            if groups
+            else _option(LETTERS[i], option, book, named[i])
+            for i, option in enumerate(trial.options)
+        ]
     else:
         prompt = getattr(wording.lottery, key)
         options = [
@@ -124,6 +134,25 @@ def _option(letter: str, allocation: Allocation, book: Phrasebook, named: bool) 
         return Option(letter, text)
     svg = icon_array(allocation, book.population, thousands_separator=book.wording.thousands_separator)
     return Option(letter, text, svg, icon_table(allocation, book.population))
+
+
+def _grouped_option(
+    letter: str, allocation: Allocation, grouped: GroupedPhrasebook, shown: set[str]
+) -> Option:
+    """Every option of a trial draws the same groups: those to which any of them gives a chance."""
+    book, lines = grouped.book, grouped.option(allocation)
+    text = "\n".join(" ".join(line.text.split("\n")) for line in lines)
+    if not book.wording.pictures:
+        return Option(letter, text)
+    colours = dict(zip(grouped.groups, GROUP_COLOURS, strict=False))
+    panels = [
+        Panel(group.label, colours[name], whole_population(allocation.within(name), group.size))
+        for name, group in grouped.groups.items()
+        if name in shown
+    ]
+    svg = icon_panels(panels, book.population, thousands_separator=book.wording.thousands_separator)
+    tables = [bar_table(line.tiers, book.population, colours.get(line.group, "")) for line in lines]
+    return Option(letter, text, svg, line_pictures=tuple(tables))
 
 
 def _require_distinct(trial: str, options: list[Option]) -> None:
@@ -188,11 +217,12 @@ def _widgets() -> dict[str, Widget]:
     return {name: kind.widget for name, kind in ANSWER_TYPES.items() if kind.widget}
 
 
-def _story(wording: Wording, domain: str, population: int) -> str:
+def _story(wording: Wording, domain: str, population: int, groups: Mapping[str, Group]) -> str:
     book = Phrasebook(wording, "harm" if domain == "harm" else "benefit", population)
     draw = book.text.draw_exact if wording.draw == "exact" else book.text.draw_separate
     chance = in_a_row([book.say(book.text.told), book.say(draw)])
-    return _paragraphs(book.say(book.text.story), book.say(wording.equal), chance)
+    who = GroupedPhrasebook(book, groups).introduction()
+    return _paragraphs(book.say(book.text.story), who, book.say(wording.equal), chance)
 
 
 def _paragraphs(*texts: str) -> str:

@@ -1,7 +1,8 @@
 """A study as participants meet it: what every survey platform is given to show.
 
 Every string is plain text, to be escaped by whoever writes it out, except the two pictures. Those are
-markup made by pwexp and hold no user text. A blank line in a text separates paragraphs.
+markup made by pwexp, which holds a group's label as character references and no other user text.
+A blank line in a text separates paragraphs.
 """
 
 import re
@@ -19,12 +20,14 @@ class Option:
         text: The whole option in words, distinct within its question; the picture's text equivalent.
         picture_svg: Inline SVG, hidden from screen readers, or empty.
         picture_html: The same groups as bars in a small table without text, for platforms that drop SVG.
+        line_pictures: In its place where people come in groups, a table to stand under each line of the text.
     """
 
     letter: str
     text: str
     picture_svg: str = ""
     picture_html: str = ""
+    line_pictures: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

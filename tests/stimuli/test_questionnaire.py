@@ -91,7 +91,8 @@ def test_every_scenario_states_its_population_equality_and_draw(name):
         study = study_of(item("t", *PAIR, domain=domain, population=scenario.population), scenario=name)
         story = present(study).versions[0][0].introduction
         assert f"{scenario.population:,}" in story and study.definition.wording.equal in story
-        assert ("separately" if name == "pollution" else "one draw for the whole group") in story
+        exact = "but not how many" if scenario.groups else "one draw for the whole group"
+        assert ("separately" if name == "pollution" else exact) in story
         assert "{" not in story
 
 

@@ -143,8 +143,10 @@ class Estimates:
         if any(self.fixed.get(name, 1) != 1 for name in names):
             return None
         centre, covariance = self._transformed()
-        rows = self.params.index.get_indexer([name for name in names if name in self.params])
-        return wald_test(centre[rows], covariance[np.ix_(rows, rows)], self.clusters)
+        free = [name for name in names if name in self.params]
+        rows = self.params.index.get_indexer(free)
+        clusters = min(filter(None, map(self.effective_clusters, free)), default=None)
+        return wald_test(centre[rows], covariance[np.ix_(rows, rows)], clusters)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the estimates."""

@@ -6,6 +6,7 @@ A definition of format 1 makes exactly the study that it made when that format w
 from collections.abc import Mapping
 from typing import Any
 
+from pwexp.designs.definition.groups import largest_group, with_groups
 from pwexp.designs.definition.schema import FORMAT_VERSION, Definition
 from pwexp.errors import InputError, require_one_of
 from pwexp.stimuli.wording.resolving import resolve_wording
@@ -14,6 +15,7 @@ from pwexp.stimuli.wording.scenarios import DEFAULT_SCENARIO, SCENARIOS
 # Each key that format 2 added, with the value that format 1 behaves as. A key at the top has no dot.
 _ADDED: dict[str, Any] = {
     "blocks.diagnostic": {"trials": 0},
+    "groups": {},
     "prior.careful_share": 0.0,
     "wording.names_in": "all",
 }
@@ -27,8 +29,13 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     name = given.get("scenario", DEFAULT_SCENARIO)
     require_one_of("scenario", name, SCENARIOS)
     scenario = SCENARIOS[name]
+    if version == 1 and scenario.groups:
+        raise InputError(
+            f"The scenario {name} has groups, which need format_version = 2. Raise format_version."
+        )
+    given = with_groups(given, scenario)
     table = {"scenario": name, "population": scenario.population, "domains": scenario.domains, **given}
-    population = table["population"]
+    population = largest_group(table)
     totals = scenario.totals + (scenario.close_totals if version > 1 else ())
     fitting = [r for r in totals if not isinstance(population, int) or r < population]
     table.setdefault("totals", fitting or range(1, max(2, min(population, 6))))
@@ -42,6 +49,8 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
 def stored_table(definition: Definition) -> dict[str, Any]:
     """Return a definition as plain values, with the keys of its own format alone."""
     table = definition.model_dump(mode="json", exclude_none=True)
+    if not table["groups"]:
+        del table["groups"]
     if definition.format_version == 1:
         for key in _ADDED:
             parent, _, name = key.rpartition(".")
@@ -58,6 +67,9 @@ def _blocks(table: Mapping[str, Any], version: int) -> dict[str, Any]:
     if version > 1 and n_domains > 1:
         # A second domain brings a practice trial and a ranking, and the study stays within 48 questions.
         counts["policy"] = 4
+    if groups := len(table.get("groups", ())):
+        # Trade-offs between groups have unequal totals, and each further group needs some of its own.
+        counts |= {"main": 14 + groups, "calibration": 8 + 3 * groups}
     counts |= {"lottery": 0, "diagnostic": 0 if complete and "diagnostic" not in named else 8}
     blocks = dict(named)
     for block, count in counts.items():

@@ -11,6 +11,7 @@ from pydantic import (
 
 from pwexp.choice.answers import ANSWER_TYPES
 from pwexp.designs.definition.formats import with_defaults
+from pwexp.designs.definition.groups import check_groups
 from pwexp.designs.definition.schema import FORMAT_VERSION, BlockSettings, Definition, unknown_key
 from pwexp.errors import InputError
 from pwexp.files import parse_toml, require_format_version
@@ -81,8 +82,13 @@ def _describe(problem: Mapping[str, Any]) -> str:
 def _keys_beside(path: tuple[Any, ...]) -> list[str]:
     model: Any = Definition
     for part in path[:-1]:
-        model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
-    return list(model.model_fields)
+        # Within a list or a table of tables, the part is a place or a name.
+        model = model.model_fields[part].annotation if hasattr(model, "model_fields") else _inner(model)
+    return list((model if hasattr(model, "model_fields") else _inner(model)).model_fields)
+
+
+def _inner(container: Any) -> Any:
+    return next(kind for kind in get_args(container) if hasattr(kind, "model_fields"))
 
 
 def _check_together(definition: Definition) -> None:
@@ -115,3 +121,4 @@ def _check_together(definition: Definition) -> None:
             )
     for domain in definition.domains:
         definition.wording.of_domain(domain)
+    check_groups(definition)

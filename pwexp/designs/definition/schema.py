@@ -14,9 +14,12 @@ from pydantic import (
     model_validator,
 )
 
-from pwexp.allocation.tiers import Domain
+from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.choice.answers import answer_formats
+from pwexp.choice.parameters import priority_groups, priority_parameter
+from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError, require_one_of
+from pwexp.stimuli.wording.groups import Group
 from pwexp.stimuli.wording.resolving import Wording
 from pwexp.weighting.base import FAMILIES, Weighting
 
@@ -100,10 +103,16 @@ class Prior(_Table):
         return FAMILIES[self.family]
 
     @property
+    def groups(self) -> list[str]:
+        """The groups whose priorities it guesses, which are all but the reference."""
+        return priority_groups(self.model_extra or ())
+
+    @property
     def medians(self) -> dict[str, float]:
         """The best guess at each parameter."""
         names = (*self.weighting.bounds, "sensitivity", "curvature", "sensitivity_lottery")
-        return {name: getattr(self, name) for name in names}
+        priorities = [priority_parameter(group).name for group in self.groups]
+        return {name: getattr(self, name) for name in (*names, *priorities)}
 
     @model_validator(mode="before")
     @classmethod
@@ -121,6 +130,8 @@ class Prior(_Table):
             median, spread = (1.0, spreads[1]) if place else (0.65, spreads[0])
             table |= {parameter: min(max(median, low), high), f"{parameter}_log_sd": spread}
             ranges |= {parameter: (low, high), f"{parameter}_log_sd": (0.0, 1.0)}
+        for priority in map(priority_parameter, priority_groups(given)):
+            ranges |= {priority.name: (0.01, 100.0), priority.spread_name: (0.0, 2.0)}
         for key, value in given.items():
             if key not in cls.model_fields and key not in ranges:
                 raise InputError(unknown_key(f"prior.{key}", [*ranges, *cls.model_fields]))
@@ -157,6 +168,7 @@ class Definition(_Table):
         vary_trials: Whether each version also has fitted trials of its own.
         classic_ranking: Whether the policy block opens, in each domain, with the ranking of certain
             victims, pools twice and three times as large, and the uniform lottery.
+        groups: The groups that the people come in, by name, if they differ. The first is the reference.
     """
 
     format_version: Annotated[int, Field(strict=True, ge=1)] = FORMAT_VERSION
@@ -172,7 +184,17 @@ class Definition(_Table):
     options: Options = Options()
     prior: Prior = Prior()
     trials: tuple[ListedTrial, ...] = ()
+    groups: dict[str, Group] = {}
     wording: Wording
+
+    @property
+    def group_sizes(self) -> dict[str, int]:
+        """The number of people in each group."""
+        return {name: group.size for name, group in self.groups.items()}
+
+    def trial(self, domain: Domain, options: tuple[Allocation, ...]) -> AllocationTrial:
+        """Return the trial that offers these options for the study's people."""
+        return AllocationTrial(domain, options, self.population, group_sizes=tuple(self.group_sizes.items()))
 
 
 def unknown_key(key: str, known: list[str]) -> str:

@@ -21,6 +21,13 @@ from pwexp.designs.search.coverage import sets_by_ratio, shortfalls
 from pwexp.designs.search.diagnostic_block import SIDES, choose_pairs
 from pwexp.designs.search.efficient import CandidateSet, DesignPoint, exchange, first_best
 from pwexp.designs.search.fixed_trials import check_trials, classic_trials, listed_items
+from pwexp.designs.search.grouped import (
+    between_groups,
+    contrast_items,
+    grouped_pool,
+    in_groups,
+    within_groups,
+)
 from pwexp.designs.search.options import option_pool
 from pwexp.designs.search.policy_block import choose_policies
 from pwexp.designs.study import Study
@@ -61,10 +68,14 @@ def design(definition: DefinitionSource = None, *, seed: int | None = None) -> S
 
 class _Designer:
     def __init__(self, definition: Definition) -> None:
-        self.definition = definition
+        # Until the groups are added, the search is that of a study whose people are all alike.
+        self.whole, self.definition = (
+            definition,
+            within_groups(definition) if definition.groups else definition,
+        )
         # Format 1 keeps the search that made its studies, which trusts the prior and knows fewer rivals.
         self.wide = definition.format_version > 1
-        self.pools = {domain: option_pool(definition, domain) for domain in definition.domains}
+        self.pools = {domain: option_pool(self.definition, domain) for domain in definition.domains}
         self.kept = listed_items(definition)
         self.made: list[Item] = []
         self.versions: Sequence[int | None] = [None]
@@ -76,9 +87,15 @@ class _Designer:
         self._add_diagnostic_pairs()
         self._add_fitted()
         self._add_lotteries()
-        self._add_policies()
-        self._add_checks()
-        self._add_practice()
+        if self.whole.groups:
+            self._add_checks()
+            self._add_practice()
+            self._add_groups()
+            self._add_policies()
+        else:
+            self._add_policies()
+            self._add_checks()
+            self._add_practice()
         items = self.kept + _with_balanced_letters(self.made, self.definition, self._rng("letters"))
         if not items:
             raise InputError("The study has no trials. Give some block a number of trials, or list some.")
@@ -136,6 +153,18 @@ class _Designer:
             exchange([point for _, point in places])
             self.made += [Item("", "lottery", point.trial, version=version) for version, point in places]
 
+    def _add_groups(self) -> None:
+        self.definition = whole = self.whole
+        placed = in_groups(self.kept + self.made, whole)
+        self.kept, self.made = placed[: len(self.kept)], placed[len(self.kept) :]
+        shares = {
+            name: self._shares(between_groups(whole, name), reverse=name == "main")
+            for name in ("main", "calibration")
+        }
+        self.made += contrast_items(whole, shares, self.versions, self.kept)
+        if whole.blocks.policy.trials:
+            self.pools = {domain: grouped_pool(whole, domain) for domain in whole.domains}
+
     def _add_policies(self) -> None:
         block, menus = self.definition.blocks.policy, []
         for domain, count in self._shares(block.trials):
@@ -179,9 +208,7 @@ class _Designer:
         if len(sets) < max(limit // 2, 2 * needed + used):
             more = option_sets(pool, size, equal=block != "calibration", limit=limit, rng=rng)
             sets = list({tuple(map(id, options)): options for options in sets + more}.values())
-        trials = self._unused(
-            AllocationTrial(domain, options, self.definition.population) for options in sets
-        )
+        trials = self._unused(self.definition.trial(domain, options) for options in sets)
         remedy = "Ask for fewer trials or options, or allow more totals, option families or people."
         if block == "calibration" and len(self.definition.totals) == 1:
             remedy = "Calibration compares unequal totals, so list at least two in totals."

@@ -28,9 +28,7 @@ def listed_items(definition: Definition) -> list[Item]:
         )
         block = listed.block or ("main" if exactly_equal_totals(options) else "calibration")
         for domain in [listed.domain] if listed.domain else definition.domains:
-            item = Item(
-                "", block, AllocationTrial(domain, options, definition.population), listed.answer_format
-            )
+            item = Item("", block, definition.trial(domain, options), listed.answer_format)
             check_item(item, definition, key)
             if (earlier := seen.setdefault((domain, frozenset(options)), key)) != key:
                 raise InputError(

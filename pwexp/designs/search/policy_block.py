@@ -15,7 +15,7 @@ import numpy as np
 
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice.models import RIVALS, Rival
-from pwexp.choice.parameters import SENSITIVITY, Parameter, weighting_parameters
+from pwexp.choice.parameters import SENSITIVITY, Parameter, priority_parameter, weighting_parameters
 from pwexp.choice.terms import Term
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs.definition import Prior
@@ -105,6 +105,7 @@ def _contests(
 
     def has(model: Rival) -> Array:
         own = ["sensitivity", *(term.key for term in model.terms)]
+        own += [p.name for p in parameters if p.role == "priority"]
         return np.array([model.weights if p.role == "weighting" else p.name in own for p in parameters])
 
     def named(values: Array) -> Values:
@@ -143,4 +144,5 @@ def _divergence(answers: AllAnswers, contests: list[tuple[Values, Values]], prio
 
 
 def _parameters(prior: Prior, terms: Iterable[Term]) -> list[Parameter]:
-    return [*weighting_parameters(prior.weighting), SENSITIVITY, *(t.parameter for t in dict.fromkeys(terms))]
+    shared = [SENSITIVITY, *map(priority_parameter, prior.groups)]
+    return [*weighting_parameters(prior.weighting), *shared, *(t.parameter for t in dict.fromkeys(terms))]

@@ -27,7 +27,7 @@ _COVARIATES = {
     "failed_checks": "Int64",
 }
 # Names that mean something in a response table, whether or not this one has them.
-_RESERVED = re.compile(r"[a-z](_outcomes|_probs)?|high|low|p_high|ce|domain|population|simulated")
+_RESERVED = re.compile(r"[a-z](_outcomes|_probs)?|high|low|p_high|ce|domain|population|group_sizes|simulated")
 
 
 def response_table(

@@ -26,7 +26,7 @@ _LEFT_ALONE = ("title", "name_separator", "last_name_separator")
 
 def isolated(wording: Wording) -> Wording:
     """Return the wording to show: in a right-to-left study, lines in another script are set apart."""
-    return _isolated_table(wording) if wording.direction == "rtl" else wording
+    return isolated_table(wording) if wording.direction == "rtl" else wording
 
 
 def in_a_row(sentences: Iterable[str]) -> str:
@@ -39,12 +39,13 @@ def without_isolates(text: str) -> str:
     return text.replace(_OPEN, "").replace(_CLOSE, "")
 
 
-def _isolated_table(table: _Table) -> _Table:
+def isolated_table(table: _Table) -> _Table:
+    """Set apart every text of a table, and of the tables within it."""
     changes: dict[str, object] = {}
     for key, field in type(table).model_fields.items():
         value = getattr(table, key)
         if hasattr(value, "model_copy"):
-            changes[key] = _isolated_table(value)
+            changes[key] = isolated_table(value)
         elif field.json_schema_extra and key not in _LEFT_ALONE:
             changes[key] = _isolated_forms(value)
     return table.model_copy(update=changes)

@@ -20,11 +20,12 @@ _SOME_FRACTION = Decimal("2.5")
 
 @dataclass(frozen=True)
 class Phrasebook:
-    """Words the harms, or the benefits, of one population."""
+    """Words the harms, or the benefits, of one population, or of ``size`` of its people who form a group."""
 
     wording: Wording
     domain: Domain
     population: int
+    size: int | None = None
 
     @property
     def text(self) -> DomainWording:
@@ -39,10 +40,10 @@ class Phrasebook:
         sentences, placed = [], 0
         for count, probability in groups:
             own_names = names[placed : placed + count] if is_named and probability else ()
-            who = self._listed(own_names) if own_names else self._group(count, placed)
-            sentences.append(self._fate(who, count, probability))
+            who = self._listed(own_names) if own_names else self.who(count, placed)
+            sentences.append(self.fate(who, count, probability))
             placed += count
-        return in_a_row([*sentences, self._total(groups)])
+        return in_a_row([*sentences, self.total(groups)])
 
     def say(self, forms: Forms, agreeing_with: int | Decimal | None = None, /, **values: str) -> str:
         """Fill a sentence. It and its terms take the form for a count, by default the population."""
@@ -56,18 +57,21 @@ class Phrasebook:
         earlier = self.wording.name_separator.join(names[:-1])
         return earlier + self.wording.last_name_separator + names[-1] if earlier else names[-1]
 
-    def _group(self, count: int, placed: int) -> str:
+    def who(self, count: int, placed: int) -> str:
+        """Name some people, after ``placed`` others have been spoken of."""
         forms = self.text.group
         if placed:
-            forms = self.text.last_group if placed + count == self.population else self.text.next_group
+            is_last = placed + count == (self.size or self.population)
+            forms = self.text.last_group if is_last else self.text.next_group
         return self.say(forms, count, count=number_text(count, self.wording))
 
-    def _fate(self, who: str, count: int, probability: Fraction) -> str:
+    def fate(self, who: str, count: int, probability: Fraction) -> str:
+        """Say what some people face."""
         if probability in (0, 1):
             return self.say(self.text.certain if probability else self.text.excluded, count, who=who)
         return self.say(self.text.uncertain, count, who=who, chance=chance_text(probability, self.wording))
 
-    def _total(self, groups: list[tuple[int, Fraction]]) -> str:
+    def total(self, groups: list[tuple[int, Fraction]]) -> str:
         """State the total in the one way that is true of this option.
 
         One joint draw can meet any probabilities while hitting floor(r) or ceil(r) people (systematic

@@ -21,6 +21,8 @@ class Scenario:
         totals: The expected numbers of people hit, r. The first is the scenario's own.
         close_totals: Further totals, each about 10% from one of those, which format 1 lacks.
         wording: Its text, which is laid over the text that all scenarios share.
+        groups: The ``[groups.NAME]`` tables, if its people differ.
+        priorities: A guess at each group's priority.
     """
 
     name: str
@@ -30,6 +32,8 @@ class Scenario:
     totals: tuple[int, ...]
     wording: Mapping[str, Any] = field(repr=False)
     close_totals: tuple[int, ...] = ()
+    groups: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
+    priorities: Mapping[str, float] = field(default_factory=dict, repr=False)
 
 
 def packaged_text(name: str) -> str:

@@ -1,0 +1,111 @@
+"""The fitted trials that set one group against another, and so measure their priorities.
+
+Both options of such a trial have the same chances, so w cancels out of the comparison. In a *swap* they also
+have the same numbers of people, so every motive that ignores groups cancels too, and only a priority can
+favour one. In a *trade-off* the numbers differ, by ratios on both sides of the prior's guess.
+"""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import count, cycle, permutations, product
+
+from scipy.special import ndtri
+
+from pwexp.allocation.tiers import Allocation, Tier
+from pwexp.choice.parameters import priority_parameter
+from pwexp.designs.definition import Definition
+
+Options = tuple[Allocation, ...]
+
+_CHANCES = tuple(map(Fraction, ("1/2", "1", "1/10", "1/4", "4/5", "1/5", "1/20", "3/4")))
+_TOTALS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 20)
+# People are placed more exactly by ratios a little wider than their own spread.
+_WIDENING = 1.2
+# Costs, in units of the error in the logarithm of a ratio.
+_OTHER_CHANCE, _LARGE_NUMBER = 0.15, 0.01
+
+
+class Contrasts:
+    """Makes trials that differ from one another, each between the reference group and one other."""
+
+    def __init__(self, definition: Definition) -> None:
+        self._definition, self._sizes = definition, definition.group_sizes
+        self._reference, *self._others = self._sizes
+        lowest = Fraction(repr(definition.options.min_probability))
+        families = definition.options.families
+        self._chances = [
+            p for p in _CHANCES if p >= lowest and ("certain" if p == 1 else "even") in families
+        ] or [Fraction(1)]
+        self._turn, self._used = count(definition.seed), set[frozenset[Allocation]]()
+        self._partners = {kind: cycle(self._others) for kind in ("swap", "trade-off")}
+
+    def avoid(self, options: Options) -> None:
+        """Note a trial that the study has already."""
+        self._used.add(frozenset(options))
+
+    def swaps(self, number: int, size: int) -> list[Options]:
+        """Return up to ``number`` trials with ``size`` options of equal totals."""
+        groups = [next(self._partners["swap"]) for _ in range(number)]
+        return [found for group in groups if (found := self._best(self._swaps(group, size)))]
+
+    def trade_offs(self, number: int, size: int) -> list[Options]:
+        """Return up to ``number`` trials with ``size`` options, whose ratios cover each group's prior."""
+        groups, made = [next(self._partners["trade-off"]) for _ in range(number)], []
+        for group in dict.fromkeys(groups):
+            name, steps = priority_parameter(group).name, groups.count(group)
+            prior = self._definition.prior
+            spread = _WIDENING * max(getattr(prior, f"{name}_log_sd"), 0.1)
+            for step in range(steps):
+                aim = math.log(getattr(prior, name)) + spread * float(ndtri((step + 0.5) / steps))
+                made.append(self._best(self._trade_offs(group, size, aim)))
+        return [options for options in made if options]
+
+    def _best(self, candidates: Iterator[tuple[float, Options]]) -> Options | None:
+        for _, options in sorted(candidates, key=lambda candidate: round(candidate[0], 9)):
+            if frozenset(options) not in self._used:
+                self.avoid(options)
+                return options
+        return None
+
+    def _swaps(self, group: str, size: int) -> Iterator[tuple[float, Options]]:
+        """Yield trials that give one group a larger part and the other a smaller one, or none, and the reverse."""
+        turn, pair = next(self._turn), (self._reference, group)
+        mixed = turn % 2 and "two_tier" in self._definition.options.families
+        wanted = self._chances[turn // 2 % len(self._chances)]
+        for p, more, less in product(self._chances, _TOTALS, (0, *_TOTALS)):
+            if less < more <= (4 * less or more):
+                # Further options share the same total more evenly.
+                splits = [(more, less), (less, more), *((more - k, less + k) for k in range(1, more - less))]
+                options = [self._option(p, dict(zip(pair, split, strict=True))) for split in splits[:size]]
+                cost = _OTHER_CHANCE * (p != wanted) + (bool(less) != mixed) + _LARGE_NUMBER * abs(more - 5)
+                if len(options) == size and all(options):
+                    yield cost + 0.1 * abs(less / more - 0.3), tuple(filter(None, options))
+
+    def _trade_offs(self, group: str, size: int, aim: float) -> Iterator[tuple[float, Options]]:
+        """Yield trials that set so many of the reference group against so many of another."""
+        wanted = self._chances[next(self._turn) % len(self._chances)]
+        for p, (first, second) in product(self._chances, permutations(_TOTALS, 2)):
+            options = [self._option(p, {self._reference: first}), self._option(p, {group: second})]
+            # Further options mix the two, and lie between them.
+            mixes = dict.fromkeys(
+                (first * k // (size - 1), second - second * k // (size - 1)) for k in range(1, size - 1)
+            )
+            options += [self._option(p, {self._reference: a, group: b}) for a, b in mixes if a and b]
+            if len(options) == size and all(options):
+                cost = _OTHER_CHANCE * (p != wanted) + _LARGE_NUMBER * max(first, second) / 2
+                yield cost + abs(math.log(first / second) - aim), tuple(filter(None, options))
+
+    def _option(self, p: Fraction, totals: dict[str, int]) -> Allocation | None:
+        """Return the option that hits so many of each group at one chance, if the groups can hold it."""
+        # A story about thousands of places gets numbers of that size.
+        scale = 10 ** max(
+            min(len(str(self._definition.totals[0])) - 2, len(str(min(self._sizes.values()))) - 3), 0
+        )
+        tiers = []
+        for group, total in totals.items():
+            people, left_over = divmod(total * scale * p.denominator, p.numerator)
+            if left_over or people > self._sizes[group]:
+                return None
+            tiers.append(Tier(people, p, group))
+        return Allocation(tiers)

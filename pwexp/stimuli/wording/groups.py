@@ -1,0 +1,138 @@
+"""A definition's ``[groups.NAME]`` tables: each group's size and words, and an option of groups in words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pwexp.allocation.tiers import DOMAINS, Allocation
+from pwexp.errors import InputError
+from pwexp.stimuli.wording.direction import in_a_row
+from pwexp.stimuli.wording.grammar import check_forms
+from pwexp.stimuli.wording.keys import TERMS, Forms
+from pwexp.stimuli.wording.numbers import number_text
+from pwexp.stimuli.wording.phrases import Phrasebook, whole_population
+
+# A label is one line of a picture.
+_LONGEST_LABEL = 30
+
+
+def _text(*may: str, optional: bool = True) -> Any:
+    rules: dict[str, Any] = {"needs": [], "may": list(may), "counted": [], "optional": optional}
+    return Field(default="", json_schema_extra=rules)
+
+
+class GroupOutcome(BaseModel):
+    """What would befall a group's people. Where it is empty, the domain's own words serve."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    outcome: Forms = _text()
+    outcome_ing: Forms = _text()
+
+
+class Group(GroupOutcome):
+    """One group of a study's people.
+
+    Attributes:
+        label: Heads the group's part of each option and of its picture.
+        description: Introduces the group after the story.
+        harm, benefit: What would befall its people in one domain.
+    """
+
+    size: Annotated[int, Field(strict=True, ge=1, le=10**10)]
+    label: str = _text(optional=False)
+    description: str = _text("size", *TERMS, optional=False)
+    person: Forms = _text()
+    people: Forms = _text()
+    harm: GroupOutcome | None = None
+    benefit: GroupOutcome | None = None
+
+
+def group_texts(name: str, group: Group) -> Iterator[tuple[str, Any, Forms]]:
+    """Yield the key, the rules and the value of each of a group's texts."""
+    for place, table in [("", group), *((f".{domain}", getattr(group, domain)) for domain in DOMAINS)]:
+        for key, field in type(table).model_fields.items() if table else ():
+            if field.json_schema_extra:
+                yield f"groups.{name}{place}.{key}", field.json_schema_extra, getattr(table, key)
+
+
+def check_group_wording(groups: Mapping[str, Group], domains: Sequence[str], language: str) -> None:
+    """Refuse texts that are faulty, that come without their partner, or that do not tell the groups apart."""
+    labels: dict[str, str] = {}
+    for name, group in groups.items():
+        texts = {}
+        for key, rules, value in group_texts(name, group):
+            check_forms(key, value, rules, language)
+            texts[key] = value
+        for key, value in texts.items():
+            place, _, last = key.rpartition(".")
+            partner = {"person": "people", "outcome": "outcome_ing"}.get(last)
+            if partner and bool(value) != bool(texts[f"{place}.{partner}"]):
+                raise InputError(f"{place} has only one of {last} and {partner}. Give both, or neither.")
+        if group.outcome and len(domains) > 1:
+            raise InputError(
+                f"groups.{name}.outcome would serve as both a harm and a benefit. Put outcome and outcome_ing "
+                f"under [groups.{name}.harm] or [groups.{name}.benefit]."
+            )
+        if len(group.label) > _LONGEST_LABEL or len(group.label.splitlines()) > 1:
+            raise InputError(
+                f"groups.{name}.label is {group.label!r:.80}, but must be one line of at most {_LONGEST_LABEL} "
+                "characters, to fit a picture. Move the rest to description."
+            )
+        if (earlier := labels.setdefault(" ".join(group.label.lower().split()), name)) != name:
+            raise InputError(
+                f"groups.{earlier} and groups.{name} both have the label {group.label!r}, but participants "
+                "must be able to tell them apart. Change one."
+            )
+
+
+class Line(NamedTuple):
+    """One line of an option, and the people and probabilities that it speaks of. ``group`` is empty for the rest."""
+
+    group: str
+    text: str
+    tiers: list[tuple[int, Fraction]]
+
+
+@dataclass(frozen=True)
+class GroupedPhrasebook:
+    """Words the harms, or the benefits, of a population that comes in groups."""
+
+    book: Phrasebook
+    groups: Mapping[str, Group]
+
+    def introduction(self) -> str:
+        """Say who the groups are, a line for each."""
+        lines = []
+        for group in self.groups.values():
+            size = number_text(group.size, self.book.wording)
+            lines.append(f"{group.label}: {self._own(group).say(group.description, group.size, size=size)}")
+        return "\n".join(lines)
+
+    def option(self, allocation: Allocation) -> list[Line]:
+        """Give a line, with its own total, to each group that has any chance, and then one to everybody else."""
+        lines, placed = [], 0
+        for name, group in self.groups.items():
+            tiers = [tier for tier in whole_population(allocation.within(name), group.size) if tier[1]]
+            if tiers:
+                own, within, sentences = self._own(group), 0, []
+                for count, probability in tiers:
+                    sentences.append(own.fate(own.who(count, within), count, probability))
+                    within += count
+                lines.append(Line(name, f"{group.label}: {in_a_row([*sentences, own.total(tiers)])}", tiers))
+                placed += within
+        if rest := self.book.population - placed:
+            nothing = self.book.fate(self.book.who(rest, placed), rest, Fraction(0))
+            lines.append(Line("", nothing, [(rest, Fraction(0))]))
+        return lines
+
+    def _own(self, group: Group) -> Phrasebook:
+        """Return the domain's sentences with a group's own terms in them."""
+        book = self.book
+        tables = (group, getattr(group, book.domain))
+        terms = {term: value for table in tables for term in TERMS if (value := getattr(table, term, ""))}
+        wording = book.wording.model_copy(update={book.domain: book.text.model_copy(update=terms)})
+        return replace(book, wording=wording, size=group.size)
