@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 # 9, 99, 998, 9997, 88, 777, 99.9 and their kin, as codebooks use them.
 _CODE = re.compile(r"[89]|9+[0-9]|([5-9])\1+|9+\.9+")
-_BOXES = re.compile(r"[1-9][0-9]?(?:,[1-9][0-9]?)*")
+_BOXES = re.compile(r"-?[0-9]{1,4}|[1-9]?[0-9](?:, ?[1-9]?[0-9])+")
 _MOST_CODES, _LONGEST_SCALE, _MOST_BOXES = 4, 12, 30
 
 
@@ -41,13 +41,17 @@ def are_ticked_boxes(values: Sequence[str], *, commas_are_decimal: bool) -> bool
     if not all(_BOXES.fullmatch(value) for value in values if value):
         return False
     lists = [list(map(int, value.split(","))) for value in values if "," in value]
-    if any(len(boxes) > 2 for boxes in lists):
+    if any(map(is_no_number, values)):
         return True
-    if not lists or any(first == second or max(first, second) > _MOST_BOXES for first, second in lists):
-        return False
-    return not commas_are_decimal or (
-        all(a < b for a, b in lists) and any(b % 25 and b != 5 for _, b in lists)
-    )
+    likely = [first != second and max(first, second) <= _MOST_BOXES for first, second in lists]
+    if not commas_are_decimal:
+        return 2 * sum(likely) > len(lists)
+    return all(likely) and all(0 < a < b for a, b in lists) and any(b not in (5, 25) for _, b in lists)
+
+
+def is_no_number(boxes: str) -> bool:
+    """Return whether a list of boxes, such as ``1,2,4`` or ``1, 3``, cannot be taken for a decimal."""
+    return boxes.count(",") > 1 or ", " in boxes
 
 
 def _is_far(value: float, rest: list[float]) -> bool:

@@ -27,6 +27,14 @@ def find_notation(
     return Notation(",") if notation.decimal == "," and not delimiter else notation
 
 
+def padded_amount(amounts: Sequence[str], chances: Sequence[str], mark: str) -> str:
+    """Return an amount such as ``600.000`` if all that have this mark end in 0, for no reason that shows."""
+    text = "\n".join(amounts)
+    marked = [match[0] for match in _TWO_WAYS.finditer(text) if match[2] == mark]
+    fixed = re.search(rf"(?:\b0|\d{{4}}){re.escape(mark)}\d{{3}}(?!\d)", "\n".join([text, *chances]))
+    return marked[0] if marked and not fixed and all(value.endswith("0") for value in marked) else ""
+
+
 def _hints_at_thousands(own: Sequence[str], amounts: Sequence[str], mark: str, is_text: bool) -> bool:
     """A program that writes 1.500 for one and a half writes 500.000 too, so a bare 500 beside it is a hint."""
     text = "\n".join(own)

@@ -135,7 +135,7 @@ class Sheet:
             return Notation(self.layout.decimal, grouped=True)
         if not has_two_readings(values):
             return Notation(".")
-        amounts, chances = self._number_cells()
+        amounts, chances = self.number_cells()
         return find_notation(
             values, amounts if _AMOUNT.fullmatch(name) else _with_marks(amounts), chances, self.delimiter
         )
@@ -145,11 +145,11 @@ class Sheet:
         """Whether the user, the delimiter or the options' numbers say that a comma is the decimal mark."""
         if self.layout.decimal:
             return self.layout.decimal == ","
-        amounts, chances = self._number_cells()
+        amounts, chances = self.number_cells()
         shown = Notation.shown_by([*amounts, *chances])
         return shown.decimal != "." if shown else self.delimiter == ";"
 
-    def _number_cells(self) -> tuple[list[str], list[str]]:
+    def number_cells(self) -> tuple[list[str], list[str]]:
         """Return the amounts and the probabilities as the file wrote them, before any were rewritten."""
         amounts, chances = (
             [

@@ -19,6 +19,8 @@ CASES = {
     "block": (f"participant,block,{LOTTERY},choice\np,1,9,0.5,0,4,a", "", "", (1, 1)),
     "phase": (f"participant,phase,{LOTTERY},choice\np,practice,9,0.5,0,4,a", "", "", (1, 1)),
     "codes": (f"participant,{LOTTERY},choice\np,9,0.5,0,4,1", "", "", (1, 1)),
+    "choice code": (f"participant,{LOTTERY},choice\np,9,0.5,0,4,a\nq,9,0.5,0,4,99", "", "", (1, 2)),
+    "all thousands": (f"participant,{LOTTERY},choice\np,600.000,5%,100.000,60.000,a", "", "", (1, 1)),
     "thousands": (f"participant,{LOTTERY},choice\np,1.500,0.5,0,400,a", "", "", (1, 1)),
     "tier": ("participant,domain,a,b,choice\np,harm,1.000x1/1.000,1x1,a", "", "", (1, 1)),
     "income": (f"participant,{LOTTERY},choice,pay\np,9,0.5,0,4,a,1.500\nq,9,0.5,0,4,a,900", "", "", (2, 2)),

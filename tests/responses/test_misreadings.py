@@ -62,6 +62,23 @@ def test_plain_decimals_stay_decimals(amounts):
     )
 
 
+def test_amounts_that_are_read_but_doubtful_get_a_caution():
+    typed = pd.DataFrame(
+        {"participant": ["p", "q"], "high": 2000, "low": 0, "p_high": 0.5, "ce": ["1.250", "1.125"]}
+    )
+    assert kinds(blob(typed)) == [("caution", "ambiguous")]
+    assert kinds(blob(table(2, b_outcome=[4, -999]))) == [("caution", "range")]
+    assert kinds(blob(table(1, a_outcome1="9.000", a_outcome2="0.000", b_outcome="4.500"))) == []
+    assert kinds(table(1), missing={"trsut": 99}) == [("caution", "reading")]
+
+
+@pytest.mark.parametrize(("later", "doubted"), [(21, False), (55, True)])
+def test_a_second_wave_may_be_older_but_not_much(later, doubted):
+    assert (
+        kinds(table(2, participant=1, wave=[1, 2], age=[20, later])) == [("caution", "participant")] * doubted
+    )
+
+
 def test_thousands_in_tiers_covariates_and_priorities():
     tiers = pd.DataFrame(
         {"participant": ["p"], "domain": "harm", "a": "1.500x1/1.500", "b": "1x1", "choice": "a"}
@@ -79,6 +96,8 @@ def test_thousands_in_tiers_covariates_and_priorities():
         (["3,1", "2", "2,4"], ",", "3,1"),
         (["1,3", "2", "2,10"], ";", "1,3"),
         (["1,3", "2", "1,2,4"], ";", "1,3"),
+        (["1,3", "-99", "0,2"], ",", "1,3"),
+        (["1,3", "1,99", "2,4"], ",", "1,3"),
         (["1,5", "2", "2,5"], ";", 1.5),
         (["1,3", "2", "2,1"], ";", 1.3),
         (["1,75", "2", "1,68"], ",", 1.75),

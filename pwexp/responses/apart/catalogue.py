@@ -16,6 +16,7 @@ from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.grids import header_key
 from pwexp.files.tables import UNNAMED, Table, load_table
 from pwexp.files.values import BadValue, code_key, show
+from pwexp.responses.columns.cautions import caution_of_amounts
 from pwexp.responses.columns.questions import read_questions
 from pwexp.responses.layout import HEADER_MARKS, Layout
 from pwexp.responses.problems import Problem, refusal
@@ -58,6 +59,7 @@ class Catalogue:
         ids = sheet.columns[key].map(str.strip)
         sheet.flag(~ids.where(), "name", f"The {key} is empty. Give every row one.", key)
         _refuse_errors(sheet)
+        caution_of_amounts(sheet)
         formats = sheet.text("answer_format").map(lambda name: ANSWER_TYPES.get(name.lower(), CHOICE).column)
         columns = np.where(priced, CERTAINTY_EQUIVALENT.column, formats.array())
         return cls(sheet, ids, Column.of(columns))
@@ -133,7 +135,7 @@ def add_trials(sheet: Sheet, catalogue: Catalogue, found: Codes) -> None:
     sheet.problems += [
         Problem(problem.kind, f"In {trials.name}: {problem}", severity="caution")
         for problem in trials.problems
-        if problem.kind == "reading"
+        if problem.kind in ("reading", "ambiguous", "range")
     ]
     unwanted = {
         "participant",

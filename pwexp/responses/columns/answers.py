@@ -13,6 +13,7 @@ from pwexp.choice.answers.registry import answer_columns
 from pwexp.choice.trials import Answer
 from pwexp.files.codes import codes_for_no_answer, looks_like_code
 from pwexp.files.columns import Codes, combine
+from pwexp.files.notations import has_two_readings
 from pwexp.files.values import LETTERS, BadValue, code_key, show
 from pwexp.responses.columns.questions import Questions
 from pwexp.responses.reshaping.headers import Kinds
@@ -85,7 +86,22 @@ def _keep_rating_as_covariate(sheet: Sheet) -> None:
 
 
 def _parser(sheet: Sheet, kind: AnswerType) -> Callable[[str], Any]:
-    return kind.parser(Cells(sheet.text(kind.column).values, sheet.notation(kind.column), sheet.codes))
+    parse = kind.parser(Cells(sheet.text(kind.column).values, sheet.notation(kind.column), sheet.codes))
+
+    def with_remedy(text: str) -> Any:
+        try:
+            return parse(text)
+        except BadValue as fault:
+            if not (
+                re.fullmatch("-[0-9]{1,9}|[0-9]{2,9}", code_key(text))
+                and looks_like_code(int(code_key(text)))
+            ):
+                raise
+            flag = sheet.missing_flags(kind.column, [text])
+            message = f"{show(text)} names no option. If it stands for no answer, use {flag}."
+            raise BadValue(fault.kind, f"{message} Other codes need a mapping (--choices).") from None
+
+    return with_remedy if kind.column == CHOICE.column else parse
 
 
 def _read_column(sheet: Sheet, kind: AnswerType, questions: Questions, answers: dict[Answer, int]) -> Codes:
@@ -143,6 +159,14 @@ def _read_amounts(sheet: Sheet, questions: Questions) -> np.ndarray:
     )
     sheet.flag(~questions.priced & (questions.offered > 0) & ~np.isnan(stated), "choice", message, "ce")
     high, low = questions.columns["high"], questions.columns["low"]
+    if not sheet.layout.decimal and has_two_readings(sheet.text("ce").values):
+        marked = sheet.text("ce").where(lambda text: has_two_readings([text]))
+        message = (
+            "The amount is read as a decimal, but would lie between low and high if its mark separated thousands. "
+            "If it does, write the amount without the mark."
+        )
+        doubtful = marked & (1000 * stated >= low) & (1000 * stated <= high)
+        sheet.flag(doubtful, "ambiguous", message, "ce", severity="caution")
     outside = (high > low) & ((stated > high) | (stated < low))
     # So far out, a round code for "no answer" would swamp the fit.
     far = outside & (np.abs(stated / 2 - high / 4 - low / 4) > 0.6 * (high / 2 - low / 2))

@@ -1,10 +1,14 @@
 """Cautions about a table that can be read, but perhaps not as its author meant."""
 
+import re
+
 import numpy as np
 
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
-from pwexp.files.values import show
+from pwexp.files.grids import header_key
+from pwexp.files.notations import has_two_readings, padded_amount
+from pwexp.files.values import Notation, show
 from pwexp.responses.cells import LOOKS_LIKE_TIER, parse_allocation
 from pwexp.responses.columns.questions import Questions
 from pwexp.responses.sheet import Sheet
@@ -15,8 +19,10 @@ _MOST_BLOCKS, _SAMPLED_CELLS = 12, 20
 
 
 def add_cautions(sheet: Sheet, questions: Questions) -> None:
-    """Report losses written as gains, and covariates that look like a block or an option."""
+    """Report doubtful amounts, losses written as gains, and covariates that look like a block or an option."""
     _unsigned_losses(sheet, questions)
+    caution_of_amounts(sheet)
+    _unused_codes(sheet)
     has_blocks = "block" in sheet.columns or "block" in sheet.layout.columns
     for name, column in sheet.columns.items():
         if name in sheet.used or name.endswith("_original"):
@@ -35,6 +41,38 @@ def add_cautions(sheet: Sheet, questions: Questions) -> None:
                 f"a letter, or use --column c={sheet.label(name)}."
             )
             sheet.note("covariate", message, name, severity="caution")
+
+
+def caution_of_amounts(sheet: Sheet) -> None:
+    """Report amounts that were read as they stand, but may be thousands or a code for no value."""
+    amounts, chances = sheet.number_cells()
+    if has_two_readings(amounts) and not sheet.layout.decimal and not sheet.bad.any():
+        notation = Notation.shown_by([*amounts, *chances]) or Notation(".")
+        if not notation.grouped and (amount := padded_amount(amounts, chances, notation.decimal)):
+            other = "comma" if notation.decimal == "." else "point"
+            message = (
+                f"Amounts such as {show(amount)} are read as decimals. If the mark separates thousands, use "
+                f"--decimal {other}."
+            )
+            sheet.note("ambiguous", message, severity="caution")
+    for name, column in sheet.written.items():
+        if re.fullmatch("[a-z]_outcome[s0-9]+|high|low", name):
+            for code in {"-999", "-9999", "9999", "99999"} & set(column.values) - sheet.missing_codes(name):
+                sizes = map(float, re.findall("[0-9]+", "\n".join(set(amounts) - {code})))
+                if abs(float(code)) > 5 * max(sizes, default=np.inf):
+                    message = (
+                        f"{code} is far larger than any other amount, as a code for no value is. Check it."
+                    )
+                    sheet.note("range", message, name, severity="caution")
+
+
+def _unused_codes(sheet: Sheet) -> None:
+    names = {
+        header_key(label) for name in (*sheet.written, *sheet.columns) for label in (name, sheet.label(name))
+    }
+    for column in sorted({code.rpartition("=")[0] for code in sheet.layout.missing} - names - {""}):
+        message = f"--missing names the column {show(column)}, which is not there. {sheet.describe_header()}"
+        sheet.note("reading", message, severity="caution")
 
 
 def _unsigned_losses(sheet: Sheet, questions: Questions) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwexp.files.codes import are_ticked_boxes, codes_for_no_answer
+from pwexp.files.codes import are_ticked_boxes, codes_for_no_answer, is_no_number
 from pwexp.files.columns import Codes, Column
 from pwexp.files.tables import UNNAMED, frame_rows
 from pwexp.files.values import FALSE, NOT_AVAILABLE, TRUE, BadValue, code_key, parse_number, show
@@ -95,7 +95,7 @@ def _holds_lists(sheet: Sheet, name: str, column: Column) -> bool:
     example = next((value for value in column.values if "," in value), None)
     if not example or not are_ticked_boxes(column.values, commas_are_decimal=sheet.has_decimal_commas):
         return False
-    if any(value.count(",") > 1 for value in column.values):
+    if any(map(is_no_number, column.values)):
         return True
     decimal = example.replace(",", ".")
     if as_numbers := sheet.layout.decimal == ",":

@@ -6,6 +6,7 @@ import unicodedata
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.grids import header_key
@@ -22,7 +23,7 @@ _SAMPLE = re.compile(
     r"(?:_?(?:id|no|nr|name|number))?$"
 )
 _TRAIT = re.compile(r"(?:^|_)(?:age|sex|gender|female|male|birth_?year|year_of_birth|nationality)$")
-_FEW_LEVELS, _MOST_SAMPLES, _MOST_SITTINGS = 20, 100, 3
+_FEW_LEVELS, _MOST_SAMPLES, _MOST_SITTINGS, _MOST_YEARS = 20, 100, 3, 5
 
 
 def read_participants(sheet: Sheet) -> Column:
@@ -106,7 +107,7 @@ def _check_columns(sheet: Sheet, ids: Column, keys: list[Any], repeated: Mask) -
             continue
         if _SAMPLE.search(key):
             rank = 0
-        elif _TRAIT.search(key) and not (sittings and key.endswith("age")):
+        elif _TRAIT.search(key) and not (sittings and key.endswith("age") and _is_ageing(ids, column)):
             rank = 2
         elif SITTING.search(name):
             # Laboratory software numbers the seats afresh in each session.
@@ -132,6 +133,12 @@ def _check_columns(sheet: Sheet, ids: Column, keys: list[Any], repeated: Mask) -
     )
     sheet.flag(rows, "participant", message, "participant", severity="caution")
     return True
+
+
+def _is_ageing(ids: Column, ages: Column) -> bool:
+    """Say whether each id's ages lie as close together as those of someone who came back."""
+    years = pd.to_numeric(pd.Series(ages.values), errors="coerce").take(ages.codes).groupby(ids.codes)
+    return not (years.max() - years.min() > _MOST_YEARS).any()
 
 
 def _parts_people(ids: Column, column: Column, keys: list[Any]) -> bool:
