@@ -104,6 +104,9 @@ def _question(item: Item, wording: Wording, groups: Mapping[str, Group], is_comp
 def _scale(values: Sequence[int], wording: Wording) -> tuple[tuple[Point, ...], tuple[str, ...]]:
     """Word each point of a scale, and the headings by which they name the options."""
     headings = tuple(fill(wording.option_heading, {"number": number}) for number in "12")
+    unbroken = [
+        heading.replace(" ", "\u00a0") for heading in headings
+    ]  # A narrow column would strand the number.
     slightly, strongly = wording.prefer_slightly, wording.prefer_strongly
     degrees = {
         1: [wording.prefer],
@@ -113,7 +116,7 @@ def _scale(values: Sequence[int], wording: Wording) -> tuple[tuple[Point, ...], 
     points = tuple(
         Point(
             value,
-            fill(degrees[values[0]][abs(value) - 1], {"option": headings[value < 0]})
+            fill(degrees[values[0]][abs(value) - 1], {"option": unbroken[value < 0]})
             if value
             else wording.no_preference,
         )

@@ -68,7 +68,7 @@ def rate(page, points):
     if first == second:
         return "I have no preference"
     degree = ["slightly ", "moderately ", "strongly "][abs(first - second) - 1] * (len(points) > 3)
-    return f"I {degree}prefer Option {1 if first > second else 2}"
+    return f"I {degree}prefer Option\u00a0{1 if first > second else 2}"
 
 
 def allocations_picked(table):
