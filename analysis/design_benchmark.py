@@ -17,10 +17,11 @@ from pwexp.analysis import fit
 from pwexp.designs import Study, design, simulate
 from pwexp.designs.search.candidates import option_sets
 from pwexp.designs.search.options import option_pool
-from pwexp.errors import IdentificationWarning
+from pwexp.errors import PwexpWarning
 
 ALPHAS = (0.5, 0.65, 0.85, 1.0, 1.2)
 ANSWERS = 6000
+CAREFUL = {"alpha": 0.95, "beta": 1.0, "sensitivity": 30.0, "lapse": 0.04}
 
 
 def errors(study: Study) -> list[float]:
@@ -43,17 +44,24 @@ def random_designs(default: Study, n_main: int, n_calibration: int) -> np.ndarra
 
 
 def refitted(study: Study, replicates: int) -> list[float]:
-    """Return the standard deviation of the estimate over simulated studies of 200 alike participants."""
-    return [
-        np.std(
-            [
-                fit(simulate(study, participants=200, alpha=alpha, seed=1000 * k + seed)).params["alpha"]
-                for seed in range(replicates)
-            ],
-            ddof=1,
-        )
-        for k, alpha in enumerate(ALPHAS)
-    ]
+    """Return the root-mean-square error of the estimate over simulated studies of 200 alike participants."""
+    return [_rmse(study, {"alpha": alpha}, replicates, 1000 * k)["alpha"] for k, alpha in enumerate(ALPHAS)]
+
+
+def careful(replicates: int) -> None:
+    """Print how well a fit with lapses recovers careful people, in this format and in the first."""
+    studies = {"default study": design(), "format 1": design({"format_version": 1})}
+    errors = {name: _rmse(study, CAREFUL, replicates, 0) for name, study in studies.items()}
+    print(f"\nRoot-mean-square error of `fit --lapse` for 200 simulated careful people, {CAREFUL}")
+    print(pd.DataFrame(errors).T.to_string(float_format="{:.4f}".format))
+
+
+def _rmse(study: Study, truth: dict[str, float], replicates: int, first_seed: int) -> pd.Series:
+    tables = (
+        simulate(study, participants=200, parameters=truth, seed=first_seed + k) for k in range(replicates)
+    )
+    estimates = pd.DataFrame([fit(table, lapse="lapse" in truth).params for table in tables])
+    return ((estimates[list(truth)] - pd.Series(truth)) ** 2).mean() ** 0.5
 
 
 def precision(replicates: int) -> None:
@@ -82,5 +90,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--replicates", type=int, default=200)
     settings = parser.parse_args()
-    warnings.simplefilter("ignore", IdentificationWarning)
+    warnings.simplefilter("ignore", PwexpWarning)
     precision(settings.replicates)
+    careful(settings.replicates)

@@ -37,7 +37,7 @@ def command(
     import pwexp
     from pwexp.designs import design, load_study
     from pwexp.errors import InputError
-    from pwexp.files import csv_text, json_text
+    from pwexp.files import csv_text, json_text, parse_toml
 
     if source is not None and Path(source).is_dir():
         if seed is not None:
@@ -47,6 +47,9 @@ def command(
         raise InputError("--out is missing. Name the folder to write, such as --out study.")
     else:
         study = design(source, seed=seed)
+        if source is not None and "format_version" not in parse_toml(source):
+            note = "If an earlier pwexp made a study from it, add format_version = 1 to get the same trials."
+            click.echo(f"{source} has no format_version, so it is read as the latest. {note}", err=True)
     rankings = study.predict(pwexp.load_fit(fit) if fit else None)
     if out is not None:
         own_files = [Path(source, "study.toml"), Path(source, "trials.csv")] if source else []

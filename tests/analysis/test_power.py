@@ -89,7 +89,8 @@ def test_each_domain_can_have_its_own_truth(study):
 
 
 @pytest.mark.filterwarnings("ignore::pwexp.errors.IdentificationWarning")
-def test_the_number_needed_is_never_one_that_fell_short(study):
+def test_the_number_needed_is_never_one_that_fell_short():
+    study = design({"format_version": 1})  # 12 people fall clearly short on it
     settings = {"replicates": 30, "sensitivity": 1, "spread": 0, "jobs": 1}
     result = power(study, participants=[12, 150], **settings)
     assert result.table["power"][0] < 0.6

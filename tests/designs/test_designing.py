@@ -1,6 +1,7 @@
 import math
 import warnings
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations, permutations
 from random import Random
@@ -12,15 +13,19 @@ from hypothesis import strategies as st
 
 from pwexp.allocation import Allocation, perceived_total, solve
 from pwexp.analysis import fit
+from pwexp.choice.motives import MOTIVES
 from pwexp.choice.trials import AllocationTrial
 from pwexp.designs import design, simulate
 from pwexp.designs.definition import resolve_definition
+from pwexp.designs.information import AllAnswers
 from pwexp.designs.items import dominates
+from pwexp.designs.present import present
 from pwexp.designs.search import efficient
 from pwexp.designs.search.candidates import option_sets
 from pwexp.designs.search.options import option_pool
 from pwexp.errors import IdentificationWarning, InputError
-from pwexp.weighting import Prelec
+from pwexp.responses import read_responses
+from pwexp.weighting import Linear, Prelec
 from tests import plain_model
 
 FOUR = ["1x1", "2x1/2", "3x1/3", "100x1/100"]
@@ -80,6 +85,49 @@ def test_default_study_also_serves_each_domain_alone_and_a_taste_for_equality(st
         for alpha, most in {0.65: 0.025, 1.0: 0.025, 1.2: 0.028}.items():
             assert plain_errors(own, PRIOR | {"alpha": alpha})["alpha"] / 200**0.5 < most
     assert plain_errors(fitted, PRIOR | {"eta": 1.0})["eta"] / 200**0.5 < 0.12
+
+
+@pytest.mark.parametrize("domain", ["harm", "benefit"])
+def test_default_study_asks_about_close_and_far_totals_and_small_and_large_chances(study, domain):
+    trials = [item.trial for item in study.items if item.fitted and item.trial.domain == domain]
+    ratios = [max(trial.totals) / min(trial.totals) for trial in trials if trial.calibrates]
+    assert min(ratios) < 1.12 and max(ratios) == pytest.approx(4)
+    levels = {float(tier.probability) for trial in trials for o in trial.options for tier in o.tiers}
+    assert min(levels) < 0.0125 and any(0.75 <= p < 1 for p in levels)
+    assert sum(len({len(o.tiers) for o in trial.options}) == 2 for trial in trials) >= 2
+
+
+def test_default_study_identifies_careful_people_and_their_lapses(study):
+    careful = {"alpha": 0.95, "beta": 1.0, "sensitivity": 30.0, "lapse": 0.04}
+    expected = plain_errors([item for item in study.items if item.fitted], careful)
+    assert expected["alpha"] / 200**0.5 < 0.004 and expected["lapse"] / 200**0.5 < 0.01
+    result = fit(simulate(study, participants=200, parameters=careful), lapse=True)
+    assert not result.warnings
+    assert all(abs(result.params[name] - true) < 3 * result.bse[name] for name, true in careful.items())
+
+
+def test_default_study_tells_numbing_from_beta(study):
+    result = fit(simulate(study, participants=200, parameters={"numbing": 0.2}), terms=["numbing"])
+    assert result.bse["numbing"] < 0.03 and result.params["numbing"] == pytest.approx(0.2, abs=0.06)
+
+
+def test_the_policy_block_tells_weighting_from_all_the_rules_together(study):
+    terms = [replace(term, domain=d) for term in MOTIVES if term.name != "names" for d in ("harm", "benefit")]
+    rules = fit(simulate(study, participants=2000), family="linear", terms=terms).parameters
+    policy = [item for item in study.items if item.block == "policy"]
+    answers = AllAnswers([item.trial for item in policy], [item.answer_format for item in policy])
+    true, other = answers.model(Prelec, PRIOR).value, answers.model(Linear, rules).value
+    assert (np.exp(true) * (true - other)).sum() > 0.1
+
+
+def test_names_appear_in_practice_and_the_classic_ranking_and_reach_the_answers(study):
+    questions = present(study).questions
+    answers = read_responses(simulate(study, participants=1))
+    read = dict(zip(answers.table["trial"], (answers.trials[c] for c in answers.trial_codes), strict=True))
+    for item in study.items:
+        shown = tuple("Bob" in option.text for option in questions[item.name].options)
+        assert any(shown) == (item.block == "practice" or item.answer_format == "ranking")
+        assert read[item.name].named == (shown if any(shown) else ())
 
 
 def test_expected_errors_of_the_classic_pairs_match_the_known_figures():

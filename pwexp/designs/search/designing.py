@@ -46,11 +46,12 @@ def design(definition: DefinitionSource = None, *, seed: int | None = None) -> S
 
     Args:
         definition: A TOML file such as ``pwexp init`` writes, or a mapping with the same keys. The
-            default is the Bob, Chloe and David study.
+            default is the Bob, Chloe and David study. ``{"format_version": 1}`` gives the first release's.
         seed: Replaces the definition's seed.
 
     Warns:
-        IdentificationWarning: If the trials cannot measure some parameter.
+        IdentificationWarning: If the trials cannot measure some parameter, or lack diagnostic pairs that
+            the definition asks for.
 
     >>> study = design({"population": 50, "domains": ["harm"]})
     >>> int(study.trials["block"].isin(["main", "calibration"]).sum())

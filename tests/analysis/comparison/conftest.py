@@ -15,7 +15,8 @@ def _cheap_collections():
 
 @pytest.fixture(scope="package")
 def studies():
-    return {"default": design(), "lottery": design({"blocks": {"lottery": {"trials": 16}}})}
+    first = {"format_version": 1}
+    return {"default": design(first), "lottery": design(first | {"blocks": {"lottery": {"trials": 16}}})}
 
 
 @pytest.fixture(scope="package")

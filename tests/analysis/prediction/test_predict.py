@@ -28,7 +28,7 @@ BOB = {"domain": "harm", "n": 100, "r": 1, "draws": 100}
 
 @pytest.fixture(scope="module")
 def table():
-    study = design({"blocks": {"lottery": {"trials": 8}}})
+    study = design({"format_version": 1, "blocks": {"lottery": {"trials": 8}}})
     return simulate(study, participants=60, alpha=0.65, beta=1, parameters={"beta_log_sd": 0.3})
 
 
