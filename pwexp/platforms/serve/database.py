@@ -151,6 +151,11 @@ def _require_sound(connection: sqlite3.Connection, name: str) -> None:
     require_format_version(dict(study or {}), name=name, supported=FORMAT_VERSION)
     if connection.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
         raise _damaged(name, "it fails SQLite's integrity check")
+    with closing(sqlite3.connect(":memory:")) as new:
+        for statement in _TABLES:
+            new.execute(statement)
+        if missing := _columns(new) - _columns(connection):
+            raise _damaged(name, f"it lacks the column {min(missing)}")
     # A copy made during a write can have sound pages from before and after it.
     odd = connection.execute(
         """SELECT id FROM runs
@@ -160,10 +165,17 @@ def _require_sound(connection: sqlite3.Connection, name: str) -> None:
         raise _damaged(name, f"the answers of {odd['id']} do not match their count")
 
 
+def _columns(connection: sqlite3.Connection) -> set[str]:
+    tables = "SELECT m.name || '.' || c.name FROM sqlite_master m, pragma_table_info(m.name) c"
+    return {row[0] for row in connection.execute(tables)}
+
+
 @contextmanager
 def _explained(name: str) -> Iterator[None]:
     try:
         yield
+    except UnicodeDecodeError:
+        raise _damaged(name, "its tables cannot be read") from None
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorname", "")
         if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):

@@ -4,12 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from pwexp.errors import InputError
+from pwexp.errors import InputError, require_one_of
 from pwexp.files import Blob
 from pwexp.platforms.base import Reply, Run
 from pwexp.platforms.fields import Fields
 from pwexp.platforms.serve.database import is_database, snapshot, stored_fingerprint
 from pwexp.stimuli.survey import Survey
+
+_PAGES = ("consent", "instructions", "introduction", "question")
 
 
 def recognise(blob: Blob) -> bool:
@@ -52,6 +54,7 @@ def _run(row: Fields, steps: Sequence[Fields], fingerprint: str) -> Run:
 def _with_answers(run: Run, row: Fields, steps: Sequence[Fields]) -> Run:
     replies: dict[str, Reply] = {}
     for step in steps:
+        require_one_of(f"{step.place}: page", step.text("page"), _PAGES)
         if step.text("page") == "question":
             step.add_reply(replies, position=len(replies) + 1)
     return replace(

@@ -76,13 +76,15 @@ class Server:
         """Print the links, and then each change, until Ctrl+C."""
         print(f"Study link: {self.url}\nPilot link: {self.pilot_url}", flush=True)
         _tell(f"Answers go to {self._data}. Runs from the pilot link are tests. Press Ctrl+C to stop.")
-        told: list[str] = []
+        told, was_failing = list[str](), False
         while self._listener.is_running:
             lines = self._status()
             for line in lines:
                 if line not in told:
                     _tell(f"{time.strftime('%H:%M:%S')}  {line}")
-            told = lines
+            if was_failing and not self._transactions.failure:
+                _tell(f"{time.strftime('%H:%M:%S')}  Answers are being stored again.")
+            told, was_failing = lines, bool(self._transactions.failure)
             time.sleep(_POLL_SECONDS)
 
     def _status(self) -> list[str]:

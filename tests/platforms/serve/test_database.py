@@ -151,6 +151,11 @@ DAMAGE = {
     "zeroed": (lambda path: path.write_bytes(path.read_bytes()[:-4096] + bytes(4096)), "is damaged"),
     "torn": (lambda path: changed(path, "UPDATE steps SET answer = NULL WHERE step = 5"), "their count"),
     "without a table": (lambda path: changed(path, "DROP TABLE steps"), "is damaged"),
+    "without a column": (lambda path: changed(path, "ALTER TABLE steps DROP COLUMN rt"), "column steps.rt"),
+    "garbled": (
+        lambda path: path.write_bytes(path.read_bytes().replace(b"CREATE", b"CRE\xffTE")),
+        "is damaged",
+    ),
     "later": (lambda path: changed(path, "UPDATE study SET format_version = 2"), "version 2.*Upgrade"),
     "of another study": (lambda path: changed(path, "UPDATE study SET fingerprint = 'abc'"), "study abc"),
     "of another program": (other_database, "is not a database of pwexp serve"),
