@@ -17,6 +17,7 @@ from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.fitting import fit_responses
 from pwexp.choice.models import Model
 from pwexp.designs.simulation import Simulator
+from pwexp.designs.study import Study
 
 SCALES = ("graded3", "graded5", "graded")
 SPREAD = {"alpha_log_sd": 0.45, "beta_log_sd": 0.35, "sensitivity_log_sd": 0.5}
@@ -29,7 +30,7 @@ PEOPLE = {
 }
 
 
-def variance(study: pwexp.Study, people: dict[str, float], stretch: float, size: int) -> float:
+def variance(study: Study, people: dict[str, float], stretch: float, size: int) -> float:
     """Return the variance of ln(alpha), times the number of participants."""
     simulator, rng = Simulator(study), np.random.default_rng(0)
     drawn = simulator.draw_people(size, people, rng)
@@ -38,7 +39,7 @@ def variance(study: pwexp.Study, people: dict[str, float], stretch: float, size:
     return size * (result.bse["alpha"] / result.params["alpha"]) ** 2
 
 
-def asked_as(study: pwexp.Study, answer_format: str) -> pwexp.Study:
+def asked_as(study: Study, answer_format: str) -> Study:
     """Return the same trials, with the fitted ones asked in another way."""
     items = (replace(item, answer_format=answer_format) if item.fitted else item for item in study.items)
     return replace(study, items=tuple(items))
