@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_hess
 
 import pwexp
-from pwexp.choice.answers import AnswerModel
+from pwexp.choice.answers import AnswerModel, first_choices
 from pwexp.choice.answers.graded import GRADED, Rating
 from pwexp.choice.links import LINKS
 from pwexp.choice.models import Model
@@ -82,6 +82,17 @@ def test_keeps_its_digits_far_into_either_tail(link):
     assert (np.diff(log_p.value, axis=0) < 0).all()
     lead = 15 * math.log(4)
     assert log_p.value[3, 0] == pytest.approx(math.log(F[link](0.5 - lead) - F[link](-0.5 - lead)))
+
+
+@pytest.mark.parametrize("points", [3, 4, 7])
+def test_a_share_of_first_places_counts_no_preference_as_half(points):
+    trial, scale = allocation_trial("harm", "4x1/2", "3x1/2"), GRADED[points]
+    theta = SHARED | {"threshold1": 1.5, "threshold2_gap": 1.0, "threshold3_gap": 1.0, "lapse": 0.1}
+    p = np.exp(AnswerModel([trial], [0] * points, scale.possible(trial))(Model(), theta).value[:, 0])
+    share = p @ (1 + np.sign(scale.values)) / 2
+    assert np.exp(first_choices([trial], kinds=[scale])(Model(), theta).value[:, 0]) == pytest.approx(
+        [share, 1 - share]
+    )
 
 
 def study_with(answer_format):

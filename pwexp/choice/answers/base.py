@@ -108,3 +108,7 @@ class AnswerType(ABC):
     def order(self, answer: Any) -> tuple[int, ...]:
         """Return the options that an answer puts ahead of the rest, best first. It may be none."""
         return ()
+
+    def first(self, option: int) -> Answer:
+        """Return the answer whose probability is an option's share of first places, among answers of this kind."""
+        return (option,)

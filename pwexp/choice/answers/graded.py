@@ -15,7 +15,7 @@ from pwexp.choice.answers.base import AnswerType, Cells, LogProbability, Observa
 from pwexp.choice.draws import Differentiated, Draws
 from pwexp.choice.links import Link
 from pwexp.choice.parameters import Parameter
-from pwexp.choice.trials import Trial
+from pwexp.choice.trials import Answer, Trial
 from pwexp.errors import InputError
 from pwexp.files.values import BadValue, parse_number, show
 from pwexp.weighting.base import Array
@@ -133,7 +133,7 @@ class Graded(AnswerType):
     """A scale of so many points. ``graded`` has seven, and the others are named as ``graded3`` is."""
 
     column, most_options = "rating", 2
-    log_probability = _Ordered
+    log_probability: type[LogProbability] = _Ordered
 
     def __init__(self, points: int) -> None:
         self.points, self.name = points, "graded" if points == _USUAL_POINTS else f"graded{points}"
@@ -176,8 +176,38 @@ class Graded(AnswerType):
         """Return the option that is preferred, if one is."""
         return (int(answer.value < 0),) if answer.value else ()
 
+    def first(self, option: int) -> Answer:
+        """Without a middle, a rating's sign is a forced choice."""
+        return _Vote(option) if self.points % 2 else (option,)
+
+
+@dataclass(frozen=True, slots=True)
+class _Vote:
+    """An option's coming first on a scale with a middle, where no preference is half a vote for each."""
+
+    option: int
+    answer_type = "graded_vote"
+
+
+class _VoteShare(LogProbability):
+    """P(prefers it) + P(no preference) / 2 = (F(lead - t_1) + F(lead + t_1)) / 2. Nothing is fitted to it."""
+
+    def __call__(self, utility: Differentiated, draws: Draws, link: Link) -> list[Differentiated]:
+        seen = self.observed
+        option = np.array([vote.option for vote in seen.answers])
+        own, other = (utility.value[seen.codes[seen.starts + place]] for place in (option, 1 - option))
+        # A fit to forced choices alone has no threshold, and expects nobody to be undecided.
+        margin = draws.get(_FIRST.name, seen.groups) if _FIRST.name in draws else 0.0
+        ends = (link.pair(own - other + side * margin, False)[0] for side in (-1, 1))
+        return [Differentiated(np.logaddexp(*ends) - np.log(2), {})]
+
+    def chance(self) -> Array:
+        return np.full(len(self.owners), -np.log(2))
+
 
 GRADED = {points: Graded(points) for points in (_USUAL_POINTS, *range(2, _MOST_POINTS + 1))}
+VOTE = Graded(2)
+VOTE.name, VOTE.log_probability = _Vote.answer_type, _VoteShare
 
 
 def _whole(text: str, cells: Cells) -> int | None:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from pwexp.choice.answers.base import LogProbability, Observations
+from pwexp.choice.answers.base import AnswerType, LogProbability, Observations
+from pwexp.choice.answers.rankings import CHOICE
 from pwexp.choice.answers.registry import ANSWER_TYPES, type_of
 from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
 from pwexp.choice.models import Model
@@ -91,8 +92,17 @@ class AnswerModel:
         return Differentiated(mixed, gradient)
 
 
-def first_choices(trials: Sequence[Trial], groups: ArrayLike | None = None) -> AnswerModel:
-    """Return the model of each option being picked first, with the options of all trials end to end."""
+def first_choices(
+    trials: Sequence[Trial], groups: ArrayLike | None = None, kinds: Sequence[AnswerType] | None = None
+) -> AnswerModel:
+    """Return the model of each option being picked first, with the options of all trials end to end.
+
+    ``kinds`` says how each trial is answered, where that may be other than by a forced choice.
+    """
     sizes = [len(trial.options) for trial in trials]
-    answers = [(option,) for size in sizes for option in range(size)]
+    answers = [
+        kind.first(option)
+        for size, kind in zip(sizes, kinds or [CHOICE] * len(sizes), strict=True)
+        for option in range(size)
+    ]
     return AnswerModel(trials, np.repeat(np.arange(len(trials)), sizes), answers, groups)

@@ -2,7 +2,7 @@
 
 from pwexp.choice.answers.base import AnswerType
 from pwexp.choice.answers.certainty import CERTAINTY_EQUIVALENT
-from pwexp.choice.answers.graded import GRADED
+from pwexp.choice.answers.graded import GRADED, VOTE
 from pwexp.choice.answers.rankings import CHOICE, RANKING
 from pwexp.choice.parameters import OF_ANSWERS
 from pwexp.choice.trials import Answer
@@ -18,7 +18,7 @@ def register(kind: AnswerType) -> None:
 register(CHOICE)
 register(RANKING)
 register(CERTAINTY_EQUIVALENT)
-for scale in GRADED.values():
+for scale in (*GRADED.values(), VOTE):
     register(scale)
 
 
