@@ -29,9 +29,12 @@ class AllocationUtilities:
         priorities = [each for t in trials for each in t.priorities or (None,) * len(t.options)]
         groups = np.repeat(groups, sizes)
         # Readers share one object among equal options, and identity is far cheaper than hashing fractions.
-        seen: dict[int, int] = {}
+        seen: dict[object, int] = {}
         identity = np.array(
-            [seen.setdefault(id(t or o), len(seen)) for o, t in zip(options, priorities, strict=True)]
+            [
+                seen.setdefault(id(o) if t is None else (id(o), id(t)), len(seen))
+                for o, t in zip(options, priorities, strict=True)
+            ]
         )
         first, self.codes = distinct_rows(identity, harm, population, named, groups)
         self.size = len(first)

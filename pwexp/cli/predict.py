@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from pwexp.cli.weighting import group_options, priorities_of_groups
+
 
 @click.command("predict", short_help="Predict the preferred policy from a fit, with uncertainty.")
 @click.argument("fit", type=click.Path(path_type=Path))
@@ -12,20 +14,24 @@ import click
 @click.option("--r", type=float, required=True, help="The expected number of people hit.")
 @click.option("--n", type=int, help="The number of people, if all have equal priority.")
 @click.option("--priorities", type=click.Path(path_type=Path), help="A file with person and priority.")
+@group_options
 @click.option("--policies", type=click.Path(path_type=Path), help="A file of named policies to rank.")
 @click.option("--sensitivity", type=float, help="Assume this sensitivity for the policies' vote shares.")
 @click.option("--draws", default=200, show_default=True, help="Draws of the estimates, and of people.")
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same output.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def command(fit: Path, as_json: bool, **settings: Any) -> None:
+def command(fit: Path, as_json: bool, priority: tuple[str, ...], **settings: Any) -> None:
     """Predict which policy people prefer, from the FIT that `fit --out` or `analyze` saved.
 
     \b
     Example:
       pwexp predict results/fit.json --domain harm --n 100 --r 1
+      pwexp predict results/fit.json --domain benefit --groups children:200+adults:800 --r 5
     """
     from pwexp.analysis.prediction import predict
     from pwexp.files import json_text
 
+    if assumed := priorities_of_groups(settings["groups"], priority, settings["priorities"]):
+        settings["priorities"] = assumed
     result = predict(fit, **settings)
     click.echo(json_text(result.to_dict()).rstrip() if as_json else result.as_text())

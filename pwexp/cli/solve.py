@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from pwexp.cli.weighting import weighting_options
+from pwexp.cli.weighting import group_options, priorities_of_groups, weighting_options
 
 
 def _people(text: str) -> int | float:
@@ -30,8 +30,7 @@ def _people(text: str) -> int | float:
     metavar="FILE",
     help="A table with the columns person and priority, in place of --n.",
 )
-@click.option("--groups", metavar="SIZES", help="Groups in place of --n, such as children:200+adults:800.")
-@click.option("--priority", multiple=True, metavar="GROUP=X", help="A group's priority, if it is not 1.")
+@group_options
 @weighting_options
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(
@@ -58,9 +57,7 @@ def command(
 
     if sum(given is not None for given in (n, priorities, groups)) != 1:
         raise click.UsageError("Give either --n or --priorities or --groups, and only one of them.")
-    if priority and groups is None:
-        raise click.UsageError("--priority gives a group its priority. Give --groups too.")
-    t: Any = _by_name(priority) or None
+    t: Any = priorities_of_groups(groups, priority, priorities)
     if priorities is not None:
         from pwexp.responses import read_priorities
 
@@ -73,19 +70,6 @@ def command(
     else:
         table = _by_group(solution) if groups else [] if t is None else _by_person(solution, t)
         click.echo("\n".join([*_summary(solution), *table]))
-
-
-def _by_name(settings: tuple[str, ...]) -> dict[str, float]:
-    priorities: dict[str, float] = {}
-    for setting in settings:
-        name, _, value = (part.strip() for part in setting.lower().partition("="))
-        if name in priorities:
-            raise click.UsageError(f"--priority names {name!r} twice. Give each group one priority.")
-        try:
-            priorities[name] = float(value)
-        except ValueError:
-            raise click.UsageError(f"--priority is {setting!r}. Write it as children=1.5.") from None
-    return priorities
 
 
 def _summary(solution: Any) -> list[str]:

@@ -44,3 +44,31 @@ def _weighting(name: str, given: dict[str, float]) -> Any:
         if field.default is MISSING and field.name not in given:
             raise InputError(f"The {name} family needs --{field.name}. Add it, such as --{field.name} 0.65.")
     return family(**given)
+
+
+def group_options(function: click.decorators.FC) -> click.decorators.FC:
+    """Add ``--groups`` and ``--priority``."""
+    text = "Assume this priority for a group. May be repeated."
+    function = click.option("--priority", multiple=True, metavar="GROUP=X", help=text)(function)
+    text = "Groups in place of --n, such as children:200+adults:800."
+    return click.option("--groups", metavar="SIZES", help=text)(function)
+
+
+def priorities_of_groups(
+    groups: str | None, settings: tuple[str, ...], file: object
+) -> dict[str, float] | None:
+    """Return what ``--priority`` gives, by group. ``file`` is the value of ``--priorities``."""
+    if settings and groups is None:
+        raise click.UsageError("--priority gives a group its priority. Give --groups too.")
+    if file is not None and groups is not None:
+        raise click.UsageError("--priorities lists single people. With --groups, use --priority GROUP=X.")
+    priorities: dict[str, float] = {}
+    for setting in settings:
+        name, _, value = (part.strip() for part in setting.lower().partition("="))
+        if name in priorities:
+            raise click.UsageError(f"--priority names {name!r} twice. Give each group one priority.")
+        try:
+            priorities[name] = float(value)
+        except ValueError:
+            raise click.UsageError(f"--priority is {setting!r}. Write it as children=1.5.") from None
+    return priorities or None

@@ -9,7 +9,9 @@ import pandas as pd
 from pwexp.allocation import Solution, preferred_policies
 from pwexp.allocation.forms import certain_count, form_label
 from pwexp.analysis.prediction.samples import Samples
+from pwexp.analysis.prediction.shares import share_table
 
+_TALLY = ["form", "exposed", "certain", "judges"]
 _USUAL_FORMS = ("certain", "pool", "two_tiers", "uniform")
 
 
@@ -19,7 +21,24 @@ def optima(samples: Samples, solution: Solution, **setting: Any) -> tuple[pd.Dat
     ``setting`` holds the solver's keywords.
     """
     typical, people = (_tally(samples, sample, setting) for sample in (samples.typical, samples.people))
+    return _tables(solution, typical, people)
 
+
+def grouped_optima(
+    samples: Samples, solution: Solution, r: Any
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return those two tables and that of the groups' shares. Each draw has its own w and its own priorities."""
+    typical, people = (samples.solutions(sample, r) for sample in (samples.typical, samples.people))
+    tallies = (
+        pd.DataFrame([(s.form, s.exposed, certain_count(s.allocation), 1) for s in solved], columns=_TALLY)
+        for solved in (typical, people)
+    )
+    return *_tables(solution, *tallies), share_table(solution, typical, people)
+
+
+def _tables(
+    solution: Solution, typical: pd.DataFrame, people: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     found: list[Any] = list(dict.fromkeys([*_USUAL_FORMS, solution.form, *typical["form"], *people["form"]]))
     forms = pd.DataFrame({"form": found, "label": [form_label(form, solution.domain) for form in found]})
     forms["predicted"] = forms["form"] == solution.form
@@ -45,7 +64,7 @@ def optima(samples: Samples, solution: Solution, **setting: Any) -> tuple[pd.Dat
 
 def _tally(samples: Samples, sample: pd.DataFrame | None, setting: dict[str, Any]) -> pd.DataFrame:
     if sample is None:
-        return pd.DataFrame(columns=["form", "exposed", "certain", "judges"])
+        return pd.DataFrame(columns=_TALLY)
     return preferred_policies(samples.weightings(sample), **setting)
 
 

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwexp.allocation import Allocation, Solution
+from pwexp.allocation import Allocation, Solution, Tier
 from pwexp.allocation.forms import form_label
+from pwexp.allocation.groups import require_within
 from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.solution import tiers_of
+from pwexp.allocation.solver.dealing import deal
 from pwexp.allocation.totals import terms
 from pwexp.errors import InputError
 from pwexp.weighting.base import Array
@@ -36,6 +38,12 @@ class Policy:
         return cls(
             name, allocation, tuple((np.bincount(tier, factors * (p > 0), len(levels)) / people).tolist())
         )
+
+    @classmethod
+    def of_groups(cls, name: str, allocation: Allocation) -> "Policy":
+        """Take tiers that name their groups, whose priorities are then parameters of the model."""
+        hit = Allocation(tier for tier in allocation.tiers if tier.probability)
+        return cls(name, hit, (1.0,) * len(hit.tiers))
 
     @cached_property
     def felt(self) -> Array:
@@ -65,8 +73,11 @@ def read_menu(source: Any, solution: Solution, priorities: Any) -> list[Policy]:
 
 def alternatives(solution: Solution, priorities: Any) -> list[Policy]:
     """Return the predicted policy, then the plain ways of sharing the same total that differ from it."""
-    own = solution.allocation if priorities is None else solution.probabilities
-    policies = [Policy.of("the predicted policy", solution.allocation, *terms(own, priorities))]
+    if solution.groups:
+        policies = [Policy.of_groups("the predicted policy", solution.allocation)]
+    else:
+        own = solution.allocation if priorities is None else solution.probabilities
+        policies = [Policy.of("the predicted policy", solution.allocation, *terms(own, priorities))]
     r, n = Fraction(str(solution.r)), solution.n
     if not 0 < r < n:
         return policies
@@ -77,6 +88,10 @@ def alternatives(solution: Solution, priorities: Any) -> list[Policy]:
     for size in (math.ceil(r) * times for times in (1, 2, 10)):
         if r < size < n:
             plain[f"a pool of {size:,}"] = Allocation([(size, r / size)])
+    for group in solution.groups:
+        if r <= group.size:
+            tier = Tier(group.size, r / group.size, group.group)
+            plain[f"a lottery within the group {group.group}"] = Allocation([tier])
     plain[form_label("uniform", solution.domain)] = Allocation([(n, r / n)])
     for name, allocation in plain.items():
         policy = _policy(name, allocation, solution, priorities)
@@ -87,6 +102,10 @@ def alternatives(solution: Solution, priorities: Any) -> list[Policy]:
 
 def _policy(name: str, given: Any, solution: Solution, priorities: Any) -> Policy:
     given = Allocation.parse(given) if isinstance(given, str) else given
+    if not isinstance(given, Allocation) and solution.groups:
+        raise InputError("the people are in groups, so write it as tiers, such as 'children:2x1/2'.")
+    if isinstance(given, Allocation) and given.groups and not solution.groups:
+        raise InputError("it names groups, so give their sizes too (--groups).")
     if not isinstance(given, Allocation):
         p, factors = terms(given, priorities)
         allocation, people = tiers_of(p), len(p)
@@ -99,6 +118,8 @@ def _policy(name: str, given: Any, solution: Solution, priorities: Any) -> Polic
         )
     if not allocation.total:
         raise InputError("it gives nobody any chance, so it has no perceived total to compare. Leave it out.")
+    if solution.groups:
+        return Policy.of_groups(name, _in_groups(allocation, solution))
     if priorities is not None and isinstance(given, Allocation):
         # Tiers do not say who is who, so each goes where it is liked best.
         t = np.sort(as_priorities(priorities)[0])
@@ -107,5 +128,19 @@ def _policy(name: str, given: Any, solution: Solution, priorities: Any) -> Polic
     return Policy.of(name, allocation, p, factors)
 
 
+def _in_groups(allocation: Allocation, solution: Solution) -> Allocation:
+    """Check a policy's groups. Tiers that name none go where the estimates say that they are liked best."""
+    if allocation.groups:
+        require_within(allocation, {own.group: own.size for own in solution.groups})
+        return allocation
+    order = sorted({own.priority for own in solution.groups}, reverse=solution.domain == "benefit")
+    queue = [{own.group: own.size for own in solution.groups if own.priority == t} for t in order]
+    return deal([*((tier.count, tier.probability) for tier in allocation.tiers), (solution.n, 0)], queue)
+
+
 def _same(first: Policy, second: Policy) -> bool:
+    if first.allocation.groups and [t.group for t in first.allocation.tiers] != [
+        t.group for t in second.allocation.tiers
+    ]:
+        return False
     return first.felt.shape == second.felt.shape and np.allclose(first.felt, second.felt, rtol=1e-12, atol=0)

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from fractions import Fraction
 from numbers import Real
 from pathlib import Path
@@ -12,17 +13,19 @@ import pandas as pd
 from scipy.special import logit
 
 from pwexp.allocation import Solution, solve
+from pwexp.allocation.groups import group_priorities, group_sizes
 from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.tiers import DOMAINS, Domain
 from pwexp.analysis.fit_file import load_fit
 from pwexp.analysis.prediction import wording
-from pwexp.analysis.prediction.optima import optima
+from pwexp.analysis.prediction.optima import grouped_optima, optima
 from pwexp.analysis.prediction.policies import Policy, alternatives, read_menu
 from pwexp.analysis.prediction.ranking import Standings
 from pwexp.analysis.prediction.result import Prediction
 from pwexp.analysis.prediction.samples import Samples
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed
+from pwexp.choice.parameters import priority_parameter
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 
 _DRAWS = 200
@@ -37,6 +40,7 @@ def predict(
     r: float | Fraction,
     n: int | None = None,
     priorities: Any = None,
+    groups: Mapping[str, int] | str | None = None,
     policies: Any = None,
     sensitivity: float | None = None,
     draws: int = _DRAWS,
@@ -53,6 +57,8 @@ def predict(
         r: The expected number of people hit.
         n: The number of people, if all have equal priority.
         priorities: A priorities file, or priorities as :func:`solve` takes them.
+        groups: In place of ``n``, the size of each group, such as ``{"children": 200, "adults": 800}``. Their
+            priorities are the fit's, and ``priorities`` may then replace some, by the group's name.
         policies: A menu to rank: a policies file, or a mapping from each name to tiers, such as
             ``"2x1/2"``, or to one probability a person.
         sensitivity: The sensitivity for the menu's vote shares, in place of the fitted one. A fit to
@@ -83,6 +89,7 @@ def predict(
         r=r,
         n=n,
         priorities=priorities,
+        groups=groups,
         policies=policies,
         sensitivity=sensitivity,
         draws=require_count("The number of draws", draws, 100),
@@ -99,6 +106,7 @@ def predict_from(
     r: float | Fraction,
     n: int | None = None,
     priorities: Any = None,
+    groups: Mapping[str, int] | str | None = None,
     policies: Any = None,
     sensitivity: float | None = None,
     draws: int = _DRAWS,
@@ -106,15 +114,27 @@ def predict_from(
 ) -> Prediction:
     """Predict with settings already checked, and raise no warnings."""
     require_one_of("The domain", domain, DOMAINS)
-    solution = solve(fit.weighting(domain), domain=domain, r=r, n=n, priorities=priorities)
+    w, shares = fit.weighting(domain), None
+    if groups is None:
+        samples = Samples(fit, domain, draws, seed)
+        solution = solve(w, domain=domain, r=r, n=n, priorities=priorities)
+    else:
+        people = group_sizes(groups)
+        samples = Samples(fit, domain, draws, seed, people, _assumed(fit, people, priorities))
+        fitted, priorities = samples.priorities(samples.estimates).iloc[0], None
+        solution = solve(w, domain=domain, r=r, n=n, groups=people, priorities=fitted)
     given = [] if policies is None else read_menu(policies, solution, priorities)
-    plain, samples = alternatives(solution, priorities), Samples(fit, domain, draws, seed)
-    summed = None if priorities is None else as_priorities(priorities)[0]
-    forms, sizes = optima(samples, solution, domain=domain, r=r, n=n, priorities=summed)
+    plain = alternatives(solution, priorities)
+    if groups is None:
+        summed = None if priorities is None else as_priorities(priorities)[0]
+        forms, sizes = optima(samples, solution, domain=domain, r=r, n=n, priorities=summed)
+    else:
+        forms, sizes, shares = grouped_optima(samples, solution, r)
     others = Standings(plain, samples, solution.n).against(0)
     menu = Standings(given, samples, solution.n, sensitivity).menu() if given else None
     findings = (
         wording.headline(solution, samples),
+        *wording.share_sentences(solution, shares),
         *wording.certainty_sentences(solution, samples, forms),
         *wording.size_sentence(solution, sizes),
         *wording.alternatives_sentence(solution, others),
@@ -127,12 +147,35 @@ def predict_from(
         sizes=sizes,
         alternatives=others,
         menu=menu,
+        groups=shares,
         draws=draws,
         seed=seed,
         simulated=fit.provenance.simulated,
         cautions=(*fit.cautions, *_cautions(fit, domain), *_far_outside(fit, plain, given)),
         notes=(*(() if solution.all_tie else solution.ties), *_notes(samples, solution, menu, priorities)),
     )
+
+
+def _assumed(fit: FitResult, groups: Mapping[str, int], given: Any) -> dict[str, float]:
+    """Return the priorities that the user assumes, and refuse a group of which nothing is known."""
+    every = group_priorities(given, groups)
+    assumed = {group: every[group] for group in (() if given is None else given.keys())}
+    checked = [(group, t, priority_parameter(group).allowed) for group, t in assumed.items()]
+    for group, priority, (low, high) in checked:
+        if not low <= priority <= high:
+            raise InputError(
+                f"The priority of {group} is {priority:g}, but must lie from {low:g} to {high:g}."
+            )
+    known = fit.parameters.priorities
+    unknown = [group for group in groups if group not in known and group not in assumed]
+    # Where the fit names no reference group, one group may go without a priority, and is taken for it.
+    if len(unknown) > (not fit.coverage.groups):
+        measured = f"It has those of {listed(list(known))}" if known else "It has none"
+        raise InputError(
+            f"The fit has no priority for the group {unknown[-1]}. {measured}. Correct the name, or assume a "
+            f"value with --priority {unknown[-1]}=1."
+        )
+    return assumed
 
 
 def _cautions(fit: FitResult, domain: Domain) -> list[PwexpWarning]:
@@ -189,10 +232,20 @@ def _notes(samples: Samples, solution: Solution, menu: pd.DataFrame | None, prio
     if fit.options.group or fit.options.formula:
         notes.append("This is the w of the sample's average answer, over all groups and covariates.")
     notes += samples.estimator.prediction_notes(fit)
-    if priorities is not None:
+    if len(known := fit.parameters.priorities) > 1 and not samples.groups:
+        notes.append(
+            f"The fit's priorities of {listed(list(known))} are not used here. To use them, give the groups' "
+            "sizes (--groups)."
+        )
+    if samples.assumed:
+        notes.append(
+            f"The priority of {listed(list(samples.assumed))} is assumed, and has no uncertainty here."
+        )
+    if priorities is not None or samples.groups:
         who = "lowest" if solution.domain == "harm" else "highest"
         notes.append(
-            f"Where a policy is given as tiers, its highest probabilities go to the {who} priorities."
+            f"Where a policy is given as tiers{' without groups' * bool(samples.groups)}, its highest "
+            f"probabilities go to the {who} priorities."
         )
     if menu is not None and menu["vote_share"].isna().all():
         why = "one for personal lotteries is in other units" if fit.coverage.kinds else "the fit gives none"

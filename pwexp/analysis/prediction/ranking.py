@@ -14,6 +14,7 @@ from pwexp.analysis.prediction.samples import Samples
 from pwexp.choice.allocations import AllocationUtilities
 from pwexp.choice.answers import AnswerModel, first_choices
 from pwexp.choice.draws import Draws, random_share
+from pwexp.choice.parameters import priority_parameter
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
 from pwexp.weighting.base import Array
@@ -117,6 +118,9 @@ class Standings:
             name: sample[name].to_numpy(float) for name in samples.fit.parameters.person if name in sample
         }
         values |= dict(zip(samples.names, samples.values(sample), strict=True))
+        values |= {
+            priority_parameter(str(g)).name: t.to_numpy(float) for g, t in samples.priorities(sample).items()
+        }
         fitted = values["sensitivity"] if samples.has_sensitivity else 1.0
         values["sensitivity"] = np.clip(self.sensitivity or fitted, 1e-6, 1e6) * np.ones(len(sample))
         if values.keys() & {"lapse", "guessers"}:

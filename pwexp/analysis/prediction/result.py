@@ -30,6 +30,8 @@ class Prediction(ResultWithWarnings):
         alternatives: The predicted policy and plain other ways of sharing the same total. ``ratio`` is
             each one's perceived total over the predicted policy's.
         menu: The user's policies from best to worst, with ``probability_best`` and ``vote_share``.
+        groups: Where the people come in groups, each one's ``share`` of the expected total with its interval,
+            the ``probability_largest`` that its share is the largest, and the ``share_of_people`` for whom it is.
         draws: The number of draws behind the probabilities and intervals.
         notes: Things to know that are no cause for doubt.
     """
@@ -45,10 +47,12 @@ class Prediction(ResultWithWarnings):
     simulated: bool
     cautions: tuple[PwexpWarning, ...]
     notes: tuple[str, ...]
+    groups: pd.DataFrame | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``pwexp predict --json`` prints: the keys of ``pwexp solve --json``, and more."""
         return self.solution.to_dict() | {
+            **({} if self.groups is None else {"groups": self.groups.to_dict("records")}),
             "format_version": FORMAT_VERSION,
             "findings": list(self.findings),
             "forms": self.forms.to_dict("records"),
@@ -68,6 +72,10 @@ class Prediction(ResultWithWarnings):
         parts = [wrapped(("SIMULATED DATA. " if self.simulated else "") + first)]
         if rest:
             parts.append("\n".join(wrapped(finding, "- ") for finding in rest))
+        if (groups := self.groups) is not None:
+            table = groups[["group", "size", "priority", "expected"]]
+            table = table.assign(**{"share (95%)": with_interval(groups, "share")})
+            parts.append(f"Each group's share of the {self.solution.domain}\n{as_text(table)}")
         if len(self.alternatives) > 1:
             parts.append(f"Ways of sharing this total\n{as_text(_totals(self.alternatives))}")
         if (menu := self.menu) is not None:

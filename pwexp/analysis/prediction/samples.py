@@ -1,27 +1,36 @@
 """Two samples of parameters: one for what the fit leaves uncertain, one for how people differ."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from pwexp.allocation import Solution, solve
 from pwexp.allocation.tiers import Domain
 from pwexp.analysis.estimation.base import Estimator
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.parameters import priority_parameter
 from pwexp.weighting.base import Array, Weighting
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Parameter values, one set a row, for a prediction in one domain."""
+    """Parameter values, one set a row, for a prediction in one domain.
+
+    ``groups`` has each group's size, if the people come in groups, and ``assumed`` the priorities that are not
+    taken from the fit.
+    """
 
     fit: FitResult
     domain: Domain
     size: int
     seed: int
+    groups: Mapping[str, int] = field(default_factory=dict)
+    assumed: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def names(self) -> list[str]:
@@ -29,10 +38,16 @@ class Samples:
         split = [f"{name}_{self.domain}" for name in self.fit.family.bounds]
         return [name if name in self.fit.parameters else name.rpartition("_")[0] for name in split]
 
+    @cached_property
+    def priority_names(self) -> list[str]:
+        """The estimated priorities that bear on the prediction."""
+        names = [priority_parameter(group).name for group in self.groups if group not in self.assumed]
+        return [name for name in names if name in self.fit.params]
+
     @property
     def is_fixed(self) -> bool:
-        """Whether no parameter of this w was estimated."""
-        return not any(name in self.fit.params for name in self.names)
+        """Whether no parameter of this w was estimated, and no priority."""
+        return not any(name in self.fit.params for name in (*self.names, *self.priority_names))
 
     @property
     def estimator(self) -> Estimator:
@@ -57,7 +72,7 @@ class Samples:
     @cached_property
     def typical(self) -> pd.DataFrame | None:
         """Draws of the typical person, or None where w has no errors, since no spread would look like none."""
-        errors = self.fit.bse[[name for name in self.names if name in self.fit.params]]
+        errors = self.fit.bse.filter([*self.names, *self.priority_names])
         return None if self.is_fixed or not (errors > 0).all() else self._draws
 
     @cached_property
@@ -88,6 +103,22 @@ class Samples:
         return [
             family(**dict(zip(family.bounds, row, strict=True))) for row in self.values(sample).T.tolist()
         ]
+
+    def priorities(self, sample: pd.DataFrame) -> pd.DataFrame:
+        """Return each row's priority of each group. The reference group has no parameter, and counts as 1."""
+        columns = {}
+        for group in self.groups:
+            parameter = priority_parameter(group)
+            fitted = sample[parameter.name].clip(*parameter.allowed) if parameter.name in sample else 1.0
+            columns[group] = self.assumed.get(group, fitted)
+        return pd.DataFrame(columns, index=sample.index)
+
+    def solutions(self, sample: pd.DataFrame | None, r: float | Fraction) -> list[Solution]:
+        """Return the groups' preferred policy under each row's own w and priorities."""
+        if sample is None:
+            return []
+        rows = zip(self.weightings(sample), self.priorities(sample).to_dict("records"), strict=True)
+        return [solve(w, domain=self.domain, r=r, groups=self.groups, priorities=t) for w, t in rows]
 
     @cached_property
     def _draws(self) -> pd.DataFrame:

@@ -24,12 +24,17 @@ def headline(solution: Solution, samples: Samples) -> str:
 
 def certainty_sentences(solution: Solution, samples: Samples, forms: pd.DataFrame) -> list[str]:
     """Say how probable each form is, and what share of people prefer each."""
+    what = "w and the priorities" if samples.priority_names else "w"
     if samples.is_fixed:
         sentences = ["The fit held w fixed, so it says nothing about how sure this is."]
     elif samples.typical is None:
-        sentences = ["How sure this is cannot be said, because the data do not pin w down: see the warnings."]
+        sentences = [
+            f"How sure this is cannot be said, because the data do not pin {what} down: see the warnings."
+        ]
     else:
-        sentences = [f"Given the uncertainty in w, the preferred form is {_spread(forms, 'probability')}."]
+        sentences = [
+            f"Given the uncertainty in {what}, the preferred form is {_spread(forms, 'probability')}."
+        ]
     if samples.people is not None:
         sentences.append(f"Person by person, the preferred form is {_spread(forms, 'share_of_people')}.")
     return [] if solution.r in (0, solution.n) else sentences
@@ -52,6 +57,29 @@ def size_sentence(solution: Solution, sizes: pd.DataFrame) -> list[str]:
         people = f"; 95% of people would choose {row['people_lower']:,.0f} to {row['people_upper']:,.0f}"
     interval = f"95% interval {row['lower']:,.0f} to {row['upper']:,.0f}"
     return [f"The number of people {what} is {row['estimate']:,.0f} ({interval}{people})."]
+
+
+def share_sentences(solution: Solution, groups: pd.DataFrame | None) -> list[str]:
+    """Say how the total falls on the groups, and how many people would have each group take most of it."""
+    if groups is None or solution.all_tie or not solution.r:
+        return []
+    verb, what = ("bears", "risk") if solution.domain == "harm" else ("gets", "chances")
+    parts = [
+        f"the group {row.group} {verb} {_share(row.share)}"
+        + f" (95% interval {_share(row.share_lower)} to {_share(row.share_upper)})"
+        * (row.share_lower < row.share_upper)
+        for row in groups.itertuples()
+    ]
+    sentences = [f"Of the {what}, {listed(parts)}."]
+    if groups["share_of_people"].notna().all():
+        seen = groups[groups["share_of_people"] > 0].sort_values(
+            "share_of_people", ascending=False, kind="stable"
+        )
+        who = " or ".join(
+            f"{row.group} ({_percent(row.share_of_people)} of people)" for row in seen.itertuples()
+        )
+        sentences.append(f"Person by person, the group that {verb} most is {who}.")
+    return sentences
 
 
 def alternatives_sentence(solution: Solution, alternatives: pd.DataFrame) -> list[str]:
@@ -86,6 +114,11 @@ def _inline(label: str) -> str:
 def _percent(share: float) -> str:
     """Shares come from draws and from a model, so none is stated as certain or impossible."""
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def _share(share: float) -> str:
+    """A group's share is the solver's, and can be exactly none or all."""
+    return f"{share:.0%}" if share in (0, 1) else _percent(share)
 
 
 def _spread(forms: pd.DataFrame, column: str) -> str:

@@ -1,0 +1,32 @@
+"""Each group's share of a harm or a benefit under the preferred policy, with its uncertainty."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from pwexp.allocation import Solution
+from pwexp.weighting.base import Array
+
+# Shares this close tie for the largest.
+_TIE = 1e-9
+
+
+def share_table(solution: Solution, typical: list[Solution], people: list[Solution]) -> pd.DataFrame:
+    """Return a row for each group, from the solutions under the estimates, their draws, and random people."""
+    table = pd.DataFrame(solution.groups)
+    drawn, own = (
+        np.array([[group.share for group in s.groups] for s in sample]) for sample in (typical, people)
+    )
+    table["share_lower"], table["share_upper"] = (
+        np.quantile(drawn, [0.025, 0.975], axis=0) if typical else (math.nan, math.nan)
+    )
+    table["probability_largest"] = _largest(drawn) if typical else math.nan
+    table["share_of_people"] = _largest(own) if people else math.nan
+    return table
+
+
+def _largest(shares: Array) -> Array:
+    """Return how often each column is the largest of its row. A tie is split."""
+    first = shares >= shares.max(axis=1, keepdims=True) - _TIE
+    return (first / first.sum(axis=1, keepdims=True)).mean(axis=0)
