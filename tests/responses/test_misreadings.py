@@ -137,6 +137,12 @@ def test_a_code_for_one_column_leaves_the_others_alone():
     assert (read["trust"].isna().tolist(), read["age"].iloc[3]) == ([False, False, False, True], 99)
 
 
+def test_a_code_is_no_rating():
+    frame = table(5, rating=[-3, 0, 1, 2, 99]).drop(columns="choice")
+    assert kinds(frame) == [("error", "range")]
+    assert check(frame, missing={"rating": 99}).n_answers == 4
+
+
 @pytest.mark.parametrize(("code", "times"), [(99, 1), (-77, 1), (500, 3)])
 def test_a_code_is_no_certainty_equivalent(code, times):
     frame = pd.DataFrame({"participant": "p", "high": [10, 11, 12, 13], "low": 0, "p_high": 0.5, "ce": 4})

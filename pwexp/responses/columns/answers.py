@@ -106,9 +106,8 @@ def _parser(sheet: Sheet, kind: AnswerType) -> Callable[[str], Any]:
 
 def _read_column(sheet: Sheet, kind: AnswerType, questions: Questions, answers: dict[Answer, int]) -> Codes:
     name, column = kind.column, sheet.text(kind.column)
-    if name != CHOICE.column:
-        _check_scale(sheet, name)
-    parsed = sheet.parse(name, _parser(sheet, kind))
+    coded = None if name == CHOICE.column else _check_scale(sheet, name)
+    parsed = sheet.parse(name, _parser(sheet, kind), None if coded is None else ~coded)
     questions.columns[name] = objects("" if one is None else kind.text(one) for one in parsed)[column.codes]
     pairs, first = combine([questions.offered, questions.priced, column.codes])
     positions, faults = np.full(len(first), SKIPPED, dtype=np.intp), {}
@@ -143,13 +142,17 @@ def _flag_code(sheet: Sheet, name: str, rows: Mask, scale: str) -> None:
     sheet.flag(rows, "range", message, name)
 
 
-def _check_scale(sheet: Sheet, name: str) -> None:
-    """A rating of 99 would otherwise stretch the scale to 99 points."""
+def _check_scale(sheet: Sheet, name: str) -> Mask:
+    """Report codes for no answer among ratings, and return their rows."""
     column = sheet.text(name).map(code_key)
     points = [int(value) for value in column.values if re.fullmatch("-?[0-9]{1,9}", value)]
+    coded = np.zeros(len(sheet), dtype=bool)
     for size in codes_for_no_answer(map(abs, points)):
         for code in {size, -size} & set(points):
-            _flag_code(sheet, name, column.where(str(code).__eq__), "the scale of the other answers")
+            rows = column.where(str(code).__eq__)
+            _flag_code(sheet, name, rows, "the scale of the other answers")
+            coded |= rows
+    return coded
 
 
 def _read_amounts(sheet: Sheet, questions: Questions) -> np.ndarray:
