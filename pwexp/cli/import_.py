@@ -82,6 +82,7 @@ def command(
 
     FILES are databases of pwexp serve, filled-in entry sheets, or files, folders or ZIP archives from
     Qualtrics, jsPsych, JATOS or oTree. The table of exclusions is printed, and saved beside the output.
+    Rules in the definition's [exclusions] replace the defaults below, and any departure is reported.
 
     \b
     Example:
@@ -98,6 +99,10 @@ def command(
         return
     if study is None or out is None:
         raise click.UsageError(f"Missing option '--{'study' if study is None else 'out'}'.")
+    for name in ("duplicates", "max_failed_checks"):
+        # The definition's [exclusions] come before a default, but not before a flag.
+        if click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.DEFAULT:
+            del options[name]
     imported = import_responses(files, study=study, out=out, **options)
     click.echo(_described(imported.sources), nl=False, err=True)
     if as_json:

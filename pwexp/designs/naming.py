@@ -47,3 +47,11 @@ def with_names(items: Iterable[Item], definition: Definition) -> tuple[Item, ...
         return replace(item, trial=replace(trial, named=flags if any(flags) else ()))
 
     return tuple(map(named, items))
+
+
+def items_in(items: Iterable[Item], definition: Definition) -> tuple[Item, ...]:
+    """Return the items of a condition's domains, with the names that its wording gives."""
+    asked = (
+        i for i in items if not isinstance(i.trial, AllocationTrial) or i.trial.domain in definition.domains
+    )
+    return with_names(asked, definition)

@@ -2,12 +2,18 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Protocol
 
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice.trials import AllocationTrial, LotteryTrial
+from pwexp.designs.asking import own_question
 from pwexp.designs.definition import Definition
+from pwexp.designs.definition.conditions import in_condition
+from pwexp.designs.naming import items_in
+from pwexp.errors import InputError
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.pictures import icon_array
 from pwexp.stimuli.questionnaire import build_survey
@@ -26,18 +32,40 @@ class _Study(Protocol):
 
 
 def present(study: _Study) -> Survey:
-    """Word and draw every trial of a study, and lay out each version."""
-    definition = study.definition
-    return build_survey(
-        study.items,
+    """Word and draw every trial of a study, and lay out each version of each condition."""
+    definition, fingerprint = study.definition, _fingerprint(study)
+    conditions: dict[str, Survey] = {}
+    for name in definition.conditions:
+        own = in_condition(definition, name)
+        items = items_in(study.items, own)
+        if any(item.fitted for item in study.items) and not any(item.fitted for item in items):
+            raise InputError(
+                f"conditions.{name}.domains leaves no fitted trial, so the condition cannot be compared. Give "
+                "the blocks main and calibration more trials."
+            )
+        survey = _survey(own, items, fingerprint)
+        if twins := [other for other, earlier in conditions.items() if earlier == survey]:
+            raise InputError(
+                f"conditions.{twins[0]} and conditions.{name} show participants exactly the same pages, since no "
+                'trial uses the wording in which they differ. Change one. For names, try names_in = "all".'
+            )
+        conditions[name] = survey
+    return replace(_survey(definition, study.items, fingerprint), conditions=conditions)
+
+
+def _survey(definition: Definition, items: Sequence[Item], fingerprint: str) -> Survey:
+    survey = build_survey(
+        items,
         definition.wording,
         population=definition.population,
         domains=definition.domains,
         versions=definition.versions,
         seed=definition.seed,
-        fingerprint=_fingerprint(study),
+        fingerprint=fingerprint,
         groups=definition.groups,
     )
+    own = tuple(own_question(settings, definition.wording) for settings in definition.questions)
+    return replace(survey, own_questions=own)
 
 
 def _fingerprint(study: _Study) -> str:
@@ -49,7 +77,7 @@ def _fingerprint(study: _Study) -> str:
     """
     definition = study.definition
     unused = {"labels", *DOMAINS} - set(definition.domains)
-    content = {
+    content: dict[str, object] = {
         "population": definition.population,
         "domains": definition.domains,
         "versions": definition.versions,
@@ -64,6 +92,12 @@ def _fingerprint(study: _Study) -> str:
         content["groups"] = [
             [name, group.model_dump(mode="json", exclude_defaults=True)]
             for name, group in definition.groups.items()
+        ]
+    if definition.conditions:
+        content["conditions"] = [[name, c.domains, c.wording] for name, c in definition.conditions.items()]
+    if definition.questions:
+        content["questions"] = [
+            q.model_dump(mode="json", exclude_defaults=True) for q in definition.questions
         ]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
 

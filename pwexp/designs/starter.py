@@ -25,6 +25,8 @@ versions = {d.versions}
 vary_trials = false
 # Another seed gives another, about equally efficient, set of trials.
 seed = {d.seed}
+# Ask for age, gender and education after the trials.
+demographics = false
 
 # Fitted trials whose options have equal totals.
 # options is 2 to 6. answer_format is "choice" (pick one) or "ranking" (order them all). With two options it
@@ -92,6 +94,26 @@ sensitivity_lottery = {d.prior.sensitivity_lottery}
 # answer_format = "ranking"
 # domain = "{d.domains[0]}"
 # block = "policy"
+
+# Questions of your own. type is "number", "choice", "multiple", "scale" or "text". when is "before" or
+# "after" the trials. eligible, or eligible_min and eligible_max, end the study for everyone else.
+# [[questions]]
+# id = "adult"
+# type = "choice"
+# text = "Are you 18 or older?"
+# options = ["Yes", "No"]
+# eligible = ["Yes"]
+
+# Conditions between participants. Each may have its own wording, and only some of the domains.
+# [conditions.frequencies.wording]
+# probability_format = "frequency"
+# [conditions.percentages.wording]
+# probability_format = "percentage"
+
+# Exclusion rules, settled beforehand. pwexp import applies them, and reports any departure.
+# [exclusions]
+# min_seconds = 120
+# max_failed_checks = 0
 
 {groups}
 """

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,12 +10,13 @@ import pandas as pd
 
 from pwexp.choice.models import FittedValues
 from pwexp.designs.definition import Definition, stored_table
+from pwexp.designs.definition.conditions import in_condition
 from pwexp.designs.information import expected_errors, identification_cautions
-from pwexp.designs.naming import with_names
+from pwexp.designs.naming import items_in, with_names
 from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults, values_for
 from pwexp.designs.present import present
 from pwexp.designs.rankings import ranking_table
-from pwexp.errors import InputError, emit, require_count
+from pwexp.errors import InputError, emit, require_count, require_one_of
 from pwexp.files import csv_text, write_folder
 from pwexp.responses import trials_frame
 from pwexp.responses.table import NAMED_OPTIONS
@@ -56,6 +57,12 @@ class Study:
         listed = ", ".join(f"{count} {block}" for block, count in blocks.items())
         return f"<Study {self.definition.scenario}: {blocks.total()} trials a participant ({listed})>"
 
+    def in_condition(self, name: str) -> "Study":
+        """Return the study as the participants of one condition get it. Its trials keep their ids."""
+        require_one_of("The condition", name, self.definition.conditions)
+        definition = in_condition(self.definition, name)
+        return Study(definition, items_in(self.items, definition))
+
     def items_of(self, version: int) -> tuple[Item, ...]:
         """Return the trials that one version, counted from 1, asks."""
         return tuple(item for item in self.items if item.version in (None, version))
@@ -63,14 +70,15 @@ class Study:
     @property
     def trials(self) -> pd.DataFrame:
         """The table ``trials.csv``. An empty ``version`` means that every version has the trial."""
-        table = trials_frame([item.trial for item in self.items])
-        table.insert(0, "trial", [item.name for item in self.items])
-        table.insert(1, "block", [item.block for item in self.items])
-        return table.assign(
-            answer_format=[item.answer_format for item in self.items],
-            version=[str(item.version or "") for item in self.items],
-            correct=[item.correct for item in self.items],
-        )
+        return _trials_table(self.items)
+
+    @property
+    def trials_by_condition(self) -> pd.DataFrame:
+        """:attr:`trials` as each ``condition`` has them, since they may differ in domains and in names."""
+        met = [(name, item) for name in self.definition.conditions for item in self.in_condition(name).items]
+        if not met:
+            return self.trials
+        return _trials_table([item for _, item in met]).assign(condition=[name for name, _ in met])
 
     @property
     def rankings(self) -> pd.DataFrame:
@@ -174,3 +182,14 @@ class Study:
             self.definition.wording, self.definition.scenario, self.items, self.definition.groups
         )
         write_folder(folder, files, overwrite=overwrite, inputs=inputs)
+
+
+def _trials_table(items: Sequence[Item]) -> pd.DataFrame:
+    table = trials_frame([item.trial for item in items])
+    table.insert(0, "trial", [item.name for item in items])
+    table.insert(1, "block", [item.block for item in items])
+    return table.assign(
+        answer_format=[item.answer_format for item in items],
+        version=[str(item.version or "") for item in items],
+        correct=[item.correct for item in items],
+    )

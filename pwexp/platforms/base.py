@@ -72,6 +72,8 @@ class Run:
         extra: The record's other cells by column name, without anything that identifies a person.
         doubts: Like ``problems``, but each confined to one trial.
         ended_early: Whether the survey itself ended the visit before its last trial, as a screener does.
+        condition: The name of the condition, if one was assigned.
+        own_answers: By id, the answers to the researcher's own questions, as :class:`OwnQuestion` stores them.
     """
 
     place: str
@@ -89,6 +91,8 @@ class Run:
     extra: Mapping[str, str] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
     ended_early: bool = False
+    condition: str = ""
+    own_answers: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -138,3 +142,16 @@ def questions_by_version(survey: Survey) -> dict[int | None, dict[str, Question]
     ]
     shared = {trial: q for trial, q in versions[0].items() if all(trial in other for other in versions)}
     return {None: shared, **dict(enumerate(versions, 1))}
+
+
+class Asked:
+    """The trials that each run was to answer, which depend on its condition and its version."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._by_condition = {
+            name: questions_by_version(shown) for name, shown in {"": survey, **survey.conditions}.items()
+        }
+
+    def of(self, run: Run) -> dict[str, Question]:
+        """Return a run's questions by trial id. A condition or version that the study lacks has none."""
+        return self._by_condition.get(run.condition, {}).get(run.version, {})

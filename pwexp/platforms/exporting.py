@@ -63,6 +63,8 @@ def export(
         _require_option(to, name)
     loaded = load_study(study)
     survey = present(loaded)
+    if survey.conditions or survey.own_questions or survey.debriefing:
+        raise InputError("Conditions, own questions and a debriefing cannot be exported yet.")
     warn_of_untranslated(loaded.definition.wording, loaded.definition.scenario, loaded.items)
     files = dict(writers()[to](survey, **given))
     if out is not None:

@@ -23,6 +23,9 @@ EXIT_OPTIONS = (
     ExportOption(
         "no_consent_code", "Send those who decline back to Prolific with this code.", metavar="CODE"
     ),
+    ExportOption(
+        "screen_out_code", "Send those who are not eligible back to Prolific with this code.", metavar="CODE"
+    ),
 )
 _COMPLETE = "https://app.prolific.com/submissions/complete?cc="
 # Older files have session_id where newer ones have Submission id.
@@ -38,6 +41,7 @@ class Exits(NamedTuple):
 
     finished: str = ""
     declined: str = ""
+    screened_out: str = ""
 
     @classmethod
     def of(
@@ -45,6 +49,7 @@ class Exits(NamedTuple):
         completion_url: str | None = None,
         prolific_code: str | None = None,
         no_consent_code: str | None = None,
+        screen_out_code: str | None = None,
     ) -> "Exits":
         """Check the values of ``EXIT_OPTIONS``."""
         finished, declined = _with_code("Prolific", prolific_code), _with_code("no-consent", no_consent_code)
@@ -57,12 +62,28 @@ class Exits(NamedTuple):
                 f"The no-consent code is {no_consent_code!r}, and so is the completion code, so those who "
                 "decline would count as finished. Add a second code to the study at Prolific, and give that."
             )
-        return cls(finished, declined)
+        screened_out = _with_code("screen-out", screen_out_code)
+        if screened_out and screened_out == finished:
+            raise InputError(
+                f"The screen-out code is {screen_out_code!r}, and so is the completion code, so those who are "
+                "not eligible would count as finished. Add a code for them at Prolific, and give that."
+            )
+        return cls(finished, declined, screened_out)
 
     def for_decliners(self, survey: Survey) -> str:
         """Return what those who decline are told. On Prolific they hold a place until they return it."""
-        is_prolific = any(re.search(r"(^|\.)prolific\.com?$", urlsplit(url).hostname or "") for url in self)
-        return "\n\n".join(survey.labels[key] for key in ["declined"] + ["return_submission"] * is_prolific)
+        return "\n\n".join(
+            survey.labels[key] for key in ["declined"] + ["return_submission"] * self._is_prolific
+        )
+
+    def for_screened_out(self, survey: Survey) -> str:
+        """Return what those who are not eligible are told. A code of their own ends their submission."""
+        returns = self._is_prolific and not self.screened_out
+        return "\n\n".join(survey.labels[key] for key in ["screened_out"] + ["return_submission"] * returns)
+
+    @property
+    def _is_prolific(self) -> bool:
+        return any(re.search(r"(^|\.)prolific\.com?$", urlsplit(url).hostname or "") for url in self)
 
 
 def _with_code(kind: str, code: str | None) -> str:

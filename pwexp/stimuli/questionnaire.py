@@ -55,6 +55,7 @@ def build_survey(
         consent=wording.consent,
         instructions=fill(wording.instructions, {"population": number_text(population, wording)}),
         closing=wording.closing,
+        debriefing=wording.debriefing.strip(),
         versions=tuple(
             tuple(_sections(asked[version], stories, wording, version, questions, comprehension))
             for version in range(versions)

@@ -7,8 +7,10 @@ A blank line in a text separates paragraphs.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+from pwexp.stimuli.own_questions import OwnQuestion
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,10 @@ class Survey:
             the same question in every version that has it.
         labels: Buttons and messages by key, such as ``next``, in the study's language. The platform
             fills ``{number}``, ``{total}`` and ``{rank}``.
+        own_questions: Asked between consent and the instructions, or after the last trial.
+        debriefing: A page between the last question and the closing, or empty.
+        conditions: The survey that each condition shows in place of this one. All have this one's
+            fingerprint, title, consent, labels, own questions, trial ids and option letters.
     """
 
     title: str
@@ -90,6 +96,18 @@ class Survey:
     closing: str
     versions: tuple[tuple[Section, ...], ...]
     labels: Mapping[str, str]
+    own_questions: tuple[OwnQuestion, ...] = ()
+    debriefing: str = ""
+    conditions: Mapping[str, "Survey"] = field(default_factory=dict)
+
+    @property
+    def by_condition(self) -> Mapping[str, "Survey"]:
+        """What participants are shown. A study without conditions has one survey, under an empty name."""
+        return self.conditions or {"": self}
+
+    def asked(self, when: Literal["before", "after"]) -> tuple[OwnQuestion, ...]:
+        """Return the own questions that come before the trials, or after them."""
+        return tuple(question for question in self.own_questions if question.when == when)
 
     @property
     def questions(self) -> dict[str, Question]:

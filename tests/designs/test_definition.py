@@ -21,7 +21,13 @@ def test_the_template_and_the_ready_study_are_the_scenarios_defaults(scenario, r
 
 def test_the_template_shows_every_key():
     table = tomllib.loads(definition_template())
-    assert set(Definition.model_fields) - set(table) == {"trials", "groups"}
+    assert set(Definition.model_fields) - set(table) == {
+        "trials",
+        "groups",
+        "conditions",
+        "questions",
+        "exclusions",
+    }
     assert set(table["prior"]) == set(Prior().model_dump())
     assert set(table["options"]) == set(Options.model_fields)
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pwexp.designs.definition.groups import largest_group, with_groups
+from pwexp.designs.definition.questions import with_demographics
 from pwexp.designs.definition.schema import FORMAT_VERSION, Definition
 from pwexp.errors import InputError, require_one_of
 from pwexp.stimuli.wording.resolving import resolve_wording
@@ -18,6 +19,11 @@ _ADDED: dict[str, Any] = {
     "groups": {},
     "prior.careful_share": 0.0,
     "wording.names_in": "all",
+    "wording.debriefing": "",
+    "conditions": {},
+    "questions": [],
+    "demographics": False,
+    "exclusions": None,
 }
 
 
@@ -26,6 +32,7 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     version = given.get("format_version", FORMAT_VERSION)
     if version == 1:
         given = _as_format_1(given)
+    given = with_demographics(given)
     name = given.get("scenario", DEFAULT_SCENARIO)
     require_one_of("scenario", name, SCENARIOS)
     scenario = SCENARIOS[name]
@@ -55,6 +62,9 @@ def stored_table(definition: Definition) -> dict[str, Any]:
         for key in _ADDED:
             parent, _, name = key.rpartition(".")
             (table[parent] if parent else table).pop(name, None)
+    for key in ("conditions", "questions"):
+        if not table.get(key):
+            table.pop(key, None)
     return table
 
 

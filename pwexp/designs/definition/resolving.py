@@ -10,8 +10,10 @@ from pydantic import (
 )
 
 from pwexp.choice.answers import ANSWER_TYPES
+from pwexp.designs.definition.conditions import check_conditions, refuse_other_trials
 from pwexp.designs.definition.formats import with_defaults
 from pwexp.designs.definition.groups import check_groups
+from pwexp.designs.definition.questions import check_questions
 from pwexp.designs.definition.schema import FORMAT_VERSION, BlockSettings, Definition, unknown_key
 from pwexp.errors import InputError
 from pwexp.files import parse_toml, require_format_version
@@ -26,6 +28,7 @@ _RULES = {
     "string_type": "be text in quotes",
     "tuple_type": "be a list in square brackets",
     "model_type": "be a table of keys, as `pwexp init` writes it",
+    "dict_type": "be a table of keys, under a name in square brackets",
     "greater_than_equal": "be at least {ge}",
     "less_than_equal": "be at most {le}",
     "less_than": "be below {lt}",
@@ -50,11 +53,14 @@ def resolve_definition(source: DefinitionSource = None, *, seed: int | None = No
     given = {**(source or {}), **({} if seed is None else {"seed": seed})}
     if "format_version" in given:
         require_format_version(given, name="The definition", supported=FORMAT_VERSION)
+    refuse_other_trials(given.get("conditions"))
     try:
         definition = Definition.model_validate(with_defaults(given), context=given.get("format_version"))
     except ValidationError as error:
         raise InputError("\n".join(_describe(problem) for problem in _causes(error))) from None
     _check_together(definition)
+    check_conditions(definition)
+    check_questions(definition.questions)
     return definition
 
 

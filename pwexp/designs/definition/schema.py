@@ -18,6 +18,7 @@ from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.choice.answers import answer_formats
 from pwexp.choice.parameters import priority_groups, priority_parameter
 from pwexp.choice.trials import AllocationTrial
+from pwexp.designs.definition.questions import QuestionSettings
 from pwexp.errors import InputError, require_one_of
 from pwexp.stimuli.wording.groups import Group
 from pwexp.stimuli.wording.resolving import Wording
@@ -158,6 +159,23 @@ class ListedTrial(_Table):
     answer_format: AnswerFormat = "choice"
 
 
+class Condition(_Table):
+    """What one group of participants gets in place of the definition's own: wording, or fewer domains."""
+
+    wording: dict[str, Any] = Field(default_factory=dict)
+    domains: Annotated[tuple[Domain, ...], Field(min_length=1)] | None = None
+
+
+class Exclusions(_Table):
+    """The rules of ``import`` that were settled before the study ran. The defaults are those of ``import``."""
+
+    keep_unfinished: Annotated[bool, Field(strict=True)] = False
+    duplicates: Literal["first", "last", "none"] = "first"
+    min_seconds: Annotated[float, Field(strict=True, ge=0)] | None = None
+    max_failed_checks: Annotated[int, Field(strict=True, ge=0)] = 0
+    drop_returned: Annotated[bool, Field(strict=True)] = False
+
+
 class Definition(_Table):
     """Everything that decides a study.
 
@@ -186,6 +204,9 @@ class Definition(_Table):
     trials: tuple[ListedTrial, ...] = ()
     groups: dict[str, Group] = {}
     wording: Wording
+    conditions: dict[str, Condition] = Field(default_factory=dict)
+    questions: Annotated[tuple[QuestionSettings, ...], Field(max_length=200)] = ()
+    exclusions: Exclusions | None = None
 
     @property
     def group_sizes(self) -> dict[str, int]:

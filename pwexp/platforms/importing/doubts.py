@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from pwexp.errors import require_one_of
 from pwexp.files.values import code_key
-from pwexp.platforms.base import Doubt, Run, questions_by_version
+from pwexp.platforms.base import Asked, Doubt, Run
 from pwexp.stimuli.survey import Survey
 
 
@@ -23,8 +23,8 @@ class Decisions:
             require_one_of("The trial", trial, survey.questions)
         if not (self.skip_answers or self.skip_trials or self.accept_edits):
             return runs
-        versions = questions_by_version(survey)
-        return [self._applied(run, set(versions.get(run.version, ()))) for run in runs]
+        asked = Asked(survey)
+        return [self._applied(run, set(asked.of(run))) for run in runs]
 
     def _applied(self, run: Run, asked: set[str]) -> Run:
         answered = {t for t, reply in run.replies.items() if reply.picked} | {d.trial for d in run.doubts}

@@ -1,7 +1,7 @@
 """The rules that decide whose answers are analysed, and the count of whom each rule leaves out."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,10 +12,11 @@ import pandas as pd
 
 from pwexp.errors import InputError, PwexpWarning, emit, require_count, require_one_of
 from pwexp.platforms import prolific
-from pwexp.platforms.base import questions_by_version
+from pwexp.platforms.base import Asked
 from pwexp.platforms.importing.visits import (
     Visit,
     is_foreign,
+    is_screened_out,
     merge_downloads,
     refuse_foreign,
     require_readable,
@@ -58,10 +59,12 @@ class Rules:
 class Sample:
     """The visits that are still in, and those left out. Each is counted under the first rule that leaves it out."""
 
-    def __init__(self, visits: Sequence[Visit]) -> None:
+    def __init__(self, visits: Sequence[Visit], survey: Survey) -> None:
         self.kept = list(visits)
+        self.departures: list[str] = []
+        self._survey = survey
         self.left_out: list[tuple[str, Visit]] = []
-        self._steps = [("records", "Records in the files", 0, len(visits))]
+        self._steps = [("records", "Records in the files", self._sizes(visits), self._sizes(visits))]
 
     def drop(self, step: str, description: str, is_out: Callable[[Visit], bool]) -> None:
         """Leave out the visits that meet a condition."""
@@ -70,33 +73,53 @@ class Sample:
 
     def keep(self, step: str, description: str, visits: list[Visit]) -> None:
         """Go on with these visits, and count how many fewer they are."""
-        self._steps.append((step, description, len(self.kept) - len(visits), len(visits)))
+        self._steps.append((step, description, self._sizes(self.kept), self._sizes(visits)))
         self.kept = visits
 
     def table(self) -> pd.DataFrame:
         """Return the counts, one row for each rule that was applied."""
-        rows = [*self._steps, ("kept", "Participants kept", 0, len(self.kept))]
-        return pd.DataFrame(rows, columns=["step", "description", "excluded", "remaining"])
+        last = [("departure", f"Departure from the study's plan: {text}") for text in self.departures]
+        left = self._sizes(self.kept)
+        rows = []
+        for step, description, before, after in [
+            *self._steps,
+            *((*row, left, left) for row in [*last, ("kept", "Participants kept")]),
+        ]:
+            row = {"step": step, "description": description}
+            counts = {"excluded": before.total() - after.total(), "remaining": after.total()}
+            for name in self._survey.conditions:
+                counts |= {f"excluded_{name}": before[name] - after[name], f"remaining_{name}": after[name]}
+            rows.append(row | counts)
+        return pd.DataFrame(rows)
+
+    def _sizes(self, visits: Sequence[Visit]) -> Counter[str]:
+        # Some platforms assign before consent and screening. Whoever fails those never meets their condition.
+        runs = (visit.run for visit in visits)
+        return Counter(
+            r.condition if r.consent and not is_screened_out(r, self._survey) else "" for r in runs
+        )
 
 
 def apply_rules(visits: Sequence[Visit], survey: Survey, rules: Rules) -> Sample:
     """Apply the rules in a fixed order. One visit for each participant is left."""
-    sample = Sample(visits)
+    sample = Sample(visits, survey)
     _drop_what_is_no_participant(sample, survey, rules)
     require_readable([visit for visit in sample.kept if visit.run.consent is not False], survey)
     sample.drop("no_consent", "Declined consent, or left before giving it", lambda v: not v.run.consent)
 
-    versions = questions_by_version(survey)
+    asked = Asked(survey)
+    ineligible = {visit for visit in sample.kept if is_screened_out(visit.run, survey)}
     # Someone who answered everything and closed the last page has finished, whatever the platform says.
-    finished = {
-        v for v in sample.kept if v.run.finished or len(v.answers) >= len(versions[v.run.version]) > 0
-    }
+    finished = {v for v in sample.kept if v.run.finished or len(v.answers) >= len(asked.of(v.run)) > 0}
+    finished |= ineligible
     if not rules.keep_unfinished:
         sample.drop("unfinished", "Did not finish", lambda visit: visit not in finished)
     # Before the checks, so that nobody can try again until they pass.
     chosen = _one_visit_each(sample.kept, finished, rules.duplicates)
     sample.drop("duplicate", _DUPLICATES[rules.duplicates], lambda visit: visit not in chosen)
     # After the repeat visits for the same reason, and before the time limit, which they would pull down.
+    if screening := [question.id for question in survey.own_questions if question.screens]:
+        sample.drop("ineligible", f"Not eligible ({', '.join(screening)})", ineligible.__contains__)
     if not rules.keep_unfinished and any(visit.run.ended_early for visit in sample.kept):
         description = "Sent out before the end, as by a screener"
         sample.drop("screened_out", description, lambda visit: visit.run.ended_early)

@@ -9,12 +9,13 @@ import pandas as pd
 from pwexp.designs import load_study
 from pwexp.designs.present import present
 from pwexp.designs.study import Study
-from pwexp.errors import InputError
+from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files import csv_text, write_folder
 from pwexp.files.sources import PathLike
 from pwexp.platforms import prolific
 from pwexp.platforms.importing.doubts import Decisions
 from pwexp.platforms.importing.exclusions import Rules, Sample, apply_rules
+from pwexp.platforms.importing.plan import FIRST_VISIT, NO_FAILED_CHECK, settle
 from pwexp.platforms.importing.recognition import Paths, as_list, read_batches, summarise
 from pwexp.platforms.importing.table import join_demographics, response_table
 from pwexp.platforms.importing.visits import Visit
@@ -27,7 +28,9 @@ class Imported:
     Attributes:
         table: The response table, one row for each trial of each participant who was kept.
         exclusions: One row for each rule, in the order applied: ``step``, ``description``, how many
-            records it ``excluded``, and how many were ``remaining``.
+            records it ``excluded``, and how many were ``remaining``. A study with conditions has
+            ``excluded_NAME`` and ``remaining_NAME`` for each. A ``departure`` from the definition's
+            ``[exclusions]`` has a row of its own.
         excluded: Who was left out: ``participant``, ``step`` and the record's ``place``. Those who did
             not consent are only counted.
         sources: The platforms recognised, as :func:`count_records` gives them.
@@ -50,9 +53,9 @@ def import_responses(
     demographics: Paths = (),
     keep_columns: str | Iterable[str] = (),
     keep_unfinished: bool = False,
-    duplicates: str = "first",
+    duplicates: str = FIRST_VISIT,
     min_seconds: float | None = None,
-    max_failed_checks: int | None = 0,
+    max_failed_checks: int | None = NO_FAILED_CHECK,
     exclude: str | Iterable[str] = (),
     keep_tests: bool = False,
     skip_other_studies: bool = False,
@@ -67,7 +70,8 @@ def import_responses(
 
     The participant is the Prolific id where there is one, and else the platform's response id. Nobody
     who did not consent is imported. An answer that matches no option is an error, and so is a record from
-    another study.
+    another study. Where the definition has ``[exclusions]``, those are the defaults of the rules below, and
+    any other choice is reported as a departure.
 
     Args:
         paths: Files, folders and ZIP archives, in any mixture.
@@ -91,11 +95,18 @@ def import_responses(
         overwrite: Whether existing files may be replaced.
     """
     demographics = as_list(demographics)
+    loaded = load_study(study)
+    given = {
+        "keep_unfinished": bool(keep_unfinished),
+        "duplicates": duplicates,
+        "min_seconds": min_seconds,
+        "max_failed_checks": max_failed_checks,
+        "drop_returned": bool(drop_returned),
+    }
+    settled, departures = settle(loaded.definition.exclusions, given)
+    drop_returned = settled.pop("drop_returned")
     rules = Rules(
-        keep_unfinished=keep_unfinished,
-        duplicates=duplicates,
-        min_seconds=min_seconds,
-        max_failed_checks=max_failed_checks,
+        **settled,
         exclude=_names(exclude),
         keep_tests=keep_tests,
         skip_other_studies=skip_other_studies,
@@ -104,12 +115,22 @@ def import_responses(
     )
     if out is not None and Path(out).suffix.casefold() != ".csv":
         raise InputError(f"The output is {out}, but the table is written as CSV. End its name with .csv.")
-    loaded = load_study(study)
     survey = present(loaded)
     batches = read_batches(paths, survey)
     decisions = Decisions(_names(skip_answers), _names(skip_trials), _names(accept_edits))
     visits = [Visit.of(b.platform, run) for b in batches for run in decisions.apply(list(b.runs), survey)]
     sample = apply_rules(visits, survey, rules)
+    if loaded.definition.exclusions:
+        by_hand = {
+            f"ids were left out by hand ({len(rules.exclude):,})": rules.exclude,
+            f"the answers to {', '.join(decisions.skip_trials)} were left out": decisions.skip_trials,
+            "previews and test runs were kept": keep_tests,
+        }
+        sample.departures = [*departures, *(text for text, applies in by_hand.items() if applies)]
+        emit(
+            PwexpWarning(f"This import departs from the study's [exclusions]: {text}.")
+            for text in sample.departures
+        )
     if not sample.kept:
         raise InputError(
             f"No participant is left to import.\n{_counts_text(sample.table())}\n"
@@ -135,8 +156,8 @@ def exclusions_path(table: PathLike) -> Path:
 def _returned(demographics: list[PathLike]) -> frozenset[str]:
     if not demographics or prolific.STATUS not in (people := prolific.read_demographics(demographics)):
         raise InputError(
-            "--drop-returned needs each submission's status. Give Prolific's demographic export, with its "
-            "column Status, as --demographics."
+            "--drop-returned, or drop_returned in the definition, needs each submission's status. Give "
+            "Prolific's demographic export, with its column Status, as --demographics."
         )
     return frozenset(prolific.withdrawn(people))
 
@@ -151,8 +172,15 @@ def _excluded(sample: Sample) -> pd.DataFrame:
 
 
 def _counts_text(exclusions: pd.DataFrame) -> str:
-    rows = [("", "Excluded", "Remaining")]
-    for step, description, excluded, remaining in exclusions.itertuples(index=False):
-        rows.append((description, "" if step in ("records", "kept") else f"{excluded:,}", f"{remaining:,}"))
-    width = max(len(row[0]) for row in rows)
-    return "\n".join(f"{text:<{width}}  {excluded:>8}  {remaining:>9}" for text, excluded, remaining in rows)
+    names = [name.removeprefix("remaining_") for name in exclusions if name.startswith("remaining_")]
+    rows, departures = [["", "Excluded", "Remaining", *names]], []
+    for row in exclusions.to_dict("records"):
+        excluded = "" if row["step"] in ("records", "kept") else f"{row['excluded']:,}"
+        remaining = [f"{row[name]:,}" for name in ("remaining", *(f"remaining_{name}" for name in names))]
+        if row["step"] == "departure":
+            departures.append(row["description"])
+        else:
+            rows.append([row["description"], excluded, *remaining])
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = ["  ".join([text.ljust(first), *map(str.rjust, cells, widths)]) for text, *cells in rows]
+    return "\n".join([*lines, *departures])

@@ -10,14 +10,16 @@ from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.grids import header_key
 from pwexp.files.sources import PathLike
 from pwexp.platforms import prolific
-from pwexp.platforms.base import Reply, questions_by_version
+from pwexp.platforms.base import Asked, Reply
 from pwexp.platforms.cells import whole_number_in
 from pwexp.platforms.importing.exclusions import correct_answers, failed_checks
 from pwexp.platforms.importing.extra import kept_column
+from pwexp.platforms.importing.own_answers import own_columns
 from pwexp.platforms.importing.visits import Visit
 from pwexp.stimuli.survey import Survey
 
 _COVARIATES = {
+    "condition": object,
     "platform": object,
     "version": "Int64",
     "position": "Int64",
@@ -36,11 +38,15 @@ def response_table(
     """Return one row for each trial that each participant met, with the options as the study has them."""
     rows = pd.DataFrame(_rows(visits, survey), columns=["participant", "trial", "choice", *_COVARIATES])
     rows = rows.astype(_COVARIATES).dropna(axis="columns", how="all")
-    trials = study.trials.drop(columns=["answer_format", "version", "correct"], errors="ignore")
-    table = rows[["participant", "trial"]].merge(trials, on="trial", how="left").join(rows.iloc[:, 2:])
+    keys = ["trial", "condition"] if survey.conditions else ["trial"]
+    trials = study.trials_by_condition.drop(columns=["answer_format", "version", "correct"], errors="ignore")
+    table = rows[["participant", *keys]].merge(trials, on=keys, how="left")
+    table = table.drop(columns=keys[1:]).join(rows.iloc[:, 2:])
     _warn_of_gaps(visits, table)
     if graded := [trial for trial, question in survey.questions.items() if question.scale]:
         _move_ratings(table, table["trial"].isin(graded))
+    if survey.own_questions:
+        table = table.join(own_columns(visits, survey.own_questions), on="participant")
     for name in keep:
         table[_free_name(name, table.columns, "survey")] = table["participant"].map(kept_column(visits, name))
     _warn_of_short_rankings(visits, survey)
@@ -71,15 +77,23 @@ def join_demographics(table: pd.DataFrame, paths: Sequence[PathLike]) -> pd.Data
 
 
 def _rows(visits: Sequence[Visit], survey: Survey) -> Iterator[tuple[object, ...]]:
-    versions, correct = questions_by_version(survey), correct_answers(survey)
+    asked, correct = Asked(survey), correct_answers(survey)
     for visit in visits:
         run = visit.run
         failed = failed_checks(visit, correct) if correct else None
-        for trial in sorted(versions[run.version] if run.finished and not run.ended_early else run.replies):
+        for trial in sorted(asked.of(run) if run.finished and not run.ended_early else run.replies):
             reply = run.replies.get(trial, Reply())
             seen = (reply.position, "|".join(reply.shown) or None, reply.seconds)
             answer = (visit.participant, trial, ">".join(reply.picked))
-            yield (*answer, visit.platform.name, run.version, *seen, run.seconds, failed)
+            yield (
+                *answer,
+                run.condition or None,
+                visit.platform.name,
+                run.version,
+                *seen,
+                run.seconds,
+                failed,
+            )
 
 
 def _move_ratings(table: pd.DataFrame, graded: pd.Series) -> None:

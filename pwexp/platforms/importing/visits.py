@@ -9,8 +9,8 @@ from itertools import count
 
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.platforms import prolific
-from pwexp.platforms.base import Platform, Run, questions_by_version
-from pwexp.platforms.cells import is_rounded, whole_number_in
+from pwexp.platforms.base import Asked, Platform, Run
+from pwexp.platforms.cells import is_rounded, quoted, whole_number_in
 from pwexp.platforms.importing.doubts import explained
 from pwexp.stimuli.survey import Question, Survey
 
@@ -96,6 +96,11 @@ def is_foreign(run: Run, survey: Survey) -> bool:
     return run.fingerprint != survey.fingerprint and bool(run.fingerprint or run.finished or run.replies)
 
 
+def is_screened_out(run: Run, survey: Survey) -> bool:
+    """Say whether an answer shows that someone is not eligible, whether or not the platform stopped them."""
+    return any(q.screens_out(run.own_answers.get(q.id, "")) for q in survey.own_questions)
+
+
 def refuse_foreign(foreign: Sequence[Visit], survey: Survey, *, are_all: bool) -> InputError:
     """Explain that records come from another study."""
     run, count = foreign[0].run, len(foreign)
@@ -121,12 +126,13 @@ def refuse_foreign(foreign: Sequence[Visit], survey: Survey, *, are_all: bool) -
 
 def require_readable(visits: Iterable[Visit], survey: Survey) -> None:
     """Refuse all the answers that the study could not have produced, in one message."""
-    versions = questions_by_version(survey)
+    asked = Asked(survey)
     # An edited question gives every record the same message, and is no one participant's fault.
     problems: dict[str, str] = {}
     for visit in visits:
         problems |= {explained(d): visit.participant if d.kind == "answer" else "" for d in visit.run.doubts}
-        problems |= dict.fromkeys((*visit.run.problems, *_misfits(visit.run, versions)), visit.participant)
+        misfits = [*_own_misfits(visit.run, survey)] or _misfits(visit.run, asked.of(visit.run), survey)
+        problems |= dict.fromkeys((*visit.run.problems, *misfits), visit.participant)
     if problems:
         lines = list(problems)[:_MOST_PROBLEMS]
         if len(problems) > _MOST_PROBLEMS:
@@ -139,13 +145,28 @@ def require_readable(visits: Iterable[Visit], survey: Survey) -> None:
         raise InputError("\n".join(lines))
 
 
-def _misfits(run: Run, versions: dict[int | None, dict[str, Question]]) -> Iterator[str]:
-    if run.version not in versions:
-        yield f"{run.place}: the version is {run.version}, but the study has {len(versions) - 1}. Check the file."
+def _own_misfits(run: Run, survey: Survey) -> Iterator[str]:
+    if (run.condition or run.replies) and run.condition not in survey.by_condition:
+        yield (
+            f"{run.place}: the condition is {quoted(run.condition) if run.condition else 'missing'}, but the study "
+            f"has {', '.join(survey.conditions) or 'none'}. Use the file as it was saved, with all its columns."
+        )
+    for question in survey.own_questions:
+        if not question.can_hold(answer := run.own_answers.get(question.id, "")):
+            yield (
+                f"{run.place}: the answer to {question.id} is {quoted(answer)}, but must be {question.rule}. "
+                "Correct or empty it."
+            )
+
+
+def _misfits(run: Run, questions: dict[str, Question], survey: Survey) -> Iterator[str]:
+    if run.version not in (None, *range(1, len(survey.versions) + 1)):
+        yield f"{run.place}: the version is {run.version}, but the study has {len(survey.versions)}. Check the file."
         return
     for trial, reply in run.replies.items():
-        if (question := versions[run.version].get(trial)) is None:
+        if (question := questions.get(trial)) is None:
             version = f"version {run.version}" if run.version else "every version (the record names none)"
+            version += f" in the condition {run.condition}" * bool(run.condition)
             yield f"{run.place}: there is an answer to {trial!r}, which is not a trial of {version}."
             continue
         if question.scale:
@@ -176,6 +197,8 @@ def _merge(first: Visit, second: Visit) -> Visit:
         prolific_id=max(fullest.prolific_id, other.prolific_id, key=_id_worth),
         started=fullest.started or other.started,
         seconds=other.seconds if fullest.seconds is None else fullest.seconds,
+        condition=fullest.condition or other.condition,
+        own_answers={**other.own_answers, **{key: text for key, text in fullest.own_answers.items() if text}},
         problems=(*fullest.problems, *other.problems, *_clash(first, second)),
         doubts=(*fullest.doubts, *other.doubts),
     )
@@ -195,6 +218,8 @@ def _clash(first: Visit, second: Visit) -> Iterator[str]:
     """Yield a problem unless one record is the other, or an earlier state of it."""
     fewer, more = sorted((first.answers, second.answers), key=len)
     clashes = [f"answer {trial}" for trial in fewer if fewer[trial] != more.get(trial)]
+    if len({first.run.condition, second.run.condition} - {""}) > 1:
+        clashes.append("name the condition")
     if {first.run.consent, second.run.consent} == {True, False}:
         clashes.append("answer the consent question")
     if (

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from importlib.resources import files
 from typing import Any
 
+from pwexp.stimuli.own_questions import LONGEST_TEXT, OwnQuestion
 from pwexp.stimuli.survey import Question, Survey
 
 
@@ -16,7 +17,9 @@ def page_content(survey: Survey) -> dict[str, Any]:
         "direction": survey.direction,
         "consent": survey.consent,
         "instructions": survey.instructions,
+        "debriefing": survey.debriefing,
         "closing": survey.closing,
+        "own_questions": [_own_question(question) for question in survey.own_questions],
         "labels": dict(survey.labels),
         "versions": [
             [
@@ -33,10 +36,42 @@ def page_content(survey: Survey) -> dict[str, Any]:
     }
 
 
+def course_content(survey: Survey) -> dict[str, Any]:
+    """Return :func:`page_content`, and what an export needs to assign conditions and to screen."""
+    own = ("instructions", "versions", "questions", "debriefing", "closing")
+    pages = {name: page_content(shown) for name, shown in survey.conditions.items()}
+    return page_content(survey) | {
+        # A list, so that the order is certain.
+        "conditions": [{"name": name, **{key: page[key] for key in own}} for name, page in pages.items()],
+        "screening": {
+            q.id: {"codes": q.eligible, "min": q.eligible_min, "max": q.eligible_max}
+            for q in survey.own_questions
+            if q.screens
+        },
+    }
+
+
 def page_files() -> dict[str, str]:
     """Return the script that draws the pages, and their style sheet, by file name."""
     folder = files("pwexp.stimuli.pages")
     return {name: (folder / name).read_text(encoding="utf-8") for name in ("pages.js", "pages.css")}
+
+
+def _own_question(question: OwnQuestion) -> dict[str, Any]:
+    shown = (
+        "id",
+        "type",
+        "text",
+        "hint",
+        "when",
+        "required",
+        "options",
+        "codes",
+        "minimum",
+        "maximum",
+        "whole",
+    )
+    return {key: getattr(question, key) for key in shown} | {"longest": LONGEST_TEXT}
 
 
 def _question(question: Question) -> dict[str, Any]:

@@ -12,6 +12,9 @@ function makePages({ title, labels }) {
     ranking: { draw: rankOptions, role: "group", hint: labels.rank_tap, required: labels.rank_required },
     graded: { draw: ratePair, role: "group", hint: labels.rate, required: labels.rate_required },
   };
+  // For each type of the researcher's own questions. Each returns its element, and a function that gives the
+  // answer so far, which is null if it cannot be taken.
+  const OWN_TYPES = { number: enterNumber, text: enterText, choice: tick, multiple: tick, scale: tick };
 
   /** Shows paragraphs and buttons. Resolves to {pressed, rt}, where pressed is the button's label key. */
   function text(place, { body = "", notice = "", buttons = [] }) {
@@ -58,6 +61,79 @@ function makePages({ title, labels }) {
       });
       page.element.append(group, problem, make("div", { class: "pw-buttons" }, next));
     });
+  }
+
+  /** Shows one of the researcher's own questions. Resolves to {answer, rt}: "34", "1|3", a text, or "". */
+  function own(place, { question }) {
+    const page = open(place, title, [
+      make("div", { id: "pw-prompt", "data-own": question.id }, ...paragraphs(question.text)),
+      make("p", { id: "pw-hint", class: "pw-hint" }, question.hint),
+    ]);
+    const [field, answer] = OWN_TYPES[question.type](question);
+    field.setAttribute("aria-labelledby", "pw-prompt");
+    field.setAttribute("aria-describedby", "pw-hint pw-problem");
+    const problem = make("p", { id: "pw-problem", class: "pw-alert", role: "alert" });
+    field.addEventListener("input", () => (problem.textContent = ""));
+
+    return new Promise((resolve) => {
+      const next = button("next", () => {
+        if (answer() === null) problem.textContent = labels.number_invalid;
+        else if (!answer() && question.required) problem.textContent = labels.answer_required;
+        else resolve({ answer: answer(), rt: page.close() });
+      });
+      field.addEventListener("keydown", (event) => {
+        if (event.key !== "Enter" || event.target.tagName !== "INPUT") return;
+        event.preventDefault();
+        next.click();
+      });
+      page.element.append(field, problem, make("div", { class: "pw-buttons" }, next));
+    });
+  }
+
+  function tick({ type, options, codes, required }) {
+    const several = type === "multiple";
+    const group = make("div", { class: `pw-ticks pw-own-${type}`, role: several ? "group" : "radiogroup" });
+    if (type === "scale" && options.length <= 11) group.classList.add("pw-in-a-row");
+    let chosen = null;
+    options.forEach((option, place) => {
+      const box = make("input", { type: several ? "checkbox" : "radio", name: "pw-own", value: codes[place] });
+      // Where the question may be skipped, selecting an option again takes it back.
+      if (!several && !required) {
+        box.addEventListener("click", () => {
+          chosen = chosen === box ? null : box;
+          box.checked = chosen === box;
+        });
+      }
+      group.append(make("label", { class: "pw-tick" }, box, make("span", {}, option)));
+    });
+    return [group, () => Array.from(group.querySelectorAll(":checked"), (box) => box.value).join("|")];
+  }
+
+  // A text field, since one of type "number" drops a comma without a word and turns 1,5 into 15.
+  function enterNumber({ minimum, maximum, whole }) {
+    const field = make("input", { type: "text", class: "pw-entry", autocomplete: "off", dir: "ltr" });
+    // The number pads of phones have no minus sign.
+    if (minimum !== null && minimum >= 0) field.inputMode = whole ? "numeric" : "decimal";
+    const answer = () => {
+      const typed = field.value
+        .normalize("NFKC")
+        .trim()
+        .replace(/[\u0660-\u0669\u06f0-\u06f9]/g, (digit) => digit.charCodeAt(0) % 16)
+        .replace(/[,\u066b]/, ".")
+        .replace("\u2212", "-");
+      if (!typed) return "";
+      // 1,500 and 1.500 mean different numbers to different people.
+      if (!/^-?\d{1,15}(\.\d{1,15})?$/.test(typed) || /^-?[1-9]\d{0,2}\.\d{3}$/.test(typed)) return null;
+      const value = Number(typed);
+      const fits = value >= (minimum ?? value) && value <= (maximum ?? value) && (!whole || Number.isInteger(value));
+      return fits ? typed : null;
+    };
+    return [field, answer];
+  }
+
+  function enterText({ longest }) {
+    const field = make("textarea", { class: "pw-entry", rows: 5, maxlength: longest, dir: "auto" });
+    return [field, () => field.value.trim()];
   }
 
   function chooseOption(group, options) {
@@ -162,5 +238,5 @@ function makePages({ title, labels }) {
     return element;
   }
 
-  return { text, question };
+  return { text, question, own };
 }
