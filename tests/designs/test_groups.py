@@ -61,7 +61,7 @@ def test_fitted_trials_between_groups_hold_the_chances_equal(study):
     assert len(swaps) == 4 and all(a.without_groups() == b.without_groups() for a, b in swaps)
     totals = [{o.groups[0]: o.total for o in i.trial.options} for i in between if i.block == "calibration"]
     ratios = sorted(total["adults"] / total["children"] for total in totals)
-    assert len(set(ratios)) == 8 and ratios[0] < 0.7 and ratios[-1] > 3
+    assert len(set(ratios)) == 8 and ratios[-1] >= 3 and ratios == [1 / ratio for ratio in ratios[::-1]]
     within = Counter(min(i.trial.groups) for i in study.items if i.fitted and i not in between)
     assert within == {"adults": 9, "children": 9}
     assert all(diagnostic_pair(item.trial) for item in study.items if item.block == "diagnostic")

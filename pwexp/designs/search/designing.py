@@ -22,6 +22,7 @@ from pwexp.designs.search.diagnostic_block import SIDES, choose_pairs
 from pwexp.designs.search.efficient import CandidateSet, DesignPoint, exchange, first_best
 from pwexp.designs.search.fixed_trials import check_trials, classic_trials, listed_items
 from pwexp.designs.search.grouped import (
+    TOGETHER,
     between_groups,
     contrast_items,
     grouped_pool,
@@ -159,8 +160,8 @@ class _Designer:
         placed = in_groups(self.kept + self.made, whole)
         self.kept, self.made = placed[: len(self.kept)], placed[len(self.kept) :]
         shares = {
-            name: self._shares(between_groups(whole, name), reverse=name == "main")
-            for name in ("main", "calibration")
+            name: self._shares(between_groups(whole, name) // together, reverse=name == "main")
+            for name, together in TOGETHER.items()
         }
         self.made += contrast_items(whole, shares, self.versions, self.kept)
         if whole.blocks.policy.trials:

@@ -24,13 +24,16 @@ from pwexp.stimuli.items import Item
 
 # The share of each block that lies between groups, with two groups and with six.
 _BETWEEN = {"main": (1 / 4, 2 / 5), "calibration": (4 / 7, 3 / 4)}
+# A trade-off comes with its mirror image.
+TOGETHER = {"main": 1, "calibration": 2}
 _MIXED_OPTIONS = 40
 
 
 def between_groups(definition: Definition, block: str) -> int:
     """Return how many of a block's trials set groups against each other."""
     trials = getattr(definition.blocks, block).trials
-    return round(trials * float(np.interp(len(definition.groups), (2, 6), _BETWEEN[block])))
+    share = float(np.interp(len(definition.groups), (2, 6), _BETWEEN[block]))
+    return TOGETHER[block] * round(trials * share / TOGETHER[block])
 
 
 def within_groups(definition: Definition) -> Definition:
@@ -72,7 +75,7 @@ def contrast_items(
     versions: Sequence[int | None],
     listed: Sequence[Item],
 ) -> Iterator[Item]:
-    """Yield the trials between groups. ``shares`` has each block's number of them in each domain."""
+    """Yield the trials between groups. ``shares`` has each block's number of batches in each domain."""
     contrasts = Contrasts(definition)
     for trial in _allocations(listed):
         contrasts.avoid(trial.options)
@@ -82,15 +85,16 @@ def contrast_items(
         made = (contrasts.swaps if name == "main" else contrasts.trade_offs)(needed, block.options)
         if len(made) < needed:
             raise InputError(
-                f"blocks.{name}.trials needs {needed} distinct trials between groups, but the groups allow only "
-                f"{len(made)}. Ask for fewer trials or options, or make the groups larger."
+                f"blocks.{name}.trials needs more distinct trials between groups than the groups allow. Ask for "
+                "fewer trials or options, or make the groups larger."
             )
         # Dealt in turn, so that each domain has low and high ratios.
         turns = sorted(
             (turn, at, domain) for at, (domain, count) in enumerate(counts) for turn in range(count)
         )
-        for options, (*_, domain) in zip(made, turns, strict=True):
-            yield Item("", name, definition.trial(domain, options), block.answer_format, version)
+        for batch, (*_, domain) in zip(made, turns, strict=True):
+            for options in batch:
+                yield Item("", name, definition.trial(domain, options), block.answer_format, version)
 
 
 def grouped_pool(definition: Definition, domain: Domain) -> Pool:
