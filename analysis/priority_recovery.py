@@ -43,14 +43,14 @@ def answers(study: Study, population: Population, people: int, random: np.random
     numbing, reach, certainty = population.motives * random.uniform(0, (0.3, 1.0, 2.0), (people, 3)).T
 
     def utility(text: str) -> np.ndarray:
-        total, exposed, certain = np.zeros(people), 0, False
+        log_total, exposed, certain = np.full(people, -np.inf), 0, False
         for tier in text.split("+"):
             group, count, top, *bottom = tier.replace(":", "/").replace("x", "/").split("/")
             p = int(top) / math.prod(map(int, bottom))
-            weight = np.exp(-beta * abs(math.log(p)) ** alpha)
-            total += (priority if group == "children" else 1) * int(count) ** (1 - numbing) * weight
+            counted = (priority if group == "children" else 1) * int(count) ** (1 - numbing)
+            log_total = np.logaddexp(log_total, np.log(counted) - beta * abs(math.log(p)) ** alpha)
             exposed, certain = exposed + int(count), certain or p == 1
-        return -sensitivity * np.log(total) - reach * math.log(exposed) - certainty * certain
+        return -sensitivity * log_total - reach * math.log(exposed) - certainty * certain
 
     trials = study.trials.query("block in ('main', 'calibration')")
     lead = np.array([utility(a) - utility(b) for a, b in zip(trials["a"], trials["b"], strict=True)]).T
