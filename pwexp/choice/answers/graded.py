@@ -206,8 +206,16 @@ class _VoteShare(LogProbability):
 
 
 GRADED = {points: Graded(points) for points in (_USUAL_POINTS, *range(2, _MOST_POINTS + 1))}
-VOTE = Graded(2)
-VOTE.name, VOTE.log_probability = _Vote.answer_type, _VoteShare
+
+
+class _Votes(Graded):
+    """The kind of a :class:`_Vote`, which is only ever predicted."""
+
+    def __init__(self) -> None:
+        self.name, self.log_probability = _Vote.answer_type, _VoteShare
+
+
+VOTE = _Votes()
 
 
 def _whole(text: str, cells: Cells) -> int | None:
