@@ -145,7 +145,7 @@ def _grouped_option(
 ) -> Option:
     """Every option of a trial draws the same groups: those to which any of them gives a chance."""
     book, lines = grouped.book, grouped.option(allocation)
-    text = "\n".join(" ".join(line.text.split("\n")) for line in lines)
+    text = "\n\n".join(" ".join(line.text.split("\n")) for line in lines)
     if not book.wording.pictures:
         return Option(letter, text)
     colours = dict(zip(grouped.groups, GROUP_COLOURS, strict=False))

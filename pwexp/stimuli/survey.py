@@ -22,7 +22,7 @@ class Option:
         text: The whole option in words, distinct within its question; the picture's text equivalent.
         picture_svg: Inline SVG, hidden from screen readers, or empty.
         picture_html: The same groups as bars in a small table without text, for platforms that drop SVG.
-        line_pictures: In its place where people come in groups, a table to stand under each line of the text.
+        line_pictures: In its place where people come in groups, a table to stand under each paragraph of the text.
     """
 
     letter: str

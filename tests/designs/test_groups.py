@@ -47,7 +47,8 @@ def test_the_words_say_each_groups_chances_and_total(study):
     for item in study.items:
         for option, shown in zip(item.trial.options, questions[item.name].options, strict=True):
             assert meaning(shown.text) == str(option)
-            totals = [option.within(group).total for group in option.groups]
+            parts = map(option.within, option.groups)
+            totals = [part.total for part in parts if part.total < part.people]
             assert list(map(int, re.findall(r"Exactly (\d+)", shown.text))) == totals
             assert option.people == 200 or f"The other {200 - option.people} people" in shown.text
             labels = [text_of(label) for label in re.findall(r"<text.*?</text>", shown.picture_svg)]

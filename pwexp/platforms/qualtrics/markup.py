@@ -38,7 +38,7 @@ def option_html(survey: Survey, option: Option) -> str:
     """Set an option's words above its picture, a table: no real export was found with SVG in a choice."""
     parts = [(option.text, option.picture_html)]
     if option.line_pictures:
-        parts = list(zip(option.text.split("\n"), option.line_pictures, strict=True))
+        parts = list(zip(option.text.split("\n\n"), option.line_pictures, strict=True))
     return " ".join(f'<div dir="{survey.direction}">{text_html(text)}</div>{table}' for text, table in parts)
 
 

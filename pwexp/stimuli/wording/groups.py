@@ -90,7 +90,7 @@ def check_group_wording(groups: Mapping[str, Group], domains: Sequence[str], lan
 
 
 class Line(NamedTuple):
-    """One line of an option, and the people and probabilities that it speaks of. ``group`` is empty for the rest."""
+    """One paragraph of an option, and the people and chances in it. ``group`` is empty for the rest."""
 
     group: str
     text: str
@@ -105,15 +105,15 @@ class GroupedPhrasebook:
     groups: Mapping[str, Group]
 
     def introduction(self) -> str:
-        """Say who the groups are, a line for each."""
+        """Say who the groups are, a paragraph for each."""
         lines = []
         for group in self.groups.values():
             size = number_text(group.size, self.book.wording)
             lines.append(f"{group.label}: {self._own(group).say(group.description, group.size, size=size)}")
-        return "\n".join(lines)
+        return "\n\n".join(lines)
 
     def option(self, allocation: Allocation) -> list[Line]:
-        """Give a line, with its own total, to each group that has any chance, and then one to everybody else."""
+        """Give a paragraph, with its own total, to each group that has any chance, and then one to everybody else."""
         lines, placed = [], 0
         for name, group in self.groups.items():
             tiers = [tier for tier in whole_population(allocation.within(name), group.size) if tier[1]]
@@ -122,7 +122,9 @@ class GroupedPhrasebook:
                 for count, probability in tiers:
                     sentences.append(own.fate(own.who(count, within), count, probability))
                     within += count
-                lines.append(Line(name, f"{group.label}: {in_a_row([*sentences, own.total(tiers)])}", tiers))
+                # Where nothing is left to chance, a total would only repeat the number.
+                sentences += [own.total(tiers)] * (tiers[-1][1] < 1)
+                lines.append(Line(name, f"{group.label}: {in_a_row(sentences)}", tiers))
                 placed += within
         if rest := self.book.population - placed:
             nothing = self.book.fate(self.book.who(rest, placed), rest, Fraction(0))
