@@ -17,7 +17,11 @@ class Arm(NamedTuple):
 
 def surveys_by_arm(survey: Survey) -> dict[Arm, Survey]:
     """Return every arm, with the survey whose pages it shows."""
-    return {Arm("", version): survey for version in range(1, len(survey.versions) + 1)}
+    return {
+        Arm(condition, version): shown
+        for condition, shown in survey.by_condition.items()
+        for version in range(1, len(shown.versions) + 1)
+    }
 
 
 def next_arm(sizes: Mapping[Arm, int], rng: random.Random) -> Arm:

@@ -14,7 +14,7 @@ from pwexp.stimuli.survey import Survey
 
 
 class Step(NamedTuple):
-    """One page of a run: its kind, the section or trial on it, and option letters in the order shown."""
+    """One page of a run: its kind, the section, trial or own question on it, and option letters in the order shown."""
 
     page: str
     item: str = ""
@@ -52,13 +52,20 @@ class Course:
     def __init__(self, survey: Survey, version: int) -> None:
         self.survey = survey
         self._sections = survey.versions[version - 1]
-        self._questions = page_content(survey)["questions"]
+        content = page_content(survey)
+        self._questions = content["questions"]
+        self._own_pages = {page["id"]: page for page in content["own_questions"]}
+        self._own = {question.id: question for question in survey.own_questions}
         self._total = sum(len(section.questions) for section in self._sections)
-        self._texts = {CONSENT: survey.consent, Step("instructions"): survey.instructions}
+        self._texts = {Step(page): content[page] for page in ("consent", "instructions", "debriefing")}
         self._texts |= {Step("introduction", s.name): s.introduction for s in self._sections}
 
+    def opening(self) -> list[Step]:
+        """Return the steps that are the same in every arm, and come before one is assigned."""
+        return [CONSENT, *(Step("own", question.id) for question in self.survey.asked("before"))]
+
     def draw(self, rng: random.Random) -> Iterator[Step]:
-        """Yield the steps after consent, with the questions and their options in a new random order."""
+        """Yield the steps after the opening, with the questions and their options in a new random order."""
         if self.survey.instructions:
             yield Step("instructions")
         for section in self._sections:
@@ -68,9 +75,14 @@ class Course:
             for question in rng.sample(questions, len(questions)) if section.shuffle else questions:
                 letters = [option.letter for option in question.options]
                 yield Step("question", question.trial, "".join(rng.sample(letters, len(letters))))
+        yield from (Step("own", question.id) for question in self.survey.asked("after"))
+        if self.survey.debriefing:
+            yield Step("debriefing")
 
     def screen(self, step: Step, number: int) -> dict[str, Any]:
         """Return the function of ``pages.js`` that draws a step, and its arguments. ``number`` counts questions."""
+        if step.page == "own":
+            return {"draw": "own", "question": self._own_pages[step.item]}
         if step.page != "question":
             return {"draw": "text", "body": self._texts[step], "buttons": _buttons(step)}
         question = self._questions[step.item]
@@ -86,10 +98,18 @@ class Course:
 
     def stored(self, step: Step, answer: str) -> str | None:
         """Return the browser's answer as it is stored, or None if this step cannot get it."""
+        if step.page == "own":
+            return answer if self._own[step.item].accepts(answer) else None
         if step.page != "question":
             return answer if answer in _buttons(step) else None
         question = self._questions[step.item]
         return _FORMATS[question["answer_format"]](answer, _letters(step), question)
+
+    def ending(self, step: Step, stored: str) -> str | None:
+        """Return the state in which an answer ends a run early, if it does."""
+        if step == CONSENT and stored == "decline":
+            return "declined"
+        return "screened_out" if step.page == "own" and self._own[step.item].screens_out(stored) else None
 
 
 def _buttons(step: Step) -> list[str]:

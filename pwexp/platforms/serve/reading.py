@@ -11,7 +11,7 @@ from pwexp.platforms.fields import Fields
 from pwexp.platforms.serve.database import is_database, snapshot, stored_fingerprint
 from pwexp.stimuli.survey import Survey
 
-_PAGES = ("consent", "instructions", "introduction", "question")
+_PAGES = ("consent", "instructions", "introduction", "question", "own", "debriefing")
 
 
 def recognise(blob: Blob) -> bool:
@@ -62,8 +62,13 @@ def _with_answers(run: Run, row: Fields, steps: Sequence[Fields]) -> Run:
         version=row.whole("version") if row.text("version") else None,
         consent=steps[0].consent("answer"),
         finished=row.text("state") == "finished",
-        seconds=_seconds(steps[0], steps[-1]),
+        seconds=_seconds(steps[0], [step for step in steps if step.text("page") != "debriefing"][-1]),
         replies=replies,
+        condition=str(row.values["condition"]),
+        # As typed: Fields.text would take "NA" for no answer.
+        own_answers={
+            str(s.values["item"]): str(s.values["answer"]) for s in steps if s.text("page") == "own"
+        },
     )
 
 

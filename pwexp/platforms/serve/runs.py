@@ -1,7 +1,7 @@
 """What a request does to a run. Each function runs within one transaction, and all state is in the database.
 
 A run is ``opened`` until the consent page is answered, and then ``declined``, or ``started`` and at last
-``finished``. Only the browser that opened it has its token.
+``finished`` or ``screened_out``. Only the browser that opened it has its token.
 """
 
 import hashlib
@@ -29,6 +29,7 @@ class Runs:
 
     def __init__(self, survey: Survey, exits: prolific.Exits, max_runs: int) -> None:
         self._courses = {arm: Course(own, arm.version) for arm, own in surveys_by_arm(survey).items()}
+        self._any_course = next(iter(self._courses.values()))
         self._exits, self._max_runs = exits, max_runs
         self._rng = random.Random()
 
@@ -42,7 +43,7 @@ class Runs:
                 "INSERT INTO runs (id, token_hash, opened, is_test) VALUES (?, ?, ?, ?)",
                 (f"run_{secrets.token_hex(8)}", _hashed(token), _now(), is_test),
             )
-            _add_steps(db, added.lastrowid, [CONSENT], first=0)
+            _add_steps(db, added.lastrowid, self._any_course.opening(), first=0)
         return self._due(db, _find(db, token))
 
     def answer(
@@ -52,7 +53,7 @@ class Runs:
         if (run := _find(db, token)) is None:
             raise Refusal(404, "unknown_run")
         row = db.execute("SELECT * FROM steps WHERE run = ? AND step = ?", (run["run"], step)).fetchone()
-        if row is None or (row["answer"] is None and (step != run["steps_done"] or _has_ended(run))):
+        if row is None or (row["answer"] is None and (step != run["steps_done"] or _ended_early(run))):
             raise Refusal(409, "not_due")
         if (stored := self._course(run).stored(_step(row), answer)) is None:
             raise Refusal(422, "bad_answer")
@@ -66,12 +67,17 @@ class Runs:
             (stored, rt, _now(), run["run"], step),
         )
         if _step(row) == CONSENT and stored == "agree":
-            self._assign(db, run, prolific.clean_id(prolific_id))
-        if _step(row) == CONSENT and stored == "decline":
-            state = "declined"
-        else:
-            last = db.execute("SELECT max(step) FROM steps WHERE run = ?", (run["run"],)).fetchone()[0]
-            state = "finished" if step == last else "started"
+            # The id is stored only with consent.
+            cleaned = prolific.clean_id(prolific_id)
+            db.execute("UPDATE runs SET prolific_id = ? WHERE run = ?", (cleaned, run["run"]))
+        state = self._course(run).ending(_step(row), stored) or "started"
+        # Someone who closes the debriefing page has finished all the same.
+        last = db.execute("SELECT max(step) FROM steps WHERE run = ? AND page != 'debriefing'", (run["run"],))
+        if step >= last.fetchone()[0] and state == "started":
+            if run["version"] is None:
+                self._assign(db, _find(db, token), first=step + 1)
+            else:
+                state = "finished"
         db.execute("UPDATE runs SET steps_done = ?, state = ? WHERE run = ?", (step + 1, state, run["run"]))
         return self._due(db, _find(db, token))
 
@@ -80,51 +86,53 @@ class Runs:
         rows = db.execute("SELECT is_test, condition, state, count(*) AS runs FROM runs GROUP BY 1, 2, 3")
         return list(map(dict, rows))
 
-    def _assign(self, db: Connection, run: Row, prolific_id: str) -> None:
-        """Give a run its arm and its steps. The id is stored only now, with consent."""
+    def _assign(self, db: Connection, run: Row, *, first: int) -> None:
+        """Give a run its arm and its steps. This follows the opening, so that the ineligible take no place."""
         # Someone who comes again in another browser must not see a second condition, nor count twice.
         earlier = (
-            bool(prolific_id)
+            run["prolific_id"]
             and db.execute(
-                "SELECT condition, version FROM runs WHERE prolific_id = ? AND is_test = ?",
-                (prolific_id, run["is_test"]),
+                "SELECT condition, version FROM runs WHERE prolific_id = ? AND is_test = ? AND version NOTNULL",
+                (run["prolific_id"], run["is_test"]),
             ).fetchone()
         )
         arm = Arm(*earlier) if earlier else next_arm(self._sizes(db, run["is_test"]), self._rng)
         db.execute(
-            "UPDATE runs SET prolific_id = ?, is_repeat = ?, condition = ?, version = ? WHERE run = ?",
-            (prolific_id, bool(earlier), *arm, run["run"]),
+            "UPDATE runs SET is_repeat = ?, condition = ?, version = ? WHERE run = ?",
+            (bool(earlier), *arm, run["run"]),
         )
-        _add_steps(db, run["run"], list(self._courses[arm].draw(self._rng)), first=1)
+        _add_steps(db, run["run"], list(self._courses[arm].draw(self._rng)), first=first)
 
     def _sizes(self, db: Connection, is_test: bool) -> dict[Arm, int]:
         rows = db.execute(
             """SELECT condition, version, count(*) FROM runs
-            WHERE is_test = ? AND state IN ('started', 'finished') AND NOT is_repeat GROUP BY 1, 2""",
+            WHERE is_test = ? AND version NOTNULL AND NOT is_repeat GROUP BY 1, 2""",
             (is_test,),
         )
         return dict.fromkeys(self._courses, 0) | {Arm(name, version): size for name, version, size in rows}
 
     def _course(self, run: Row) -> Course:
         if run["version"] is None:
-            return next(iter(self._courses.values()))
+            return self._any_course
         return self._courses[Arm(run["condition"], run["version"])]
 
     def _due(self, db: Connection, run: Row) -> dict[str, Any]:
         course, due = self._course(run), run["steps_done"]
-        about = {"step": due, "is_test": bool(run["is_test"]), "has_ended": _has_ended(run)}
-        if _has_ended(run):
-            return about | self._last_screen(course.survey, run["state"])
         row = db.execute(
             """SELECT *, (SELECT count(*) FROM steps WHERE run = :run AND step <= :due AND page = 'question')
             AS number FROM steps WHERE run = :run AND step = :due""",
             {"run": run["run"], "due": due},
         ).fetchone()
-        return about | course.screen(_step(row), row["number"])
+        about = {"step": due, "is_test": bool(run["is_test"])}
+        if row is None or _ended_early(run):
+            return about | {"has_ended": True} | self._last_screen(course.survey, run["state"])
+        return about | {"has_ended": False} | course.screen(_step(row), row["number"])
 
     def _last_screen(self, survey: Survey, state: str) -> dict[str, Any]:
         if state == "declined":
             body, notice, redirect = self._exits.for_decliners(survey), "", self._exits.declined
+        elif state == "screened_out":
+            body, notice, redirect = self._exits.for_screened_out(survey), "", self._exits.screened_out
         else:
             body, notice, redirect = survey.closing, "saved", self._exits.finished
         buttons = ["finish"] if redirect else []
@@ -146,8 +154,8 @@ def _step(row: Row) -> Step:
     return Step(row["page"], row["item"], row["shown"])
 
 
-def _has_ended(run: Row) -> bool:
-    return run["state"] not in ("opened", "started")
+def _ended_early(run: Row) -> bool:
+    return run["state"] in ("declined", "screened_out")
 
 
 def _hashed(token: str) -> bytes:

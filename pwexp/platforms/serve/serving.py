@@ -114,6 +114,7 @@ def serve(
     completion_url: str | None = None,
     prolific_code: str | None = None,
     no_consent_code: str | None = None,
+    screen_out_code: str | None = None,
     max_runs: int = limits.RUNS,
     background: bool = False,
 ) -> Server:
@@ -129,6 +130,7 @@ def serve(
         completion_url: Where to send participants who finish.
         prolific_code: A Prolific completion code, which stands for its completion address.
         no_consent_code: The Prolific code with which those who decline are sent back.
+        screen_out_code: The Prolific code with which those who are not eligible are sent back.
         max_runs: The most runs that the database may hold, with tests and drop-outs.
         background: Whether to print nothing and return at once, as in a notebook. The server then runs until
             its ``stop`` is called or Python ends.
@@ -136,7 +138,7 @@ def serve(
     Returns:
         The server, with its ``url``, ``pilot_url``, ``progress()`` and ``stop()``.
     """
-    exits = Exits.of(completion_url, prolific_code, no_consent_code)
+    exits = Exits.of(completion_url, prolific_code, no_consent_code, screen_out_code)
     max_runs, port = require_count("The most runs", max_runs), require_count("The port", port, 0)
     if port > 65_535:
         raise InputError(f"The port is {port}, but must be at most 65535. Choose one such as {limits.PORT}.")

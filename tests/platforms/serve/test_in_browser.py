@@ -4,7 +4,7 @@ import pytest
 
 from pwexp.designs.present import present
 from tests.browsing import COMPLETION, DESKTOP, PHONE, Computer, chromium
-from tests.platforms.serve.visitors import Visitor, import_all
+from tests.platforms.serve.visitors import Visitor, as_imported, import_all
 from tests.platforms.studies import HOSTILE, STUDY, counts, hostile_study
 from tests.stimuli.worded import item, study_of
 
@@ -30,16 +30,6 @@ def computer(browser):
     yield make
     for one in made:
         one.close()
-
-
-def as_imported(table, survey):
-    """Return the words of the options picked and shown, under the ids that the page gives its questions."""
-    picked, shown = {}, {}
-    for row in table.itertuples():
-        words = {option.letter: option.text for option in survey.questions[row.trial].options}
-        picked[f"q{row.position}"] = [words[letter] for letter in row.choice.split(">")]
-        shown[f"q{row.position}"] = [words[letter] for letter in row.shown.split("|")]
-    return picked, shown
 
 
 def test_the_import_is_what_was_clicked_and_wording_stays_text(start, computer, data):

@@ -22,10 +22,13 @@ def request(url, route, body=None, kind="application/json", **headers):
 
 
 class Visitor:
-    """``picked`` has the allocations of each acknowledged answer, best first, and ``heard`` every reply."""
+    """``picked`` has the allocations of each acknowledged answer, best first, and ``heard`` every reply.
 
-    def __init__(self, url, prolific_id="", pilot=False):
-        self.url, self.prolific_id, self.pilot = url, prolific_id, pilot
+    ``says`` has the answers to the researcher's own questions, by id.
+    """
+
+    def __init__(self, url, prolific_id="", pilot=False, **says):
+        self.url, self.prolific_id, self.pilot, self.says = url, prolific_id, pilot, says
         self.token, self.rng = secrets.token_hex(16), random.Random(prolific_id)
         self.picked, self.heard, self.screen = [], [], None
 
@@ -48,6 +51,8 @@ class Visitor:
         """Return an answer to the page that is due, and the allocations that it names."""
         if not (question := self.screen.get("question")):
             return self.screen["buttons"][0], None
+        if self.screen["draw"] == "own":
+            return self.says.get(question["id"], ""), None
         options = question["options"]
         order = self.rng.sample(options, len(options) if question["answer_format"] == "ranking" else 1)
         return ">".join(option["letter"] for option in order), [meaning(option["text"]) for option in order]
@@ -61,7 +66,7 @@ class Visitor:
         """Go on to the end, or until so many questions are answered and the next is due."""
         self.open()
         while not self.screen["has_ended"] and not (
-            "question" in self.screen and len(self.picked) == questions
+            self.screen["draw"] == "question" and len(self.picked) == questions
         ):
             self.step()
         return self
@@ -77,6 +82,17 @@ def in_order(table):
     for row in table.sort_values("position").to_dict("records"):
         picked.setdefault(row["participant"], []).append([row[letter] for letter in row["choice"].split(">")])
     return picked
+
+
+def as_imported(table, survey):
+    """Return the words of the options picked and shown, under the ids that the page gives its questions."""
+    picked, shown = {}, {}
+    for row in table.itertuples():
+        question = survey.by_condition[getattr(row, "condition", "")].questions[row.trial]
+        words = {option.letter: option.text for option in question.options}
+        picked[f"q{row.position}"] = [words[letter] for letter in row.choice.split(">")]
+        shown[f"q{row.position}"] = [words[letter] for letter in row.shown.split("|")]
+    return picked, shown
 
 
 @contextmanager

@@ -24,7 +24,8 @@
   document.querySelector(".pw-pilot").hidden = !screen.is_test;
   while (!screen.has_ended) {
     const { pressed, answer, rt } = await pages[screen.draw](main, screen);
-    const sent = { step: screen.step, answer: answer ?? pressed, rt };
+    // Half of an emoji, left by a text field's limit, is not valid text.
+    const sent = { step: screen.step, answer: (answer ?? pressed).replace(/\p{Surrogate}/gu, "\ufffd"), rt };
     // Another tab may have taken the run further, and then this one catches up.
     screen = (await send("answer", sent, "answer_failed")) ?? (await open());
   }
@@ -60,7 +61,7 @@
     return send("open", { is_pilot: isPilot }, "load_failed");
   }
 
-  /** Resolves to the page that is due, however many tries it takes, or to null if an answer was not due. */
+  /** Resolves to the page that is due, however many tries it takes, or to null if the server will not take an answer. */
   async function send(route, fields, notice) {
     const body = JSON.stringify({ token, prolific_id: prolificId, ...fields });
     for (;;) {
@@ -68,7 +69,7 @@
       const reply = await post(route, body);
       clearTimeout(slow);
       if (reply?.draw) return reply;
-      if (reply?.refused === "not_due") return null;
+      if (["not_due", "bad_answer"].includes(reply?.refused)) return null;
       if (reply?.refused === "full") await pages.text(main, { notice: "study_full" });
       // The server has another database now, and perhaps another study.
       if (reply?.refused === "unknown_run") await new Promise(() => location.reload());
