@@ -2,12 +2,14 @@
 
 import base64
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
 
+from pwexp.allocation import Solution
 from pwexp.analysis.comparison import Comparison
 from pwexp.analysis.prediction import Prediction
 from pwexp.analysis.tables import alignment, cells, pvalue_cell, with_interval
@@ -15,7 +17,8 @@ from pwexp.choice.models import possible_parameters
 from pwexp.choice.parameters import without_domain
 from pwexp.report import sentences
 from pwexp.report.contents import Contents
-from pwexp.stimuli.pictures import icon_array
+from pwexp.stimuli.pictures import GROUP_COLOURS, Panel, icon_array, icon_panels
+from pwexp.stimuli.wording.phrases import whole_population
 
 _MOST_ROWS = 120
 
@@ -47,7 +50,7 @@ def report_html(analysis: Contents, figures: Mapping[str, bytes]) -> str:
         estimates=estimates.rename(columns={"lower": "95% from", "upper": "to"}),
         meanings={
             name: p.meaning
-            for name, p in possible_parameters(result.family).items()
+            for name, p in possible_parameters(result.family, result.coverage.groups).items()
             if name in estimated and p.meaning
         },
         legend=summary.legend(),
@@ -81,10 +84,20 @@ def _policy(prediction: Prediction) -> dict[str, Any]:
     return {
         "solution": solution,
         "findings": [solution.description, *prediction.findings[1:]],
-        # pwexp's own markup, which holds no text of the user's.
-        "picture": "" if solution.all_tie else Markup(icon_array(solution.allocation, solution.n)),
+        # pwexp's own markup, in which a group's name stands as character references.
+        "picture": "" if solution.all_tie else Markup(_picture(solution)),
         "menu": menu,
     }
+
+
+def _picture(solution: Solution) -> str:
+    if not solution.groups:
+        return icon_array(solution.allocation, solution.n)
+    panels = [
+        Panel(own.group, colour, whole_population(solution.allocation.within(own.group), own.size))
+        for own, colour in zip(solution.groups, cycle(GROUP_COLOURS))
+    ]
+    return icon_panels(panels, solution.n)
 
 
 def _compared(comparison: Comparison) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import PwexpWarning
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.survey import Survey, paragraphs
-from pwexp.stimuli.wording.groups import Group, group_texts
+from pwexp.stimuli.wording.groups import Group, group_texts, wording_for_groups
 from pwexp.stimuli.wording.resolving import Wording, entries, language_defaults, resolve_wording
 from pwexp.stimuli.wording.scenarios import SCENARIOS
 
@@ -44,7 +44,8 @@ def warn_of_untranslated(
     if wording.language.split("-")[0].lower() == "en":
         return
     used = {item.trial.domain if isinstance(item.trial, AllocationTrial) else "lottery" for item in items}
-    english = {(table, key): value for table, key, _, value in entries(resolve_wording(scenario))}
+    usual_text = resolve_wording(scenario, wording_for_groups(SCENARIOS[scenario], {}) if groups else None)
+    english = {(table, key): value for table, key, _, value in entries(usual_text)}
     # A study folder stores these three, so they stay behind when its language is changed.
     left = [
         key

@@ -167,6 +167,13 @@ def test_a_groups_words_stay_text():
     assert not re.search(r"\$e?\{|</script|<b>", export(made, to="qualtrics")["survey.qsf"])
 
 
+@pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+def test_a_scenario_without_groups_no_longer_speaks_of_all_its_people_as_one():
+    survey = present(design(listed("adults:2x1/2+children:4x1/2", "adults:3x1")))
+    assert survey.questions["t01"].options[0].text.count("In this group, exactly") == 2
+    assert "Within each group, the people are alike" in survey.versions[0][0].introduction
+
+
 def test_fewer_people_of_another_group_is_not_plainly_better():
     assert dominates(Allocation("a:3x1+b:1x1/2"), Allocation("a:2x1"))
     assert not dominates(Allocation("a:3x1"), Allocation("b:1x1"))
@@ -203,6 +210,10 @@ def test_fewer_people_of_another_group_is_not_plainly_better():
         ({"groups": TWO, "prior": {"priority_children": 0}}, "prior.priority_children is 0"),
         ({"prior": {"priority_children": 2}}, r"no \[groups.children\]"),
         ({"groups": TWO, "wording": {"names": ["Bob"]}}, "names nobody"),
+        (
+            {"groups": TWO, "conditions": {"a": {"wording": {"names": ["Bo"]}}, "b": {"domains": ["harm"]}}},
+            "a.wording.names",
+        ),
         ({"groups": TWO, "format_version": 1}, "needs format_version = 2"),
         ({"scenario": "levels-of-harm", "format_version": 1}, "need format_version = 2"),
     ],

@@ -7,17 +7,12 @@ from pwexp.allocation.tiers import DOMAINS, require_group_name
 from pwexp.choice.parameters import priority_parameter
 from pwexp.designs.definition.schema import Definition
 from pwexp.errors import InputError
-from pwexp.stimuli.wording.groups import check_group_wording
+from pwexp.stimuli.wording.groups import check_group_wording, wording_for_groups
 from pwexp.stimuli.wording.keys import TERMS
 from pwexp.stimuli.wording.scenarios import Scenario
 
 MOST_GROUPS = 6
 _PRIORITY_LOG_SD = 0.5
-# A scenario without groups says that its people are all alike.
-_EQUAL = (
-    "Within each group, the people are alike in every way that matters. You do not know them and are not one "
-    "of them."
-)
 
 
 def with_groups(given: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
@@ -43,10 +38,10 @@ def with_groups(given: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
         key = priority_parameter(name).name
         guesses[key] = known[name] / known[reference] if {name, reference} <= known.keys() else 1.0
         guesses[f"{key}_log_sd"] = _PRIORITY_LOG_SD
-    wording: dict[str, Any] = {} if scenario.groups else {"equal": _EQUAL, "names": []}
-    for key, values in (("prior", guesses), ("wording", wording)):
-        if isinstance(own := {} if given.get(key) is None else given[key], Mapping):
-            table[key] = values | dict(own)
+    if isinstance(prior := given.get("prior", {}), Mapping):
+        table["prior"] = guesses | dict(prior)
+    if isinstance(wording := given.get("wording") or {}, Mapping):
+        table["wording"] = wording_for_groups(scenario, wording)
     return table
 
 
@@ -78,8 +73,12 @@ def check_groups(definition: Definition) -> None:
             f"totals lists {max(definition.totals)}, but must stay below {largest}, the size of the largest "
             "group. Lower the total, or make a group larger."
         )
-    if definition.wording.names:
-        raise InputError("wording.names lists people, but a study with groups names nobody. Set names = [].")
+    named = {"": definition.wording.names}
+    named |= {f"conditions.{name}.": c.wording.get("names") for name, c in definition.conditions.items()}
+    if places := [place for place, names in named.items() if names]:
+        raise InputError(
+            f"{places[0]}wording.names lists people, but a study with groups names nobody. Set names = []."
+        )
     check_group_wording(groups, definition.domains, definition.wording.language)
 
 

@@ -78,10 +78,13 @@ class Contrasts:
         wanted = self._chances[turn // 2 % len(self._chances)]
         for p, more, less in product(self._chances, _TOTALS, (0, *_TOTALS)):
             if less < more <= (4 * less or more):
-                # Further options share the same total more evenly.
-                splits = [(more, less), (less, more), *((more - k, less + k) for k in range(1, more - less))]
-                options = self._menu(p, pair, splits[:size])
-                cost = _OTHER_CHANCE * (p != wanted) + (bool(less) != mixed) + _LARGE_NUMBER * abs(more - 5)
+                # Further options share the same total more evenly, and should favour neither group.
+                inner = sorted(range(less + 1, more), key=lambda part: abs(2 * part - more - less))
+                splits = [(part, more + less - part) for part in (more, less, *inner)][:size]
+                options = self._menu(p, pair, splits)
+                lopsided = sum(first - second for first, second in splits) != 0
+                cost = _OTHER_CHANCE * (p != wanted) + (bool(less) != mixed) + 2 * lopsided
+                cost += _LARGE_NUMBER * abs(more - 5)
                 if len(options) == size:
                     yield cost + 0.1 * abs(less / more - 0.3), [options]
 

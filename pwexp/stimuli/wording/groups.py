@@ -1,5 +1,6 @@
 """A definition's ``[groups.NAME]`` tables: each group's size and words, and an option of groups in words."""
 
+import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -14,6 +15,7 @@ from pwexp.stimuli.wording.grammar import check_forms
 from pwexp.stimuli.wording.keys import TERMS, Forms
 from pwexp.stimuli.wording.numbers import number_text
 from pwexp.stimuli.wording.phrases import Phrasebook, whole_population
+from pwexp.stimuli.wording.scenarios import Scenario, packaged_text
 
 # A label is one line of a picture.
 _LONGEST_LABEL = 30
@@ -49,6 +51,19 @@ class Group(GroupOutcome):
     people: Forms = _text()
     harm: GroupOutcome | None = None
     benefit: GroupOutcome | None = None
+
+
+def wording_for_groups(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay a ``[wording]`` table over the text for groups, since most scenarios call all their people alike."""
+    if scenario.groups:
+        return dict(given)
+    table = tomllib.loads(packaged_text("groups.toml"))
+    sentences = table.pop("domain")
+    table |= given
+    for domain in DOMAINS:
+        if isinstance(own := given.get(domain, {}), Mapping) and (own or domain in scenario.wording):
+            table[domain] = sentences | dict(own)
+    return table
 
 
 def group_texts(name: str, group: Group) -> Iterator[tuple[str, Any, Forms]]:
