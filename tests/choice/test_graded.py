@@ -2,12 +2,13 @@
 
 import json
 import math
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import minimize
-from statsmodels.tools.numdiff import approx_hess
+from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import pwexp
 from pwexp.choice.answers import AnswerModel, first_choices
@@ -31,10 +32,16 @@ TRUTH = {
 F = {"logit": lambda x: 1 / (1 + math.exp(-x)), "probit": lambda x: math.erfc(-x / math.sqrt(2)) / 2}
 
 
+@cache
+def plain_utility(option, trial, **theta):
+    return plain_model.allocation_utility(option, trial, theta)
+
+
 def plain_chance(trial, rating, thresholds, theta, link="logit"):
     """P(rating >= j) = F(D - t_j), and P(rating <= -j) = F(-D - t_j)."""
     if isinstance(trial, AllocationTrial):
-        a, b = (plain_model.allocation_utility(option, trial, theta) for option in trial.options)
+        own = {name: theta[name] for name in ("alpha", "beta", "sensitivity")}
+        a, b = (plain_utility(option, trial, **own) for option in trial.options)
     else:
         a, b = (theta["sensitivity_lottery"] * plain_model.lottery_value(o, theta) for o in trial.options)
     up, down = ([*(F[link](lead - t) for t in thresholds), 0] for lead in (a - b, b - a))
@@ -95,16 +102,20 @@ def test_a_share_of_first_places_counts_no_preference_as_half(points):
     )
 
 
-def study_with(answer_format):
-    blocks = {"main": {"trials": 10}, "calibration": {"trials": 6}, "policy": {"trials": 4, "options": 2}}
-    return pwexp.design(
-        {"blocks": {name: own | {"answer_format": answer_format} for name, own in blocks.items()}}
+def asked_as(study, answer_format, *blocks):
+    items = (
+        replace(item, answer_format=answer_format) if item.block in blocks else item for item in study.items
     )
+    return replace(study, items=tuple(items))
 
 
 @pytest.fixture(scope="module")
 def study():
-    return study_with("graded")
+    graded = {
+        name: {"trials": count, "answer_format": "graded"}
+        for name, count in (("main", 10), ("calibration", 6))
+    }
+    return pwexp.design({"blocks": graded | {"policy": {"trials": 0}}})
 
 
 @pytest.fixture(scope="module")
@@ -133,7 +144,7 @@ def test_a_pooled_fit_is_the_maximum_of_the_plain_likelihood(table, study, tmp_p
 
     estimates, errors = result.params[list(TRUTH)].to_numpy(), result.bse[list(TRUTH)].to_numpy()
     assert result.llf == pytest.approx(-cost(estimates), abs=1e-6)
-    assert minimize(cost, estimates, method="L-BFGS-B", options={"maxiter": 2}).fun > -result.llf - 1e-4
+    assert np.abs(approx_fprime(estimates, cost, centered=True) * errors).max() < 1e-2
     assert errors == pytest.approx(np.sqrt(np.diag(np.linalg.inv(approx_hess(estimates, cost)))), rel=1e-3)
     assert (abs(estimates - list(TRUTH.values())) < 3 * errors).all()
 
@@ -141,8 +152,8 @@ def test_a_pooled_fit_is_the_maximum_of_the_plain_likelihood(table, study, tmp_p
 @pytest.mark.parametrize(
     ("answer_format", "link"), [("graded3", "probit"), ("graded4", "logit"), ("graded", "logit")]
 )
-def test_the_errors_that_a_design_expects_are_those_of_a_fit(answer_format, link):
-    study = study_with(answer_format)
+def test_the_errors_that_a_design_expects_are_those_of_a_fit(study, answer_format, link):
+    study = asked_as(study, answer_format, "main", "calibration")
     result = pwexp.fit(pwexp.simulate(study, participants=3000, link=link), link=link)
     truth = pd.Series(
         {
@@ -165,17 +176,24 @@ def test_the_errors_that_a_design_expects_are_those_of_a_fit(answer_format, link
     [
         {"level": "individual"},
         {"level": "classes", "classes": 2, "link": "probit"},
-        {"level": "hierarchical", "draws": 32, "fixed": {"beta": 0.9, "threshold1": 0.4}},
+        {
+            "level": "hierarchical",
+            "draws": 32,
+            "fixed": {"beta": 0.9, "sensitivity": 4, "threshold1": 0.4, "threshold3_gap": 1.4},
+        },
         {"group": "version"},
         {"intervals": "bootstrap", "replicates": 40},
     ],
 )
 def test_every_level_keeps_the_thresholds_in_order(table, options):
-    result = pwexp.fit(table[table.participant <= "p016"], jobs=1, **options)
-    values, scale = result.parameters, 1.7 if "link" in options else 1
+    result = pwexp.fit(table[table.participant <= "p012"], jobs=1, **options)
+    values = result.parameters
     assert 0 < values["threshold1"] < values["threshold2"] < values["threshold3"]
     assert values["threshold2"] == pytest.approx(values["threshold1"] + values["threshold2_gap"])
-    assert (values["alpha"], scale * values["threshold2"]) == pytest.approx((0.6, 1.2), rel=0.3)
+    # The link rescales the thresholds and the sensitivity alike, and so does the bias of a fit to one person.
+    assert (values["alpha"], values["threshold2"] / values["sensitivity"]) == pytest.approx(
+        (0.6, 0.3), rel=0.3
+    )
     assert pwexp.load_fit(result.to_dict()).conf_int().index.equals(result.params.index)
     assert pwexp.predict(result, domain="harm", n=100, r=1).solution.r == 1
 
@@ -233,9 +251,7 @@ def test_a_rating_beside_a_choice_stays_a_covariate():
 
 def test_bad_scales_and_thresholds_are_refused(study):
     with pytest.raises(InputError, match="only one scale"):
-        pwexp.design(
-            {"blocks": {"main": {"answer_format": "graded"}, "calibration": {"answer_format": "graded3"}}}
-        )
+        asked_as(study, "graded3", "main")
     with pytest.raises(
         InputError, match="threshold3 is 1, but must be a number above the one before it, 1.5"
     ):

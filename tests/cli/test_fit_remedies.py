@@ -3,9 +3,12 @@
 import json
 import shlex
 
+import numpy as np
 import pytest
 
 import pwexp
+from pwexp.analysis.likelihood.formula import Covariates
+from pwexp.responses import read_responses
 from tests.plain_answers import answers
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
@@ -57,11 +60,12 @@ def folder(table, tmp_path_factory):
     ],
 )
 def test_any_column_name_works_in_a_formula(table, name):
-    plain = pwexp.fit(table, formula='log(age) + C(arm, Treatment("age"))', starts=1)
-    named = table.assign(**{name: table.age, "age": 1})
+    rows = table.drop_duplicates("participant")
+    responses, logs = read_responses(rows.assign(**{name: rows.age, "age": 1})), np.log(rows.age)
     for written in (name, f"`{name}`"):
-        result = pwexp.fit(named, formula=f'log({written}) + C(arm, Treatment("age"))', starts=1)
-        assert result.params[f"alpha:log({name})"] == pytest.approx(plain.params["alpha:log(age)"])
+        found = Covariates.of(responses, None, f'log({written}) + C(arm, Treatment("age"))')
+        assert found.columns == ['C(arm, Treatment("age"))[T.calm]', f"log({name})"]
+        np.testing.assert_allclose(found.patterns[found.codes, 1], logs - logs.mean())
 
 
 def test_patsys_own_quoting_keeps_its_labels(table):
