@@ -3,7 +3,7 @@
     python analysis/unequal_clusters.py [--replicates 1000]
 
 All answers are simulated, from people who differ as much as real ones do. The true value of a pooled estimate is
-the pooled fit to 40,000 such people. It takes about six minutes on one core.
+the pooled fit to 40,000 such people. It takes about eight minutes on one core.
 """
 
 import argparse
