@@ -11,7 +11,9 @@ from pwexp.analysis.aggregates import require_individuals, without_individuals
 from pwexp.analysis.coding import coding_cautions
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.levels import ESTIMATORS
+from pwexp.analysis.estimation.model_choice import AUTO, choose_model
 from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.estimation.specification import specification_cautions
 from pwexp.analysis.inference.bootstrap import with_bootstrap_intervals
 from pwexp.analysis.inference.covariance import COV_TYPES
 from pwexp.analysis.inference.estimates import Provenance
@@ -70,7 +72,8 @@ def fit(
 
     Args:
         data: A response file, a DataFrame, or the result of :func:`read_responses`.
-        level: ``pooled`` (one w for all), ``individual``, ``hierarchical`` or ``classes``.
+        level: ``pooled`` (one w for all), ``individual``, ``hierarchical`` or ``classes``. With ``auto`` the
+            answers decide between pooled and hierarchical, and whether to add ``lapse`` and ``guessers``.
         by_domain: Give harms and losses one w, and benefits and gains another.
         family: ``prelec``, ``prelec1``, ``tversky-kahneman``, ``goldstein-einhorn``, ``power``,
             ``linear``, or a :class:`Weighting` subclass.
@@ -103,10 +106,12 @@ def fit(
         >>> result = fit("sample_data/responses.csv")  # doctest: +SKIP
         >>> result.params["alpha"], result.bse["alpha"], result.conf_int()  # doctest: +SKIP
     """
-    require_one_of("The level", level, ESTIMATORS)
+    require_one_of("The level", level, [*ESTIMATORS, AUTO])
     require_one_of("The kind of interval", intervals, INTERVALS)
     require_one_of("cov_type", cov_type, COV_TYPES)
-    _require_consistent(level, intervals, group, formula, classes, draws)
+    needs = _needs(intervals, group, formula, classes, draws)
+    if level != AUTO:
+        _require_level(level, needs, guessers)
     options = Model(
         family=family_named(family),
         by_domain=by_domain,
@@ -121,11 +126,6 @@ def fit(
         contextual=contextual,
         loss_curvature=loss_curvature,
     )
-    if guessers and "guessers" not in ESTIMATORS[level].takes:
-        raise InputError(
-            f"A share of guessers needs the level hierarchical, but the level is {level}. Add --level "
-            "hierarchical, or allow for random answers with --lapse."
-        )
     search = Search(
         seed=require_count("The seed", seed, 0),
         starts=None if starts is None else require_count("The number of starts", starts),
@@ -140,9 +140,15 @@ def fit(
     if intervals == "bootstrap":
         require_individuals(responses, "The bootstrap", "Use --intervals profile")
     responses, left_out = without_missing(responses, group, formula) if drop_missing else (responses, ())
+    notes = list(left_out)
+    if level == AUTO:
+        level, options, chosen = choose_model(fitted_rows(responses), options, needs, search.seed)
+        _require_level(level, needs, guessers)
+        notes.append(chosen)
     result = fit_responses(responses, options, search, level=level, cov_type=cov_type)
-    cautions = (*coding_cautions(responses, result), *result.cautions)
-    result = replace(result, cautions=cautions, notes=(*left_out, *result.notes))
+    unmodelled = specification_cautions(fitted_rows(responses), result)
+    cautions = (*coding_cautions(responses, result), *result.cautions, *unmodelled)
+    result = replace(result, cautions=cautions, notes=(*notes, *result.notes))
     if intervals == "profile":
         from pwexp.analysis.inference.profile import with_profile_intervals
 
@@ -193,21 +199,32 @@ def require_bearing(options: Model, responses: Responses) -> None:
         options.require_bearing_on(TrialSummary.of([responses.trials[code] for code in codes]))
 
 
-def _require_consistent(
-    level: str, intervals: str, group: str | None, formula: str | None, classes: int | None, draws: int | None
-) -> None:
+def _needs(
+    intervals: str, group: str | None, formula: str | None, classes: int | None, draws: int | None
+) -> dict[str, str]:
+    """Return the settings asked for that only some levels take, each with its name in a message."""
     if group and formula:
         raise InputError(
             f'Give a group or a formula, not both. Leave out --group, and write --formula "{formula} + C(`{group}`)".'
         )
-    for setting, used, key in (
+    settings = (
         ("A group or formula", group or formula, "covariates"),
         ("A profile interval", intervals == "profile", "profile"),
         ("The bootstrap", intervals == "bootstrap", "bootstrap"),
         ("A number of classes", classes is not None, "classes"),
         ("A number of draws", draws is not None, "draws"),
-    ):
-        if used and key not in ESTIMATORS[level].takes:
+    )
+    return {key: setting for setting, used, key in settings if used}
+
+
+def _require_level(level: str, needs: Mapping[str, str], guessers: bool) -> None:
+    if guessers and "guessers" not in ESTIMATORS[level].takes:
+        raise InputError(
+            f"A share of guessers needs the level hierarchical, but the level is {level}. Add --level "
+            "hierarchical, or allow for random answers with --lapse."
+        )
+    for key, setting in needs.items():
+        if key not in ESTIMATORS[level].takes:
             levels = [name for name, estimator in ESTIMATORS.items() if key in estimator.takes]
             raise InputError(
                 f"{setting} needs the level {' or '.join(levels)}, but the level is {level}. Give --level "

@@ -11,20 +11,25 @@ import numpy as np
 import pandas as pd
 
 from pwexp.allocation.tiers import DOMAINS
+from pwexp.analysis.comparison import NothingToCompareError
+from pwexp.analysis.comparison.examination import Examination
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.inference.hypotheses import wald_power
 from pwexp.analysis.parallel import run_tasks
 from pwexp.analysis.tables import as_text, wrapped
-from pwexp.choice.models import Model
+from pwexp.choice.models import RIVALS, Model
 from pwexp.designs import Study, load_study
 from pwexp.designs.simulation import Simulator
 from pwexp.errors import IdentificationWarning, InputError, emit, require_count, require_one_of
+from pwexp.responses.table import Responses
 from pwexp.weighting.base import Weighting
 
 _FEWEST, _MOST = 10, 1_000_000
 _GROWTH, _TRIES = 1.25, 10
+# Log SDs of the curvature of w, of its elevation, and of the sensitivity, as in fits of human data.
+_REALISTIC, _REALISTIC_SENSITIVITY = (0.45, 0.35), 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,10 +39,11 @@ class PowerResult:
     Attributes:
         table: For each sample size and parameter of w: the ``true`` median, the ``bias`` and ``sd`` of
             the estimates, their median ``std_error``, the ``coverage`` of 95% intervals, the ``power``
-            to reject linear weighting at 5%, and the share of fits that ``warned``. A fit that withholds
-            its errors counts as not covering and not rejecting.
+            to reject linear weighting at 5%, the ``verdict_power`` of reaching ``supported``, and the share
+            of fits that ``warned``. A fit that withholds its errors counts as not covering and not rejecting.
         needed_for_power: The participants needed to reach ``target_power``, or None if none was found.
         needed_for_error: Likewise for every standard error of w to be at most ``target_error``.
+        verdicts: How many of the replicates at each size were taken as far as a verdict.
     """
 
     table: pd.DataFrame
@@ -48,6 +54,18 @@ class PowerResult:
     needed_for_error: int | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    verdicts: int = 0
+
+    @property
+    def verdict_power(self) -> dict[int, float]:
+        """The chance of the verdict ``supported``, by the number of participants."""
+        return self.table.groupby("participants")["verdict_power"].first().to_dict() if self.verdicts else {}
+
+    @property
+    def needed_for_verdict(self) -> int | None:
+        """The least size tried from which that chance reaches ``target_power``, or None if none does."""
+        short = max((size for size, p in self.verdict_power.items() if p < self.target_power), default=0)
+        return min((size for size in self.verdict_power if size > short), default=None)
 
     def __repr__(self) -> str:
         goals = {
@@ -59,12 +77,18 @@ class PowerResult:
             + (f"about {count:,} participants." if count else "these simulations give no number.")
             for goal, count in goals.items()
         ]
+        if self.verdicts:
+            count, most = self.needed_for_verdict, max(self.verdict_power)
+            answer = f"{count:,} participants, of the sizes tried" if count else f"{most:,} are not enough"
+            needs.insert(0, f"For {self.target_power:.0%} power to reach the verdict `supported`: {answer}.")
         heading = f"SIMULATED: {self.replicates:,} studies at each sample size"
         return "\n\n".join([heading, as_text(self.table), "\n".join(needs), *map(wrapped, self.notes)])
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain values."""
-        return {"simulated": True, **vars(self), "table": self.table.to_dict("records")}
+        powers = {str(size): power for size, power in self.verdict_power.items()}
+        verdict = {"verdict_power": powers, "needed_for_verdict": self.needed_for_verdict}
+        return {"simulated": True, **vars(self), "table": self.table.to_dict("records")} | verdict
 
 
 def power(
@@ -72,10 +96,11 @@ def power(
     *,
     participants: int | Sequence[int] = (25, 50, 100, 200),
     replicates: int = 200,
+    verdicts: int = 100,
     alpha: float | None = None,
     beta: float | None = None,
     sensitivity: float | None = None,
-    spread: float = 0.2,
+    spread: float | str = 0.2,
     parameters: Mapping[str, float] | None = None,
     family: str | type[Weighting] | None = None,
     level: str = "pooled",
@@ -93,8 +118,10 @@ def power(
         study: A study, or its folder.
         participants: The sample sizes to try.
         replicates: The number of simulated studies at each size.
+        verdicts: How many of those to take as far as :func:`compare`'s verdict, which is most of the work.
         alpha, beta, sensitivity: The true medians. The defaults are the study's prior.
         spread: How much people differ: the standard deviation of the logarithm of each of those.
+            ``"realistic"`` gives them 0.45, 0.35 and 0.5, as in human data. Plan a study with that.
         parameters: Other true values and spreads, as :func:`simulate` takes them.
         family, by_domain: The model that is simulated and fitted. The default family is the study's.
         level: ``pooled`` or ``hierarchical``.
@@ -105,6 +132,7 @@ def power(
     wanted = participants if isinstance(participants, Sequence | np.ndarray) else [participants]
     sizes = sorted({require_count("The number of participants", size, _FEWEST) for size in wanted})
     replicates, seed = require_count("replicates", replicates, 2), require_count("The seed", seed, 0)
+    verdicts = min(require_count("verdicts", verdicts, 0), replicates)
     if not sizes:
         raise InputError("Give at least one number of participants.")
     if not (0.05 < target_power < 1 and target_error > 0):
@@ -117,7 +145,7 @@ def power(
     if not options.family.bounds:
         raise InputError("The linear family has no parameter to estimate. Choose another family.")
     named = {"alpha": alpha, "beta": beta, "sensitivity": sensitivity}
-    truth = {f"{name}_log_sd": spread for name in (*options.family.bounds, "sensitivity")}
+    truth = _spreads(options.family, spread)
     truth |= {name: value for name, value in named.items() if value is not None} | dict(parameters or {})
     # Drawing one person checks every value, and with no spread that person is the median.
     simulator.draw_people(1, truth, np.random.default_rng(0))
@@ -132,9 +160,9 @@ def power(
             "Add --by-domain."
         )
 
-    def simulate(wanted: list[int]) -> pd.DataFrame:
+    def simulate(wanted: list[int], verdicts: int = 0) -> pd.DataFrame:
         fits = run_tasks(
-            partial(_replicate, simulator, truth, options, level),
+            partial(_replicate, simulator, truth, options, level, verdicts),
             [(seed, size, number) for size in wanted for number in range(replicates)],
             jobs=jobs,
             scheduler=scheduler,
@@ -142,7 +170,7 @@ def power(
         )
         return pd.DataFrame([row for rows in fits for row in rows])
 
-    runs = simulate(sizes)
+    runs = simulate(sizes, verdicts)
     runs["true"] = [
         medians[name if name in medians else name.rpartition("_")[0]] for name in runs["parameter"]
     ]
@@ -155,7 +183,10 @@ def power(
             "the design (more calibration trials usually help), or try larger samples."
         )
         cautions.append(IdentificationWarning(message))
-    notes = []
+    advice = "" if spread == "realistic" else ", and with --spread realistic"
+    notes = [f"People who follow other motives reject linear weighting too, so plan for the verdict{advice}."]
+    if 0 < verdicts < replicates:
+        notes.append(f"The verdict's power comes from the first {verdicts:,} studies at each size.")
     if not ESTIMATORS[level].has_participants and any(
         value for name, value in truth.items() if name.endswith("_sd")
     ):
@@ -186,7 +217,19 @@ def power(
         needed_for_error=for_error,
         notes=tuple(notes),
         warnings=tuple(map(str, cautions)),
+        verdicts=verdicts,
     )
+
+
+def _spreads(family: type[Weighting], spread: float | str) -> dict[str, float]:
+    if spread == "realistic":
+        of_w = {name: _REALISTIC[min(at, 1)] for at, name in enumerate(family.bounds)}
+        values = of_w | {"sensitivity": _REALISTIC_SENSITIVITY}
+    elif isinstance(spread, str):
+        raise InputError(f"The spread is {spread!r}, but must be a number, such as 0.2, or realistic.")
+    else:
+        values = dict.fromkeys((*family.bounds, "sensitivity"), spread)
+    return {f"{name}_log_sd": value for name, value in values.items()}
 
 
 def _replicate(
@@ -194,6 +237,7 @@ def _replicate(
     truth: dict[str, float],
     options: Model,
     level: str,
+    verdicts: int,
     seed: tuple[int, int, int],
 ) -> list[dict[str, Any]]:
     rng, size = np.random.default_rng(seed), seed[1]
@@ -202,12 +246,20 @@ def _replicate(
     test, errors, limits = result.linear_test, result.bse, result.conf_int()
     shared: dict[str, Any] = {"participants": size, "warned": bool(result.cautions)}
     shared |= {"wald": test.statistic if test else 0.0, "rejected": bool(test and test.pvalue < 0.05)}
+    shared["supported"] = float(_is_supported(responses, options)) if seed[2] < verdicts else math.nan
     return [
         shared
         | {"parameter": name, "estimate": result.params[name], "std_error": errors[name]}
         | {"lower": limits.at[name, 0], "upper": limits.at[name, 1]}
         for name in result.weighting_names
     ]
+
+
+def _is_supported(responses: Responses, options: Model) -> bool:
+    try:
+        return Examination.of(responses, replace(options, guessers=False), RIVALS).is_supported
+    except NothingToCompareError:
+        return False
 
 
 def _summarise(runs: pd.DataFrame) -> pd.DataFrame:
@@ -223,6 +275,7 @@ def _summarise(runs: pd.DataFrame) -> pd.DataFrame:
             std_error=("std_error", "median"),
             coverage=("covered", "mean"),
             power=("rejected", "mean"),
+            verdict_power=("supported", "mean"),
             warned=("warned", "mean"),
         )
         .reset_index()

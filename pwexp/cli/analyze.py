@@ -15,7 +15,7 @@ from pwexp.cli.reading import reading_options
 @click.option("--n", type=int, help="The population to predict for.  [default: the study's, or 100]")
 @click.option("--r", type=float, multiple=True, help="An expected total to predict for. Can be repeated.")
 @click.option("--policies", type=click.Path(path_type=Path), help="A file of named policies to rank.")
-@fitting_options
+@fitting_options(level="auto")
 @click.option("--force", is_flag=True, help="Replace existing files, and keep no copy.")
 @reading_options
 def command(

@@ -11,11 +11,16 @@ from pwexp.cli.reading import reading_options
 
 @click.command("compare", short_help="Compare predicted with observed preferences, and with rivals.")
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--fit", type=click.Path(path_type=Path), help="Take the settings and level of this fit.json.")
+@click.option("--fit", type=click.Path(path_type=Path), help="Take the settings of this fit.json.")
 @click.option("--family", metavar="NAME", help="The weighting family.  [default: prelec]")
 @click.option("--by-domain", is_flag=True, help="One w for harms, another for benefits.")
-@click.option("--lapse", is_flag=True, help="Let every model treat some answers as random.")
+@click.option("--lapse", is_flag=True, help="Let pooled models too treat some answers as random.")
 @model_options
+@click.option(
+    "--level",
+    type=click.Choice(["pooled", "hierarchical"]),
+    help="Whether people differ under each model.  [default: hierarchical for allocations]",
+)
 @click.option("--own/--no-own", default=True, help="Score each person's own w too.  [default: own]")
 @click.option("--folds", default=5, show_default=True, help="Folds, where there is no policy block.")
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same output.")

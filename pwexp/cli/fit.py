@@ -11,7 +11,7 @@ from pwexp.cli.reading import reading_options
 
 @click.command("fit", short_help="Estimate w from a response file.")
 @click.argument("file", type=click.Path(path_type=Path))
-@fitting_options
+@fitting_options(level="pooled")
 @click.option("--compare-families", is_flag=True, help="Add a table of every family's pooled fit.")
 @click.option("--out", type=click.Path(path_type=Path), help="Save the fit as this JSON file.")
 @click.option("--tables", type=click.Path(path_type=Path), help="Save CSV and LaTeX tables in this folder.")

@@ -55,13 +55,6 @@ MODEL_OPTIONS = {
 }
 
 _OPTIONS = {
-    "level": click.option(
-        "--level",
-        type=click.Choice(["pooled", "individual", "hierarchical", "classes"]),
-        default="pooled",
-        show_default=True,
-        help="One w for all, one for each person, a population of them, or a few types.",
-    ),
     "by_domain": click.option("--by-domain", is_flag=True, help="One w for harms, another for benefits."),
     "family": click.option(
         "--family",
@@ -125,17 +118,27 @@ def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the flags of a fit, and hand the command ``settings``, the keywords of ``pwexp.fit``."""
+def fitting_options(level: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Add the flags of a fit, with this default level, and hand the command the keywords as ``settings``."""
+    level_option = click.option(
+        "--level",
+        type=click.Choice(["pooled", "individual", "hierarchical", "classes", "auto"]),
+        default=level,
+        show_default=True,
+        help="One w for all, one for each person, a population of them, a few types, or what the data call for.",
+    )
 
-    @working_options
-    @wraps(command)
-    def gathered(*, work: dict[str, Any], **arguments: Any) -> Any:
-        settings = {name: arguments.pop(name) for name in _OPTIONS}
-        # Whoever asks to leave out rows that cannot be used means these too.
-        settings["drop_missing"] |= arguments.get("layout_drop_bad_rows", False)
-        return command(settings=settings | work, **arguments)
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @working_options
+        @wraps(command)
+        def gathered(*, work: dict[str, Any], **arguments: Any) -> Any:
+            settings = {name: arguments.pop(name) for name in ("level", *_OPTIONS)}
+            # Whoever asks to leave out rows that cannot be used means these too.
+            settings["drop_missing"] |= arguments.get("layout_drop_bad_rows", False)
+            return command(settings=settings | work, **arguments)
 
-    for option in reversed(_OPTIONS.values()):
-        gathered = option(gathered)
-    return gathered
+        for option in reversed([level_option, *_OPTIONS.values()]):
+            gathered = option(gathered)
+        return gathered
+
+    return decorate

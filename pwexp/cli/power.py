@@ -18,6 +18,13 @@ def _sizes(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> lis
         ) from None
 
 
+def _spread(given: str | float) -> str | float:
+    try:
+        return float(given)
+    except ValueError:
+        return given
+
+
 @click.command("power", short_help="Precision and power by sample size.")
 @click.argument("study", type=click.Path(path_type=Path))
 @click.option(
@@ -30,10 +37,18 @@ def _sizes(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> lis
     help="The sample sizes to try.",
 )
 @click.option("--replicates", default=200, show_default=True, help="Simulated studies at each size.")
+@click.option("--verdicts", default=100, show_default=True, help="How many of those get a verdict, at most.")
 @click.option("--alpha", type=float, help="The true median alpha.  [default: the study's prior]")
 @click.option("--beta", type=float, help="The true median beta.  [default: the study's prior]")
 @click.option("--sensitivity", type=float, help="The true median sensitivity.  [default: the study's prior]")
-@click.option("--spread", default=0.2, show_default=True, help="How much people differ, as a log-scale SD.")
+@click.option(
+    "--spread",
+    default=0.2,
+    show_default=True,
+    type=_spread,
+    metavar="SD|realistic",
+    help="How much people differ, as a log-scale SD. Plan a study with realistic.",
+)
 @click.option(
     "--set",
     "parameters",
@@ -58,7 +73,7 @@ def command(
 
     \b
     Example:
-      pwexp power study --participants 50,100,200 --alpha 0.85 --out power
+      pwexp power study --participants 50,100,200 --spread realistic --out power
     """
     from pwexp import analysis, files
 

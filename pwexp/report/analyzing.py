@@ -31,6 +31,7 @@ def analyze(
     data: Data,
     *,
     out: str | Path | None = None,
+    level: str = "auto",
     n: int | None = None,
     r: Total | Sequence[Total] | None = None,
     policies: Any = None,
@@ -44,12 +45,13 @@ def analyze(
         data: A response file, a DataFrame, or the result of :func:`read_responses`.
         out: The folder to write. An earlier analysis of the same answers is replaced. If the answers have
             changed, its files are kept in the subfolder ``pwexp-earlier``, as is any that was edited.
+        level: As for :func:`fit`. By default the answers decide whether people differ, lapse or guess.
         n: The population to predict for. The default is the study's, or else 100.
         r: The expected totals to predict for. The default is a small, a middling and a large one.
         policies: A menu to rank, as :func:`predict` takes it.
         exclusions: The table that :func:`import_responses` made. By default it is looked for beside the file.
         overwrite: Replace files in ``out`` whatever made them, and keep no copy.
-        settings: Keywords of :func:`fit`, such as ``level`` and ``seed``.
+        settings: Keywords of :func:`fit`, such as ``family`` and ``seed``.
 
     Example:
         >>> analysis = analyze("sample_data/responses.csv", out="results")  # doctest: +SKIP
@@ -66,12 +68,14 @@ def analyze(
         exclusions = exclusions_beside(data)
     excluded, stale = read_exclusions(exclusions, responses)
 
-    result = fit(responses, **settings)
+    result = fit(responses, level=level, **settings)
     predictions, unpredicted = _predictions(result, n, totals, menu)
     comparison: Comparison | None = None
     why_not = ""
     try:
-        comparison = compare_responses(responses, fit=result, seed=result.provenance.seed)
+        # Only someone who asks for one w for all gets it in the comparison's tables too.
+        pooled = level if level == "pooled" else None
+        comparison = compare_responses(responses, fit=result, level=pooled, seed=result.provenance.seed)
     except NothingToCompareError as error:
         why_not = str(error)
 

@@ -69,6 +69,7 @@ def _tables(analysis: Contents) -> dict[str, pd.DataFrame]:
     if comparison := analysis.comparison:
         transfer = comparison.transfer and comparison.transfer.estimates
         found = {"models": comparison.models, "shift": comparison.shift, "transfer": transfer}
+        found["diagnostic"] = comparison.diagnostic and comparison.diagnostic.table
         tables |= {name: table for name, table in found.items() if table is not None}
     if menus := [p.menu.assign(domain=p.solution.domain) for p in analysis.predictions if p.menu is not None]:
         tables["menu"] = pd.concat(menus, ignore_index=True)

@@ -17,12 +17,17 @@ def power_files(result: PowerResult) -> dict[str, str | bytes]:
         figure = Figure(figsize=(10, 3.4))
         power, precision, coverage = figure.subplots(1, 3, sharex=True)
         first = table.drop_duplicates("participants")
-        power.plot(first["participants"], first["power"], **SERIES[3] | {"linestyle": "-"}, clip_on=False)
+        for column, label, style in (
+            ("verdict_power", "supported", SERIES[2]),
+            ("power", "not linear", SERIES[3]),
+        ):
+            power.plot(first["participants"], first[column], label=label, **style, clip_on=False)
+        power.legend(loc="lower right")
         for (name, rows), style in zip(table.groupby("parameter", sort=False), cycle(SERIES)):
             precision.plot(rows["participants"], rows["std_error"], label=name, **style)
             coverage.plot(rows["participants"], rows["coverage"], **style, clip_on=False)
         for axes, title, goal in (
-            (power, "Power to reject linear w", result.target_power),
+            (power, "Power", result.target_power),
             (precision, "Standard error", result.target_error),
             (coverage, "Coverage of 95% intervals", 0.95),
         ):

@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from pwexp.analysis.estimation.classes import count_classes
 from pwexp.analysis.estimation.levels import ESTIMATORS
+from pwexp.analysis.estimation.model_choice import ChoiceNote
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed, number, pvalue_words
 from pwexp.errors import InputError
@@ -29,6 +30,15 @@ _KINDS = {
     "certainty": "Certainty equivalents were normal around the cumulative prospect theory price.",
 }
 
+_POPULATIONS = (
+    "Each of those models was a mixed logit with correlated random coefficients, a share of random answers and "
+    "a share of participants who guess."
+)
+_DIAGNOSTIC = (
+    "The diagnostic pairs were judged by one-sided sign tests over participants at the 2.5% level, for small "
+    "and for large chances in each domain, all of which had to pass."
+)
+
 
 def title(analysis: Contents) -> str:
     """Return the verdict in a line."""
@@ -47,13 +57,16 @@ def findings(analysis: Contents) -> list[str]:
     )
     first = [p for p in analysis.predictions if p.solution.r == analysis.predictions[0].solution.r]
     predicted = " ".join(prediction.findings[0] for prediction in first)
-    sentences = [verdict, _about_w(result) + _about_differences(result)]
+    chosen = "".join(f" {note}" for note in result.notes if isinstance(note, ChoiceNote))
+    sentences = [verdict, _about_w(result) + _about_differences(result) + chosen]
     if predicted and not (comparison and comparison.verdict == "not_supported"):
         sentences.append(predicted)
     elif predicted:
         sentences[-1] = (
             f"The estimates should therefore not be read as a measure of weighting. {sentences[-1]}"
         )
+    if comparison and comparison.highlights:
+        sentences.insert(2, " ".join(comparison.highlights))
     return [*sentences, *analysis.notes]
 
 
@@ -97,8 +110,10 @@ def methods(analysis: Contents) -> str:
     if comparison:
         sentences += [
             comparison.findings[0],
+            *[_POPULATIONS] * (comparison.level != "pooled"),
             "The best model is the one with the fewest parameters among those within two standard errors, or "
             "two log-likelihood units, of the top score.",
+            *[_DIAGNOSTIC] * (comparison.diagnostic is not None),
         ]
     sentences.append(
         f"The analysis used pwexp {origin.version} (Python {platform.python_version()}, {libraries}) with "

@@ -1,9 +1,13 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 
-from pwexp import InputError, PwexpWarning, design, power
+import pwexp
+from pwexp import InputError, PwexpWarning, design
+
+power = partial(pwexp.power, verdicts=0)
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +72,7 @@ def test_bad_requests_are_refused(study, settings, cause):
 
 def test_the_command_saves_the_table_and_the_plot(run, study, tmp_path):
     study.save(tmp_path / "study")
-    arguments = ["--participants", "20,30", "--replicates", 3, "--json", "--progress"]
+    arguments = ["--participants", "20,30", "--replicates", 3, "--verdicts", 1, "--json", "--progress"]
     result = run("power", tmp_path / "study", *arguments, "--out", tmp_path / "out")
     assert [row["participants"] for row in json.loads(result.stdout)["table"]] == [20, 20, 30, 30]
     assert "Simulating" in result.stderr
@@ -97,3 +101,12 @@ def test_the_number_needed_is_never_one_that_fell_short():
     assert 12 < result.needed_for_power < 50
     assert power(study, participants=result.needed_for_power, seed=1, **settings).table["power"][0] > 0.6
     assert f"--participants {result.needed_for_error}" in result.notes[-1]
+
+
+def test_the_verdict_needs_more_people_than_rejecting_a_straight_line(study):
+    result = pwexp.power(study, participants=[15, 300], replicates=4, verdicts=2, spread="realistic", jobs=1)
+    assert (result.verdict_power, result.needed_for_verdict) == ({15: 0, 300: 1}, 300)
+    assert result.to_dict()["table"][-1]["verdict_power"] == 1
+    egalitarians = {"alpha": 1, "spread": 0, "parameters": {"risk_equity": 3}}
+    table = pwexp.power(study, participants=200, replicates=3, jobs=1, **egalitarians).table
+    assert table[["power", "verdict_power"]].iloc[0].tolist() == [1, 0]

@@ -10,7 +10,7 @@ RELEASED = json.loads((interface.V1 / "interface.json").read_text(encoding="utf-
 # Their documentation says that only pwexp makes them, so their constructors are no promise.
 MADE_BY_PWEXP = ("FitResult", "Comparison", "Prediction", "Analysis", "PowerResult")
 # Defaults that gave wrong results. The released value can still be asked for.
-CORRECTED_DEFAULTS = set()
+CORRECTED_DEFAULTS = {("analyze", "--level")}
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
 

@@ -7,24 +7,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pwexp.analysis.comparison import wording
-from pwexp.analysis.comparison.contrasts import Fitted, contrast
+from pwexp.analysis.comparison import shape, wording
+from pwexp.analysis.comparison.contrasts import contrast
+from pwexp.analysis.comparison.examination import Examination
 from pwexp.analysis.comparison.personal import score_people
+from pwexp.analysis.comparison.predictors import fit_rows
 from pwexp.analysis.comparison.result import Comparison
-from pwexp.analysis.comparison.rivals import FittedRival, fit_rows, rank_rivals
-from pwexp.analysis.comparison.scores import Scorer
-from pwexp.analysis.comparison.shares import Shares
-from pwexp.analysis.comparison.splits import Split, policy_rows, split_answers, trials_of
+from pwexp.analysis.comparison.rivals import Contest
+from pwexp.analysis.comparison.splits import Split, trials_of
 from pwexp.analysis.comparison.transfer import Transfer, transfer_test
-from pwexp.analysis.comparison.verdict import FEWEST_PARTICIPANTS, Evidence, judge
+from pwexp.analysis.comparison.verdict import FEWEST_PARTICIPANTS
+from pwexp.analysis.estimation.specification import totals_first_cautions
 from pwexp.analysis.fit_file import load_fit
-from pwexp.analysis.fitting import Data, fitted_rows, require_bearing
+from pwexp.analysis.fitting import Data, require_bearing
+from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.links import link_named
 from pwexp.choice.models import Model, rivals_with
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.terms import Term, terms_named
-from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import (
     ConvergenceWarning,
     IdentificationWarning,
@@ -32,6 +33,7 @@ from pwexp.errors import (
     PwexpWarning,
     emit,
     require_count,
+    require_one_of,
 )
 from pwexp.responses import read_responses
 from pwexp.responses.table import Responses
@@ -50,26 +52,30 @@ def compare(
     link: str = "logit",
     contextual: bool = False,
     loss_curvature: bool = False,
+    level: str | None = None,
     own: bool = True,
     folds: int = 5,
     seed: int = 0,
 ) -> Comparison:
     """Score probability weighting and its rivals on answers that no fit has seen.
 
-    These are the policy block's where there is one; otherwise each trial is predicted from other
-    trials, by cross-validation. Whatever casts doubt on the result is raised as a
+    These are the policy block's and the diagnostic pairs' where there are such; otherwise each trial is
+    predicted from other trials, by cross-validation. Each model is a mixed logit, in which people differ,
+    lapse and guess. Whatever casts doubt on the result is raised as a
     :class:`PwexpWarning` and kept in ``result.warnings``.
 
     Args:
         data: A response file, a DataFrame, or the result of :func:`read_responses`.
-        fit: A fit, or its ``fit.json``, whose settings and level to use. The models are fitted afresh,
+        fit: A fit, or its ``fit.json``, whose settings to use. The models are fitted afresh,
             so that a fit which saw the scored answers gains nothing.
         family: The weighting family, if no fit is given; the default is ``prelec``.
         by_domain: Give harms one w and benefits another, if no fit is given.
-        lapse: Let every model treat a share of the answers as random, if no fit is given.
+        lapse: Let pooled models too treat a share of the answers as random, if no fit is given.
         terms: Further motives, as :func:`fit` takes them, to enter both alone and beside weighting.
         link, contextual, loss_curvature: As for :func:`fit`, in every model, if no fit is given.
-        own: Also score each person's own w and own liking for equality, which takes most of the time.
+        level: ``pooled`` gives everybody one set of parameters in the tables, and is the default for
+            personal lotteries alone; ``hierarchical`` lets people differ. The verdict is the same under both.
+        own: Also predict each person from their own training answers.
         folds: The number of folds, where there is no policy block.
         seed: Seeds the folds, the searches and the intervals.
 
@@ -77,6 +83,8 @@ def compare(
         >>> result = compare("sample_data/responses.csv")  # doctest: +SKIP
         >>> result.verdict, result.best_model, result.trials  # doctest: +SKIP
     """
+    if level is not None:
+        require_one_of("The level", level, ("pooled", "hierarchical"))
     options = Model(
         family_named(family or Prelec),
         by_domain,
@@ -94,6 +102,7 @@ def compare(
         read_responses(data),
         fit=None if fit is None else load_fit(fit),
         options=options,
+        level=level,
         own=own,
         folds=require_count("The number of folds", folds, 2),
         seed=require_count("The seed", seed, 0),
@@ -107,6 +116,7 @@ def compare_responses(
     *,
     fit: FitResult | None = None,
     options: Model | None = None,
+    level: str | None = None,
     own: bool = True,
     folds: int = 5,
     seed: int = 0,
@@ -115,48 +125,51 @@ def compare_responses(
     given = fit.options if fit else options or Model()
     require_bearing(given, responses)
     options, notes = _weighting_options(given)
-    split = split_answers(responses, by_domain=options.by_domain, folds=folds, seed=seed)
-    scorer, shares, rows = Scorer(split), Shares(split), fitted_rows(responses)
-    named = {
-        r.name: r
-        for r in rivals_with(given.terms)
-        if (split.kind == "allocation" or not r.terms) and not r.selects
-    }
-    models = {name: rival.model(options) for name, rival in named.items()}
-    rivals = {name: FittedRival.of(split, model, seed) for name, model in models.items()}
-    fits = {
-        name: rivals[name].fits[0] if split.method == "policy_block" else fit_rows(rows, model, seed)
-        for name, model in models.items()
-    }
-    best, table = rank_rivals(rivals, scorer)
-    trials = shares.table(rivals, seed)
-    # The gap's error comes from the differences between people, and a handful would make any gap look clear.
-    misfit = shares.misfit(rivals[best].forecast) if split.n_participants >= FEWEST_PARTICIPANTS else None
+    study = Examination.of(responses, options, rivals_with(given.terms), level, folds, seed)
+    split, verdict = study.split, study.verdict
+    pooled = level == "pooled" and study.contest.of_populations
+    shown = replace(study.contest, of_populations=False) if pooled else study.contest
+    fits = {name: shown.whole(name).result for name in shown.rivals}
+    trials = study.shares.table({name: shown[name] for name in shown.rivals}, seed)
+    misfit = study.misfit_of(shown)
     personal = None
-    if own and split.n_participants > 1:
-        personal = score_people(scorer, rivals, Fitted(fits["weighting"], rows), fit, seed)
-    shift = _shift(fits, rows)
-    transfer = transfer_test(responses, scorer, options, seed)
-    has_policies = bool((policy_rows(responses) & responses.of_kind(AllocationTrial)).any())
-    verdict = judge(Evidence(scorer, named, rivals, fits, best, misfit, personal, has_policies, seed))
+    if own and responses.has_participants and split.n_participants > 1:
+        personal = score_people(study.populations, shown["weighting"].forecast, fit)
+    shift = _shift(shown)
+    transfer = transfer_test(study.responses, shown)
 
-    findings = [wording.method_sentence(split, len(np.unique(split.scored.trial_codes)))]
+    n_trials = len(np.unique(split.scored.trial_codes))
+    highlights = [study.diagnostic.sentence] if study.diagnostic else []
+    highlights += wording.rival_sentence(shown) + wording.misfit_sentence(misfit)
+    findings = [wording.method_sentence(split, n_trials, responses.has_participants), *highlights]
     if len(trials):
-        scores = table.set_index("model").loc["weighting"]
-        findings.append(f"Weighting {wording.hit_words(scores, scorer.chance)}.")
-    findings += wording.trials_sentence(trials) + wording.misfit_sentence(misfit)
+        scores = shown.table.set_index("model").loc["weighting"]
+        findings.append(f"Weighting {wording.hit_words(scores, shown.scorer.chance)}.")
+    findings += wording.trials_sentence(trials) + wording.motives_sentence(fits.get("rules"))
     findings += wording.shift_sentence(shift, fits.get("weighting+equality"))
-    findings += wording.personal_sentences(personal)
+    findings += wording.personal_sentence(personal)
+    if level == "hierarchical" and not shown.of_populations:
+        notes.append("The models are pooled, since too few participants are known to tell how people differ.")
+    if pooled and split.kind == "allocation":
+        notes.append(
+            "The tables give everybody one set of parameters, as asked. The verdict lets people differ under "
+            "every model, since one w for all can lose to a rival even where everybody weights chances."
+        )
     return Comparison(
         verdict=verdict.key,
         verdict_sentence=verdict.sentence,
         findings=tuple(findings),
-        best_model=best,
+        highlights=tuple(highlights),
+        limits=tuple(wording.limits(shown, transfer is not None)),
+        best_model=shown.best,
+        closest_rival=shown.closest,
+        level=fits["weighting"].level,
         method=split.method,
         kind=split.kind,
-        models=table,
-        chance=scorer.chance,
+        models=shown.table,
+        chance=shown.scorer.chance,
         trials=trials,
+        diagnostic=study.diagnostic,
         own=personal.table if personal else None,
         own_level=personal.level if personal else None,
         own_fit=personal.fit if personal else None,
@@ -165,17 +178,17 @@ def compare_responses(
         transfer=transfer,
         fits=fits,
         n_choices=len(split.scored),
-        n_participants=split.n_participants,
+        n_participants=split.n_participants * responses.has_participants,
         simulated=responses.simulated,
         seed=seed,
-        cautions=(*_cautions(split, rivals, fits, best, transfer), *(personal.cautions if personal else ())),
-        notes=(*notes, *split.notes, *_notes(split, trials, own)),
+        cautions=(*_cautions(shown, transfer), *(personal.cautions if personal else ())),
+        notes=(*notes, *study.notes, *_notes(split, trials, personal is not None)),
     )
 
 
 def _weighting_options(given: Model) -> tuple[Model, list[str]]:
     """Return the options of the plain weighting model, and a note on whatever had to change."""
-    options = replace(given.with_terms(()), group=None, formula=None)
+    options = replace(given.with_terms(()), group=None, formula=None, guessers=False, random=None)
     notes = ["The comparison uses one w for all groups and covariates."] * bool(given.group or given.formula)
     if not given.family.bounds:
         options = replace(options, family=Prelec)
@@ -183,39 +196,42 @@ def _weighting_options(given: Model) -> tuple[Model, list[str]]:
     return options, notes
 
 
-def _shift(fits: dict[str, FitResult], rows: Responses) -> pd.DataFrame | None:
-    if "weighting+equality" not in fits:
+def _shift(contest: Contest) -> pd.DataFrame | None:
+    if "weighting+equality" not in contest.rivals:
         return None
-    table, _ = contrast(Fitted(fits["weighting"], rows), Fitted(fits["weighting+equality"], rows))
+    table, _ = contrast(contest.whole("weighting"), contest.whole("weighting+equality"))
     names = {"first": "weighting", "second": "with_equality", "difference": "change"}
     return table.rename(columns=names | {f"{old}_error": f"{new}_error" for old, new in names.items()})
 
 
-def _cautions(
-    split: Split,
-    rivals: dict[str, FittedRival],
-    fits: dict[str, FitResult],
-    best: str,
-    transfer: Transfer | None,
-) -> list[PwexpWarning]:
+def _cautions(contest: Contest, transfer: Transfer | None) -> list[PwexpWarning]:
     """A rival's own trouble matters only if it wins, or if the trouble may have cost it points."""
-    cautions = list(fits["weighting"].cautions)
-    if best != "weighting" and fits[best].options.weights:
-        said = {str(caution) for caution in cautions}
-        cautions += [type(c)(f"In the {best} model: {c}") for c in fits[best].cautions if str(c) not in said]
-    for name, rival in rivals.items():
-        if not all(fit.converged for fit in rival.fits):
+    split, best, weighting = contest.scorer.split, contest.best, contest.whole("weighting").result
+    cautions = list(weighting.cautions)
+    if contest.of_populations and not shape.is_identified(weighting):
+        # A population is fitted with no diagnosis, so the pooled fit names the cause.
+        cautions += fit_rows(contest.rows, contest.options, contest.seed).cautions or [
+            IdentificationWarning(
+                "These answers do not identify w once people may differ. Recruit more, or ask each one more."
+            )
+        ]
+    if best != "weighting" and contest.rivals[best].weights:
+        said, found = {str(caution) for caution in cautions}, contest.whole(best).result.cautions
+        cautions += [type(c)(f"In the {best} model: {c}") for c in found if str(c) not in said]
+    cautions += totals_first_cautions(Counts.of(contest.rows))
+    for name in contest.rivals:
+        if not all(fit.converged for fit in contest[name].fits):
             message = f"A fit of the {name} model did not converge, so its score may be too low."
             cautions.append(ConvergenceWarning(f"{message} Try a simpler model, or collect more answers."))
     if TrialSummary.of(trials_of(split.scored)).calibrated and not all(
-        fit.coverage.calibrated for fit in rivals["expected_value"].fits
+        fit.coverage.calibrated for fit in contest["expected_value"].fits
     ):
         message = (
             "Some scored trials have unequal expected totals, but none of those they were predicted from, so "
             "the models without weighting had to guess how much a total matters. Add calibration pairs."
         )
         cautions.append(IdentificationWarning(message))
-    if 1 < split.n_participants < FEWEST_PARTICIPANTS <= fits["weighting"].n_participants:
+    if 1 < split.n_participants < FEWEST_PARTICIPANTS <= weighting.n_participants:
         message = (
             f"Only {split.n_participants} participants have scored answers, too few for reliable errors."
         )
@@ -237,12 +253,10 @@ def _notes(split: Split, trials: pd.DataFrame, own: bool) -> list[str]:
         )
     if split.n_participants == 1:
         notes.append("With one participant, the scores' errors treat the trials as independent.")
-    elif not own and split.kind == "allocation":
-        notes.append("Differences between people in their liking for equality were not checked.")
     people = [(set(scored.table["participant"]), train.table["participant"]) for train, scored in split.folds]
     if own and (unseen := set().union(*(scored - set(train) for scored, train in people))):
         notes.append(
-            f"Participants with no answers to learn from, who get the pooled w as their own: {len(unseen):,}."
+            f"Participants with no answers to learn from, who are predicted as anybody would be: {len(unseen):,}."
         )
     if trials["predicted_lower"].isna().any():
         notes.append(

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pwexp.analysis.comparison.diagnostic import Diagnostic
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.transfer import Transfer
 from pwexp.analysis.results.base import ResultWithWarnings
@@ -26,13 +27,18 @@ class Comparison(ResultWithWarnings):
         verdict: ``supported``, ``not_supported`` or ``cannot_tell``.
         verdict_sentence: The verdict and its reason, in plain words.
         findings: The rest of the result as sentences, apart from those of the transfer test.
+        highlights: Those of the findings that belong beside the verdict.
+        limits: What such data cannot show, whatever the verdict.
         best_model: The model with the fewest parameters among those near the top score.
+        closest_rival: The model without weighting that scores highest.
+        level: ``hierarchical`` where people differ, lapse and guess under every model, or else ``pooled``.
         method: ``policy_block`` or ``cross_validation``.
         kind: What was scored: ``allocation``, or ``lottery`` where no allocation answer can be fitted.
-        models: One row for each pooled model, with its scores and its ``difference`` from the top one.
+        models: One row for each model, with its scores and its ``difference`` from the top one.
         chance: The same scores for someone who guesses.
         trials: One row for each option of each scored trial: observed and predicted shares, and the test.
-        own: Scores of each person's own w and own eta; ``difference`` is from pooled ``weighting``.
+        diagnostic: The sign tests of the diagnostic pairs; None where the file has none.
+        own: The scores when each person's own answers are known; ``difference`` is from ``weighting``.
         own_level: How each person's own w was found: ``shrunken``, or the level of the fit given.
         own_fit: A fit whose ``participants`` have their own w, from all answers outside the held-out blocks.
         shift: Each parameter of w without and with equality.
@@ -45,12 +51,17 @@ class Comparison(ResultWithWarnings):
     verdict: str
     verdict_sentence: str
     findings: tuple[str, ...]
+    highlights: tuple[str, ...] = ()
+    limits: tuple[str, ...] = ()
     best_model: str
+    closest_rival: str = ""
+    level: str = "pooled"
     method: str
     kind: str
     models: pd.DataFrame
     chance: Mapping[str, float]
     trials: pd.DataFrame
+    diagnostic: Diagnostic | None = None
     own: pd.DataFrame | None
     own_level: str | None
     own_fit: FitResult | None
@@ -65,6 +76,12 @@ class Comparison(ResultWithWarnings):
     cautions: tuple[PwexpWarning, ...]
     notes: tuple[str, ...]
 
+    @property
+    def motives(self) -> dict[str, float]:
+        """The coefficient of each motive that ``rules`` found, the strongest first."""
+        rules = self.fits.get("rules")
+        return {term.key: rules.parameters[term.key] for term in rules.options.terms} if rules else {}
+
     def to_dict(self) -> dict[str, Any]:
         """Return what ``pwexp compare --json`` prints."""
         models = self.models.to_dict("records")
@@ -74,6 +91,11 @@ class Comparison(ResultWithWarnings):
             "verdict_sentence": self.verdict_sentence,
             "findings": list(self.findings),
             "best_model": self.best_model,
+            "closest_rival": self.closest_rival,
+            "motives": self.motives,
+            "diagnostic": self.diagnostic and self.diagnostic.to_dict(),
+            "limits": list(self.limits),
+            "level": self.level,
             "method": self.method,
             "kind": self.kind,
             "models": [row | {"estimates": self.fits[row["model"]].parameters} for row in models],
@@ -98,6 +120,10 @@ class Comparison(ResultWithWarnings):
         parts.append("\n".join(wrapped(finding, "- ") for finding in self.findings))
         guessing = pd.DataFrame([{"model": "guessing", **self.chance}])
         parts.append(f"Best model: {self.best_model}\n{_scores(pd.concat([self.models, guessing]), 'top')}")
+        if self.diagnostic:
+            parts.append(
+                f"Diagnostic pairs: answers that go the way of an inverse S\n{as_text(self.diagnostic.shown)}"
+            )
         if self.own is not None:
             parts.append(f"Person by person\n{_scores(self.own, 'weighting')}")
         if len(self.trials) > _PRINTED_ROWS:
@@ -109,7 +135,7 @@ class Comparison(ResultWithWarnings):
         if self.transfer:
             sentences = "\n".join(wrapped(finding, "- ") for finding in self.transfer.findings)
             parts.append(f"Transfer test\n{sentences}\n{_scores(self.transfer.scores, 'allocations')}")
-        return "\n\n".join([*parts, *map(wrapped, self.notes)])
+        return "\n\n".join([*parts, *map(wrapped, (*self.limits, *self.notes))])
 
     def _shares(self) -> str:
         trials = self.trials

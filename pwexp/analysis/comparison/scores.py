@@ -38,7 +38,7 @@ class Gain(NamedTuple):
         return self.value > self.margin
 
     def __str__(self) -> str:
-        error = f" (error {self.error:,.1f})" if self.error >= 0.05 else ""
+        error = f" (standard error {self.error:,.1f})" if self.error >= 0.05 else ""
         return f"{abs(self.value):,.1f} log-likelihood units{error}"
 
 

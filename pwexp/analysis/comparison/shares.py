@@ -12,15 +12,15 @@ from scipy.special import chdtrc, xlogy
 from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.proportion import proportion_confint
 
-from pwexp.analysis.comparison.contrasts import has_errors
 from pwexp.analysis.comparison.forecasts import Forecast, places
+from pwexp.analysis.comparison.predictors import PooledFit, has_errors
 from pwexp.analysis.comparison.rivals import FittedRival
 from pwexp.analysis.comparison.splits import Split
-from pwexp.choice.answers import first_choices
 from pwexp.choice.trials import AllocationTrial, Lottery
 from pwexp.weighting.base import Array
 
-_DRAWS = 400
+# Draws of the estimates. Each draw of a population is itself an average over people, and costs more.
+_DRAWS, _POPULATION_DRAWS = 400, 100
 _TRIALS_AT_ONCE = 1000
 # A fit is bad if its shares miss by this much and it explains less than that, or if they miss by a lot.
 _NOTABLE_GAP, _ENOUGH_EXPLAINED, _LARGE_GAP = 0.05, 0.75, 0.15
@@ -143,16 +143,18 @@ class Shares:
     def _uncertainty(self, rival: FittedRival, seed: int) -> Array:
         """Return the predicted shares' lower limit, upper limit and variance; NaN where the fit has none."""
         result = np.full((3, *self._offered.shape), np.nan)
-        for fold, fit in zip(self._split.folds, rival.fits, strict=True):
-            if not has_errors(fit):
+        for fold, predictor in zip(self._split.folds, rival.predictors, strict=True):
+            if not has_errors(predictor.result):
                 continue
-            draws = {name: column.to_numpy() for name, column in fit.draw(_DRAWS, seed).items()}
+            draws = predictor.result.draw(
+                _DRAWS if isinstance(predictor, PooledFit) else _POPULATION_DRAWS, seed
+            )
             inside = np.flatnonzero(np.isin(self._codes, fold.scored.trial_codes))
             for start in range(0, len(inside), _TRIALS_AT_ONCE):
                 batch = inside[start : start + _TRIALS_AT_ONCE]
-                model = first_choices([fold.scored.trials[code] for code in self._codes[batch].tolist()])
+                trials = [fold.scored.trials[code] for code in self._codes[batch].tolist()]
                 with np.errstate(all="ignore"):  # a far draw from a vague fit can overflow
-                    shares = np.exp(model(fit.options, draws).value)
+                    shares = predictor.shares(trials, draws).T
                 shares = shares[:, np.isfinite(shares).all(axis=0)]
                 if shares.size:
                     trial, option = np.nonzero(self._offered[batch])

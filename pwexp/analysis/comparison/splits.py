@@ -50,9 +50,14 @@ class Split:
         """The number of participants with a scored answer."""
         return int(self.scored.table["participant"].nunique())
 
+    @cached_property
+    def domains(self) -> tuple[str, ...]:
+        """The domains of the scored trials."""
+        return TrialSummary.of(trials_of(self.scored)).domains
+
 
 def split_answers(responses: Responses, *, by_domain: bool, folds: int, seed: int) -> Split:
-    """Hold out the policy block where there is one, and otherwise each of ``folds`` sets of trials."""
+    """Score the policy and diagnostic blocks if there is a policy block, and otherwise ``folds`` sets of trials."""
     fitted_rows(responses)
     allocation = responses.of_kind(AllocationTrial)
     kind = "allocation" if (responses.fitted & allocation).any() else "lottery"
@@ -60,7 +65,8 @@ def split_answers(responses: Responses, *, by_domain: bool, folds: int, seed: in
     held_out = policy_rows(responses)
     notes = []
     if (held_out & wanted).any():
-        method, masks = "policy_block", [(responses.fitted, held_out & wanted)]
+        diagnostic = responses.answered & (responses.table["block"] == "diagnostic").to_numpy()
+        method, masks = "policy_block", [(responses.fitted, (held_out | diagnostic) & wanted)]
         notes += _repeated_trials(responses, held_out & wanted)
     else:
         method, fold_of = "cross_validation", _deal(responses, responses.fitted & wanted, folds, seed)

@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from pwexp.analysis.comparison.contrasts import Fitted, contrast, has_errors
+from pwexp.analysis.comparison.contrasts import contrast
 from pwexp.analysis.comparison.forecasts import forecast
-from pwexp.analysis.comparison.rivals import FittedRival, fit_rows
+from pwexp.analysis.comparison.predictors import Predictor, fit_predictor, has_errors
+from pwexp.analysis.comparison.rivals import Contest, FittedRival
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.splits import Fold, Split, policy_rows, trials_of
 from pwexp.analysis.comparison.wording import hit_words
@@ -61,8 +62,9 @@ class Transfer:
         }
 
 
-def transfer_test(responses: Responses, scorer: Scorer, options: Model, seed: int) -> Transfer | None:
+def transfer_test(responses: Responses, contest: Contest) -> Transfer | None:
     """Run the test, or return None unless there are lotteries to fit a w to, and allocations to score."""
+    scorer, options, seed = contest.scorer, contest.options, contest.seed
     allocation = responses.of_kind(AllocationTrial)
     lotteries = responses.select(responses.fitted & ~allocation)
     allocations = responses.select(responses.fitted & allocation)
@@ -72,22 +74,25 @@ def transfer_test(responses: Responses, scorer: Scorer, options: Model, seed: in
     if options.by_domain and len({_domains(rows) for rows in (lotteries, allocations or policies)}) > 1:
         # Gains alone give no w for harms, so both sides then get one w.
         options = replace(options, by_domain=False)
-    source = Fitted(fit_rows(lotteries, _for_lotteries(options) if allocations else options, seed), lotteries)
-    if not source.fit.weighting_names:
+    of_lotteries = _for_lotteries(options) if allocations else options
+    source = contest.fit(lotteries, of_lotteries)
+    if not source.result.weighting_names:
         return None
     if not len(allocations):
         return _ranks_only(source, policies)
 
-    target = Fitted(fit_rows(allocations, options, seed), allocations)
+    target = contest.fit(allocations, options)
     estimates, test = contrast(source, target)
-    with_equality = Fitted(fit_rows(allocations, options.with_terms(["eta"]), seed), allocations)
+    with_equality = contest.fit(allocations, options.with_terms(["eta"]))
     _, second_test = contrast(source, with_equality)
 
     folds = (
         Fold(f.training.select(f.training.of_kind(AllocationTrial)), f.scored) for f in scorer.split.folds
     )
     split = replace(scorer.split, folds=tuple(folds))
-    w = {name: source.fit.parameters[name] for name in source.fit.weighting_names}
+    # One w is carried over, so it is set against one w.
+    pooled = fit_predictor(lotteries, of_lotteries, seed).result
+    w = {name: pooled.parameters[name] for name in pooled.weighting_names}
     carried = FittedRival.of(
         split, replace(options, fixed={**_without_sensitivity(options), **w}), seed
     ).forecast
@@ -101,17 +106,17 @@ def transfer_test(responses: Responses, scorer: Scorer, options: Model, seed: in
         f"A w fitted to personal lotteries alone predicts the held-out allocation choices {relation} a w "
         f"fitted to allocations. It {hit_words(scores.iloc[0], scorer.chance)}.",
         _equality_sentence(estimates, test, second_test),
-        "For this the sensitivity was fitted to the training allocation answers, with w held at its lottery "
-        "value. No held-out answer was used.",
+        "Those predictions give everybody one w. Their sensitivity was fitted to the training allocation "
+        "answers, with w held at its lottery value. No held-out answer was used.",
         *_overlap(lotteries, scorer.split.scored),
     )
-    cautions = [*_cautions(source.fit, "personal lotteries"), *_cautions(target.fit, "allocations")]
+    cautions = [*_cautions(pooled, "personal lotteries"), *_cautions(target.result, "allocations")]
     return Transfer(estimates.rename(columns=_COLUMNS), scores, test, second_test, findings, tuple(cautions))
 
 
-def _ranks_only(source: Fitted, policies: Responses) -> Transfer:
+def _ranks_only(source: Predictor, policies: Responses) -> Transfer:
     """With no allocation answers to fit there is no sensitivity, but the order of the options needs none."""
-    fit, scorer = source.fit, Scorer(Split("policy_block", "allocation", (), policies))
+    fit, scorer = source.result, Scorer(Split("policy_block", "allocation", (), policies))
     w = {name: fit.parameters[name] for name in fit.weighting_names}
     ranked = forecast(policies, fit.options, {**fit.fixed, **w, "sensitivity": 1.0, "lapse": 0.0})
     scores = scorer.table({_FROM_LOTTERIES: ranked}, None)
@@ -122,7 +127,7 @@ def _ranks_only(source: Fitted, policies: Responses) -> Transfer:
         f"On the policy block, a w fitted to personal lotteries alone {hit_words(scores.iloc[0], scorer.chance)}.",
         "Every allocation answer is held out, so none can give a sensitivity or a second w. There are "
         "therefore no predicted shares, no rivals and no test that the two w are equal.",
-        *_overlap(source.rows, policies),
+        *_overlap(source.training, policies),
     )
     return Transfer(estimates, scores, None, None, findings, tuple(_cautions(fit, "personal lotteries")))
 

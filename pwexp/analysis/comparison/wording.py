@@ -6,12 +6,26 @@ from collections.abc import Mapping
 import pandas as pd
 
 from pwexp.analysis.comparison.personal import Personal
+from pwexp.analysis.comparison.rivals import Contest
 from pwexp.analysis.comparison.shares import Misfit
-from pwexp.analysis.comparison.splits import Split
+from pwexp.analysis.comparison.splits import Split, trials_of
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.tables import listed
+from pwexp.choice.trials import AllocationTrial
 
-_SHRUNKEN = "shrunk towards the population's by empirical Bayes"
+_SHRUNKEN = "their posterior, given their training answers"
+
+# Both hold by algebra, whatever the data.
+_ACTS_AS_W = (
+    "Choices between allocations can show that chances count in an inverse S, but not that they are "
+    "misperceived: any motive that adds up a function of each person's chance acts as a w. Only the transfer "
+    "from personal lotteries speaks to that{}."
+)
+_NUMBING = (
+    "On options of one tier, numbing to large numbers of people is the same as a change of beta and the "
+    "sensitivity. Only options with several tiers tell them apart{}."
+)
 
 
 def hit_words(scores: pd.Series, chance: Mapping[str, float]) -> str:
@@ -21,13 +35,14 @@ def hit_words(scores: pd.Series, chance: Mapping[str, float]) -> str:
     return f"picks {scores['hit_rate']:.0%} of first choices{interval}, where guessing picks {chance['hit_rate']:.0%}"
 
 
-def method_sentence(split: Split, n_trials: int) -> str:
+def method_sentence(split: Split, n_trials: int, has_participants: bool) -> str:
     """Say what was scored, and what the models learnt from."""
     people = "1 participant" if split.n_participants == 1 else f"{split.n_participants:,} participants"
-    count = len(split.scored)
-    answers = f"{count:,} answer{'s' * (count != 1)} of {people} to {n_trials:,} trial{'s' * (n_trials != 1)}"
+    count, of_whom = len(split.scored), f"of {people} " * has_participants
+    answers = f"{count:,} answer{'s' * (count != 1)} {of_whom}to {n_trials:,} trial{'s' * (n_trials != 1)}"
     if split.method == "policy_block":
-        return f"The models were scored on the policy block, which no fit saw: {answers}."
+        pairs = " and the diagnostic pairs" * (split.scored.table["block"] == "diagnostic").any().item()
+        return f"The models were scored on the policy block{pairs}, which no fit saw: {answers}."
     subject = "personal lotteries" if split.kind == "lottery" else "allocations"
     return (
         f"The models were scored on {subject} by {len(split.folds)}-fold cross-validation, each trial being "
@@ -85,16 +100,47 @@ def shift_sentence(shift: pd.DataFrame | None, with_equality: FitResult | None) 
     ]
 
 
-def personal_sentences(personal: Personal | None) -> list[str]:
-    """Say what each person's own w adds, and what is left for weighting once tastes for equality differ."""
+def rival_sentence(contest: Contest) -> list[str]:
+    """Name the best explanation without weighting, and say how weighting stands against it."""
+    if contest.scorer.split.kind != "allocation":
+        return []
+    name, gain = contest.closest, contest.gain("weighting", contest.closest)
+    relation = "about as well"
+    if abs(gain.value) > gain.margin:
+        relation = f"{'better' if gain.value > 0 else 'worse'}, by {gain}"
+    return [
+        f"The closest rival without weighting is {contest.words(name)}. Weighting alone predicts {relation}."
+    ]
+
+
+def motives_sentence(rules: FitResult | None) -> list[str]:
+    """Say which motives the model without weighting kept."""
+    if rules is None:
+        return []
+    values = {term: rules.parameters[term.key] for term in rules.options.terms}
+    found = [f"{term.words(value)} ({term.key} {value:.2f})" for term, value in values.items()]
+    motives = listed(found) if found else "no motive"
+    return [f"The rival `rules`, which has no weighting, finds {motives} in the training answers."]
+
+
+def personal_sentence(personal: Personal | None) -> list[str]:
+    """Say what each person's own w adds."""
     if personal is None:
         return []
     gain, relation = personal.own_gain, "about as well as"
     if abs(gain.value) > gain.margin:
         relation = f"{gain} {'better' if gain.value > 0 else 'worse'} than"
     source = ESTIMATORS[personal.level].own_words if personal.level in ESTIMATORS else _SHRUNKEN
-    sentences = [f"Each person's own w ({source}) predicts {relation} one w for all."]
-    if beyond := personal.beyond_tastes:
-        adds = f"still adds {beyond}" if beyond.is_clear else "adds nothing clear"
-        sentences.append(f"Once each person has their own liking for equality, weighting {adds}.")
-    return sentences
+    return [f"Each person's own w ({source}) predicts {relation} the same prediction for everybody."]
+
+
+def limits(contest: Contest, has_transfer: bool) -> list[str]:
+    """Say what choices between allocations cannot show."""
+    if contest.scorer.split.kind != "allocation":
+        return []
+    options = [o for t in trials_of(contest.rows) if isinstance(t, AllocationTrial) for o in t.options]
+    tiered = any(sum(tier.probability > 0 for tier in option.tiers) > 1 for option in options)
+    return [
+        _ACTS_AS_W.format("" if has_transfer else ", and this file has none"),
+        _NUMBING.format("" if tiered else ", and the fitted trials have none"),
+    ]

@@ -15,8 +15,7 @@ def _cheap_collections():
 
 @pytest.fixture(scope="package")
 def studies():
-    first = {"format_version": 1}
-    return {"default": design(first), "lottery": design(first | {"blocks": {"lottery": {"trials": 16}}})}
+    return {"default": design(), "lottery": design({"blocks": {"lottery": {"trials": 16}}})}
 
 
 @pytest.fixture(scope="package")

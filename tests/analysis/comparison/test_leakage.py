@@ -43,11 +43,12 @@ def compared(monkeypatch):
 
 def test_changing_the_policy_answers_changes_no_estimate_and_no_prediction(answers, compared):
     table = answers(20, "lottery", alpha_log_sd=0.3)
-    (first, before), (second, after) = compared(table), compared(changed(table, table["block"] == "policy"))
+    held_out = table["block"].isin(["policy", "diagnostic"])
+    (first, before), (second, after) = compared(table), compared(changed(table, held_out))
 
-    assert len(before) == 9  # four pooled models, three personal ones, two of the transfer test
+    assert len(before) == 11  # five populations, four personal ones, two of the transfer test
     for name in before:
-        assert_frame_equal(before[name], after[name], check_exact=True)
+        assert_frame_equal(before[name], after[name], rtol=1e-12)
     for name, one in first.fits.items():
         assert one.parameters == second.fits[name].parameters
     assert_frame_equal(first.trials.filter(like="predicted"), second.trials.filter(like="predicted"))
@@ -66,14 +67,14 @@ def test_a_trials_answers_do_not_touch_its_cross_validated_prediction(answers, c
     assert first.method == "cross_validation"
     rows = read_responses(table).table.query("trial == @trial").index
     for name in before:
-        assert_frame_equal(before[name].loc[rows], after[name].loc[rows], check_exact=True)
+        assert_frame_equal(before[name].loc[rows], after[name].loc[rows], rtol=1e-12)
     assert not before["weighting"].equals(after["weighting"])
 
 
 @pytest.mark.parametrize("held_out", ["policy", "folds"])
 def test_a_fit_that_saw_the_scored_answers_gains_nothing(answers, monkeypatch, held_out):
     table = answers(2, alpha_log_sd=0.3)
-    unlabelled = table.assign(block=table["block"].replace("policy", "main"))
+    unlabelled = table.assign(block=table["block"].replace({"policy": "main", "diagnostic": "main"}))
     peeking = fit(unlabelled, level="individual", jobs=1)
     marked = replace(peeking, participants=peeking.participants.assign(alpha=4.321))
     used, forecast = [], personal.forecast
@@ -114,7 +115,7 @@ def test_one_trial_cannot_be_predicted_from_itself():
 
 
 def test_policy_answers_of_a_domain_without_its_own_w_are_counted_not_scored(answers):
-    table = answers(30).query("domain == 'harm' or block == 'policy'")
+    table = answers(30).query("domain == 'harm' or block in ('policy', 'diagnostic')")
     split = split_answers(read_responses(table), by_domain=True, folds=5, seed=0)
     lost = len(table.query("domain == 'benefit'"))
     assert set(split.scored.table["domain"]) == {"harm"}

@@ -7,22 +7,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy.optimize import approx_fprime
 from scipy.stats import binomtest
 
-from pwexp.analysis.comparison import compare_responses, tastes
-from pwexp.analysis.comparison.contrasts import Fitted, contrast
+from pwexp.analysis.comparison import compare_responses
+from pwexp.analysis.comparison.contrasts import contrast
 from pwexp.analysis.comparison.forecasts import forecast
-from pwexp.analysis.comparison.rivals import FittedRival, fit_rows
+from pwexp.analysis.comparison.predictors import PooledFit, fit_predictor
+from pwexp.analysis.comparison.rivals import FittedRival
 from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.analysis.comparison.scores import Gain
 from pwexp.analysis.comparison.shares import Shares
-from pwexp.analysis.comparison.shrinkage import with_shrunken_people
 from pwexp.analysis.comparison.splits import split_answers
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.fitting import fit_responses, fitted_rows
-from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.choice.models import Model
 from pwexp.designs import simulate
 from pwexp.designs.simulation import Simulator
@@ -32,16 +29,16 @@ from tests.plain_model import log_probability
 
 
 def quick(table):
-    return compare_responses(read_responses(table), own=False)
+    return compare_responses(read_responses(table), level="pooled", own=False)
 
 
 @pytest.fixture(scope="module")
 def case(answers):
-    table = answers(30, alpha_log_sd=0.3)
+    table = answers(30, alpha_log_sd=0.1).query("block != 'diagnostic'")
     table.loc[table.query("block == 'policy'").index[::7], "choice"] = ""  # uneven clusters
     responses = read_responses(table)
     rows = responses.select(responses.answered & (responses.table["block"] == "policy").to_numpy())
-    return compare_responses(responses, own=False), rows
+    return compare_responses(responses, level="pooled", own=False), rows
 
 
 def plain_scores(rows, theta):
@@ -82,7 +79,9 @@ def test_scores_and_errors_match_a_plain_loop_and_statsmodels(case):
     sizes = [len(rows.trials[code].options) for code in rows.trial_codes]
     depths = [len(rows.answers[code]) for code in rows.answer_codes]
     guessing = -np.log([math.perm(size, depth) for size, depth in zip(sizes, depths, strict=True)])
-    assert models["log_likelihood"].idxmax() == "weighting"
+    top = models["log_likelihood"].idxmax()
+    assert top.startswith("weighting")
+    scores = plain_scores(rows, result.fits[top].parameters)
     paired = np.multiply(clustered(guessing - scores["log_score"], rows), len(rows))
     assert models.loc["expected_value", ["difference", "difference_error"]].tolist() == pytest.approx(paired)
 
@@ -144,7 +143,7 @@ def test_shares_are_first_choices_with_wilson_intervals_and_holm_p_values(case):
 
 
 def test_copied_answers_add_no_precision(answers):
-    table = answers(60, alpha_log_sd=0.3)
+    table = answers(60, alpha_log_sd=0.3).query("block != 'diagnostic'")
     policies = table.query("block == 'policy'")
     copies = pd.concat([table.assign(session=1), policies.assign(session=2), policies.assign(session=3)])
     once, thrice = quick(table), quick(copies)
@@ -183,7 +182,7 @@ def test_the_error_of_the_shift_matches_a_jackknife(answers):
     def shift(part):
         search = Search(start={"alpha": 0.65, "beta": 1, "sensitivity": 4, "eta": 1})
         fits = (
-            Fitted(fit_responses(part, Model().with_terms(["eta"] * eta), search), part)
+            PooledFit(fit_responses(part, Model().with_terms(["eta"] * eta), search), part)
             for eta in (False, True)
         )
         return contrast(*fits)[0]
@@ -195,24 +194,20 @@ def test_the_error_of_the_shift_matches_a_jackknife(answers):
     assert shift(rows)["difference_error"].tolist() == pytest.approx(left_out.std(axis=0) * 5, rel=0.15)
 
 
-def test_own_tastes_have_an_exact_gradient_and_track_the_true_ones(studies):
-    people = pd.DataFrame({"eta": np.linspace(-4, 4, 40)})
-    rows = fitted_rows(read_responses(simulate(studies["default"], participants=people, alpha=1, beta=1)))
-    options = Model(Linear).with_terms(["eta"])
-    own = tastes.own_tastes(rows, fit_rows(rows, options, 0))
-    assert np.abs(own["eta"].to_numpy() - people["eta"]).mean() < 0.8
-
-    likelihood = Likelihood.of(Counts.of(rows), Model().with_terms(["eta"]))
-    point, axes = np.array([-0.2, 0.1, 1.2, 0.1, 0.5, 0.3]), np.eye(4)[[3, 2]]
-    numerical = approx_fprime(point, lambda x: tastes._objective(x, likelihood, axes)[0], 1e-7)
-    assert tastes._objective(point, likelihood, axes)[1] == pytest.approx(numerical, abs=1e-4)
+def test_the_shift_between_two_populations_has_the_error_of_independent_samples(answers):
+    model = Model(lapse=True, guessers=True)
+    rows = [fitted_rows(read_responses(answers(100, seed=seed, alpha_log_sd=0.3))) for seed in (1, 2)]
+    rows[1].table["participant"] += "x"
+    table, _ = contrast(*(fit_predictor(part, model, 0, as_population=True) for part in rows))
+    apart = np.hypot(table["first_error"], table["second_error"])
+    assert table["difference_error"].tolist() == pytest.approx(apart.tolist(), rel=0.05)
 
 
 def test_shrunken_estimates_are_closer_to_each_persons_truth_than_the_pooled_one(studies):
     alpha = np.geomspace(0.4, 1.1, 40)
     table = simulate(studies["default"], participants=pd.DataFrame({"alpha": alpha}), beta=1)
     rows = fitted_rows(read_responses(table))
-    result = with_shrunken_people(rows, fit_rows(rows, Model(), 0))
+    result = fit_predictor(rows, Model(), 0, as_population=True).with_participants()
     assert (
         np.abs(result.participants["alpha"] - alpha).mean()
         < 0.5 * np.abs(result.params["alpha"] - alpha).mean()

@@ -20,7 +20,9 @@ def test_the_g_test_allows_for_the_error_of_the_prediction():
     # Many held-out answers beside few fitted ones, so that the prediction is the less sure of the two.
     people = 3000
     held_out = answers(MENUS, people=people, seed=1).assign(block="policy")
-    comparison = pwexp.compare(pd.concat([answers(people=80).assign(block=""), held_out]), own=False)
+    comparison = pwexp.compare(
+        pd.concat([answers(people=80).assign(block=""), held_out]), level="pooled", own=False
+    )
     fit = comparison.fits["weighting"]
     assert comparison.trials["trial"].nunique() == 4
 

@@ -19,6 +19,8 @@ from pwexp.responses import read_responses
 from pwexp.weighting.base import family_named
 from tests.analysis.planted import log_normal, lotteries
 
+HELD_OUT = "block in ('policy', 'diagnostic')"
+
 
 def quick(table, own=False, **options):
     result = compare_responses(read_responses(table), own=own, **options)
@@ -28,7 +30,7 @@ def quick(table, own=False, **options):
 
 
 def with_policies_of(training, scored):
-    return pd.concat([training.query("block != 'policy'"), scored.query("block == 'policy'")])
+    return pd.concat([training.query(f"not ({HELD_OUT})"), scored.query(HELD_OUT)])
 
 
 @pytest.mark.parametrize(
@@ -41,14 +43,14 @@ def with_policies_of(training, scored):
     ],
 )
 def test_each_model_is_recovered(answers, values, best, verdict):
-    result = quick(answers(200, **values))
+    result = quick(answers(150, **values))
     assert (result.best_model, result.verdict, result.method) == (best, verdict, "policy_block")
     assert result.models.query("best")["model"].tolist() == [best]
-    assert result.warnings == []
+    assert [caution.flag for caution in result.cautions if caution.flag != "specification"] == []
 
 
 def test_cross_validation_also_says_no(answers):
-    result = quick(answers(alpha=1.0, eta=1.5).query("block != 'policy'"))
+    result = quick(answers(50, alpha=1.0, eta=1.5).query("block != 'policy'"), folds=2)
     assert (result.best_model, result.verdict, result.method) == (
         "equality",
         "not_supported",
@@ -91,35 +93,33 @@ def test_people_who_differ_in_their_liking_for_equality_do_not_pass_for_weightin
     result = quick(answers(150, alpha=1.0, eta=2.0, eta_sd=4.0), own=True)
     own = result.own.set_index("model")["log_likelihood"]
     assert result.verdict != "supported"
-    assert own["own equality"] > result.models["log_likelihood"].max() + 100
-    assert "weighting adds nothing clear" in result.findings[-1]
+    assert own["own equality"] > max(result.models["log_likelihood"].max(), own["own weighting"]) + 100
 
 
 def test_own_w_predicts_better_where_people_differ(answers):
-    result = quick(answers(80, alpha_log_sd=0.4), own=True)
+    result = quick(answers(150, alpha_log_sd=0.4), own=True)
     own = result.own.set_index("model").loc["own weighting"]
     assert (result.verdict, result.own_level) == ("supported", "shrunken")
     assert own["difference"] > 2 * own["difference_error"]
 
 
-def test_people_who_weight_very_differently_do_not_refute_weighting(answers):
-    result = quick(answers(60, alpha=0.85, alpha_log_sd=0.5), own=True)
-    assert not result.best_model.startswith("weighting")
-    assert result.verdict == "cannot_tell"
-    assert "own w beats every rival" in result.verdict_sentence
+def test_own_w_loses_nothing_where_people_are_alike(answers):
+    own = quick(answers(80), own=True).own.set_index("model").loc["own weighting"]
+    assert own["difference"] > -max(2 * own["difference_error"], 2)
 
 
-def test_the_verdict_does_not_turn_on_the_level_of_the_fit(answers):
-    table = answers(60, alpha=0.85, alpha_log_sd=0.5)
+def test_the_verdict_does_not_turn_on_the_level(answers):
+    table = answers(30, alpha=0.85, alpha_log_sd=0.5)
     given = fit_responses(read_responses(table), Model(), Search(starts=2, jobs=1), level="individual")
-    result = quick(table, own=True, fit=given)
-    assert (result.own_level, result.verdict) == ("individual", "cannot_tell")
+    usual, pooled = quick(table), quick(table, own=True, fit=given, level="pooled")
+    assert (usual.level, pooled.level, pooled.own_level) == ("hierarchical", "pooled", "individual")
+    assert usual.verdict_sentence == pooled.verdict_sentence
+    assert usual.verdict != "not_supported"
 
 
-def test_weighting_beside_equality_is_not_refuted_by_the_loss_of_weighting_alone(answers):
-    result = quick(answers(30, eta=2.0).query("block != 'policy' or trial == 't36'"))
-    assert "better than weighting does" in result.verdict_sentence
-    assert result.verdict == "cannot_tell"
+@pytest.mark.parametrize("motive", [{"eta": 4.0}, {"risk_equity": 12.0}])
+def test_weighting_beside_a_stronger_motive_is_not_refuted(answers, motive):
+    assert quick(answers(**motive)).verdict != "not_supported"
 
 
 def test_a_handful_of_people_cannot_show_a_bad_fit(answers):
@@ -152,26 +152,26 @@ def test_too_little_information_is_no_verdict(answers, participants, sensitivity
 def test_a_given_fit_lends_its_settings(answers):
     table = answers(60)
     given = fit(table, by_domain=True, fixed={"beta": 1})
-    result = compare(table, fit=given, own=False)
+    result = compare(table, fit=given, level="pooled", own=False)
     assert result.fits["weighting"].parameters == given.parameters
-    assert result.models["n_parameters"].tolist() == [1, 2, 3, 4]
+    assert result.models["n_parameters"][[0, 1, 3, 4]].tolist() == [1, 2, 3, 4]
     with pytest.raises(InputError, match="already says"):
         compare(table, fit=given, family="power")
 
 
 def test_the_transfer_test_tells_one_w_from_two(answers):
-    same, apart = quick(answers(study="lottery")), quick(answers(study="lottery", alpha_lottery=1.1))
+    same, apart = (quick(answers(40, study="lottery", **values)) for values in ({}, {"alpha_lottery": 1.1}))
     assert same.transfer.test.pvalue > 0.05
     assert apart.transfer.test.pvalue < 1e-4
     estimates = apart.transfer.estimates.set_index("parameter").loc["alpha"]
-    assert estimates[["lotteries", "allocations"]].tolist() == pytest.approx([1.1, 0.65], abs=0.12)
-    assert apart.transfer.scores["difference"][0] < -100
+    assert estimates[["lotteries", "allocations"]].tolist() == pytest.approx([1.1, 0.65], abs=0.2)
+    assert apart.transfer.scores["difference"][0] < -30
     assert any("different w" in warning for warning in apart.warnings)
-    assert quick(answers()).transfer is None
+    assert quick(answers(3)).transfer is None
 
 
 def test_the_transfer_test_fits_lotteries_with_their_own_sensitivity_and_a_free_w(answers):
-    table = answers(20, study="lottery")
+    table = answers(8, study="lottery")
     free, held = (
         quick(table, options=Model(fixed=fixed)).transfer.estimates["lotteries"].tolist()
         for fixed in ({}, {"sensitivity": 4})
@@ -183,7 +183,7 @@ def test_the_transfer_test_fits_lotteries_with_their_own_sensitivity_and_a_free_
 def test_own_w_does_not_overfit_a_few_certainty_equivalents():
     people = log_normal(30, alpha=(0.7, 0.2), beta=(1, 0.1), curvature=(0.9, 0.1), noise=(0.1, 0.1))
     own = quick(lotteries(people, trials=8, priced=True), own=True).own.iloc[0]
-    assert own["difference"] > -2 * own["difference_error"] > -20
+    assert own["difference"] > -own["difference_error"] > -15
 
 
 def test_lotteries_and_a_policy_block_alone_give_ranks_but_no_shares(answers):

@@ -1,0 +1,70 @@
+"""Choosing the level, and whether to allow for lapses and guessers, from the answers themselves."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+from pwexp.analysis.estimation.hierarchical import Hierarchical, fit_population
+from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.estimation.pooled import Pooled
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.tables import listed
+from pwexp.choice.models import Model
+from pwexp.responses.table import Responses
+
+AUTO = "auto"
+_FEWEST_PEOPLE = 10
+_STARTS = 8
+# A share of random answers stays if it lies this many standard errors above 0, which is about where AIC
+# would keep it. A stricter test would drop real lapses, and bias alpha.
+_KEEP_Z = 1.4
+
+
+class ChoiceNote(str):
+    """The note that says what was chosen, which a report puts beside the estimates."""
+
+
+class ModelChoice(NamedTuple):
+    """The level and the model to fit, and a sentence that says what was chosen and why."""
+
+    level: str
+    model: Model
+    note: str
+
+
+def choose_model(rows: Responses, model: Model, needs: Collection[str], seed: int) -> ModelChoice:
+    """Choose by AIC between one w for all and a population, and then whether answers or people are random.
+
+    ``needs`` has the settings asked for that only some levels take. What ``model`` already allows for stays.
+    """
+    plain, counts = replace(model, group=None, formula=None, guessers=False), Counts.of(rows)
+    strict, lapsing = (Likelihood.of(counts, replace(plain, lapse=lapse)) for lapse in (model.lapse, True))
+    without, with_lapse = (maximise(one, one.space.starts(_STARTS, seed)).value for one in (strict, lapsing))
+    insists = model.guessers or not set(needs) <= set(Pooled.takes)
+    if not rows.has_participants:
+        why = "the table does not say who answered"
+    elif not set(needs) <= set(Hierarchical.takes):
+        why = "the other settings need that level"
+    elif not lapsing.space.varying or len(counts.participants) < (2 if insists else _FEWEST_PEOPLE):
+        why = "there is too little to tell how people differ"
+    else:
+        population = fit_population(rows, replace(plain, lapse=True, guessers=True), seed).result
+        gain = population.llf - with_lapse - (population.df_model - len(lapsing.space.free))
+        if insists or gain > 0:
+            z = population.params / population.bse
+            lapse, guessers = (bool(z.get(name, 0) > _KEEP_Z) for name in ("lapse", "guessers"))
+            wanted = replace(model, lapse=model.lapse or lapse, guessers=model.guessers or guessers)
+            why = "the participants differ" if gain > 0 else "the other settings need that level"
+            return _choice(Hierarchical.level, wanted, model, why)
+        why = "there is no sign that the participants differ"
+    return _choice(Pooled.level, replace(model, lapse=model.lapse or with_lapse - without > 1), model, why)
+
+
+def _choice(level: str, model: Model, given: Model, why: str) -> ModelChoice:
+    added = [
+        *["a share of random answers (lapse)"] * (model.lapse > given.lapse),
+        *["a share of people who only guess (guessers)"] * (model.guessers > given.guessers),
+    ]
+    also = f" The answers also call for {listed(added)}." if added else ""
+    return ModelChoice(level, model, ChoiceNote(f"pwexp chose the {level} level, because {why}.{also}"))

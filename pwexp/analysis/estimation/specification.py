@@ -1,0 +1,171 @@
+"""Specification checks: signs that people differ, slip or put totals first in ways that a fit ignores.
+
+Each costs a few evaluations of the likelihood, so that a pooled fit stays quick.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pwexp.analysis.estimation.levels import ESTIMATORS
+from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.covariates import likelihood_of
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.answers import type_of
+from pwexp.choice.draws import Draws
+from pwexp.choice.models import Model
+from pwexp.choice.trials import AllocationTrial
+from pwexp.choice.utilities import Utilities
+from pwexp.errors import PwexpWarning, SpecificationWarning
+from pwexp.responses.table import Responses
+from pwexp.weighting import Linear, Prelec
+from pwexp.weighting.base import Array
+
+_FEWEST_PEOPLE = 10
+_CLEAR_Z = 3.0
+# From these log SDs, or this lapse rate, vote shares go wrong even if w stays put.
+_WIDE, _MANY_LAPSES = {"weighting": 0.25, "sensitivity": 0.4}, 0.05
+# Prelec's own values. A pair puts the total to the test if this w clearly favours the worse one.
+_USUAL_W, _CLEARLY = {"alpha": 0.65, "beta": 1.0}, 0.05
+_FEWEST_TESTS, _FEWEST_TOTALS, _NOTABLE_SHARE = 2, 6, 0.3
+
+
+def specification_cautions(rows: Responses, result: FitResult) -> list[PwexpWarning]:
+    """Return the warnings of every check that applies to a fit of these rows."""
+    estimator = ESTIMATORS[result.level]
+    if estimator.has_participants:
+        return totals_first_cautions(Counts.of(rows)) if result.coverage.calibrated else []
+    likelihood = likelihood_of(rows, result.options)
+    found = totals_first_cautions(likelihood.counts) if result.coverage.calibrated else []
+    return [*_pooling_cautions(likelihood, result), *found]
+
+
+def _pooling_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWarning]:
+    """Warn where allowing for differing people, or for random answers, would change a pooled fit's w."""
+    names = result.weighting_names
+    if not names or not result.converged or result.bse[names].isna().any():
+        return []
+    point = likelihood.space.point(result.parameters)[0]
+    with np.errstate(all="ignore"):
+        log_p, scores = (part[..., 0] for part in likelihood.answers(point[None]))
+        if _people_differ(likelihood, result, point, scores.T):
+            return [
+                SpecificationWarning(
+                    "The participants clearly differ, so this one w for all is not the typical person's, and it "
+                    "misjudges vote shares. Use --level hierarchical, or let `pwexp analyze` choose the model."
+                )
+            ]
+        return _lapse_cautions(likelihood, result, log_p, scores.T)
+
+
+def totals_first_cautions(counts: Counts) -> list[PwexpWarning]:
+    """Notice people who took the better total every time, also where weighting pulls the other way."""
+    model = counts.model
+    firsts = np.array([next(iter(type_of(answer).order(answer)), -1) for answer in model.answers])
+    # Where groups differ in priority, a head count is no better total.
+    pairs = np.array(
+        [
+            isinstance(trial, AllocationTrial) and len(trial.options) == 2 and not counts.coverage.groups
+            for trial in model.trials
+        ]
+    )
+    if not pairs.any():
+        return []
+    utilities = Utilities([trial for trial, pair in zip(model.trials, pairs, strict=True) if pair])
+    leads = np.zeros((2, len(pairs)))
+    for row, family in enumerate((Linear, Prelec)):
+        values = utilities.distinct(Draws(Model(family), {**_USUAL_W, "sensitivity": 1.0}, False)).value
+        leads[row, pairs] = values[utilities.codes[::2], 0] - values[utilities.codes[1::2], 0]
+    total, weighted = leads[:, model.trial_index]
+    unequal = np.abs(total) > np.log(1.02)
+    testing = unequal & (np.sign(total) * weighted < -_CLEARLY)
+    missed = unequal & (firsts != (total < 0))
+    asked, tests, misses = (counts.matrix @ np.column_stack([unequal, testing, missed]).astype(float)).T
+    judged = (asked >= _FEWEST_TOTALS) & (tests >= _FEWEST_TESTS)
+    found = int((judged & (misses == 0)).sum())
+    if len(counts.participants) < 2 or found < max(3, _NOTABLE_SHARE * judged.sum()):
+        return []
+    return [
+        SpecificationWarning(
+            f"{found:,} of {int(judged.sum()):,} participants took the better expected total every time that the "
+            "totals differed. For them, weighting only breaks ties: it may decide between equal totals, but was "
+            "never seen to outweigh a difference. Their w comes out close to a straight line however firm those "
+            "preferences are, so do not use it to trade a total against its spread."
+        )
+    ]
+
+
+def _people_differ(likelihood: Likelihood, result: FitResult, point: Array, scores: Array) -> bool:
+    """Test for overdispersion, and then judge whether it matters.
+
+    The scores of one person's answers are uncorrelated unless people differ. With information I from N
+    people, their excess covariance C gives the covariance of the parameters across people, N I^-1 C I^-1.
+    """
+    counts, space = likelihood.counts, likelihood.space
+    free = [at for at in space.varying if np.isfinite(result.bse[space.names[at]])]
+    if len(counts.participants) < _FEWEST_PEOPLE or not free:
+        return False
+    scores = scores[:, free]
+    information, people = (scores.T * counts.totals) @ scores, counts.matrix @ scores
+    inverse = np.linalg.pinv(information, hermitian=True)
+    excess = ((people @ inverse) * people).sum(axis=1) - counts.matrix @ ((scores @ inverse) * scores).sum(
+        axis=1
+    )
+    if not excess.mean() > _CLEAR_Z * excess.std() / np.sqrt(len(excess)):
+        return False
+    covariance = len(people) * inverse @ (people.T @ people - information) @ inverse
+    wide = np.array([_WIDE.get(space.free[index].role, np.inf) for index in free])
+    if (np.diag(covariance) > wide**2).any():
+        return True
+    # One Newton step on the answers' probabilities averaged over that population, at 2K sigma points.
+    variances, axes = np.linalg.eigh(covariance)
+    offsets = np.zeros((len(free), len(point)))
+    offsets[:, free] = (axes * np.sqrt(len(free) * np.clip(variances, 0, 1))).T
+    log_p, slopes = likelihood.answers(np.clip(point + np.vstack([offsets, -offsets]), *space.limits))
+    weights = np.exp(log_p - log_p.max(axis=1, keepdims=True))
+    mixed = (slopes[free] * weights).sum(axis=2) / weights.sum(axis=1)
+    if not np.isfinite(mixed).all():
+        return True
+    moved = point.copy()
+    moved[free] += np.linalg.pinv((mixed * counts.totals) @ mixed.T, hermitian=True) @ (mixed @ counts.totals)
+    return bool(_moves(result, space, moved))
+
+
+def _lapse_cautions(
+    likelihood: Likelihood, result: FitResult, log_p: Array, scores: Array
+) -> list[PwexpWarning]:
+    counts, model = likelihood.counts, likelihood.model
+    if model.lapse or model.group or model.formula:
+        return []
+    # The slope of ln P in the lapse rate at 0. Unless it is positive on the whole, 0 is the maximum.
+    slope = np.exp(np.minimum(counts.model.log_chance - log_p, 50.0)) - 1
+    root = np.sqrt(counts.totals)
+    efficient = slope - scores @ np.linalg.lstsq(root[:, None] * scores, root * slope, rcond=None)[0]
+    if not counts.totals @ slope > 0.9 * np.sqrt(counts.totals @ efficient**2):
+        return []
+    wider = Likelihood.of(counts, replace(model, lapse=True))
+    maximum = maximise(wider, wider.space.point({**result.parameters, "lapse": 0.02}))
+    moves = _moves(result, wider.space, maximum.point)
+    lapse = wider.space.natural(maximum.point)[wider.space.names.index("lapse")]
+    if 2 * (maximum.value - result.llf) < _CLEAR_Z**2 or not (moves or lapse > _MANY_LAPSES):
+        return []
+    return [
+        SpecificationWarning(
+            f"About {lapse:.0%} of the answers look random, and allowing for that moves "
+            f"{moves[0] if moves else 'the sensitivity and the vote shares'}. Add --lapse, or let "
+            "`pwexp analyze` choose the model."
+        )
+    ]
+
+
+def _moves(result: FitResult, space: ParameterSpace, point: Array) -> list[str]:
+    """Describe each parameter of w that lies more than a standard error from the fit's at this point."""
+    values = dict(zip(space.names, space.natural(point), strict=True))
+    return [
+        f"{name} from {result.params[name]:.3f} to {values[name]:.3f}"
+        for name in result.weighting_names
+        if abs(values[name] - result.params[name]) > result.bse[name]
+    ]
