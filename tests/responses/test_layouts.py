@@ -145,6 +145,14 @@ def test_a_column_in_both_files_tells_equal_ids_apart():
         tally("participant,t1\np,a", trials=trials)
 
 
+def test_conditions_may_differ_in_naming_people():
+    trials = blob("trial,domain,a,b,named_options\nt1,harm,1x1,2x1/2,a")
+    answers = pd.DataFrame({"participant": ["p", "q"], "condition": ["x", "y"], "trial": "t1", "choice": "a"})
+    assert [caution.column for caution in check(answers, trials=trials).cautions] == ["condition"]
+    responses = read_responses(answers.assign(named_options=["a", ""]), trials=trials)
+    assert [trial.named for trial in responses.trials] == [(True, False), ()]
+
+
 def test_each_file_keeps_its_own_decimal_mark_and_covariates():
     trials = blob(f"trial;{OPTIONS.replace(',', ';')};stakes\nt1;1.500;0,5;1.000.000;2,5;high")
     responses = read_responses(blob("participant,t1,score\np,a,1.500"), trials=trials)

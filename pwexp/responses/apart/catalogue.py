@@ -23,6 +23,7 @@ from pwexp.responses.problems import Problem, refusal
 from pwexp.responses.reshaping.headers import find_kinds, rename_columns
 from pwexp.responses.reshaping.numeric import join_numeric_columns
 from pwexp.responses.sheet import Sheet
+from pwexp.responses.table import NAMED_OPTIONS
 
 _STUDY_TRIALS = "trials.csv"
 # What a study notes of its trials for fielding them.
@@ -143,6 +144,17 @@ def add_trials(sheet: Sheet, catalogue: Catalogue, found: Codes) -> None:
         *answer_columns(),
         *_BOOKKEEPING * ("answer_format" in trials.columns),
     }
+    # Conditions share their trials, but may differ in whether they name people.
+    if NAMED_OPTIONS in sheet.columns:
+        unwanted.add(NAMED_OPTIONS)
+    elif len(sheet.text("condition").values) > 1 and any(trials.text(NAMED_OPTIONS).values):
+        message = (
+            f"Every condition is taken to have named the options that {trials.name} lists. If they differed in "
+            f"that, add the column {NAMED_OPTIONS} to the answers, in a table with a row for each answer."
+        )
+        sheet.flag(
+            known & ("condition" not in trials.columns), "trial", message, "condition", severity="caution"
+        )
     for name in trials.columns:
         if name in unwanted or name.startswith(UNNAMED):
             continue
