@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
+from decimal import Decimal
 from functools import lru_cache
 
 from pwexp.errors import InputError
@@ -77,6 +78,16 @@ def whole_number_in(cell: str) -> int | None:
     """Return the whole number in a cell, where ``2.0`` counts as 2, or None."""
     number = number_in(cell)
     return int(number) if number is not None and number.is_integer() else None
+
+
+def typed_number(cell: str) -> str:
+    """Write a number that a person typed with a decimal point. ``1,500`` has two readings, and stays unread."""
+    plain = cell.replace("\N{MINUS SIGN}", "-").replace(",", ".")
+    if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", plain):
+        return f"{cell} (thousands or decimals?)"
+    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", plain, re.IGNORECASE):
+        return cell
+    return f"{Decimal(plain).normalize():f}"
 
 
 def counts_in(cells: Sequence[str]) -> list[float | None]:

@@ -42,7 +42,7 @@ def export(
         copies: For print, how many differently shuffled booklets. The default is one of each version.
         overwrite: Whether existing files may be replaced.
         options: The platform's other options, as ``pwexp export --help`` lists them: ``no_consent_code``,
-            and for Qualtrics ``rank_buttons`` and ``resume``.
+            ``screen_out_code``, and for Qualtrics ``rank_buttons`` and ``resume``.
 
     Returns:
         The content of each file, by its name within the folder.
@@ -63,8 +63,6 @@ def export(
         _require_option(to, name)
     loaded = load_study(study)
     survey = present(loaded)
-    if survey.conditions or survey.own_questions or survey.debriefing:
-        raise InputError("Conditions, own questions and a debriefing cannot be exported yet.")
     warn_of_untranslated(loaded.definition.wording, loaded.definition.scenario, loaded.items)
     files = dict(writers()[to](survey, **given))
     if out is not None:

@@ -1,5 +1,6 @@
 """Read the fields that the jsPsych and oTree exports store, from JSON values or from a table's text."""
 
+import json
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -71,6 +72,17 @@ class Fields:
             return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
         except (ValueError, OverflowError):
             return None
+
+    def texts(self, name: str) -> dict[str, str]:
+        """Return answers by id, which are stored as JSON so that no table or spreadsheet changes what was typed."""
+        try:
+            texts = json.loads(self.text(name) or "{}") if self.has(name) else None
+        except (ValueError, RecursionError):
+            texts = None
+        if not isinstance(texts, dict) or not all(isinstance(text, str) for text in texts.values()):
+            raise self._refuse(name, "answers by their question's id, in JSON")
+        # Half of a surrogate pair, left where a browser cut a text short, cannot be written to a file.
+        return {key: text.encode(errors="replace").decode() for key, text in texts.items()}
 
     def add_reply(self, replies: dict[str, Reply], *, position: int) -> None:
         """Add this record's answer to those of its run."""

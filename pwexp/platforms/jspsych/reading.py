@@ -247,7 +247,7 @@ def _in_order(pages: Sequence[Fields], place: str) -> list[Fields]:
             page.require_same(name, pages[0])
         index = page.whole("trial_index")
         first = by_index.setdefault(index, page)
-        if any(first.text(name) != page.text(name) for name in ("trial", "answer")):
+        if any(first.text(name) != page.text(name) for name in ("trial", "answer", "own_answer")):
             raise InputError(
                 f"{page.place} and {first.place} give different answers for page {index} of "
                 f"{page.text('run')}, which can have only one. Use the files as they were saved."
@@ -264,9 +264,14 @@ def _with_answers(run: Run, pages: Sequence[Fields]) -> Run:
     first, last = pages[0], pages[-1]
     first.required("answer")
     replies: dict[str, Reply] = {}
+    own_answers: dict[str, str] = {}
     for page in pages:
+        if page.text("condition"):
+            page.require_same("condition", last)
         if page.required("page") == "question":
             page.add_reply(replies, position=len(replies) + 1)
+        elif page.text("page") == "own":
+            own_answers |= page.texts("own_answer")
     return replace(
         run,
         version=first.whole("version"),
@@ -275,4 +280,6 @@ def _with_answers(run: Run, pages: Sequence[Fields]) -> Run:
         started=first.moment("started"),
         seconds=last.seconds("time_elapsed"),
         replies=replies,
+        condition=last.text("condition"),
+        own_answers=own_answers,
     )

@@ -14,7 +14,7 @@ from pwexp.files.sources import PathLike
 from pwexp.platforms.jspsych.jatos import study_archive
 from pwexp.platforms.jspsych.reading import FORMAT_VERSION
 from pwexp.platforms.prolific import Exits, web_address
-from pwexp.stimuli.pages import page_content, page_files
+from pwexp.stimuli.pages import course_content, page_files
 from pwexp.stimuli.survey import Survey
 
 JSPSYCH_VERSION = "8.3.0"
@@ -34,11 +34,13 @@ def write(
 ) -> dict[str, str | bytes]:
     """Return the files of the study by name."""
     exits = Exits.of(**options)
-    settings = _destination(save_to, datapipe_id) | {"redirect": exits.finished, "no_consent": exits.declined}
-    content = page_content(survey) | {
+    ends = {"redirect": exits.finished, "no_consent": exits.declined, "screen_out": exits.screened_out}
+    settings = _destination(save_to, datapipe_id) | ends
+    content = course_content(survey) | {
         "format_version": FORMAT_VERSION,
         "settings": settings,
         "declined": exits.for_decliners(survey),
+        "screened_out": exits.for_screened_out(survey),
     }
     # Pure ASCII, so that the wording does not depend on the character set that a web server declares.
     site = {"survey.js": f"const SURVEY = {json.dumps(content, indent=1)};\n"}

@@ -122,7 +122,7 @@ def _with_answers(run: Run, rounds: Mapping[int, Fields]) -> Run:
     for position, player in sorted(rounds.items()):
         # Rounds that were never reached are exported too, with their trial but no time.
         if player.text("time_elapsed") or player.text("answer"):
-            for name in ("fingerprint", "version"):
+            for name in ("fingerprint", "version", "condition"):
                 player.require_same(name, first)
             player.add_reply(replies, position=position)
             last = player
@@ -133,6 +133,8 @@ def _with_answers(run: Run, rounds: Mapping[int, Fields]) -> Run:
         finished=last.flag("finished"),
         seconds=last.seconds("time_elapsed"),
         replies=replies,
+        condition=first.text("condition"),
+        own_answers=first.texts("own_answers") if first.has("own_answers") else {},
     )
 
 

@@ -9,7 +9,11 @@ PLATFORM = Platform(
     downloads="a filled-in entry sheet",
     is_timed=False,
     options=(
-        ExportOption("copies", "Print: how many shuffled booklets.  [default: one of each version]", int),
+        ExportOption(
+            "copies",
+            "Print: how many shuffled booklets.  [default: one of each version in each condition]",
+            int,
+        ),
     ),
     write=write,
     recognise=recognise,

@@ -36,6 +36,7 @@ class Copy:
     number: int
     version: int
     parts: tuple[tuple[str, tuple[Printed, ...]], ...]
+    condition: str = ""
 
     @property
     def questions(self) -> list[Printed]:
@@ -44,15 +45,22 @@ class Copy:
 
 
 def lay_out(survey: Survey, copy: int) -> Copy:
-    """Shuffle the copy with this number, counted from 1. Successive copies take the versions in turn."""
-    version, numbers, parts = (copy - 1) % len(survey.versions), count(1), []
-    for section in survey.versions[version]:
+    """Shuffle the copy with this number, counted from 1. Each condition takes the versions in turn."""
+    turn, condition = (copy - 1) // len(survey.by_condition), condition_of(survey, copy)
+    version, numbers, parts = turn % len(survey.versions), count(1), []
+    for section in survey.by_condition[condition].versions[version]:
         questions: Iterable[Question] = section.questions
         if section.shuffle:
             questions = _shuffled(questions, lambda question: question.trial, survey.fingerprint, copy)
         printed = tuple(_printed(survey, copy, next(numbers), question) for question in questions)
         parts.append((section.introduction, printed))
-    return Copy(copy, version + 1, tuple(parts))
+    return Copy(copy, version + 1, tuple(parts), condition)
+
+
+def condition_of(survey: Survey, copy: int) -> str:
+    """Return a copy's condition. Each run of copies holds every condition once, in an order of its own."""
+    turn, place = divmod(copy - 1, len(survey.by_condition))
+    return _shuffled(survey.by_condition, str, survey.fingerprint, turn, "conditions")[place]
 
 
 def option_codes(fingerprint: str, copy: int, number: int, trial: str) -> dict[str, str]:

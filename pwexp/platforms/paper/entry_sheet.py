@@ -8,7 +8,8 @@ from pwexp.errors import InputError
 from pwexp.files import Blob, csv_text, read_table, require_format_version
 from pwexp.platforms.base import STUDY_PREFIX, Reply, Run, questions_by_version
 from pwexp.platforms.cells import filled, has_header, quoted, whole_number_in
-from pwexp.platforms.paper.copies import Copy, option_codes
+from pwexp.platforms.paper import own
+from pwexp.platforms.paper.copies import Copy, condition_of, option_codes
 from pwexp.stimuli.survey import Point, Question, Survey
 
 # The way in which codes are drawn is part of this format.
@@ -33,11 +34,15 @@ def entry_sheet_text(survey: Survey, copies: Sequence[Copy]) -> str:
     """Return the empty sheet for these copies."""
     import pandas as pd
 
-    rows = []
+    rows, numbers = [], own.own_numbers(survey)
+    before, after = (
+        [(numbers[q.id], own.to_type(q), own.PREFIX + q.id) for q in questions]
+        for questions in (survey.asked("before"), survey.asked("after"))
+    )
     for copy in copies:
         asked = [(str(p.number), " ".join(p.options), p.question.trial) for p in copy.questions]
         study = (str(copy.version), STUDY_PREFIX + survey.fingerprint, str(FORMAT_VERSION))
-        for question, codes, trial in [(_CONSENT, "yes no", ""), *asked]:
+        for question, codes, trial in [(_CONSENT, "yes no", ""), *before, *asked, *after]:
             rows.append(_Row(f"copy{copy.number:03}", str(copy.number), question, codes, "", trial, *study))
     return csv_text(pd.DataFrame(rows))
 
@@ -66,7 +71,8 @@ def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
 
 
 def _require_whole(place: str, row: _Row) -> None:
-    numbers = ["copy", "version", "format_version"] + ["question"] * (row.question.casefold() != _CONSENT)
+    is_trial = row.question.casefold() != _CONSENT and not row.trial.startswith(own.PREFIX)
+    numbers = ["copy", "version", "format_version"] + ["question"] * is_trial
     for name, cell in row._asdict().items():
         is_lost = whole_number_in(cell) is None if name in numbers else not cell
         if is_lost and name not in ("answer", "trial"):
@@ -82,15 +88,20 @@ def _run(name: str, rows: dict[int, _Row], survey: Survey | None) -> Run:
     first = rows[min(rows)]
     _require_one_booklet(name, rows)
     fingerprint, version = first.pwexp_study.removeprefix(STUDY_PREFIX), whole_number_in(first.version)
-    asked = (
-        questions_by_version(survey).get(version, {}) if survey and survey.fingerprint == fingerprint else {}
-    )
+    condition, asked, questions, own_answers = "", {}, {}, {}
+    if survey and survey.fingerprint == fingerprint:
+        # The sheet does not name the condition, so whoever types it in stays blind to it.
+        condition = condition_of(survey, whole_number_in(first.copy) or 0)
+        asked = questions_by_version(survey.by_condition[condition]).get(version, {})
+        questions = {own.PREFIX + question.id: question for question in survey.own_questions}
     consent, replies, problems = None, {}, []
     for number, row in rows.items():
         try:
             if row.question.casefold() == _CONSENT:
                 consent = _consent(row.answer)
-            else:
+            elif question := questions.get(row.trial):
+                own_answers[question.id] = own.stored(question, row.answer)
+            elif asked or not row.trial.startswith(own.PREFIX):
                 replies[row.trial] = _reply(row, asked.get(row.trial))
         except InputError as problem:
             problems.append(f"{name}, row {number}: {problem}")
@@ -114,6 +125,8 @@ def _run(name: str, rows: dict[int, _Row], survey: Survey | None) -> Run:
         finished=bool(in_order and in_order[-1].picked),
         replies=replies,
         problems=tuple(problems),
+        condition=condition,
+        own_answers=own_answers,
     )
 
 

@@ -6,6 +6,7 @@ from pwexp.errors import InputError, require_count
 from pwexp.files import csv_text
 from pwexp.platforms.paper.copies import Copy, lay_out
 from pwexp.platforms.paper.entry_sheet import FORMATS, entry_sheet_text
+from pwexp.platforms.paper.own import own_numbers
 from pwexp.stimuli.survey import Survey, paragraphs
 
 _MOST_COPIES = 1000
@@ -32,7 +33,7 @@ from participants. For an ethics application, attach a booklet with one copy of 
 
 def write(survey: Survey, *, copies: int | None = None) -> dict[str, str]:
     """Return the booklets, their codebook, the entry sheet, and a note on how to use them."""
-    count = len(survey.versions) if copies is None else _require_copies(copies)
+    count = len(survey.versions) * len(survey.by_condition) if copies is None else _require_copies(copies)
     booklets = [lay_out(survey, number) for number in range(1, count + 1)]
     counted = "1 copy" if count == 1 else f"{count} copies"
     return {
@@ -40,8 +41,24 @@ def write(survey: Survey, *, copies: int | None = None) -> dict[str, str]:
         # The byte-order mark makes Excel read the wording as UTF-8.
         "codebook.csv": "\ufeff" + _codebook(booklets),
         "entry_sheet.csv": entry_sheet_text(survey, booklets),
-        "README.txt": _NOTE.format(fingerprint=survey.fingerprint, copies=counted),
+        "README.txt": _NOTE.format(fingerprint=survey.fingerprint, copies=counted) + _more_notes(survey),
     }
+
+
+def _more_notes(survey: Survey) -> str:
+    notes = []
+    if survey.own_questions:
+        notes.append(
+            "For your own questions, type the number beside the ticked box, several with spaces between them, or\n"
+            "what was written. Put an apostrophe before a text that begins with =, + or -, or a spreadsheet takes\n"
+            "it for a formula. A booklet stops nobody: the import leaves out those who are not eligible."
+        )
+    if survey.conditions:
+        notes.append(
+            f"Each run of {len(survey.conditions)} copies holds every condition once, in shuffled order, so hand "
+            "them out by number.\nOnly codebook.csv says which copy is in which condition."
+        )
+    return "".join(f"\n{note}\n" for note in notes)
 
 
 def _require_copies(copies: int) -> int:
@@ -62,7 +79,9 @@ def _booklet(survey: Survey, copies: list[Copy]) -> str:
         trim_blocks=True,
     )
     environment.filters["paragraphs"] = paragraphs
-    return environment.get_template("booklet.html").render(survey=survey, copies=copies, formats=FORMATS)
+    return environment.get_template("booklet.html").render(
+        survey=survey, copies=copies, formats=FORMATS, own_numbers=own_numbers(survey)
+    )
 
 
 def _codebook(copies: list[Copy]) -> str:
@@ -71,6 +90,7 @@ def _codebook(copies: list[Copy]) -> str:
     table = pd.DataFrame(
         {
             "copy": copy.number,
+            **({"condition": copy.condition} if copy.condition else {}),
             "question": printed.number,
             "code": code,
             "trial": printed.question.trial,

@@ -1,6 +1,6 @@
 """The nodes of a QSF file's survey flow."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 
 from pwexp.platforms.qualtrics.questions import Payload
@@ -48,7 +48,7 @@ def randomiser(nodes: list[Payload], *, pick_one: bool = False) -> Payload:
 
 def if_field_equals(field: str, value: str, nodes: list[Payload]) -> Payload:
     """Run the nodes if an embedded field has this value."""
-    return _branch(_field_equals(field, value) | {"_HiddenExpression": False}, nodes)
+    return _branch([_field_equals(field, value) | {"_HiddenExpression": False}], nodes)
 
 
 def shown_if(question: Payload, field: str, value: str) -> Payload:
@@ -61,21 +61,29 @@ def shown_if(question: Payload, field: str, value: str) -> Payload:
     return {**question, "DisplayLogic": logic}
 
 
-def unless_first_choice(qid: str, tag: str, nodes: list[Payload]) -> Payload:
-    """Run the nodes unless a question's first choice was picked."""
-    locator = f"q://{qid}/SelectableChoice/1"
-    condition = {
-        "LogicType": "Question",
-        "QuestionID": qid,
-        "QuestionIsInLoop": "no",
-        "ChoiceLocator": locator,
-        "Operator": "NotSelected",
-        "QuestionIDFromLocator": qid,
-        "LeftOperand": locator,
-        "Type": "Expression",
-        "Description": _in_words(Question=tag, LeftOp="The first choice", Op="Is Not Selected"),
-    }
-    return _branch(condition, nodes)
+def unless_picked(qid: str, tag: str, choices: Sequence[int], nodes: list[Payload]) -> Payload:
+    """Run the nodes unless one of these choices of a question was picked."""
+    tests = [
+        _of_question(qid, f"SelectableChoice/{choice}", "NotSelected")
+        | {"Description": _in_words(Question=tag, LeftOp=f"Choice {choice}", Op="Is Not Selected")}
+        for choice in choices
+    ]
+    return _branch(tests, nodes)
+
+
+def if_outside(qid: str, tag: str, low: float | None, high: float | None, nodes: list[Payload]) -> Payload:
+    """Run the nodes if the number that was typed lies outside a range."""
+    limits = (("LessThan", "Is Less Than", low), ("GreaterThan", "Is Greater Than", high))
+    tests = [
+        _of_question(qid, "ChoiceTextEntryValue", operator)
+        | {
+            "RightOperand": f"{limit:.15g}",
+            "Description": _in_words(Question=tag, Op=words, RightOp=f"{limit:.15g}"),
+        }
+        for operator, words, limit in limits
+        if limit is not None
+    ]
+    return _branch(tests, nodes, joined_by="Or")
 
 
 def end(url: str = "") -> Payload:
@@ -104,12 +112,28 @@ def _field_equals(field: str, value: str) -> Payload:
     }
 
 
-def _branch(condition: Payload, nodes: list[Payload]) -> Payload:
+def _of_question(qid: str, part: str, operator: str) -> Payload:
+    locator = f"q://{qid}/{part}"
+    return {
+        "LogicType": "Question",
+        "QuestionID": qid,
+        "QuestionIsInLoop": "no",
+        "ChoiceLocator": locator,
+        "Operator": operator,
+        "QuestionIDFromLocator": qid,
+        "LeftOperand": locator,
+        "Type": "Expression",
+    }
+
+
+def _branch(tests: Sequence[Payload], nodes: list[Payload], *, joined_by: str = "And") -> Payload:
+    # The key is spelled so in real files.
+    numbered = {str(n): test | ({"Conjuction": joined_by} if n else {}) for n, test in enumerate(tests)}
     return {
         "Type": "Branch",
         "FlowID": "",
         "Description": "New Branch",
-        "BranchLogic": {"0": {"0": condition, "Type": "If"}, "Type": "BooleanExpression"},
+        "BranchLogic": {"0": {**numbered, "Type": "If"}, "Type": "BooleanExpression"},
         "Flow": nodes,
     }
 

@@ -34,6 +34,11 @@ def closing_text(survey: Survey) -> str:
     return f"{survey.labels['go_on_to_finish']}\n\n{survey.closing}"
 
 
+def debriefing_text(survey: Survey) -> str:
+    """Return the debriefing, if there is one, which likewise is not the end."""
+    return survey.debriefing and f"{survey.debriefing}\n\n{survey.labels['go_on_to_finish']}"
+
+
 def option_html(survey: Survey, option: Option) -> str:
     """Set an option's words above its picture, a table: no real export was found with SVG in a choice."""
     parts = [(option.text, option.picture_html)]

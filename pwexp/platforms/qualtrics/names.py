@@ -7,6 +7,7 @@ from pwexp.stimuli.survey import Survey
 
 STUDY_FIELD = "pwexp_study"
 VERSION_FIELD = "pwexp_version"
+CONDITION_FIELD = "pwexp_condition"
 SIDES_FIELD, SIDES = "pwexp_sides", ("1", "2")
 PROLIFIC_FIELDS = ("PROLIFIC_PID", "STUDY_ID", "SESSION_ID")
 
@@ -15,9 +16,10 @@ CONSENT_TAG = "consent"
 # a question id either is the one given here or belongs to no trial, and cannot point at the wrong one.
 CONSENT_ID = "QID10000"
 _FIRST_NUMBER = 10_001
+_FIRST_OWN = 9_001
 # The survey's other pages and fields, and the columns by which a response is judged.
 _TAKEN = re.compile(
-    r"consent|declined|instructions|closing|(intro|time|pwexp)_.*|prolific_pid|study_id|session_id"
+    r"consent|declined|screened_out|(instructions|debriefing|closing)(_\d+)?|(intro|time|pwexp)_.*|prolific_pid|study_id|session_id"
     r"|status|finished|progress|duration|startdate|enddate|responseid|qid\d.*",
     re.IGNORECASE,
 )
@@ -26,7 +28,7 @@ _TAKEN = re.compile(
 def require_free_tags(survey: Survey) -> None:
     """Refuse a trial id that would replace one of the survey's pages, or be read as another column."""
     for trial in survey.questions:
-        if _TAKEN.fullmatch(trial):
+        if _TAKEN.fullmatch(trial) or trial.casefold() in map(str.casefold, own_ids(survey)):
             raise InputError(
                 f"The trial id {trial!r} is a name that the Qualtrics survey or its download uses for "
                 "something else. Rename the trial in trials.csv, as in t07."
@@ -36,6 +38,11 @@ def require_free_tags(survey: Survey) -> None:
 def question_ids(survey: Survey) -> dict[str, str]:
     """Return each trial's question id."""
     return _ids(survey, _FIRST_NUMBER)
+
+
+def own_ids(survey: Survey) -> dict[str, str]:
+    """Return the question id of each of the researcher's own questions."""
+    return {question.id: f"QID{number}" for number, question in enumerate(survey.own_questions, _FIRST_OWN)}
 
 
 def timer_ids(survey: Survey) -> dict[str, str]:

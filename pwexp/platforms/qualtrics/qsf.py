@@ -1,16 +1,19 @@
 """A survey as a Qualtrics survey file."""
 
 import json
+from collections.abc import Callable, Iterator
 from itertools import count
 
 from pwexp.platforms.base import STUDY_PREFIX
 from pwexp.platforms.prolific import Exits
-from pwexp.platforms.qualtrics import flow, names, questions
+from pwexp.platforms.qualtrics import flow, names, own, questions
+from pwexp.platforms.qualtrics.arms import arms_of, with_arms_as_versions
 from pwexp.platforms.qualtrics.envelope import envelope, made_id
 from pwexp.platforms.qualtrics.formats import FORMATS, SEEN_BUT_SKIPPED, prompt_html
-from pwexp.platforms.qualtrics.markup import closing_text, option_html, page_html, text_html
+from pwexp.platforms.qualtrics.markup import closing_text, debriefing_text, option_html, page_html, text_html
 from pwexp.platforms.qualtrics.questions import Payload
 from pwexp.platforms.qualtrics.sides import Side, side_html, sides_of
+from pwexp.stimuli.own_questions import OwnQuestion
 from pwexp.stimuli.survey import Question, Section, Survey
 
 _A_DAY = 86_400
@@ -18,32 +21,68 @@ _A_DAY = 86_400
 
 def qsf_text(survey: Survey, exits: Exits, *, drag: bool, resume: bool) -> str:
     """Return the QSF file, in ASCII. Each trial is a block of its own, which every version shares."""
-    pages = _Pages(survey, drag)
+    by_arm = with_arms_as_versions(survey)
+    pages = _Pages(by_arm, drag)
     declined = [
         flow.embedded_data(dict.fromkeys(names.PROLIFIC_FIELDS, str(SEEN_BUT_SKIPPED))),
         # Qualtrics' own last page says that a response was recorded, so without an address it is held back.
         pages.text("declined", exits.for_decliners(survey), is_last=not exits.declined),
         flow.end(exits.declined),
     ]
-    closing = closing_text(survey)
-    versions = {str(number): sections for number, sections in enumerate(survey.versions, 1)}
+    versions = {str(number): sections for number, sections in enumerate(by_arm.versions, 1)}
     fields = {**dict.fromkeys(names.PROLIFIC_FIELDS), names.STUDY_FIELD: STUDY_PREFIX + survey.fingerprint}
     nodes = [
         flow.embedded_data(fields),
         pages.consent(),
-        flow.unless_first_choice(names.CONSENT_ID, names.CONSENT_TAG, declined),
-        flow.randomiser([flow.embedded_data({names.VERSION_FIELD: key}) for key in versions], pick_one=True),
+        flow.unless_picked(names.CONSENT_ID, names.CONSENT_TAG, [1], declined),
+        *_screening(survey, exits, pages),
+        *_assignment(survey),
         *pages.draw_sides(),
-        pages.text("instructions", survey.instructions),
+        *_in_each_condition(survey, pages, "instructions", lambda shown: shown.instructions),
         *(
             flow.if_field_equals(names.VERSION_FIELD, key, pages.version(key, sections))
             for key, sections in versions.items()
         ),
-        *([pages.text("closing", closing)] if closing else []),
+        *map(pages.own, survey.asked("after")),
+        *_in_each_condition(survey, pages, "debriefing", debriefing_text),
+        *_in_each_condition(survey, pages, "closing", closing_text),
         flow.end(exits.finished),
     ]
     whole = envelope(survey, pages.blocks(), flow.root(nodes), pages.questions, exits.finished, resume)
     return json.dumps(whole, separators=(",", ":"))
+
+
+def _screening(survey: Survey, exits: Exits, pages: "_Pages") -> Iterator[Payload]:
+    for question in survey.asked("before"):
+        yield pages.own(question)
+        if question.screens:
+            told = pages.text("screened_out", exits.for_screened_out(survey))
+            yield own.if_ineligible(survey, question, [told, flow.end(exits.screened_out)])
+
+
+def _assignment(survey: Survey) -> Iterator[Payload]:
+    """Draw a condition, and then one of its arms, each equally often."""
+
+    def draw(field: str, values: list[str]) -> Payload:
+        return flow.randomiser([flow.embedded_data({field: value}) for value in values], pick_one=True)
+
+    if survey.conditions:
+        yield draw(names.CONDITION_FIELD, list(survey.conditions))
+    for name in survey.by_condition:
+        arm = draw(names.VERSION_FIELD, [str(key) for key, (of, _) in arms_of(survey).items() if of == name])
+        yield flow.if_field_equals(names.CONDITION_FIELD, name, [arm]) if name else arm
+
+
+def _in_each_condition(
+    survey: Survey, pages: "_Pages", page: str, text_of: Callable[[Survey], str]
+) -> Iterator[Payload]:
+    texts = {name: text_of(shown) for name, shown in survey.by_condition.items()}
+    if len(distinct := set(texts.values())) == 1:
+        yield from (pages.text(page, text) for text in distinct if text)
+        return
+    for number, (name, text) in enumerate(texts.items(), 1):
+        if text:
+            yield flow.if_field_equals(names.CONDITION_FIELD, name, [pages.text(f"{page}_{number}", text)])
 
 
 class _Pages:
@@ -89,6 +128,10 @@ class _Pages:
                 )
             self._add(name, *members)
         return flow.block(self._id(name))
+
+    def own(self, question: OwnQuestion) -> Payload:
+        self._add(question.id, own.ask(self._survey, question))
+        return flow.block(self._id(question.id))
 
     def version(self, key: str, sections: tuple[Section, ...]) -> list[Payload]:
         nodes = []

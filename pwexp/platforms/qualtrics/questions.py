@@ -36,6 +36,30 @@ def ranking(qid: str, tag: str, text: str, choices: Sequence[str], drag: bool) -
     }
 
 
+def text_entry(qid: str, tag: str, text: str) -> Payload:
+    """Return a box for several lines of text."""
+    payload = _entry(qid, tag, text, "ML")
+    payload["Configuration"] |= {"InputWidth": 575, "InputHeight": 120}
+    return payload
+
+
+def number_entry(
+    qid: str, tag: str, text: str, low: float | None, high: float | None, whole: bool
+) -> Payload:
+    """Return a line that takes only a number in a range."""
+    payload = _entry(qid, tag, text, "SL")
+    limits = {key: "" if limit is None else f"{limit:.15g}" for key, limit in (("Min", low), ("Max", high))}
+    payload["Validation"]["Settings"] |= {
+        "Type": "ContentType",
+        "ContentType": "ValidNumber",
+        "ValidDateType": "DateWithFormat",
+        "ValidPhoneType": "ValidUSPhone",
+        "ValidZipType": "ValidUSZip",
+        "ValidNumber": limits | {"NumDecimals": "0" if whole else ""},
+    }
+    return payload
+
+
 def descriptive_text(qid: str, tag: str, text: str) -> Payload:
     """Return text with nothing to answer."""
     return {
@@ -59,6 +83,16 @@ def timer(qid: str, tag: str, *, wait: int = 0) -> Payload:
     }
     del payload["ChoiceOrder"], payload["DataVisibility"]
     return payload
+
+
+def _entry(qid: str, tag: str, text: str, selector: str) -> Payload:
+    return {
+        **_question(qid, tag, text, "TE", selector),
+        "DefaultChoices": False,
+        "Validation": _forced(),
+        "GradingData": [],
+        "SearchSource": {"AllowFreeResponse": "false"},
+    }
 
 
 def _question(qid: str, tag: str, text: str, kind: str, selector: str) -> Payload:

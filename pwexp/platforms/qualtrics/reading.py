@@ -12,8 +12,10 @@ from pwexp.platforms.base import STUDY_PREFIX, Doubt, Reply, Run, RunKind, quest
 from pwexp.platforms.cells import counts_in, dates_in, name_key, number_in, quoted, whole_number_in
 from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.answers import Answers
+from pwexp.platforms.qualtrics.arms import in_study_terms, with_arms_as_versions
 from pwexp.platforms.qualtrics.formats import Unreadable, is_blank
 from pwexp.platforms.qualtrics.layouts import Column, Sheet, read_sheets
+from pwexp.platforms.qualtrics.own import OwnAnswers
 from pwexp.stimuli.survey import Survey
 
 _FIELDS = {
@@ -53,9 +55,15 @@ def read(blobs: Sequence[Blob], survey: Survey | None = None) -> Iterator[Run]:
         for fields, loss in _NEEDED_FOR.items():
             if not any(sheet.named(*_FIELDS[field]) for field in fields):
                 emit([PwexpWarning(f"{sheet.name} has no {_FIELDS[fields[0]][0]} column, so {loss}.")])
-        answers = Answers(sheet, survey)
-        records = zip(runs, sheet.records.values(), strict=True)
-        yield from _with_sound_times(sheet, [_answered(*pair, answers, survey) for pair in records])
+        by_arm = with_arms_as_versions(survey)
+        answers, own = Answers(sheet, by_arm), OwnAnswers(sheet, survey)
+        for position, record in enumerate(sheet.records.values()):
+            run = in_study_terms(_answered(runs[position], record, answers, by_arm), survey)
+            if survey.own_questions and run.fingerprint == survey.fingerprint:
+                own_answers, problems = own.read(record, run.place)
+                run = replace(run, own_answers=own_answers, problems=(*run.problems, *problems))
+            runs[position] = run
+        yield from _with_sound_times(sheet, runs)
 
 
 def _runs(sheet: Sheet) -> Iterator[Run]:

@@ -7,10 +7,13 @@ from pwexp.errors import InputError, PwexpWarning, require_one_of
 from pwexp.platforms.base import STUDY_PREFIX
 from pwexp.platforms.prolific import Exits
 from pwexp.platforms.qualtrics import names
+from pwexp.platforms.qualtrics.arms import arms_of, with_arms_as_versions
 from pwexp.platforms.qualtrics.formats import FORMATS, prompt_html
-from pwexp.platforms.qualtrics.markup import closing_text, option_html, page_html, text_html
+from pwexp.platforms.qualtrics.markup import closing_text, debriefing_text, option_html, page_html, text_html
+from pwexp.platforms.qualtrics.own import TEXT_TYPES
 from pwexp.platforms.qualtrics.qsf import qsf_text
 from pwexp.platforms.qualtrics.sides import side_html, sides_of
+from pwexp.stimuli.own_questions import OwnQuestion
 from pwexp.stimuli.survey import Survey
 
 # Widely reported, and no real export was found with a longer question.
@@ -28,7 +31,8 @@ server), --to otree and --to print.
 
 1. In Qualtrics, create a survey project, choose to import a QSF file, and pick survey.qsf.
 2. Do not edit, reorder, recode or rename the trials' choices there. To change wording, change the study
-   and export again. You can add questions of your own, and import them with --keep-column.
+   and export again. Put questions of your own in the definition, or add them in Qualtrics and import
+   them with --keep-column.
 3. Publish. For Prolific, add this to the survey link:
    ?PROLIFIC_PID={{{{%PROLIFIC_PID%}}}}&STUDY_ID={{{{%STUDY_ID%}}}}&SESSION_ID={{{{%SESSION_ID%}}}}
    {ending}
@@ -88,7 +92,8 @@ def write(
         resume = "on" if exits.finished else "off"
     require_one_of("The setting for resuming", resume, _RESUMING)
     names.require_free_tags(survey)
-    _warn_of_long_pages(survey)
+    for shown in survey.by_condition.values():
+        _warn_of_long_pages(shown)
     ending = (
         f"Participants who finish are sent to {exits.finished}"
         if exits.finished
@@ -109,16 +114,35 @@ def write(
         ranking=_DRAG if drag else _BUTTONS,
         format="drag and drop" if drag else "radio buttons",
     )
-    return {
-        "survey.qsf": qsf,
-        "survey.txt": "\n".join(_advanced_format(survey, drag)) + "\n",
-        "README.txt": note,
+    fallbacks = {
+        f"survey_{name}.txt" if name else "survey.txt": "\n".join(_advanced_format(survey, arm, drag)) + "\n"
+        for arm, (name, version) in arms_of(survey).items()
+        if version == 1
     }
+    return {"survey.qsf": qsf, **fallbacks, "README.txt": note + "".join(_more_notes(survey, exits))}
+
+
+def _more_notes(survey: Survey, exits: Exits) -> Iterator[str]:
+    if survey.own_questions:
+        yield "- Force a response to your required questions, and set the range of each number.\n"
+    if any(question.screens for question in survey.own_questions):
+        yield "- End the survey for those who are not eligible. (They are never imported in any case.)\n"
+    if survey.conditions:
+        yield (
+            "In place of survey.txt there is a file for each condition, to be run as a survey of its own.\n\n"
+            f"survey.qsf assigns the conditions evenly, after any screening: {', '.join(survey.conditions)}.\n"
+            "Each has its own copy of every trial, so that c2_t07 is trial t07 in the second. In step 4, take\n"
+            "the survey once for each condition.\n"
+        )
+    if exits.screened_out:
+        yield f"\nThose who are not eligible are sent to {exits.screened_out}\n"
 
 
 def _warn_of_long_pages(survey: Survey) -> None:
     introductions = [section.introduction for version in survey.versions for section in version]
-    longest = max(survey.consent, survey.instructions, survey.closing, *introductions, key=len)
+    longest = max(
+        survey.consent, survey.instructions, survey.debriefing, survey.closing, *introductions, key=len
+    )
     if (length := len(page_html(survey, longest))) > _LONGEST_QUESTION:
         message = (
             f"The page that begins {longest[:40]!r} takes {length:,} characters, and Qualtrics is reported "
@@ -127,19 +151,21 @@ def _warn_of_long_pages(survey: Survey) -> None:
         warnings.warn(PwexpWarning(message), stacklevel=2)
 
 
-def _advanced_format(survey: Survey, drag: bool) -> Iterator[str]:
-    """Yield the lines of the first version. The format has no logic that could assign others."""
+def _advanced_format(study: Survey, arm: int, drag: bool) -> Iterator[str]:
+    """Yield the lines of one arm. The format has no logic that could assign others."""
+    survey, own_pages = with_arms_as_versions(study), study.by_condition[arms_of(study)[arm][0]]
     yield "[[AdvancedFormat]]"
     yield from (f"[[ED:{field}]]" for field in names.PROLIFIC_FIELDS)
     yield f"[[ED:{names.STUDY_FIELD}:{STUDY_PREFIX}{survey.fingerprint}]]"
-    yield f"[[ED:{names.VERSION_FIELD}:1]]"
+    yield f"[[ED:{names.VERSION_FIELD}:{arm}]]"
     yield from ("", f"[[Block:{names.CONSENT_TAG}]]")
     consent = page_html(survey, survey.consent, heading=survey.title)
     answers = [text_html(survey.labels[key]) for key in ("agree", "decline")]
     yield from _question(FORMATS["choice"].text_type, names.CONSENT_TAG, consent, answers)
-    yield from _text_block(survey, "instructions", survey.instructions)
+    yield from _own_blocks(survey, survey.asked("before"))
+    yield from _text_block(survey, "instructions", own_pages.instructions)
     sides = sides_of(survey)
-    for section in survey.versions[0]:
+    for section in survey.versions[arm - 1]:
         if section.introduction:
             yield from _text_block(survey, f"intro_{section.name}", section.introduction)
         yield from ("", f"[[Block:{section.name}{'_shuffle' if section.shuffle else ''}]]")
@@ -153,8 +179,16 @@ def _advanced_format(survey: Survey, drag: bool) -> Iterator[str]:
                 asked, prompt = question, prompt_html(survey, question, drag=drag)
             choices = [option_html(survey, option) for option in asked.options]
             yield from _question(FORMATS[asked.answer_format].text_type, asked.trial, prompt, choices)
-    if closing := closing_text(survey):
-        yield from _text_block(survey, "closing", closing)
+    yield from _own_blocks(survey, survey.asked("after"))
+    for name, text in (("debriefing", debriefing_text(own_pages)), ("closing", closing_text(own_pages))):
+        if text:
+            yield from _text_block(survey, name, text)
+
+
+def _own_blocks(survey: Survey, questions: Sequence[OwnQuestion]) -> Iterator[str]:
+    for own in questions:
+        text, choices = page_html(survey, own.text, own.hint), list(map(text_html, own.options))
+        yield from ("", f"[[Block:{own.id}]]", *_question(TEXT_TYPES[own.type], own.id, text, choices))
 
 
 def _text_block(survey: Survey, name: str, text: str) -> list[str]:

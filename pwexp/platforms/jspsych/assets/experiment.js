@@ -16,19 +16,17 @@
       parameters: { step: { type: jsPsychModule.ParameterType.OBJECT } },
       data: {
         answer: { type: jsPsychModule.ParameterType.STRING },
+        own_answer: { type: jsPsychModule.ParameterType.STRING },
         rt: { type: jsPsychModule.ParameterType.INT },
       },
     };
 
     async trial(place, { step }) {
-      if (step.page === "question") {
-        const { answer, rt } = await pages.question(place, { ...step, question: SURVEY.questions[step.trial] });
-        return { page: step.page, trial: step.trial, shown: step.shown.join(""), answer, rt };
-      }
-      const body = step.page === "introduction" ? sections[step.section].introduction : SURVEY[step.page];
-      const buttons = step.page === "consent" ? ["agree", "decline"] : ["next"];
-      const { pressed, rt } = await pages.text(place, { body, buttons });
-      return { page: step.page, answer: pressed, rt };
+      const data = await show(place, step);
+      const isIn = data.answer !== "decline" && !run.ineligible;
+      // Only those who may take part are assigned, so that the others take no place in a condition.
+      if (isIn && !run.assigned && run.records.length + 1 === run.plan.length) await assign();
+      return data;
     }
   }
 
@@ -39,14 +37,17 @@
   // A preview can deliver the placeholder {{%PROLIFIC_PID%}} unfilled, and that is nobody's id.
   const owner = /^[^{}%]+$/.test(prolificId) ? `${prolificId} ${query.SESSION_ID ?? ""}` : "";
   const run = (await earlierRun()) ?? newRun();
-  const sections = SURVEY.versions[run.version - 1];
+  // A run that an earlier export began has its whole plan already.
+  run.assigned ??= true;
   let overtaken = false;
   storage.onOvertaken(run, () => (overtaken = true));
 
-  const remaining = run.plan.slice(run.records.length);
-  if (remaining.length) {
+  // The plan grows on assignment, so each step is looked up when its turn comes.
+  const goesOn = () => run.records.length < run.plan.length;
+  if (goesOn()) {
     main.replaceChildren();
-    await jsPsych.run(remaining.map((step) => ({ type: StepPlugin, step })));
+    const timeline = [{ type: StepPlugin, step: () => run.plan[run.records.length] }];
+    await jsPsych.run([{ timeline, loop_function: goesOn }]);
   }
   await (run.state === "declined" ? decline() : finish());
 
@@ -61,24 +62,78 @@
     for (const other of own) if (other.state === "open") storage.keep({ ...other, state: "left" });
   }
 
+  async function show(place, step) {
+    if (step.page === "question") {
+      const { answer, rt } = await pages.question(place, { ...step, question: content().questions[step.trial] });
+      return { page: step.page, trial: step.trial, shown: step.shown.join(""), answer, rt };
+    }
+    if (step.page === "own") {
+      const question = SURVEY.own_questions.find((own) => own.id === step.id);
+      const { answer, rt } = await pages.own(place, { question });
+      if (screensOut(SURVEY.screening[step.id], answer)) {
+        run.ineligible = true;
+        run.plan.length = run.records.length + 1;
+      }
+      return { page: step.page, own_answer: JSON.stringify({ [step.id]: answer }), rt };
+    }
+    const sections = content().versions[run.version - 1];
+    const body = step.page === "introduction" ? sections[step.section].introduction : content()[step.page];
+    const buttons = step.page === "consent" ? ["agree", "decline"] : ["next"];
+    const { pressed, rt } = await pages.text(place, { body, buttons });
+    return { page: step.page, answer: pressed, rt };
+  }
+
+  function screensOut(rule, answer) {
+    if (!rule) return false;
+    if (rule.codes.length) return !answer.split("|").some((code) => rule.codes.includes(code));
+    return Number(answer) < (rule.min ?? -Infinity) || Number(answer) > (rule.max ?? Infinity);
+  }
+
+  /** The survey as the run's condition has it. */
+  function content() {
+    return { ...SURVEY, ...SURVEY.conditions.find((condition) => condition.name === run.condition) };
+  }
+
+  function ownSteps(when) {
+    return SURVEY.own_questions.filter((own) => own.when === when).map(({ id }) => ({ page: "own", id }));
+  }
+
   // Everything random is drawn once and kept with the run, so a reload shows the same pages.
   function newRun() {
-    const { shuffle, randomInt } = jsPsych.randomization;
-    const version = randomInt(1, SURVEY.versions.length);
-    const plan = [{ page: "consent" }];
-    if (SURVEY.instructions) plan.push({ page: "instructions" });
-    const total = SURVEY.versions[version - 1].flatMap((section) => section.trials).length;
-    let number = 0;
-    SURVEY.versions[version - 1].forEach((section, index) => {
-      if (section.introduction) plan.push({ page: "introduction", section: index });
-      for (const trial of section.shuffle ? shuffle(section.trials) : section.trials) {
-        const shown = shuffle(SURVEY.questions[trial].options.map((option) => option.letter));
-        plan.push({ page: "question", trial, shown, number: ++number, total });
-      }
-    });
+    const version = jsPsych.randomization.randomInt(1, SURVEY.versions.length);
+    const plan = [{ page: "consent" }, ...ownSteps("before")];
     const random = crypto.getRandomValues(new Uint8Array(8));
     const id = "run_" + Array.from(random, (byte) => byte.toString(16).padStart(2, "0")).join("");
-    return { id, owner, prolificId, started: Date.now(), state: "open", version, plan, records: [] };
+    return { id, owner, prolificId, started: Date.now(), state: "open", version, plan, records: [], assigned: false };
+  }
+
+  async function assign() {
+    const { shuffle } = jsPsych.randomization;
+    if (SURVEY.conditions.length) run.condition = SURVEY.conditions[await conditionNumber()].name;
+    const { instructions, versions, questions } = content();
+    const sections = versions[run.version - 1];
+    if (instructions) run.plan.push({ page: "instructions" });
+    const total = sections.flatMap((section) => section.trials).length;
+    let number = 0;
+    sections.forEach((section, index) => {
+      if (section.introduction) run.plan.push({ page: "introduction", section: index });
+      for (const trial of section.shuffle ? shuffle(section.trials) : section.trials) {
+        const shown = shuffle(questions[trial].options.map((option) => option.letter));
+        run.plan.push({ page: "question", trial, shown, number: ++number, total });
+      }
+    });
+    run.plan.push(...ownSteps("after"));
+    run.assigned = true;
+  }
+
+  // The link decides if it says so, then a server that counts participants, and failing both, chance.
+  async function conditionNumber() {
+    const count = SURVEY.conditions.length;
+    const asked = Number(query.arm) - 1;
+    if (asked in SURVEY.conditions) return asked;
+    const patience = new Promise((resolve) => setTimeout(resolve, 8000));
+    const turn = await Promise.race([destination.turn().catch(console.warn), patience]);
+    return Number.isInteger(turn) && turn >= 0 ? turn % count : jsPsych.randomization.randomInt(0, count - 1);
   }
 
   function record(data) {
@@ -97,6 +152,7 @@
       fingerprint: SURVEY.fingerprint,
       run: run.id,
       version: run.version,
+      ...(SURVEY.conditions.length ? { condition: run.condition ?? "" } : {}),
       prolific_pid: declined ? "" : run.prolificId,
       started: new Date(run.started).toISOString(),
       test_run: destination.isTest(),
@@ -122,6 +178,14 @@
     const name = `pwexp_${run.id}.json`;
     const text = JSON.stringify(run.records);
     const sends = Boolean(destination.send);
+    const closing = run.ineligible ? SURVEY.screened_out : content().closing;
+    const redirect = run.ineligible ? settings.screen_out : settings.redirect;
+    let debriefing = run.ineligible ? "" : content().debriefing;
+    // It comes after the first try at saving, since people close the page once they have read it.
+    const debrief = async () => {
+      if (debriefing) await pages.text(main, { body: debriefing, buttons: ["next"] });
+      debriefing = "";
+    };
     let action = sends ? "retry" : "";
     while (run.state !== "saved") {
       if (action === "retry") {
@@ -132,20 +196,21 @@
         downloadFile(name, text);
         mark("downloaded");
       } else if (action === "finish") {
-        return leave();
+        return leave(redirect);
       }
+      await debrief();
       // Whoever has their answers in a file may leave, so that a broken server costs nobody their payment.
       const downloaded = run.state === "downloaded";
       ({ pressed: action } = await pages.text(main, {
-        body: downloaded || !sends ? SURVEY.closing : "",
+        body: downloaded || !sends ? closing : "",
         notice: sends ? "save_failed" : "download_note",
-        buttons: [sends && "retry", "download", downloaded && settings.redirect && "finish"].filter(Boolean),
+        buttons: [sends && "retry", "download", downloaded && redirect && "finish"].filter(Boolean),
       }));
     }
-    const buttons = settings.redirect ? ["finish"] : [];
-    const closing = pages.text(main, { body: SURVEY.closing, notice: "saved", buttons });
-    if (settings.redirect) await closing;
-    await leave();
+    await debrief();
+    const last = pages.text(main, { body: closing, notice: "saved", buttons: redirect ? ["finish"] : [] });
+    if (redirect) await last;
+    await leave(redirect);
   }
 
   function mark(state) {
@@ -153,9 +218,9 @@
     storage.keep(run);
   }
 
-  async function leave() {
+  async function leave(redirect) {
     await destination.end().catch(console.warn);
-    if (settings.redirect) location.replace(settings.redirect);
+    if (redirect) location.replace(redirect);
   }
 
   // index.html?recover gives the researcher every run that this browser holds and no server has confirmed.

@@ -7,6 +7,8 @@ function makeDestination(settings) {
   const plain = {
     ready: async () => Object.fromEntries(new URLSearchParams(location.search)),
     isTest: () => false,
+    // How many were assigned a condition before, where a server counts them.
+    turn: async () => null,
     update: () => {},
     end: async () => {},
   };
@@ -24,6 +26,11 @@ function makeDestination(settings) {
 
     datapipe: () => ({
       ...plain,
+      async turn() {
+        const body = JSON.stringify({ experimentID: settings.experiment });
+        const response = await post("https://pipe.jspsych.org/api/condition/", body);
+        return (await response.json()).condition;
+      },
       async send(filename, data) {
         const body = JSON.stringify({ experimentID: settings.experiment, filename, data });
         const response = await post("https://pipe.jspsych.org/api/data/", body);
@@ -40,6 +47,19 @@ function makeDestination(settings) {
         ready: () => new Promise((resolve) => jatos.onLoad(() => resolve(jatos.urlQueryParameters ?? {}))),
         isTest: () => jatos.workerType === "Jatos",
         send,
+        // JATOS refuses a write if someone else has changed the batch session since it was read.
+        async turn() {
+          for (let tries = 5; ; tries--) {
+            const turn = jatos.batchSession.get("pwexp_turn") ?? 0;
+            try {
+              await jatos.batchSession.set("pwexp_turn", turn + 1);
+              return turn;
+            } catch (error) {
+              if (!tries) throw error;
+              await new Promise((resolve) => setTimeout(resolve, 100 + 400 * Math.random()));
+            }
+          }
+        },
         // JATOS queues its requests. One update at a time keeps a bad line from delaying the final save.
         update(text) {
           if (busy) return;
