@@ -33,6 +33,7 @@ _READ = """() => {
     options: all(".pw-words").map((element) => element.textContent),
     points: all(".pw-point").map((element) => element.textContent),
     rated: all(".pw-rated").map((card) => card.querySelector("h2").textContent + card.lastChild.textContent).join(" "),
+    own: page.querySelector("[data-own]")?.dataset.own ?? "",
     ranking: all(".pw-rank").length > 0,
     buttons: all(".pw-button").map((element) => element.dataset.key),
   };

@@ -28,6 +28,7 @@ class Response:
     finished: bool = False
     ending: dict | None = None
     picked: dict = field(default_factory=dict)  # question id -> choice ids, best first
+    typed: dict = field(default_factory=dict)  # question id -> text
     shown: dict = field(default_factory=dict)  # question id -> choice ids, as displayed
     orders: dict = field(default_factory=dict)  # flow id -> block names, as displayed
     pages: list = field(default_factory=list)
@@ -66,7 +67,9 @@ class Qualtrics:
                 response.orders[node["FlowID"]] = [self._name(child) for child in drawn]
                 yield from self._walk(drawn, response, rng)
             elif node["Type"] == "Branch":
-                if self._holds(node["BranchLogic"]["0"]["0"], response):
+                tests = [test for key, test in node["BranchLogic"]["0"].items() if key.isdigit()]
+                joined = any if tests[-1].get("Conjuction") == "Or" else all
+                if joined(self._holds(test, response) for test in tests):
                     yield from self._walk(node["Flow"], response, rng)
             elif node["Type"] == "EndSurvey":
                 response.ending = node["Options"]
@@ -79,6 +82,10 @@ class Qualtrics:
     def _holds(self, condition, response):
         if condition["Operator"] == "EqualTo":
             return response.fields.get(condition["LeftOperand"]) == condition["RightOperand"]
+        if sign := {"LessThan": -1, "GreaterThan": 1}.get(condition["Operator"]):
+            return (
+                sign * (float(response.typed[condition["QuestionID"]]) - float(condition["RightOperand"])) > 0
+            )
         assert condition["Operator"] == "NotSelected"
         _, _, qid, _, choice = condition["ChoiceLocator"].split("/")
         return choice not in response.picked[qid]
@@ -175,7 +182,15 @@ class Qualtrics:
                     label,
                     qid,
                     "",
-                    lambda r, q=qid, v=value: v[r.picked[q][0]] if q in r.picked else "",
+                    lambda r, q=qid, v=value: ",".join(v[choice] for choice in r.picked.get(q, [])),
+                )
+            if kind == "TE":
+                yield (
+                    tag,
+                    label,
+                    f"{qid}{'-' if legacy else '_'}TEXT",
+                    "",
+                    lambda r, q=qid: r.typed.get(q, ""),
                 )
             for position, choice in enumerate(choices if kind == "RO" else [], 1):
                 yield (
