@@ -102,3 +102,12 @@ def test_groups_of_shares_are_compared():
     assert "participants" not in result.tables["groups"]
     assert "200 answers" in result.notes[0]
     assert result.nobs == 6000
+
+
+@pytest.mark.filterwarnings("ignore::pwexp.PwexpWarning")
+def test_a_comparison_scores_every_answer_behind_the_shares():
+    table = shares(40)
+    result = pwexp.compare(table, folds=2)
+    assert (result.n_choices, result.n_participants, result.own) == (600, 0, None)
+    observed = result.trials["observed"].to_numpy().reshape(-1, 2)[:, 1]
+    assert sorted(observed) == pytest.approx(sorted(table["share_b"]))
