@@ -20,6 +20,7 @@ from pwexp.analysis.inference.hypotheses import wald_power
 from pwexp.analysis.parallel import run_tasks
 from pwexp.analysis.tables import as_text, wrapped
 from pwexp.choice.models import RIVALS, Model
+from pwexp.choice.parameters import priority_parameter
 from pwexp.designs import Study, load_study
 from pwexp.designs.simulation import Simulator
 from pwexp.errors import IdentificationWarning, InputError, emit, require_count, require_one_of
@@ -30,6 +31,8 @@ _FEWEST, _MOST = 10, 1_000_000
 _GROWTH, _TRIES = 1.25, 10
 # Log SDs of the curvature of w, of its elevation, and of the sensitivity, as in fits of human data.
 _REALISTIC, _REALISTIC_SENSITIVITY = (0.45, 0.35), 0.5
+# No such data say how priorities differ, so this is a guess of the same size.
+_REALISTIC_PRIORITY = 0.4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +44,7 @@ class PowerResult:
             the estimates, their median ``std_error``, the ``coverage`` of 95% intervals, the ``power``
             to reject linear weighting at 5%, the ``verdict_power`` of reaching ``supported``, and the share
             of fits that ``warned``. A fit that withholds its errors counts as not covering and not rejecting.
+            A study with groups has a row for each priority too, whose ``power`` is to reject equal priorities.
         needed_for_power: The participants needed to reach ``target_power``, or None if none was found.
         needed_for_error: Likewise for every standard error of w to be at most ``target_error``.
         verdicts: How many of the replicates at each size were taken as far as a verdict.
@@ -145,7 +149,8 @@ def power(
     if not options.family.bounds:
         raise InputError("The linear family has no parameter to estimate. Choose another family.")
     named = {"alpha": alpha, "beta": beta, "sensitivity": sensitivity}
-    truth = _spreads(options.family, spread)
+    priorities = [priority_parameter(group).name for group in simulator.study.definition.prior.groups]
+    truth = _spreads(options.family, spread, priorities)
     truth |= {name: value for name, value in named.items() if value is not None} | dict(parameters or {})
     # Drawing one person checks every value, and with no spread that person is the median.
     simulator.draw_people(1, truth, np.random.default_rng(0))
@@ -175,7 +180,7 @@ def power(
         medians[name if name in medians else name.rpartition("_")[0]] for name in runs["parameter"]
     ]
     table = _summarise(runs)
-    largest = runs[runs["participants"] == sizes[-1]]
+    largest = runs[(runs["participants"] == sizes[-1]) & ~runs["parameter"].isin(priorities)]
     cautions = []
     if (warned := largest["warned"].mean()) > 0.1:
         message = (
@@ -198,8 +203,12 @@ def power(
     for_power = None if linear else _needed_for_power(largest, target_power)
     if for_power:
         floor = target_power - math.sqrt(target_power * (1 - target_power) / replicates)
-        for_power = _confirmed(for_power, table, floor, simulate)
+        for_power = _confirmed(for_power, table[~table["parameter"].isin(priorities)], floor, simulate)
     for_error = _needed_for_error(largest, target_error)
+    if priorities:
+        notes.append(
+            "In a priority's row, `power` is the chance of rejecting equal priorities. The numbers needed are for w."
+        )
     if linear:
         notes.append("The simulated w is linear, so `power` is the rate of false alarms.")
     if untried := sorted({n for n in (for_power, for_error) if n and not sizes[0] <= n <= 2 * sizes[-1]}):
@@ -221,14 +230,16 @@ def power(
     )
 
 
-def _spreads(family: type[Weighting], spread: float | str) -> dict[str, float]:
+def _spreads(family: type[Weighting], spread: float | str, priorities: list[str]) -> dict[str, float]:
     if spread == "realistic":
         of_w = {name: _REALISTIC[min(at, 1)] for at, name in enumerate(family.bounds)}
-        values = of_w | {"sensitivity": _REALISTIC_SENSITIVITY}
+        values = (
+            of_w | {"sensitivity": _REALISTIC_SENSITIVITY} | dict.fromkeys(priorities, _REALISTIC_PRIORITY)
+        )
     elif isinstance(spread, str):
         raise InputError(f"The spread is {spread!r}, but must be a number, such as 0.2, or realistic.")
     else:
-        values = dict.fromkeys((*family.bounds, "sensitivity"), spread)
+        values = dict.fromkeys((*family.bounds, "sensitivity", *priorities), spread)
     return {f"{name}_log_sd": value for name, value in values.items()}
 
 
@@ -247,11 +258,14 @@ def _replicate(
     shared: dict[str, Any] = {"participants": size, "warned": bool(result.cautions)}
     shared |= {"wald": test.statistic if test else 0.0, "rejected": bool(test and test.pvalue < 0.05)}
     shared["supported"] = float(_is_supported(responses, options)) if seed[2] < verdicts else math.nan
+    unequal = {"rejected": bool((equal := result.priority_test) and equal.pvalue < 0.05)}
+    priorities = [priority_parameter(group).name for group in result.coverage.groups[1:]]
     return [
         shared
+        | (unequal if name in priorities else {})
         | {"parameter": name, "estimate": result.params[name], "std_error": errors[name]}
         | {"lower": limits.at[name, 0], "upper": limits.at[name, 1]}
-        for name in result.weighting_names
+        for name in (*result.weighting_names, *priorities)
     ]
 
 
@@ -311,7 +325,8 @@ def _confirmed(
         return needed
     needed = max(needed, math.ceil(_GROWTH * short.max()))
     for _ in range(_TRIES):
-        if simulate([needed])["rejected"].mean() >= floor:
+        runs = simulate([needed])
+        if runs["rejected"][runs["parameter"].isin(table["parameter"])].mean() >= floor:
             return needed
         needed = math.ceil(_GROWTH * needed)
     return None

@@ -13,6 +13,7 @@ from pwexp.cli.reading import reading_options
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--out", required=True, type=click.Path(path_type=Path), help="The folder to write.")
 @click.option("--n", type=int, help="The population to predict for.  [default: the study's, or 100]")
+@click.option("--groups", metavar="SIZES", help="In place of --n, such as children:200+adults:800.")
 @click.option("--r", type=float, multiple=True, help="An expected total to predict for. Can be repeated.")
 @click.option("--policies", type=click.Path(path_type=Path), help="A file of named policies to rank.")
 @fitting_options(level="auto")
@@ -22,6 +23,7 @@ def command(
     file: Path,
     out: Path,
     n: int | None,
+    groups: str | None,
     r: tuple[float, ...],
     policies: Path | None,
     settings: dict[str, Any],
@@ -42,6 +44,7 @@ def command(
         read_responses(file, **layout),
         out=out,
         n=n,
+        groups=groups,
         r=r or None,
         policies=policies,
         exclusions=exclusions_beside(file),

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp.allocation.groups import group_sizes
 from pwexp.allocation.tiers import DOMAINS, Allocation
 from pwexp.analysis.comparison import Comparison, NothingToCompareError, compare_responses
 from pwexp.analysis.fitting import Data, fit
@@ -19,6 +20,7 @@ from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError, emit, require_count
 from pwexp.report.exclusions import exclusions_beside, read_exclusions
 from pwexp.report.folder import require_free
+from pwexp.report.groups import study_groups
 from pwexp.report.reruns import Origin
 from pwexp.report.result import Analysis
 from pwexp.responses import read_policies, read_responses
@@ -33,6 +35,7 @@ def analyze(
     out: str | Path | None = None,
     level: str = "auto",
     n: int | None = None,
+    groups: Mapping[str, int] | str | None = None,
     r: Total | Sequence[Total] | None = None,
     policies: Any = None,
     exclusions: str | Path | pd.DataFrame | None = None,
@@ -47,6 +50,7 @@ def analyze(
             changed, its files are kept in the subfolder ``pwexp-earlier``, as is any that was edited.
         level: As for :func:`fit`. By default the answers decide whether people differ, lapse or guess.
         n: The population to predict for. The default is the study's, or else 100.
+        groups: In its place, the size of each group to predict for. The default is the study's, if it has groups.
         r: The expected totals to predict for. The default is a small, a middling and a large one.
         policies: A menu to rank, as :func:`predict` takes it.
         exclusions: The table that :func:`import_responses` made. By default it is looked for beside the file.
@@ -63,13 +67,18 @@ def analyze(
     if out is not None:
         require_free(Path(out), origin, overwrite)
     menu = None if policies is None else read_policies(policies)
-    n, totals = _population_and_totals(responses, menu, n, r)
+    sizes, assumed = (group_sizes(groups), []) if groups is not None else study_groups(responses)
+    if n is not None and sizes and n != sum(sizes.values()):
+        if groups is not None:
+            raise InputError(f"n is {n}, but the groups hold {sum(sizes.values()):,} people. Leave n out.")
+        sizes, assumed = {}, []
+    n, totals = _population_and_totals(responses, menu, sum(sizes.values()) or n, r)
     if exclusions is None and isinstance(data, str | os.PathLike):
         exclusions = exclusions_beside(data)
     excluded, stale = read_exclusions(exclusions, responses)
 
     result = fit(responses, level=level, **settings)
-    predictions, unpredicted = _predictions(result, n, totals, menu)
+    predictions, unpredicted = _predictions(result, n, sizes, totals, menu)
     comparison: Comparison | None = None
     why_not = ""
     try:
@@ -88,7 +97,7 @@ def analyze(
         why_no_comparison=why_not,
         exclusions=excluded,
         cautions=tuple(cautions.values()),
-        notes=tuple(unpredicted),
+        notes=(*unpredicted, *assumed),
         origin=origin,
     )
     emit(caution for text, caution in cautions.items() if text not in result.warnings)
@@ -127,7 +136,7 @@ def _population_and_totals(
 
 
 def _predictions(
-    result: FitResult, n: int, totals: list[Total], menu: dict[str, Allocation] | None
+    result: FitResult, n: int, groups: dict[str, int], totals: list[Total], menu: dict[str, Allocation] | None
 ) -> tuple[list[Prediction], list[str]]:
     predictions, notes = [], []
     for domain in DOMAINS:
@@ -140,6 +149,8 @@ def _predictions(
             policies = menu if total == totals[0] else None
             seed = result.provenance.seed
             predictions.append(
-                predict_from(result, domain=domain, n=n, r=total, policies=policies, seed=seed)
+                predict_from(
+                    result, domain=domain, n=n, groups=groups or None, r=total, policies=policies, seed=seed
+                )
             )
     return predictions, notes

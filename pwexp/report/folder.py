@@ -73,6 +73,12 @@ def _tables(analysis: Contents) -> dict[str, pd.DataFrame]:
         tables |= {name: table for name, table in found.items() if table is not None}
     if menus := [p.menu.assign(domain=p.solution.domain) for p in analysis.predictions if p.menu is not None]:
         tables["menu"] = pd.concat(menus, ignore_index=True)
+    if shares := [
+        p.groups.assign(domain=p.solution.domain, r=p.solution.r)
+        for p in analysis.predictions
+        if p.groups is not None
+    ]:
+        tables["group_shares"] = pd.concat(shares, ignore_index=True)
     return tables
 
 

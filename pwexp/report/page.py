@@ -1,7 +1,7 @@
 """The HTML report: one file that needs no network, and in which users' text is always escaped."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -57,6 +57,7 @@ def report_html(analysis: Contents, figures: Mapping[str, bytes]) -> str:
         tables=tables,
         people=people,
         policies=[_policy(prediction) for prediction in analysis.predictions],
+        group_shares=_group_shares(analysis.predictions),
         policy_notes=list(dict.fromkeys(note for p in analysis.predictions for note in p.notes)),
         compared=analysis.comparison and _compared(analysis.comparison),
         figures={
@@ -88,6 +89,21 @@ def _policy(prediction: Prediction) -> dict[str, Any]:
         "picture": "" if solution.all_tie else Markup(_picture(solution)),
         "menu": menu,
     }
+
+
+def _group_shares(predictions: Sequence[Prediction]) -> dict[str, pd.DataFrame]:
+    """Return a table for each domain, with a row for each total and group."""
+    rows: dict[str, list[pd.DataFrame]] = {}
+    for prediction in predictions:
+        if (groups := prediction.groups) is not None and not prediction.solution.all_tie:
+            columns = {
+                "total": f"{prediction.solution.r:,.10g}",
+                "group": groups["group"],
+                "people": groups["size"].map("{:,}".format),
+                "share (95%)": with_interval(groups, "share", _percent),
+            }
+            rows.setdefault(prediction.solution.domain, []).append(pd.DataFrame(columns))
+    return {domain: pd.concat(tables, ignore_index=True) for domain, tables in rows.items()}
 
 
 def _picture(solution: Solution) -> str:

@@ -11,6 +11,7 @@ from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed, number, pvalue_words
 from pwexp.errors import InputError
 from pwexp.report.contents import Contents
+from pwexp.report.groups import about_priorities
 
 _TITLES = {
     "supported": "Probability weighting predicts these policy preferences",
@@ -67,7 +68,7 @@ def findings(analysis: Contents) -> list[str]:
         )
     if comparison and comparison.highlights:
         sentences.insert(2, " ".join(comparison.highlights))
-    return [*sentences, *analysis.notes]
+    return [*sentences, *about_priorities(result), *analysis.notes]
 
 
 def methods(analysis: Contents) -> str:
@@ -80,6 +81,7 @@ def methods(analysis: Contents) -> str:
         *["errors scaled by the range of each trial's outcomes (contextual utility)"] * options.contextual,
         *["a separate curvature for losses"] * options.loss_curvature,
         *["a share of participants who answer everything at random"] * options.guessers,
+        *[f"a priority for each group relative to {g}" for g in result.coverage.groups[:1]],
         *(term.words() for term in options.terms),
         *(f"effects of {covariate}" for covariate in (options.group, options.formula) if covariate),
         *(f"{name} fixed at {value:g}" for name, value in result.fixed.items()),

@@ -73,7 +73,7 @@ def check_groups(definition: Definition) -> None:
             f"totals lists {max(definition.totals)}, but must stay below {largest}, the size of the largest "
             "group. Lower the total, or make a group larger."
         )
-    named = {"": definition.wording.names}
+    named: dict[str, Any] = {"": definition.wording.names}
     named |= {f"conditions.{name}.": c.wording.get("names") for name, c in definition.conditions.items()}
     if places := [place for place, names in named.items() if names]:
         raise InputError(
