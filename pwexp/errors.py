@@ -79,10 +79,16 @@ def require_one_of(what: str, value: object, allowed: Collection[str]) -> None:
     raise InputError(f"{what} is {value!r}, but must be one of: {', '.join(allowed)}.{hint}")
 
 
-def require_count(what: str, value: object, minimum: int = 1) -> int:
-    """Return ``value`` as a whole number of at least ``minimum``, or refuse it."""
-    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+def require_count(what: str, value: object, minimum: int = 1, maximum: float = math.inf) -> int:
+    """Return ``value`` as a whole number from ``minimum`` to ``maximum``, or refuse it."""
+    if (
+        isinstance(value, Real)
+        and not isinstance(value, bool)
+        and (isinstance(value, int) or math.isfinite(value))
+    ):
         whole = math.floor(value)
+        if int(whole) > maximum:
+            raise InputError(f"{what} is {value!r}, but can be at most {maximum:,}. Ask for fewer.")
         if whole == value and int(whole) >= minimum:
             return int(whole)
     raise InputError(f"{what} is {value!r}, but must be a whole number of at least {minimum}.")

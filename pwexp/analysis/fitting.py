@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import TypeAlias
 
@@ -21,6 +22,7 @@ from pwexp.analysis.inference.priorities import priority_cautions
 from pwexp.analysis.inference.thresholds import with_thresholds
 from pwexp.analysis.likelihood.covariates import likelihood_of
 from pwexp.analysis.likelihood.formula import without_missing
+from pwexp.analysis.parallel import MOST_DRAWS, MOST_REPLICATES, MOST_STARTS
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.links import link_named
 from pwexp.choice.models import Model
@@ -51,6 +53,7 @@ def fit(
     link: str = "logit",
     contextual: bool = False,
     loss_curvature: bool = False,
+    stake: float | None = None,
     group: str | None = None,
     formula: str | None = None,
     drop_missing: bool = False,
@@ -87,8 +90,11 @@ def fit(
         link: The error rule, ``logit`` or ``probit``.
         contextual: Divide a lottery's value by the range of values in its trial (contextual utility).
         loss_curvature: Estimate ``curvature_loss`` for losses, apart from the curvature of gains.
-        group: A column, such as a condition, for each of whose values w is estimated (pooled level).
-        formula: Covariates of w in patsy's notation, such as ``"age + C(sex)"`` (pooled level).
+        stake: The amount of money at which people's sensitivities are compared; by default a typical one
+            of the lotteries. With 1, as in the first release, results depend on the unit of money.
+        group: A column, such as a condition, for each of whose values w is estimated.
+        formula: Covariates of w in patsy's notation, such as ``"age + C(sex)"``. Both it and a group
+            need the pooled or the hierarchical level.
         drop_missing: Leave out the answers that have no value of the group or a covariate, and count them.
         classes: The number of latent classes; None chooses it by BIC.
         cov_type: ``cluster`` (by participant), ``cr1`` (without the correction for unequal clusters) or
@@ -125,16 +131,19 @@ def fit(
         link=link_named(link),
         contextual=contextual,
         loss_curvature=loss_curvature,
+        stake=_checked_stake(stake),
     )
     search = Search(
         seed=require_count("The seed", seed, 0),
-        starts=None if starts is None else require_count("The number of starts", starts),
-        draws=None if draws is None else require_count("The number of draws", draws, 16),
+        starts=None if starts is None else require_count("The number of starts", starts, 1, MOST_STARTS),
+        draws=None if draws is None else require_count("The number of draws", draws, 16, MOST_DRAWS),
         classes=None if classes is None else require_count("The number of classes", classes),
         jobs=None if jobs is None else require_count("jobs", jobs),
         scheduler=scheduler,
         progress=progress,
     )
+    if intervals == "bootstrap":
+        replicates = require_count("The number of bootstrap replicates", replicates, 40, MOST_REPLICATES)
     responses = read_responses(data)
     require_bearing(options, responses)
     if intervals == "bootstrap":
@@ -152,7 +161,7 @@ def fit(
     if intervals == "profile":
         from pwexp.analysis.inference.profile import with_profile_intervals
 
-        likelihood = likelihood_of(fitted_rows(responses), options)
+        likelihood = likelihood_of(fitted_rows(responses), result.options)
         result = with_profile_intervals(result, likelihood, maximise, search.runner("Profiling"))
     elif intervals == "bootstrap":
         refit = ESTIMATORS[level].refitter(result, fitted_rows(responses), search)
@@ -197,6 +206,16 @@ def require_bearing(options: Model, responses: Responses) -> None:
     if options.contextual or options.loss_curvature:
         codes = pd.unique(fitted_rows(responses).trial_codes)
         options.require_bearing_on(TrialSummary.of([responses.trials[code] for code in codes]))
+
+
+def _checked_stake(stake: object) -> float | None:
+    if stake is None:
+        return None
+    if isinstance(stake, bool) or not isinstance(stake, Real) or not 1e-12 <= float(stake) <= 1e12:
+        raise InputError(
+            f"The stake is {stake!r}, but must be an amount from 1e-12 to 1e12. Leave it out for a typical one."
+        )
+    return float(stake)
 
 
 def _needs(

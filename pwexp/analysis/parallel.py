@@ -18,6 +18,8 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 # Starting workers takes a second or two, which shorter work would not win back.
 _WORTH_WORKERS = 5.0
 _BATCHES = 64
+# The most that a user may ask for. Each is far beyond any gain in precision.
+MOST_STARTS, MOST_DRAWS, MOST_REPLICATES = 1000, 65_536, 100_000
 
 
 def run_tasks(

@@ -17,7 +17,7 @@ from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.inference.hypotheses import wald_power
-from pwexp.analysis.parallel import run_tasks
+from pwexp.analysis.parallel import MOST_REPLICATES, run_tasks
 from pwexp.analysis.tables import as_text, wrapped
 from pwexp.choice.models import RIVALS, Model
 from pwexp.choice.parameters import priority_parameter
@@ -135,7 +135,10 @@ def power(
     require_one_of("The level", level, ("pooled", "hierarchical"))
     wanted = participants if isinstance(participants, Sequence | np.ndarray) else [participants]
     sizes = sorted({require_count("The number of participants", size, _FEWEST) for size in wanted})
-    replicates, seed = require_count("replicates", replicates, 2), require_count("The seed", seed, 0)
+    replicates, seed = (
+        require_count("replicates", replicates, 2, MOST_REPLICATES),
+        require_count("The seed", seed, 0),
+    )
     verdicts = min(require_count("verdicts", verdicts, 0), replicates)
     if not sizes:
         raise InputError("Give at least one number of participants.")

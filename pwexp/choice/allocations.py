@@ -43,16 +43,18 @@ class AllocationUtilities:
         self._harm = harm[first]
         self._sign = np.where(self._harm, -1.0, 1.0)[:, None]
         self._lay_out_tiers([priorities[i] for i in first])
+        self._sums: dict[np.dtype, csr_array] = {}
         self._values: dict[Term, tuple[bool, Array]] = {}
 
     def __call__(self, draws: Draws) -> Differentiated:
         """Return the utility of each distinct option."""
         log_total = self.log_total(draws)
-        scale = self._sign * draws.get("sensitivity", self._groups)
+        sign = draws.cast(self._sign)
+        scale = sign * draws.get("sensitivity", self._groups)
         utility = scale * log_total.value
         gradient = {name: scale * d for name, d in log_total.gradient.items()}
         if draws.gradient:
-            gradient["sensitivity"] = self._sign * log_total.value
+            gradient["sensitivity"] = sign * log_total.value
         for name, values in self._terms(draws, inside=False):
             utility += draws.get(name, self._groups) * values
             if draws.gradient:
@@ -69,16 +71,20 @@ class AllocationUtilities:
         for name, members in self._members.items():
             if name in draws:  # the reference group has no parameter
                 priority = draws.get(name, self._groups[self._owner])
-                log_w = log_w + members * np.log(priority)
+                log_w = log_w + draws.cast(members) * np.log(priority)
                 if draws.gradient:
-                    slopes[name] = members / priority
+                    slopes[name] = draws.cast(members) / priority
         # Each option's first tier has its largest weight; dividing by that prevents underflow.
         top = log_w.take(self._top, axis=0)
         relative = np.exp(log_w - top.take(self._owner, axis=0))
-        total = self._sum @ relative
-        gradient = {name: self._sum @ (relative * d) / total for name, d in slopes.items()}
+        if draws.dtype not in self._sums:
+            self._sums[draws.dtype] = draws.cast(self._sum)
+        summing = self._sums[draws.dtype]
+        total = summing @ relative
+        gradient = {name: summing @ (relative * d) / total for name, d in slopes.items()}
         log_total = top + np.log(total)
-        log_total[self._unfelt] = _NOTHING
+        if len(self._unfelt):
+            log_total[self._unfelt] = _NOTHING
         return Differentiated(log_total, gradient)
 
     def _lay_out_tiers(self, priorities: list[tuple[float, ...] | None]) -> None:
@@ -121,7 +127,8 @@ class AllocationUtilities:
                 # As with alpha, a coefficient for one domain takes precedence over one for both.
                 own = [term.domain] if term.domain else [t.domain for t in terms if t.name == term.name]
                 applies = np.where(self._harm, "harm" in own, "benefit" in own) == bool(term.domain)
-                found.append((term.key, (values * (applies[self._owner] if inside else applies))[:, None]))
+                column = values * (applies[self._owner] if inside else applies)
+                found.append((term.key, draws.cast(column[:, None])))
         return found
 
     def _values_of(self, term: Term) -> tuple[bool, Array]:

@@ -1,7 +1,7 @@
 """Parameter values in batches, and results that carry their gradient."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ class Differentiated(NamedTuple):
 
     def combine(self, matrix: csr_array) -> "Differentiated":
         """Return linear combinations of the rows."""
+        matrix = matrix if matrix.dtype == self.value.dtype else matrix.astype(self.value.dtype)
         return Differentiated(matrix @ self.value, {name: matrix @ d for name, d in self.gradient.items()})
 
     def take(self, rows: Array) -> "Differentiated":
@@ -39,7 +40,9 @@ def stack(parts: list[Differentiated]) -> Differentiated:
     return Differentiated(
         np.concatenate([part.value for part in parts]),
         {
-            name: np.concatenate([p.gradient.get(name, np.broadcast_to(0.0, p.value.shape)) for p in parts])
+            name: np.concatenate(
+                [p.gradient[name] if name in p.gradient else np.zeros_like(p.value) for p in parts]
+            )
             for name in names
         },
     )
@@ -52,10 +55,16 @@ def random_share(values: Parameters) -> Array:
 
 
 class Draws:
-    """A model with D sets of parameter values, which may differ between groups of trials."""
+    """A model with D sets of parameter values, which may differ between groups of trials.
 
-    def __init__(self, model: Model | type[Weighting], parameters: Parameters, gradient: bool) -> None:
-        arrays = {name: np.array(value, dtype=float, ndmin=2) for name, value in parameters.items()}
+    With ``single`` the costly steps work in single precision, which takes half the time and may overflow.
+    """
+
+    def __init__(
+        self, model: Model | type[Weighting], parameters: Parameters, gradient: bool, single: bool = False
+    ) -> None:
+        self.dtype = np.dtype(np.float32 if single else float)
+        arrays = {name: np.array(value, self.dtype, ndmin=2) for name, value in parameters.items()}
         self.size = max(array.shape[1] for array in arrays.values())
         self.values = {
             name: array if array.shape[1] == self.size else np.broadcast_to(array, (len(array), self.size))
@@ -74,6 +83,10 @@ class Draws:
             if name in self.values:
                 return name
         raise InputError(f"These trials need a value for {' or '.join(names)}, and none was given or fitted.")
+
+    def cast(self, constant: Any) -> Any:
+        """Return an array or a sparse matrix in the precision of the parameters."""
+        return constant if constant.dtype == self.dtype else constant.astype(self.dtype)
 
     def get(self, name: str, groups: Array) -> Array:
         """Return a parameter for rows in these groups, as (rows, D), or (1, D) if all groups share it."""

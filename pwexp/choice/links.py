@@ -32,9 +32,9 @@ class Logit:
 
     def pair(self, lead: Array, slope: bool) -> tuple[Array, Array | None]:
         """Pairs are most of any study, and need half the exponentials."""
-        tail = np.exp(-np.abs(lead))
-        log_p = np.minimum(lead, 0) - np.log1p(tail)
-        return log_p, np.where(lead < 0, 1.0, tail) / (1 + tail) if slope else None
+        size, log_p = np.abs(lead), np.minimum(lead, 0)
+        log_p -= np.log1p(np.exp(np.negative(size, out=size), out=size), out=size)
+        return log_p, np.exp(np.subtract(log_p, lead, out=size), out=size) if slope else None
 
     def several(self, leads: Array, slope: bool) -> tuple[Array, Array | None]:
         """Odds are taken against the best option, so that none overflows."""

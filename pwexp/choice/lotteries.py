@@ -1,7 +1,7 @@
 """Cumulative prospect theory: the value of a personal lottery, and its certainty equivalent."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,57 +16,86 @@ class _Prospects:
     """The distinct lotteries of some trials; ``codes`` has the row of each option in turn."""
 
     def __init__(self, trials: Sequence[LotteryTrial | CertaintyTrial], groups: Array) -> None:
-        options = [option for trial in trials for option in trial.options]
-        groups = np.repeat(groups, [len(trial.options) for trial in trials])
-        # The same lottery has another utility in another context, if errors are scaled by the range.
-        ends = np.repeat([_context(trial) for trial in trials], [len(t.options) for t in trials], axis=0)
+        # Each person of a hierarchical fit has the same trials again, so Python looks at each only once.
+        once, trial = distinct_rows(np.fromiter(map(id, trials), np.int64, len(trials)))
+        offered = [trials[index].options for index in once.tolist()]
         seen: dict[Lottery, int] = {}
-        identity = np.array([seen.setdefault(option, len(seen)) for option in options])
-        first, self.codes = distinct_rows(identity, *ends.T, groups)
+        identity = np.array([seen.setdefault(option, len(seen)) for options in offered for option in options])
+        owner, option = _runs(np.array([len(options) for options in offered]), trial)
+        lottery, groups = identity[option], groups[owner]
+        # The same lottery has another utility in another context, if errors are scaled by the range.
+        ends = np.array([_context(options) for options in offered])[trial[owner]]
+        sizes, outcome, reached, before = _ranked_outcomes(seen)
+        first, self.codes = distinct_rows(-sizes[lottery], groups, lottery, *ends.T)
         self.size = len(first)
         self._groups, self._ends = groups[first], ends[first]
 
-        owner, outcome, reached = _ranked_outcomes([options[i] for i in first])
-        loss = outcome < 0
-        self._weights = Weights(reached, loss, self._groups[owner])
-        # An outcome weighs w(P(at least as extreme)) less the same for the next more extreme one.
-        rows = np.arange(len(owner))
-        follows = rows[1:][(owner[1:] == owner[:-1]) & (loss[1:] == loss[:-1])]
-        self._difference = csr_array(
-            (
-                np.r_[np.ones(len(rows)), -np.ones(len(follows))],
-                (np.r_[rows, follows], self._weights.codes[np.r_[rows, follows - 1]]),
-            ),
-            shape=(len(rows), self._weights.size),
-        )
-        self._sum = csr_array((np.sign(outcome), (owner, rows)), shape=(self.size, len(rows)))
-        distinct, self._amount_codes = distinct_rows(outcome, self._groups[owner])
-        self._outcomes = outcome[distinct]
+        owner, entry = _runs(sizes, lottery[first])
+        outcome, reached, before, groups = outcome[entry], reached[entry], before[entry], self._groups[owner]
+        distinct, amount = distinct_rows(outcome, groups)
+        self._outcomes, self._amount_groups = outcome[distinct], groups[distinct]
         self._log_amount = np.log(np.abs(self._outcomes))[:, None]
-        self._amount_groups = self._groups[owner][distinct]
-        self._amount_is_loss = loss[distinct][:, None]
+        self._losses = int((self._outcomes < 0).sum())
+        # An outcome weighs w(P(at least as extreme)) less the same for the next more extreme one.
+        self._weights, follows = Weights(reached, outcome < 0, groups), before > 0
+        codes = self._weights.codes
+        distinct, weight = distinct_rows(~follows, codes, np.roll(codes, 1) * follows)
+        self._reached, self._before = codes[distinct], codes[distinct[follows[distinct]] - 1]
+        # Rows with most outcomes come first, so those that have a k-th outcome are a leading block.
+        place = np.arange(len(owner)) - np.searchsorted(owner, owner)
+        self._places = [(weight[place == k], amount[place == k]) for k in range(sizes.max())]
 
     def _values(self, draws: Draws, amounts: Differentiated) -> Differentiated:
         """Return V = sum of decision weight * v(outcome)."""
         log_w = self._weights.log(draws)
         w = np.exp(log_w.value)
-        weight = Differentiated(w, {n: w * d for n, d in log_w.gradient.items()}).combine(self._difference)
-        amount = amounts.take(self._amount_codes)
-        gradient = {name: d * amount.value for name, d in weight.gradient.items()}
-        gradient |= {name: d * weight.value for name, d in amount.gradient.items()}
-        return Differentiated(weight.value * amount.value, gradient).combine(self._sum)
+        weights = self._decision_weights(w)
+        slopes = {name: self._decision_weights(w * d) for name, d in log_w.gradient.items()}
+        # All results and the scratch space are one block, which is filled in place.
+        names = [*slopes, *amounts.gradient]
+        block = np.empty((len(names) + 4, self.size, draws.size), draws.dtype)
+        sums = block[3:]
+        sums[:, len(self._places[0][0]) if self._places else 0 :] = 0.0
+        for place, (weight_rows, amount_rows) in enumerate(self._places):
+            weight, amount, product = block[:3, : len(weight_rows)]
+            weights.take(weight_rows, 0, weight, "clip")
+            amounts.value.take(amount_rows, 0, amount, "clip")
+            factors = [(slope, weight_rows, amount) for slope in slopes.values()]
+            factors += [(slope, amount_rows, weight) for slope in amounts.gradient.values()]
+            for total, (table, rows, factor) in zip(sums[1:, : len(weight)], factors, strict=True):
+                part = table.take(rows, 0, product if place else total, "clip")
+                part *= factor
+                if place:
+                    total += part
+            if place:
+                sums[0, : len(weight)] += np.multiply(weight, amount, out=product)
+            else:
+                np.multiply(weight, amount, out=sums[0, : len(weight)])
+        return Differentiated(sums[0], dict(zip(names, sums[1:], strict=True)))
+
+    def _decision_weights(self, w: Array) -> Array:
+        weights = w.take(self._reached, axis=0)
+        weights[: len(self._before)] -= w.take(self._before, axis=0)
+        return weights
 
     def _amounts(self, draws: Draws) -> Differentiated:
-        """Return |v(x)| = |x|^curvature, times loss aversion for a loss, which may have its own curvature."""
-        size = np.exp(_curvature(draws, self._amount_groups, self._amount_is_loss) * self._log_amount)
+        """Return v(x) = x^curvature, and -loss_aversion |x|^curvature for a loss, whose curvature may differ."""
+        loss, losses, log_amount = (
+            self._outcomes[:, None] < 0,
+            slice(self._losses),
+            draws.cast(self._log_amount),
+        )
+        value = np.exp(_curvature(draws, self._amount_groups, loss) * log_amount)
+        value[losses] *= -1
         gradient = {}
         if "loss_aversion" in draws:
             if draws.gradient:
-                gradient["loss_aversion"] = size * self._amount_is_loss
-            size = size * np.where(self._amount_is_loss, draws.get("loss_aversion", self._amount_groups), 1)
+                gradient["loss_aversion"] = value.copy()
+                gradient["loss_aversion"][self._losses :] = 0.0
+            value[losses] *= draws.get("loss_aversion", self._amount_groups[losses])
         if draws.gradient:
-            gradient |= _by_curvature(draws, size * self._log_amount, self._amount_is_loss)
-        return Differentiated(size, gradient)
+            gradient |= _by_curvature(draws, value * log_amount, loss)
+        return Differentiated(value, gradient)
 
 
 class LotteryUtilities(_Prospects):
@@ -80,7 +109,7 @@ class LotteryUtilities(_Prospects):
             value = self._in_context(value, amounts)
         name = draws.first_of("sensitivity_lottery", "sensitivity")
         sensitivity = draws.get(name, self._groups)
-        gradient = {key: sensitivity * d for key, d in value.gradient.items()}
+        gradient = {key: np.multiply(d, sensitivity, out=d) for key, d in value.gradient.items()}
         if draws.gradient:
             gradient[name] = value.value
         return Differentiated(sensitivity * value.value, gradient)
@@ -96,13 +125,13 @@ class LotteryUtilities(_Prospects):
 
     @cached_property
     def _range(self) -> csr_array:
-        """The matrix that takes each |v(x)| to v(best) - v(worst) for each row."""
+        """The matrix that takes each v(x) to v(best) - v(worst) for each row."""
         keys = zip(self._outcomes.tolist(), self._amount_groups.tolist(), strict=True)
         place = {key: at for at, key in enumerate(keys)}
         rows, sides = np.nonzero(self._ends)
         ends = self._ends[rows, sides]
         columns = [place[key] for key in zip(ends.tolist(), self._groups[rows].tolist(), strict=True)]
-        return csr_array((np.sign(ends) * (2 * sides - 1), (rows, columns)), shape=(self.size, len(place)))
+        return csr_array((2.0 * sides - 1, (rows, columns)), shape=(self.size, len(place)))
 
 
 class CertaintyEquivalents(_Prospects):
@@ -142,30 +171,42 @@ def _by_curvature(draws: Draws, slope: Array, loss: Array) -> dict[str, Array]:
     return {"curvature": slope * ~loss, "curvature_loss": slope * loss}
 
 
-def _context(trial: LotteryTrial | CertaintyTrial) -> tuple[float, float]:
+def _context(options: Sequence[Lottery]) -> tuple[float, float]:
     """Return the worst and the best outcome that any option of a trial can give."""
-    possible = [x for o in trial.options for x, p in zip(o.outcomes, o.probabilities, strict=True) if p]
+    possible = [x for o in options for x, p in zip(o.outcomes, o.probabilities, strict=True) if p]
     return min(possible), max(possible)
 
 
-def _ranked_outcomes(lotteries: list[Lottery]) -> tuple[Array, Array, Array]:
-    """Return each possible non-zero outcome's lottery, value and P(at least as extreme on its side).
+def _runs(sizes: Array, chosen: Array) -> tuple[Array, Array]:
+    """Of runs that lie end to end, return each member of the chosen ones: its run's place, and its own."""
+    owner = np.repeat(np.arange(len(chosen)), sizes[chosen])
+    shifts = np.cumsum(sizes)[chosen] - np.cumsum(sizes[chosen])
+    return owner, np.arange(len(owner)) + shifts[owner]
 
-    Within a lottery, losses and gains each run from the most extreme inwards.
+
+def _ranked_outcomes(lotteries: Iterable[Lottery]) -> tuple[Array, Array, Array, Array]:
+    """Return how many possible non-zero outcomes each lottery has, and three things about each outcome.
+
+    They are its value, P(at least as extreme on its side), and how many are more extreme. Within a lottery,
+    losses and gains each run from the most extreme inwards.
     """
-    owners, outcomes, reached = [], [], []
-    for index, lottery in enumerate(lotteries):
-        ranked = sorted(pair for pair in zip(lottery.outcomes, lottery.probabilities, strict=True) if pair[1])
-        for side, order in ((-1, ranked), (1, ranked[::-1])):
-            # Summed in the same order as the running total, so that a sure thing comes to exactly 1.
-            running, total = 0.0, 0.0
-            for _, probability in order:
-                total += probability
-            for outcome, probability in order:
-                if outcome * side <= 0:
-                    break
-                running += probability
-                owners.append(index)
-                outcomes.append(outcome)
-                reached.append(running / total)
-    return np.array(owners, dtype=np.intp), np.array(outcomes, dtype=float), np.array(reached, dtype=float)
+    ranked = list(map(_ranked, lotteries))
+    outcome, reached, before = np.array([entry for each in ranked for entry in each]).reshape(-1, 3).T
+    return np.array([len(each) for each in ranked]), outcome, reached, before
+
+
+@lru_cache(4096)
+def _ranked(lottery: Lottery) -> list[tuple[float, float, int]]:
+    entries = []
+    ranked = sorted(pair for pair in zip(lottery.outcomes, lottery.probabilities, strict=True) if pair[1])
+    for side, order in ((-1, ranked), (1, ranked[::-1])):
+        # Summed in the same order as the running total, so that a sure thing comes to exactly 1.
+        running, total = 0.0, 0.0
+        for _, probability in order:
+            total += probability
+        for before, (outcome, probability) in enumerate(order):
+            if outcome * side <= 0:
+                break
+            running += probability
+            entries.append((outcome, running / total, before))
+    return entries

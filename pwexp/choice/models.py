@@ -23,6 +23,7 @@ class Model:
         loss_curvature: Whether losses have a curvature of their own.
         guessers: Whether a share of the population answers everything at random.
         random: The parameters that differ between people; None is all that can.
+        stake: The amount of money at which a fit compares people's sensitivities; None is one unit.
     """
 
     family: type[Weighting] = Prelec
@@ -38,6 +39,7 @@ class Model:
     loss_curvature: bool = False
     guessers: bool = False
     random: tuple[str, ...] | None = field(default=None, repr=False)
+    stake: float | None = None
 
     @classmethod
     def of(cls, family: type[Weighting], names: Iterable[str]) -> "Model":
@@ -57,6 +59,14 @@ class Model:
     def for_values(self, family: type[Weighting], names: Iterable[str]) -> "Model":
         """Return the model that has parameters of these names, under this one's error rule."""
         return replace(Model.of(family, names), link=self.link, contextual=self.contextual)
+
+    def at_typical_stake(self, trials: TrialSummary) -> "Model":
+        """Return the model with the trials' typical stake, unless it has a stake or no lotteries to need one."""
+        return (
+            replace(self, stake=trials.outcome_scale)
+            if "lottery" in trials.kinds and not self.stake
+            else self
+        )
 
     def outcome_scale(self, trials: TrialSummary) -> float:
         """Return the size of the outcomes that the lotteries' sensitivity multiplies."""

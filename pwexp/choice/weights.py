@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwexp.choice.draws import Differentiated, Draws, stack
-from pwexp.weighting.base import Array
+from pwexp.weighting.base import Array, Weighting
 
 
 def distinct_rows(*columns: Array) -> tuple[Array, Array]:
@@ -46,13 +46,19 @@ class Weights:
         else:
             parts = [_log_weight(draws, names, *self._all)] if self._by_domain else []
         if self._n_certain or not parts:
-            parts.append(Differentiated(np.zeros((self._n_certain, draws.size)), {}))
+            parts.append(Differentiated(np.zeros((self._n_certain, draws.size), draws.dtype), {}))
         return stack(parts)
 
 
 def _log_weight(draws: Draws, names: list[str], x: Array, groups: Array) -> Differentiated:
     values = [draws.get(name, groups) for name in names]
+    # A complex step is too small for single precision, so only a family with closed forms works in it.
+    if draws.family.log_weight_gradient.__code__ is Weighting.log_weight_gradient.__code__:
+        values = [np.asarray(value, dtype=float) for value in values]
+    else:
+        x = draws.cast(x)
     if draws.gradient and names:
         log_w, gradient = draws.family.log_weight_gradient(x, *values)
-        return Differentiated(log_w, dict(zip(names, gradient, strict=True)))
-    return Differentiated(np.broadcast_to(draws.family.log_weight(x, *values), (len(x), draws.size)), {})
+        return Differentiated(draws.cast(log_w), dict(zip(names, map(draws.cast, gradient), strict=True)))
+    log_w = draws.cast(draws.family.log_weight(x, *values))
+    return Differentiated(np.broadcast_to(log_w, (len(x), draws.size)), {})

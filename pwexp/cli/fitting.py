@@ -84,6 +84,11 @@ _OPTIONS = {
     ),
     "equality": click.option("--equality", is_flag=True, help="Estimate eta, a liking for equal chances."),
     **MODEL_OPTIONS,
+    "stake": click.option(
+        "--stake",
+        type=float,
+        help="The amount at which sensitivities are compared.  [default: a typical one]",
+    ),
     "group": click.option("--group", metavar="COLUMN", help="Estimate w for each value of this column."),
     "formula": click.option("--formula", help="Covariates of w, such as 'age + C(sex)'."),
     "drop_missing": click.option(
@@ -105,9 +110,13 @@ _OPTIONS = {
         show_default=True,
         help="How the 95% intervals are made.",
     ),
-    "replicates": click.option("--replicates", default=1000, show_default=True, help="Bootstrap samples."),
-    "starts": click.option("--starts", type=int, help="The number of starting points."),
-    "draws": click.option("--draws", type=int, help="Quasi-random draws of a hierarchical fit."),
+    "replicates": click.option(
+        "--replicates", default=1000, show_default=True, help="Bootstrap samples, up to 100,000."
+    ),
+    "starts": click.option("--starts", type=int, help="The number of starting points, up to 1,000."),
+    "draws": click.option(
+        "--draws", type=int, help="Quasi-random draws of a hierarchical fit, up to 65,536."
+    ),
 }
 
 

@@ -11,12 +11,11 @@ from pwexp.analysis import fit
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.hierarchical import Hierarchical
 from pwexp.analysis.estimation.hierarchical.hessian import _from_moments
-from pwexp.analysis.estimation.hierarchical.maximisation import _marginal
+from pwexp.analysis.estimation.hierarchical.laplace import Laplace, normal_marginal
+from pwexp.analysis.estimation.hierarchical.marginal import Marginal
 from pwexp.analysis.estimation.hierarchical.panels import personal_panels, shared_panels
 from pwexp.analysis.estimation.hierarchical.population import Population
-from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.likelihood.pooled import Likelihood
-from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.analysis.estimation.hierarchical.proposals import Proposal
 from pwexp.choice.models import Model
 from pwexp.choice.terms import Equality
 from pwexp.errors import InputError
@@ -33,15 +32,21 @@ def hierarchical(data, **options):
     return fit(data, level="hierarchical", **options)
 
 
-def marginal_of(table, blocks, draws, **options):
-    counts, options = Counts.of(read_responses(table)), Model(**options)
-    space = ParameterSpace.of(options, counts.coverage)
+def marginal_of(table, blocks, draws, single=False, **options):
+    likelihood = Hierarchical().likelihood(read_responses(table), Model(**options))
+    space = likelihood.space
     population, point = Population.around(
-        space, space.point(TRUTH | {"lapse": 0.05, "eta": 0.3, "guessers": 0.2})[0]
+        space,
+        space.point(dict.fromkeys(space.names, 0.0) | TRUTH | {"lapse": 0.05, "eta": 0.3, "guessers": 0.2})[
+            0
+        ],
     )
     point += np.random.default_rng(0).normal(0, 0.05, len(point))
-    likelihood = Likelihood(counts, options, space)
-    return _marginal(population, point, blocks(likelihood), draws, np.random.default_rng(0)), point
+    panels = [replace(panel, single=single) for panel in blocks(likelihood)]
+    proposals = (
+        [Proposal.flat(len(space.free))] if panels[0].shared else Laplace(panels).update(population, point)
+    )
+    return Marginal.of(population, panels, proposals, draws, np.random.default_rng(0)), point
 
 
 def differences(function, point, step=1e-5):
@@ -96,6 +101,42 @@ def test_the_two_forms_of_the_hessian_agree(few, blocks):
     marginal = replace(marginal, population=population)
     slopes = marginal.information(point)
     assert _from_moments(marginal, point) == pytest.approx(slopes, abs=0.02 * np.abs(slopes).max())
+
+
+@pytest.mark.parametrize("blocks", [shared_panels, personal_panels])
+def test_single_precision_changes_nothing_that_matters(few, blocks):
+    (double, point), (single, _) = (
+        marginal_of(few, blocks, 64, single, lapse=True) for single in (False, True)
+    )
+    assert single.total(point)[0] == pytest.approx(double.total(point)[0], abs=1e-4)
+    assert single.information(point) == pytest.approx(double.information(point), abs=0.05)
+
+
+def test_what_overflows_in_single_precision_is_done_again_in_double():
+    table = lotteries([TRUTH | {"curvature": 0.8}] * 2, trials=10).assign(
+        a_outcomes="2e30|0", b_outcomes="1e30"
+    )
+    panel = personal_panels(Hierarchical().likelihood(read_responses(table), Model()))[0]
+    points = np.tile(np.log([0.65, 0.9, 5.0, 2.0]), (2, 3, 1))
+    values = panel(points, gradient=True)[0]
+    assert values == pytest.approx(replace(panel, single=False)(points, gradient=True)[0])
+    assert values.min() > -100
+
+
+def test_the_closed_form_matches_draws_from_a_normal_likelihood(few):
+    marginal, point = marginal_of(few, personal_panels, 16)
+    population, proposal = marginal.population, marginal.parts[0].proposal
+    centre, root = population.split(point)
+    grid = np.array(list(product(np.linspace(-6, 6, 61), repeat=3)))
+    theta = centre + grid @ root.T
+    log_l = proposal.linear @ theta.T - np.einsum("rj,njk,rk->nr", theta, proposal.precision, theta) / 2
+    value, gradient, _ = normal_marginal([proposal], population, point)
+    assert value == pytest.approx(
+        logsumexp(log_l, b=softmax(-(grid**2).sum(axis=1) / 2), axis=1).sum(), abs=1e-3
+    )
+    assert gradient == pytest.approx(
+        differences(lambda x: normal_marginal([proposal], population, x)[0], point)
+    )
 
 
 def test_spreads_and_correlations_carry_the_right_derivatives(few):

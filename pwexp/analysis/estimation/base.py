@@ -10,7 +10,7 @@ import pandas as pd
 
 from pwexp.analysis.inference.covariance import CLUSTERED
 from pwexp.analysis.inference.estimates import DependentPart
-from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.covariates import likelihood_of
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.parallel import Runner, run_tasks
@@ -72,7 +72,11 @@ class Estimator:
 
     def fit(self, rows: Responses, model: Model, search: Search) -> FitResult:
         """Fit these rows, all of which must be answered."""
-        return self.estimate(Likelihood.of(Counts.of(rows), model), search)
+        return self.estimate(self.likelihood(rows, model), search)
+
+    def likelihood(self, rows: Responses, model: Model) -> Likelihood:
+        """Return the pooled likelihood that this level builds on, in units of a typical stake."""
+        return likelihood_of(rows, model, typical_stake=True, shares=True)
 
     def estimate(self, likelihood: Likelihood, search: Search) -> FitResult:
         """Fit the answers of a pooled likelihood."""
@@ -85,7 +89,7 @@ class Estimator:
     def refitter(self, fit: FitResult, rows: Responses, search: Search) -> Callable[[Array], Array]:
         """Return the function from a resample of the participants to its estimates, NaN unless converged."""
         warm = replace(search, start=fit.parameters, jobs=1, scheduler=None, progress=False)
-        return partial(self._refit, Likelihood.of(Counts.of(rows), fit.options), warm, fit.params.index)
+        return partial(self._refit, self.likelihood(rows, fit.options), warm, fit.params.index)
 
     def is_one_kind(self, fit: FitResult) -> bool:
         """Say whether the fit gives everybody the same parameters."""
@@ -100,8 +104,7 @@ class Estimator:
         space = ParameterSpace.of(fit.options, fit.coverage)
         # A stream apart from the one that ``fit.draw`` takes from the same seed.
         people = self.draw(fit.parameters, space, size, np.random.default_rng([seed, 1]))
-        people = np.clip(people, *np.array([parameter.bounds for parameter in space.free]).T)
-        return pd.DataFrame(people, columns=space.names).assign(**fit.fixed)
+        return pd.DataFrame(space.clipped(people), columns=space.names).assign(**fit.fixed)
 
     def draw(
         self, values: Mapping[str, float], space: ParameterSpace, size: int, rng: np.random.Generator

@@ -7,12 +7,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.inference.estimates import DependentPart, critical_value
 from pwexp.analysis.inference.hypotheses import likelihood_ratio_test, wald_test
-from pwexp.analysis.inference.sandwich import Sandwich
+from pwexp.analysis.inference.scales import SCALES
 from pwexp.analysis.likelihood.covariates import CovariateLikelihood
-from pwexp.analysis.likelihood.pooled import Maximum
+from pwexp.analysis.likelihood.located import Located
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed
 from pwexp.errors import PwexpWarning
@@ -28,21 +27,23 @@ _TOO_FEW, _FEW = 2.9, 7.0
 _Clusters = Callable[[FitResult, Array], float | None]
 
 
-def with_effect_tables(result: FitResult, likelihood: CovariateLikelihood, responses: Responses) -> FitResult:
-    """Add the tests and the groups, under each kind of covariance that the fit has."""
-    space, point = likelihood.space, likelihood.space.point(result.parameters)
+def with_effect_tables(
+    result: FitResult,
+    likelihood: CovariateLikelihood,
+    responses: Responses,
+    maximum_within: Callable[[Array], float | None],
+    clusters: _Clusters,
+) -> FitResult:
+    """Add the tests and the groups, under each kind of covariance that the fit has.
+
+    ``maximum_within`` gives the highest ln L within some (2, K) working limits, or None if it finds none.
+    """
 
     @cache
-    def restricted(positions: tuple[int, ...]) -> Maximum:
-        limits = space.limits.copy()
+    def restricted(positions: tuple[int, ...]) -> float | None:
+        limits = likelihood.space.limits.copy()
         limits[:, positions] = 0.0
-        return maximise(likelihood, point, limits)
-
-    sandwich = Sandwich(likelihood, point[0], likelihood.with_hessian(point)[2][0])
-    slope = space.slope(space.natural(point[0]))
-
-    def clusters(own: FitResult, contrasts: Array) -> float | None:
-        return sandwich.degrees(contrasts * slope) + 1 if own.corrected else own.clusters
+        return maximum_within(limits)
 
     covariances, parts = dict(result.covariances), {}
     for cov_type in result.covariances:
@@ -85,8 +86,8 @@ def _thin_effects(
     outcome = "the errors and tests may be too confident"
     if len(void):
         keep = np.ones(len(result.params))
-        for name in likelihood.varying:
-            keep[likelihood.effects(name)[void]] = np.nan
+        for positions in likelihood.space.effects.values():
+            keep[positions[void]] = np.nan
         covariance = covariance * np.outer(keep, keep)
         outcome = "some errors and tests cannot be given, and others may be too confident"
     return covariance, (PwexpWarning(f"{cause}, so {outcome}. {remedy}"),)
@@ -95,12 +96,12 @@ def _thin_effects(
 def _tests(
     likelihood: CovariateLikelihood,
     result: FitResult,
-    restricted: Callable[[tuple[int, ...]], Maximum],
+    restricted: Callable[[tuple[int, ...]], float | None],
     clusters: _Clusters,
 ) -> pd.DataFrame:
     """Test all effects on w together, then by parameter and by term."""
     space, terms = likelihood.space, likelihood.covariates.terms
-    own = {space.names[i]: likelihood.effects(space.names[i]) for i in space.with_role("weighting")}
+    own = {space.names[i]: space.effects[space.names[i]] for i in space.with_role("weighting")}
     hypotheses = {("w", "all"): np.concatenate(list(own.values()))}
     if len(own) > 1:
         hypotheses |= {(name, "all"): positions for name, positions in own.items()}
@@ -113,8 +114,8 @@ def _tests(
         classical, chosen = result.covariances["classical"][block], result.covariances[result.cov_type][block]
         effective = clusters(result, np.eye(len(space.free))[positions])
         wald, ratio = wald_test(result.params.to_numpy()[positions], chosen, effective), None
-        if wald and (null := restricted(tuple(positions.tolist()))).converged:
-            ratio = likelihood_ratio_test(result.llf - null.value, classical, chosen, effective)
+        if wald and (null := restricted(tuple(positions.tolist()))) is not None:
+            ratio = likelihood_ratio_test(result.llf - null, classical, chosen, effective)
         row = {"parameter": parameter, "term": term, "df": len(positions)}
         for name, test in (("wald", wald), ("lr", ratio)):
             row |= {name: test.statistic if test else np.nan, f"{name}_p": test.pvalue if test else np.nan}
@@ -126,20 +127,26 @@ def _groups(
     likelihood: CovariateLikelihood, result: FitResult, responses: Responses, clusters: _Clusters
 ) -> pd.DataFrame:
     """Return each group's own parameters, with delta-method errors."""
-    covariates, params = likelihood.covariates, result.params.to_numpy()
+    space, covariates, size = likelihood.space, likelihood.covariates, len(likelihood.space.free)
     sizes = responses.table["participant"].groupby(covariates.codes).nunique()
+    covariance, point = result.covariances[result.cov_type][:size, :size], space.point(result.parameters)
+    located = Located(space, point[None], covariates.patterns, clip=False)
+    # The slopes of each group's values in the working point, and from those in the estimates.
+    slopes = located.pull(np.repeat(np.eye(size)[:, None], len(sizes), axis=1)).transpose(1, 2, 0)
+    slopes = slopes @ np.linalg.inv(space.jacobian(space.natural(point[0])))
     rows = []
     for code, label in enumerate(covariates.labels or []):
-        for name in likelihood.varying:
-            positions = np.r_[likelihood.space.names.index(name), likelihood.effects(name)]
-            value = params[positions[0]] * np.exp(covariates.patterns[code] @ params[positions[1:]])
-            slope = np.r_[1 / params[positions[0]], covariates.patterns[code]]
-            variance = slope @ result.covariances[result.cov_type][np.ix_(positions, positions)] @ slope
+        for name in space.effects:
+            index = space.names.index(name)
+            value, slope = located.natural[index, code, 0], slopes[code, index]
+            used = np.abs(slope) * space.jacobian(space.natural(point[0])).diagonal() > 1e-12 * value
+            variance = slope[used] @ covariance[np.ix_(used, used)] @ slope[used]
             error = np.nan if result.clusters and sizes[code] < _TOO_FEW else np.sqrt(np.maximum(variance, 0))
-            reach = critical_value(0.05, clusters(result, slope @ np.eye(len(params))[positions]))
+            scale = SCALES[space.free[index].scale]
+            reach = critical_value(0.05, clusters(result, slope)) * error * scale.slope(value)
+            lower, upper = scale.back(scale.forward(value) + np.array([-reach, reach]))
             rows.append(
                 {"group": label, "participants": int(sizes[code]), "parameter": name, "estimate": value}
-                | {"std_error": value * error}
-                | {"lower": value * np.exp(-reach * error), "upper": value * np.exp(reach * error)}
+                | {"std_error": error, "lower": lower, "upper": upper}
             )
     return pd.DataFrame(rows).drop(columns=[] if responses.has_participants else "participants")

@@ -79,12 +79,13 @@ class Individual(Estimator):
         centre, covariance = _medians(points, pooled.point, space)
         cautions, withheld = _cautions(people, space, covariance, counts.coverage)
         natural = space.natural(centre)
-        slope = np.where(withheld, np.nan, space.slope(natural))
         return self.result(
             likelihood,
             pd.Series(natural, index=space.names),
             # The people are the observations here, so there is only one kind of error.
-            covariances=dict.fromkeys(("cluster", "classical"), covariance * np.outer(slope, slope)),
+            covariances=dict.fromkeys(
+                ("cluster", "classical"), space.covariance(natural, covariance, withheld)
+            ),
             llf=sum(person.value for person in people if "failed" not in person.flags),
             df_model=int(np.isfinite(points).sum()),
             converged=2 * sum(map(_converged, people)) > len(people),
@@ -167,9 +168,8 @@ def _fit_person(own: _Answers, model: Model, space: ParameterSpace, starts: Arra
         return _Person(point, errors, np.nan, ("failed",))
     inside = ~np.logical_or(*at_bounds(maximum.point, own_space.limits))
     point[used] = maximum.point
-    errors[used] = np.where(
-        diagnosis.withheld, np.nan, np.sqrt(np.diag(inverse(maximum.information, inside)))
-    )
+    variances = own_space.own_unit_variances(maximum.point, inverse(maximum.information, inside))
+    errors[used] = np.where(diagnosis.withheld, np.nan, np.sqrt(variances))
     raised = {caution.flag for caution in diagnosis.cautions}
     return _Person(point, errors, maximum.value, tuple(flag for flag in _FLAGS if flag in raised))
 
@@ -241,7 +241,8 @@ def _cautions(
 
 def _table(people: list[_Person], counts: Counts, space: ParameterSpace) -> pd.DataFrame:
     points, errors = (np.array([getattr(p, part) for p in people]) for part in ("point", "errors"))
-    lower, upper = (np.clip(points + ndtri(level) * errors, *space.limits) for level in (0.025, 0.975))
+    own = space.in_own_unit.working(space.natural(points))
+    lower, upper = (own + ndtri(level) * errors for level in (0.025, 0.975))
     return person_table(counts, space, points, errors, lower, upper).assign(
         log_likelihood=[person.value for person in people],
         converged=[_converged(person) for person in people],

@@ -66,7 +66,7 @@ def levenberg_marquardt(
     values, gradients, information = (np.array(part) for part in objective(points))
     damping, pace = np.ones(len(points)), np.full(len(points), np.inf)
     for iteration in range(iterations + 1):
-        steps, remaining = _steps(points, gradients, information, limits, damping)
+        steps, remaining = damped_steps(points, gradients, information, limits, damping)
         # A start far behind the best, which would not catch up at its present pace, is given up.
         with np.errstate(invalid="ignore"):
             hopeless = (iteration >= 10) & (values + pace * (iterations - iteration) < values.max() - 10)
@@ -84,7 +84,7 @@ def levenberg_marquardt(
     return LocalMaxima(points, values, information, remaining)
 
 
-def _steps(
+def damped_steps(
     points: Array, gradients: Array, information: Array, limits: Array, damping: Array
 ) -> tuple[Array, Array]:
     """Return each damped step, and the gain g' |H|^-1 g / 2 that an undamped one promises."""

@@ -33,11 +33,15 @@ class Pooled(Estimator):
 
     def fit(self, rows: Responses, model: Model, search: Search) -> FitResult:
         """Fit these rows, with the effects of any group or covariates."""
-        likelihood = likelihood_of(rows, model)
+        likelihood = self.likelihood(rows, model)
         result = self.estimate(likelihood, search)
         if isinstance(likelihood, CovariateLikelihood):
-            return with_effect_tables(result, likelihood, rows)
+            return _with_effects(result, likelihood, rows)
         return result
+
+    def likelihood(self, rows: Responses, model: Model) -> Likelihood:
+        """Return it in the data's own unit, on which only a formula's linear effects would depend."""
+        return likelihood_of(rows, model, typical_stake=bool(model.formula))
 
     def estimate(self, likelihood: Likelihood, search: Search) -> FitResult:
         """Find the maximum, its errors, and whatever casts doubt on them."""
@@ -47,11 +51,13 @@ class Pooled(Estimator):
         sandwich = Sandwich(likelihood, maximum.point, maximum.information)
         working = sandwich.covariances
         natural = space.natural(maximum.point)
-        slope = np.where(diagnosis.withheld, np.nan, space.slope(natural))
         result = self.result(
             likelihood,
             pd.Series(natural, index=space.names),
-            covariances={name: matrix * np.outer(slope, slope) for name, matrix in working.items()},
+            covariances={
+                name: space.covariance(natural, matrix, diagnosis.withheld)
+                for name, matrix in working.items()
+            },
             llf=maximum.value,
             converged=maximum.converged,
             cautions=diagnosis.cautions,
@@ -64,7 +70,7 @@ class Pooled(Estimator):
 
     def refitter(self, fit: FitResult, rows: Responses, search: Search) -> Callable[[Array], Array]:
         """Return a refit that skips the errors and the diagnosis."""
-        likelihood = likelihood_of(rows, fit.options)
+        likelihood = self.likelihood(rows, fit.options)
         return partial(_refit, likelihood, likelihood.space.point(fit.parameters))
 
     def is_one_kind(self, fit: FitResult) -> bool:
@@ -79,6 +85,21 @@ class Pooled(Estimator):
         """Notice a handwritten fit that forgot its level."""
         note = "The fit lists participants but names no level, so everybody is given its one w."
         return [note] * (fit.participants is not None)
+
+
+def _with_effects(result: FitResult, likelihood: CovariateLikelihood, rows: Responses) -> FitResult:
+    space, point = likelihood.space, likelihood.space.point(result.parameters)
+    sandwich = Sandwich(likelihood, point[0], likelihood.with_hessian(point)[2][0])
+    jacobian = space.jacobian(space.natural(point[0]))
+
+    def restricted(limits: Array) -> float | None:
+        null = maximise(likelihood, point, limits)
+        return null.value if null.converged else None
+
+    def clusters(own: FitResult, contrasts: Array) -> float | None:
+        return sandwich.degrees(contrasts @ jacobian) + 1 if own.corrected else own.clusters
+
+    return with_effect_tables(result, likelihood, rows, restricted, clusters)
 
 
 def _with_degrees(result: FitResult, likelihood: Likelihood, sandwich: Sandwich) -> FitResult:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pwexp.analysis.inference.estimates import Fit
 from pwexp.analysis.parallel import Runner
-from pwexp.errors import ConvergenceWarning, InputError, require_count
+from pwexp.errors import ConvergenceWarning, InputError
 from pwexp.weighting.base import Array
 
 
@@ -21,7 +21,6 @@ def with_bootstrap_intervals(
     A parameter whose error was withheld gets no interval here either: resamples that all stop on the
     same bound, or the same stretch of a ridge, would agree closely and mean nothing.
     """
-    replicates = require_count("The number of bootstrap replicates", replicates, 40)
     if result.n_participants < 5:
         raise InputError(
             f"The bootstrap resamples participants and needs at least 5, but there are {result.n_participants}. "

@@ -44,6 +44,9 @@ def with_profile_intervals(result: Fit, likelihood: Likelihood, maximise: Maximi
     working_limits = np.reshape(limits, (2, -1))
     natural = np.where(np.isnan(working_limits), np.nan, space.natural(np.nan_to_num(working_limits)))
     intervals = pd.DataFrame(natural.T, index=space.names)
+    # What is profiled in units of a stake has no profile in the data's own, so it keeps Wald's interval.
+    sheared = list({shear.name for shear in space.shears})
+    intervals.loc[sheared] = result.conf_int().loc[sheared].to_numpy()
     cautions = result.cautions
     if open_ended := list(intervals.index[intervals.isna().any(axis=1)]):
         message = (

@@ -4,14 +4,14 @@ Every positive parameter gets effects, not only those of w. If groups that diffe
 answer had to share one sensitivity, the difference would show up as a false one in alpha and beta.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.formula import Covariates
+from pwexp.analysis.likelihood.located import Located
 from pwexp.analysis.likelihood.pooled import Likelihood
-from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.choice.models import Model
 from pwexp.choice.parameters import Parameter
 from pwexp.errors import InputError
@@ -24,49 +24,70 @@ class CovariateLikelihood(Likelihood):
     """A likelihood whose space ends with each varying parameter's effects, in turn."""
 
     covariates: Covariates
-    varying: list[str]
 
-    def effects(self, name: str) -> Array:
-        """Return the positions of one parameter's effects."""
-        width = len(self.covariates.columns)
-        first = len(self.space.free) - width * (len(self.varying) - self.varying.index(name))
-        return np.arange(first, first + width)
+    @property
+    def patterns(self) -> Array:
+        """The covariates of each group of trials."""
+        return self.covariates.patterns
+
+    def without_effects_on_shares(self) -> "CovariateLikelihood":
+        """Return the likelihood of the leading parameters, in which everybody lapses alike."""
+        space = self.space
+        kept = {name: at for name, at in space.effects.items() if space.free[space.names.index(name)].logged}
+        size = 1 + max(at[-1] for at in kept.values())
+        return replace(self, space=replace(space, free=space.free[:size], effects=kept))
 
     def answers(self, points: Array) -> tuple[Array, Array]:
         """Return each distinct answer's ln P as (A, D), and its working gradient as (K, A, D)."""
-        natural, values = self.space.natural(points), self.space.values(points)
-        patterns, groups = self.covariates.patterns, self.counts.groups
-        factors = {name: np.exp(patterns @ natural[:, self.effects(name)].T) for name in self.varying}
-        varied = {name: values[name] * factor for name, factor in factors.items()}
-        log_p = self.counts.model(self.model, values | varied, gradient=True)
+        located = Located(self.space, points[None], self.patterns, clip=False)
+        log_p = self.counts.model(self.model, located.values(), gradient=True)
         scores = np.zeros((len(self.space.free), *log_p.value.shape))
         for index, name in enumerate(self.space.names):
             if name in log_p.gradient:
-                scores[index] = log_p.gradient[name] * (factors[name][groups] if name in factors else 1.0)
-                if name in factors:
-                    scores[self.effects(name)] = patterns[groups].T[:, :, None] * scores[index] * values[name]
-        return log_p.value, scores * self.space.slope(natural).T[:, None]
+                scores[index] = log_p.gradient[name]
+        return log_p.value, located.pull(scores, self.counts.groups)
 
 
-def likelihood_of(responses: Responses, model: Model) -> Likelihood:
-    """Return the pooled likelihood of these rows, with the model's covariates if it has any."""
-    if not (model.group or model.formula):
-        return Likelihood.of(Counts.of(responses), model)
-    covariates = Covariates.of(responses, model.group, model.formula)
-    plain = Likelihood.of(Counts.of(responses, covariates.codes), model)
+def likelihood_of(
+    responses: Responses, model: Model, *, typical_stake: bool = False, shares: bool = False
+) -> Likelihood:
+    """Return the pooled likelihood of these rows, with the model's covariates if it has any.
+
+    With ``typical_stake`` a model that names no stake gets that of these rows. With ``shares``,
+    covariates also shift the odds of a lapse and of being a guesser.
+    """
+    covariates = (
+        Covariates.of(responses, model.group, model.formula) if model.group or model.formula else None
+    )
+    counts = Counts.of(responses, covariates.codes if covariates else None)
+    model = model.at_typical_stake(counts.coverage) if typical_stake else model
+    plain = Likelihood.of(counts, model)
+    if covariates is None:
+        return plain
     if not plain.space.with_role("weighting"):
         raise InputError(
             "A group or formula explains the parameters of w, but none of those is free. "
             "Leave one of them unfixed, in a family other than linear."
         )
-    varying = [parameter.name for parameter in plain.space.free if parameter.logged]
-    units = 1 / np.ptp(covariates.patterns, axis=0)
+    varying = [p for p in plain.space.free if p.logged or (shares and p.role in ("lapse", "guessers"))]
     effects = [
-        Parameter(
-            f"{name}:{column}", "effect", (-8 * unit, 8 * unit), (0.0, 0.0), logged=False, unit=2 * unit
+        _effect(parameter, column, 1 / spread)
+        for parameter in varying
+        for column, spread in zip(
+            covariates.columns, np.ptp(covariates.patterns, axis=0).tolist(), strict=True
         )
-        for name in varying
-        for column, unit in zip(covariates.columns, units.tolist(), strict=True)
     ]
-    space = ParameterSpace((*plain.space.free, *effects), plain.space.fixed, plain.space.outcome_scale)
-    return CovariateLikelihood(plain.counts, model, space, covariates, varying)
+    positions = len(plain.space.free) + np.arange(len(effects)).reshape(len(varying), -1)
+    space = replace(
+        plain.space,
+        free=(*plain.space.free, *effects),
+        effects=dict(zip([p.name for p in varying], positions, strict=True)),
+    )
+    return CovariateLikelihood(plain.counts, model, space, covariates)
+
+
+def _effect(parameter: Parameter, column: str, unit: float) -> Parameter:
+    # Where one group never lapses, the odds ratio has no end, and a nearer fence fits as well.
+    most = (8 if parameter.logged else 4) * unit
+    name = f"{parameter.name}:{column}"
+    return Parameter(name, "effect", (-most, most), (0.0, 0.0), logged=False, unit=2 * unit, varies=False)

@@ -38,15 +38,19 @@ class Likelihood:
         """Return the likelihood over the parameters that these answers call for."""
         return Likelihood(counts, model, ParameterSpace.of(model, counts.coverage))
 
+    @property
+    def patterns(self) -> Array | None:
+        """The covariates of each group of trials, if there are any."""
+        return None
+
     def answers(self, points: Array) -> tuple[Array, Array]:
         """Return each distinct answer's ln P as (A, D), and its working gradient as (K, A, D)."""
         log_p = self.counts.model(self.model, self.space.values(points), gradient=True)
-        slopes = self.space.slope(self.space.natural(points)).T
-        scores = np.zeros((len(slopes), *log_p.value.shape))
+        scores = np.zeros((len(self.space.free), *log_p.value.shape))
         for index, name in enumerate(self.space.names):
             if name in log_p.gradient:
-                np.multiply(log_p.gradient[name], slopes[index], out=scores[index])
-        return log_p.value, scores
+                scores[index] = log_p.gradient[name]
+        return log_p.value, self.space.pull(self.space.natural(points).T, scores)
 
     def with_scores(self, points: Array) -> tuple[Array, Array, Array]:
         """Return ln L (D,), its gradient (D, K) and the outer product of the scores (D, K, K)."""

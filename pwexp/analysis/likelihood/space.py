@@ -1,11 +1,11 @@
 """The parameters of a model on given trials: which are free, and the scale on which a search works."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,30 +15,61 @@ from pwexp.choice.summary import TrialSummary
 from pwexp.errors import InputError, require_one_of
 from pwexp.weighting.base import Array
 
+# How many times the usual upper bound a sensitivity may reach in units of a typical stake.
+_WIDER = 100
+
+
+class Shear(NamedTuple):
+    """In units of a stake, the logarithm of the parameter ``name`` is higher by ``by`` times a curvature."""
+
+    name: str
+    curvature: str
+    by: float
+
 
 @dataclass(frozen=True)
 class ParameterSpace:
-    """The free parameters in order, and the values of the fixed ones. Arrays have parameters last."""
+    """The free parameters in order, and the values of the fixed ones. Arrays have parameters last.
+
+    Natural values are in the data's own unit of money, and working values in units of the model's stake: a
+    sensitivity s is worked on as s * stake^curvature. Whatever is assumed of working values, such as a normal
+    distribution, a bound or a linear effect, then holds in any currency.
+
+    Attributes:
+        outcome_scale: The typical outcome, in the unit that the working sensitivity multiplies.
+        effects: For each parameter that covariates shift, the positions of its effects.
+    """
 
     free: tuple[Parameter, ...]
     fixed: Mapping[str, float]
     outcome_scale: float = 1.0
+    shears: tuple[Shear, ...] = ()
+    effects: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, options: Model, coverage: TrialSummary) -> "ParameterSpace":
         """Return the parameters that these trials call for, with the user's values and bounds applied."""
         known = {parameter.name: parameter for parameter in options.parameters(coverage)}
-        for name, (low, high) in _by_name(options.bounds, known, "bounded").items():
+        bounds, fixed = _by_name(options.bounds, known, "bounded"), _by_name(options.fixed, known, "fixed")
+        for name, (low, high) in bounds.items():
             known[name] = _bounded(known[name], low, high)
-        fixed = _by_name(options.fixed, known, "fixed")
         for name, value in fixed.items():
             _require_allowed(known[name], value, "fixed at")
+        # A value or a bound from the user is in the data's own unit, so that parameter stays in it.
+        shears = tuple(shear for shear in _shears(options, known) if shear.name not in {*bounds, *fixed})
+        scale = options.outcome_scale(coverage)
+        if sheared := {shear.name for shear in shears}:
+            in_stakes = replace(coverage, outcome_scale=coverage.outcome_scale / (options.stake or 1.0))
+            for p in options.parameters(in_stakes):
+                if p.name in sheared and p.role == "lottery_sensitivity":
+                    known[p.name] = replace(p, bounds=(p.bounds[0], _WIDER * p.bounds[1]))
+                    scale = in_stakes.outcome_scale
+                elif p.name in sheared:
+                    known[p.name] = p
         free = tuple(parameter for name, parameter in known.items() if name not in fixed)
         if not free:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave one free.")
-        return cls(
-            free, {name: float(value) for name, value in fixed.items()}, options.outcome_scale(coverage)
-        )
+        return cls(free, {name: float(value) for name, value in fixed.items()}, scale, shears)
 
     @cached_property
     def names(self) -> list[str]:
@@ -48,7 +79,7 @@ class ParameterSpace:
     @cached_property
     def limits(self) -> Array:
         """The lower and upper bounds on the working scale, as (2, K)."""
-        return self.working(np.array([parameter.bounds for parameter in self.free]).T)
+        return self._unsheared(np.array([parameter.bounds for parameter in self.free]).T)
 
     @property
     def scales(self) -> dict[str, str]:
@@ -66,21 +97,58 @@ class ParameterSpace:
 
     def natural(self, working: Array) -> Array:
         """Return values on the natural scale."""
-        scaled = working * self._units
-        return np.where(self._logged, np.exp(scaled * self._logged), scaled)
+        natural = working * self._units
+        np.exp(natural, out=natural, where=self._logged)
+        for index, _, _, shift in self._sheared(natural):
+            natural[..., index] *= np.exp(-shift)
+        return natural
 
     def working(self, natural: Array) -> Array:
         """Return values on the working scale."""
-        return np.where(self._logged, np.log(np.where(self._logged, natural, 1.0)), natural) / self._units
+        working = self._unsheared(natural)
+        for index, _, _, shift in self._sheared(natural):
+            working[..., index] += shift
+        return working
 
-    def slope(self, natural: Array) -> Array:
-        """Return d natural / d working."""
-        return np.where(self._logged, natural, 1.0) * self._units
+    def pull(self, natural: Array, gradient: Array) -> Array:
+        """Turn a gradient in natural values into one in working values, in place. Both have parameters FIRST."""
+        for index, parameter in enumerate(self.free):
+            gradient[index] *= natural[index] if parameter.logged else parameter.unit
+        for index, curvature, by, _ in self._sheared(np.moveaxis(natural, 0, -1)):
+            if curvature is not None:
+                gradient[curvature] -= by * natural[curvature] * gradient[index]
+        return gradient
+
+    def jacobian(self, natural: Array) -> Array:
+        """Return d natural / d working at one point, with a row for each natural value."""
+        return self.pull(natural[:, None], np.eye(len(natural))).T
+
+    def covariance(self, natural: Array, working: Array, withheld: Array) -> Array:
+        """Return a working covariance on the natural scale, with NaN for the ``withheld`` and the unknown."""
+        jacobian = self.jacobian(natural)
+        unknown = withheld | (np.abs(jacobian) @ np.isnan(np.diag(working)) > 0)
+        return np.where(unknown | unknown[:, None], np.nan, jacobian @ np.nan_to_num(working) @ jacobian.T)
+
+    @property
+    def in_own_unit(self) -> "ParameterSpace":
+        """The space whose working values are in the data's own unit of money. Its limits mean nothing."""
+        return replace(self, shears=())
+
+    def own_unit_variances(self, point: Array, covariance: Array) -> Array:
+        """Return the variances of the working values of :attr:`in_own_unit`, given those of this space."""
+        natural = self.natural(point)
+        jacobian = np.linalg.solve(self.in_own_unit.jacobian(natural), self.jacobian(natural))
+        return np.maximum(((jacobian @ covariance) * jacobian).sum(axis=1), 0.0)
+
+    def clipped(self, natural: Array) -> Array:
+        """Return natural values within their bounds, except those whose bounds are in units of a stake."""
+        sheared = np.isin(self.names, [shear.name for shear in self.shears])
+        return np.where(sheared, natural, np.clip(natural, *np.array([p.bounds for p in self.free]).T))
 
     def starts(self, count: int, seed: int) -> Array:
         """Return working starting points: the middle of the plausible ranges, then a Latin hypercube."""
         rng = np.random.default_rng(seed)
-        low, high = self.working(np.array([parameter.plausible for parameter in self.free]).T)
+        low, high = self._unsheared(np.array([parameter.plausible for parameter in self.free]).T)
         strata = rng.permuted(np.tile(np.arange(count - 1.0)[:, None], len(self.free)), axis=0)
         position = np.vstack([np.full(len(self.free), 0.5), (strata + 0.5) / max(count - 1, 1)])
         points = np.clip(low + position * (high - low), *self.limits)
@@ -93,12 +161,28 @@ class ParameterSpace:
 
     def point(self, values: Mapping[str, float]) -> Array:
         """Return the working point nearest to these named values, as (1, K)."""
-        bounds = np.array([parameter.bounds for parameter in self.free]).T
-        return self.working(np.clip([[values[name] for name in self.names]], *bounds))
+        natural = self.clipped(np.array([[values[name] for name in self.names]], dtype=float))
+        with np.errstate(divide="ignore"):
+            return np.clip(self.working(natural), *self.limits)
 
     def values(self, working: Array) -> dict[str, Any]:
         """Return every parameter by name, fixed ones too, for (D, K) working points."""
         return {**self.fixed, **dict(zip(self.names, self.natural(working).T, strict=True))}
+
+    def _unsheared(self, natural: Array) -> Array:
+        return np.where(self._logged, np.log(np.where(self._logged, natural, 1.0)), natural) / self._units
+
+    def _sheared(self, natural: Array) -> Iterator[tuple[int, int | None, float, Any]]:
+        """Yield each shear's position, that of its curvature unless fixed, its factor, and the shift it makes."""
+        for name, curvature, by in self.shears:
+            if name in self.names:
+                at = self.names.index(curvature) if curvature in self.names else None
+                yield (
+                    self.names.index(name),
+                    at,
+                    by,
+                    by * (self.fixed[curvature] if at is None else natural[..., at]),
+                )
 
     @cached_property
     def _logged(self) -> Array:
@@ -107,6 +191,17 @@ class ParameterSpace:
     @cached_property
     def _units(self) -> Array:
         return np.array([parameter.unit for parameter in self.free])
+
+
+def _shears(options: Model, known: Mapping[str, Parameter]) -> list[Shear]:
+    """Return what changes when x^curvature becomes (x / stake)^curvature, and every choice stays as it is."""
+    if not (by := math.log(options.stake or 1.0)):
+        return []
+    scaled = [] if options.contextual else [p for p in known.values() if p.role == "lottery_sensitivity"]
+    shears = [Shear(parameter.name, "curvature", by) for parameter in scaled]
+    if {"curvature_loss", "loss_aversion"} <= known.keys():
+        shears += [Shear("loss_aversion", "curvature_loss", by), Shear("loss_aversion", "curvature", -by)]
+    return shears
 
 
 def _by_name(given: Mapping[str, Any], known: Mapping[str, Parameter], verb: str) -> dict[str, Any]:

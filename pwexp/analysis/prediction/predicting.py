@@ -17,6 +17,7 @@ from pwexp.allocation.groups import group_priorities, group_sizes
 from pwexp.allocation.priorities import as_priorities
 from pwexp.allocation.tiers import DOMAINS, Domain
 from pwexp.analysis.fit_file import load_fit
+from pwexp.analysis.parallel import MOST_REPLICATES
 from pwexp.analysis.prediction import wording
 from pwexp.analysis.prediction.optima import grouped_optima, optima
 from pwexp.analysis.prediction.policies import Policy, alternatives, read_menu
@@ -92,7 +93,7 @@ def predict(
         groups=groups,
         policies=policies,
         sensitivity=sensitivity,
-        draws=require_count("The number of draws", draws, 100),
+        draws=require_count("The number of draws", draws, 100, MOST_REPLICATES),
         seed=require_count("The seed", seed, 0),
     )
     emit(result.cautions)

@@ -1,5 +1,6 @@
 """Each participant's own estimates."""
 
+import numpy as np
 import pandas as pd
 
 from pwexp.analysis.likelihood.counts import Counts
@@ -19,13 +20,24 @@ def own_parameters(result: FitResult) -> pd.DataFrame | None:
 
 
 def person_table(counts: Counts, space: ParameterSpace, points: Array, *uncertainty: Array) -> pd.DataFrame:
-    """Lay out each person's (N, K) working estimates, with their errors, lower and upper limits if given."""
+    """Lay out each person's (N, K) working estimates, with their errors, lower and upper limits if given.
+
+    Those three are working values of ``space.in_own_unit``.
+    """
     natural = space.natural(points)
     parts = {"": natural}
     if uncertainty:
         errors, lower, upper = uncertainty
-        parts["_se"] = errors * space.slope(natural)
-        parts |= {"_lower": space.natural(lower), "_upper": space.natural(upper)}
-    columns = {name + end: part[:, i] for i, name in enumerate(space.names) for end, part in parts.items()}
+        parts["_se"] = errors * np.where(
+            [p.logged for p in space.free], natural, [p.unit for p in space.free]
+        )
+        parts |= {
+            end: space.clipped(space.in_own_unit.natural(at))
+            for end, at in (("_lower", lower), ("_upper", upper))
+        }
+    own = [
+        (index, parameter.name) for index, parameter in enumerate(space.free) if parameter.role != "effect"
+    ]
+    columns = {name + end: part[:, index] for index, name in own for end, part in parts.items()}
     columns["n_choices"] = counts.matrix.sum(axis=1).round().astype(int)
     return pd.DataFrame(columns, index=counts.participants.rename("participant"))

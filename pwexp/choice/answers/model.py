@@ -58,17 +58,25 @@ class AnswerModel:
         self._sum = csr_array(
             (np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(answers), len(owner))
         )
+        self._in_order = np.array_equal(owner, np.arange(len(answers)))
 
     def __call__(
-        self, family: Model | type[Weighting], parameters: Parameters, *, gradient: bool = False
+        self,
+        family: Model | type[Weighting],
+        parameters: Parameters,
+        *,
+        gradient: bool = False,
+        single: bool = False,
     ) -> Differentiated:
         """Return ln P as (answers, D), with its derivative in each parameter if asked."""
-        draws = Draws(family, parameters, gradient)
+        draws = Draws(family, parameters, gradient, single)
         utility = self._utilities.distinct(draws)
         stages = stack([block for _, part in self._parts for block in part(utility, draws, draws.model.link)])
         # Without rankings each answer is one stage, and reordering is much cheaper than summing.
-        single = len(stages.value) == len(self.answers)
-        log_p = stages.take(self._sum.indices) if single else stages.combine(self._sum)
+        if len(stages.value) != len(self.answers):
+            log_p = stages.combine(self._sum)
+        else:
+            log_p = stages if self._in_order else stages.take(self._sum.indices)
         return self._with_lapse(log_p, draws) if "lapse" in draws else log_p
 
     @cached_property
@@ -80,10 +88,14 @@ class AnswerModel:
         return chance
 
     def _with_lapse(self, log_p: Differentiated, draws: Draws) -> Differentiated:
-        lapse, chance = draws.get("lapse", self._groups), self.log_chance[:, None]
-        with np.errstate(divide="ignore"):
-            attentive = np.log1p(-lapse) + log_p.value
-            mixed = np.logaddexp(attentive, np.log(lapse) + chance)
+        lapse, chance = draws.get("lapse", self._groups), draws.cast(self.log_chance[:, None])
+        # Usually everybody has the one value, and its logarithm is then needed once.
+        lapse = lapse[:1, :1] if lapse.size and lapse.min() == lapse.max() else lapse
+        with np.errstate(divide="ignore", invalid="ignore"):
+            attentive, random = np.log1p(-lapse) + log_p.value, np.log(lapse) + chance
+            # Several times as fast as np.logaddexp.
+            mixed = np.maximum(attentive, random)
+            mixed += np.log1p(np.exp(np.fmin(np.minimum(attentive, random) - mixed, 0)))
         share = np.exp(attentive - mixed)
         gradient = {name: share * d for name, d in log_p.gradient.items()}
         if draws.gradient:

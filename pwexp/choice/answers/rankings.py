@@ -33,7 +33,12 @@ class _RankOrdered(LogProbability):
                 options = observed.codes[np.add.outer(order[place:], observed.starts[rows])]
                 stages.setdefault(size - place, []).append((np.array(rows), options))
         self._stages = [np.concatenate([options for _, options in s], axis=1) for s in stages.values()]
-        self.owners = np.concatenate([np.zeros(0, int), *(rows for s in stages.values() for rows, _ in s)])
+        owners = [np.concatenate([rows for rows, _ in s]) for s in stages.values()]
+        # In the order of the answers, so that a table of plain choices needs no sorting afterwards.
+        self._stages = [
+            options[:, np.argsort(rows)] for options, rows in zip(self._stages, owners, strict=True)
+        ]
+        self.owners = np.concatenate([np.zeros(0, int), *map(np.sort, owners)])
 
     def __call__(self, utility: Differentiated, draws: Draws, link: Link) -> list[Differentiated]:
         return [_first_chosen(utility, options, link) for options in self._stages]
@@ -134,11 +139,13 @@ def _first_chosen(utility: Differentiated, options: Array, link: Link) -> Differ
     chosen, rivals = options[0], options[1] if pair else options[1:]
 
     def lead(array: Array) -> Array:
-        return array.take(chosen, axis=0) - array.take(rivals, axis=0)
+        behind = array.take(rivals, axis=0)
+        return np.subtract(array.take(chosen, axis=0), behind, out=behind)
+
+    def chained(array: Array) -> Array:
+        leads = lead(array)
+        leads *= slope
+        return leads if pair else leads.sum(axis=0)
 
     log_p, slope = (link.pair if pair else link.several)(lead(utility.value), bool(utility.gradient))
-    gradient = {
-        name: slope * lead(d) if pair else (slope * lead(d)).sum(axis=0)
-        for name, d in utility.gradient.items()
-    }
-    return Differentiated(log_p, gradient)
+    return Differentiated(log_p, {name: chained(d) for name, d in utility.gradient.items()})

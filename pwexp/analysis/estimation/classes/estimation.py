@@ -190,9 +190,9 @@ def _jacobian(solution: Solution) -> Array:
         [np.zeros((len(shares), thetas.size)), (np.diag(shares) - np.outer(shares, shares))[:, :-1]]
     )
     mean = np.tensordot(shares, by_theta, 1) + thetas.T @ by_odds
-    rows = [space.slope(space.natural(shares @ thetas))[:, None] * mean]
+    rows = [space.jacobian(space.natural(shares @ thetas)) @ mean]
     for theta, own, share in zip(thetas, by_theta, by_odds, strict=True):
-        rows += [space.slope(space.natural(theta))[:, None] * own, share[None]]
+        rows += [space.jacobian(space.natural(theta)) @ own, share[None]]
     return np.vstack(rows)
 
 

@@ -1,6 +1,6 @@
 """What a fitted population says about further answers, of its own participants or of new ones."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pwexp.analysis.estimation.hierarchical.estimation import Hierarchical
-from pwexp.analysis.estimation.hierarchical.marginal import place
-from pwexp.analysis.estimation.hierarchical.nodes import Nodes, normal_nodes
-from pwexp.analysis.estimation.hierarchical.panels import personal_panels, shared_panels, sharing_gain
-from pwexp.analysis.estimation.hierarchical.population import root_of
-from pwexp.analysis.estimation.hierarchical.proposals import proposal_at_modes
+from pwexp.analysis.estimation.hierarchical.laplace import Laplace
+from pwexp.analysis.estimation.hierarchical.marginal import Marginal, Posterior
+from pwexp.analysis.estimation.hierarchical.nodes import normal_nodes
+from pwexp.analysis.estimation.hierarchical.panels import Panel, personal_panels, shared_panels, sharing_gain
+from pwexp.analysis.estimation.hierarchical.population import Population, root_of
+from pwexp.analysis.estimation.hierarchical.proposals import Proposal
 from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.located import Located
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.results.fit import FitResult
@@ -38,9 +40,9 @@ def fit_population(
 ) -> "PopulationFit":
     """Fit a population to these rows, all answered, quickly and without the checks of the integration.
 
-    ``start`` may hold any estimates by name, such as those of a neighbouring model.
+    ``start`` may hold any estimates by name, such as those of a neighbouring model. Covariates are left out.
     """
-    likelihood = Likelihood.of(Counts.of(rows), model)
+    likelihood = Hierarchical().likelihood(rows, replace(model, group=None, formula=None))
     result, influence = Hierarchical().estimate_quickly(likelihood, seed, start)
     return PopulationFit(result, rows, seed, influence)
 
@@ -58,7 +60,7 @@ class PopulationFit:
         """Return the fit with each person's posterior mean, taken on the working scale, in ``participants``."""
         means = [
             (weights[:, None] @ np.clip(points, *self._space.limits))[:, 0]
-            for _, points, weights, _ in self._posteriors
+            for points, _, weights, _ in self._posteriors
         ]
         people = person_table(self._likelihood.counts, self._space, np.concatenate(means))
         return replace(self.result, participants=people)
@@ -79,24 +81,20 @@ class PopulationFit:
             trials, keys // len(answers), [answers[i] for i in (keys % len(answers)).tolist()]
         )
 
-        nodes, points = self._shared_draws
-        shared = np.hstack(list(self._probabilities(model, points)))
-        p = (shared @ np.exp(nodes.log_weights[0]))[asked]
+        p = self._mean_probabilities(model, self.result.parameters, _SHARED_DRAWS)[asked]
         attentive = np.full(len(p), 1 - self._guessers)
-        if own:
-            person = self._likelihood.counts.participants.get_indexer(rows.table["participant"])[row]
-            for first, at, weights, chance in self._posteriors:
-                mine = np.flatnonzero((first <= person) & (person < first + len(weights)))
-                if not len(mine):
-                    continue
-                people = person[mine] - first
-                attentive[mine] = chance[people]
-                if at is points:
-                    used, column = np.unique(asked[mine], return_inverse=True)
-                    p[mine] = (weights @ shared[used].T)[people, column]
-                else:
-                    each = np.hstack(list(self._probabilities(_personal(model, asked[mine], people), at)))
-                    p[mine] = (each * weights[people]).sum(axis=1)
+        person = (
+            self._likelihood.counts.participants.get_indexer(rows.table["participant"])[row] if own else row
+        )
+        for points, _, weights, chance in self._posteriors if own else ():
+            mine = np.flatnonzero((person >= 0) & (person < len(weights)))
+            people, person = person[mine], person - len(weights)
+            attentive[mine] = chance[people]
+            if len(points) == 1:
+                p[mine] = (weights @ self._probabilities(model, points).T)[people, asked[mine]]
+            elif len(mine):
+                each = self._probabilities(_personal(model, asked[mine], people), points)
+                p[mine] = (each * weights[people]).sum(axis=1)
         log_p = np.log(np.maximum(attentive * p + (1 - attentive) * np.exp(model.log_chance)[asked], _TINY))
         log_shares = np.full(offered.shape, -np.inf)
         log_shares[offered] = log_p[len(trial) :]
@@ -108,13 +106,10 @@ class PopulationFit:
         ``draws`` holds estimates as ``result.draw`` gives them; by default there is one row, the fit's own.
         The same people answer under every draw.
         """
-        space, model, result = self._space, first_choices(trials), self.result
-        nodes = normal_nodes(1, _VOTERS, len(space.varying), np.random.default_rng([self.seed, 3]))
-        shares = []
+        model, shares = first_choices(trials), []
         for drawn in [{}] if draws is None else draws.to_dict("records"):
-            values = {**result.parameters, **drawn}
-            points = space.point(values) + nodes.points @ root_of(space, values).T
-            each = np.hstack(list(self._probabilities(model, points))) @ np.exp(nodes.log_weights[0])
+            values = {**self.result.parameters, **drawn}
+            each = self._mean_probabilities(model, values, _VOTERS)
             guessers = random_share({"guessers": values.get("guessers", 0.0)})
             shares.append((1 - guessers) * each + guessers * np.exp(model.log_chance))
         return np.array(shares)
@@ -132,59 +127,50 @@ class PopulationFit:
         return self.result.parameters.get("guessers", 0.0)
 
     @cached_property
-    def _distribution(self) -> tuple[Array, Array]:
-        values = self.result.parameters
-        return self._space.point(values)[0], root_of(self._space, values)
+    def _shared(self) -> Marginal:
+        panels = shared_panels(self._likelihood)
+        return self._marginal(panels, [Proposal.flat(len(self._space.free))] * len(panels), _SHARED_DRAWS)
 
     @cached_property
-    def _shared_draws(self) -> tuple[Nodes, Array]:
-        centre, root = self._distribution
-        nodes = normal_nodes(1, _SHARED_DRAWS, root.shape[1], np.random.default_rng([self.seed, 2]))
-        return nodes, centre + nodes.points @ root.T
+    def _population(self) -> tuple[Population, Array]:
+        return Population.like(self._space, self.result.parameters, least=1e-5)
 
     @cached_property
-    def _posteriors(self) -> list[tuple[int, Array, Array, Array]]:
-        """Each panel's first person, its points, and its people's weights and chances of being no guesser."""
-        if sharing_gain(self._likelihood) > 4:
-            found = list(self._weighted(shared=True))
-            sizes = [np.where(a > 0.5, 1 / (w**2).sum(axis=1), _SHARED_DRAWS) for _, _, w, a in found]
-            if not self._space.varying or np.quantile(np.concatenate(sizes), 0.1) >= _ENOUGH:
+    def _posteriors(self) -> list[Posterior]:
+        population, point = self._population
+        if sharing_gain(self._likelihood) > 4 or not population.order:
+            found = list(self._shared.posteriors(point))
+            if (
+                not population.order
+                or np.quantile(np.hstack([p.useful_draws for p in found]), 0.1) >= _ENOUGH
+            ):
                 return found
-        return list(self._weighted(shared=False))
+        laplace = Laplace(personal_panels(self._likelihood))
+        return list(
+            self._marginal(laplace.panels, laplace.update(population, point), _PERSONAL_DRAWS).posteriors(
+                point
+            )
+        )
 
-    def _weighted(self, *, shared: bool) -> Iterator[tuple[int, Array, Array, Array]]:
-        (centre, root), rng, first = self._distribution, np.random.default_rng([self.seed, 4]), 0
-        for panel in (shared_panels if shared else personal_panels)(self._likelihood):
-            count = panel.matrix.shape[0]
-            if shared:
-                (_, log_weights), points = self._shared_draws
-            else:
-                nodes = normal_nodes(count, _PERSONAL_DRAWS, root.shape[1], rng)
-                standard, log_weights = place(
-                    nodes, *proposal_at_modes(panel, centre, root).posterior(centre, root)
-                )
-                points = centre + standard @ root.T
-            batches = range(0, points.shape[1], panel.batch)
-            values = np.hstack([panel(points[:, at : at + panel.batch], gradient=False)[0] for at in batches])
-            values += log_weights
-            top = values.max(axis=1)
-            weights = np.exp(np.maximum(values - top[:, None], -300.0))
-            totals = weights.sum(axis=1)
-            with np.errstate(divide="ignore"):
-                attentive = np.log1p(-self._guessers) + top + np.log(totals)
-                attentive -= np.logaddexp(attentive, np.log(self._guessers) + panel.log_chance)
-            yield first, points, weights / totals[:, None], np.exp(attentive)
-            first += count
+    def _marginal(self, panels: list[Panel], proposals: list[Proposal], draws: int) -> Marginal:
+        return Marginal.of(
+            self._population[0], panels, proposals, draws, np.random.default_rng([self.seed, 2])
+        )
 
-    def _probabilities(self, model: AnswerModel, points: Array) -> Iterator[Array]:
-        """Yield P of each answer at (G, R, K) working points, a batch of the draws at a time."""
-        space, step = self._space, max(1, _CELLS // max(len(model.answers), 1))
-        natural = np.moveaxis(space.natural(np.clip(points, *space.limits)), 2, 0)
-        for at in range(0, points.shape[1], step):
-            values = dict(zip(space.names, natural[:, :, at : at + step], strict=True))
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                p = np.exp(model(self.result.options, {**space.fixed, **values}).value)
-            yield np.where(np.isfinite(p), p, 0.0)
+    def _mean_probabilities(self, model: AnswerModel, values: Mapping[str, float], draws: int) -> Array:
+        """Return P of each answer for a random person who is no guesser, in the population of these values."""
+        space = self._space
+        nodes = normal_nodes(1, draws, len(space.varying), np.random.default_rng([self.seed, 3]))
+        points = space.point(values) + nodes.points @ root_of(space, values).T
+        return self._probabilities(model, points) @ np.exp(nodes.log_weights[0])
+
+    def _probabilities(self, model: AnswerModel, points: Array) -> Array:
+        """Return P of each answer at (G, R, K) working points, as (answers, R)."""
+        located, step = Located(self._space, points, None), max(1, _CELLS // max(len(model.answers), 1))
+        batches = [located.values(draws=slice(at, at + step)) for at in range(0, points.shape[1], step)]
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            p = np.exp(np.hstack([model(self.result.options, values).value for values in batches]))
+        return np.where(np.isfinite(p), p, 0.0)
 
 
 def _personal(model: AnswerModel, answers: Array, people: Array) -> AnswerModel:

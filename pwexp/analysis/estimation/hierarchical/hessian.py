@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
+from pwexp.analysis.estimation.hierarchical.ascent import Optimum
 from pwexp.analysis.estimation.hierarchical.marginal import Marginal
-from pwexp.analysis.estimation.hierarchical.maximisation import Optimum
 from pwexp.weighting.base import Array
 
 # The relative error of a standard error that is good enough.
@@ -14,7 +15,7 @@ ERROR_TARGET = 0.05
 _LEAST_PIVOT = 0.04
 
 
-def covariance_at(optimum: Optimum, seed: int) -> tuple[Array, float]:
+def covariance_at(optimum: Optimum, second: Marginal, seed: int) -> tuple[Array, float]:
     """Return the inverse of minus the Hessian, and the relative error that the draws leave in its errors.
 
     The Hessian has two forms. That from the posteriors' moments is cheap, and precise where people's
@@ -23,15 +24,12 @@ def covariance_at(optimum: Optimum, seed: int) -> tuple[Array, float]:
     rng, marginal = np.random.default_rng([seed, 1]), optimum.marginal
     population, tried = marginal.population, []
     pivots = np.diag(population.split(optimum.point)[1][list(population.order)])
-    everybody = len(pivots) == len(population.space.free) and not population.guessers(optimum.point)
+    everybody = len(pivots) == len(population.space.free) and not marginal.panels[0].model.guessers
     if everybody and np.abs(pivots).min() > _LEAST_PIVOT:
-        tried.append(
-            _averaged(
-                optimum, _from_moments, partial(marginal.redrawn, marginal.draws, rng), 3, 6, strict=True
-            )
-        )
+        sets = chain([marginal, second], iter(partial(marginal.redrawn, marginal.draws, rng), None))
+        tried.append(_averaged(optimum, _from_moments, sets.__next__, 3, 6, strict=True))
     if not tried or tried[0][1] > ERROR_TARGET:
-        draws = marginal.draws if marginal.panels[0].shared else max(marginal.draws // 2, 16)
+        draws = marginal.draws if marginal.shared else max(marginal.draws // 2, 16)
         tried.append(
             _averaged(
                 optimum, Marginal.information, partial(marginal.redrawn, draws, rng), 2, 8, strict=False

@@ -8,20 +8,23 @@ function with an exact gradient. With a flat proposal u = z, and one set of draw
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
+from pwexp.analysis.estimation.hierarchical.expansions import Expansion
 from pwexp.analysis.estimation.hierarchical.nodes import Nodes, normal_nodes
-from pwexp.analysis.estimation.hierarchical.panels import Expansion, Panel
+from pwexp.analysis.estimation.hierarchical.panels import Panel
 from pwexp.analysis.estimation.hierarchical.population import Population
 from pwexp.analysis.estimation.hierarchical.proposals import Proposal
+from pwexp.analysis.likelihood.located import Located
 from pwexp.weighting.base import Array
 
 # Wide enough to see the curvature that censoring at a bound adds, which comes in kinks.
 _STEP = 1e-3
+# People x draws whose gradients are held at once, where draws are shared.
+_CELLS = 60_000
 
 
 class Posterior(NamedTuple):
@@ -35,174 +38,201 @@ class Posterior(NamedTuple):
     weights: Array
     attentive: Array
 
+    @property
+    def useful_draws(self) -> Array:
+        """Each person's effective number of draws. All of them count for a likely guesser, who needs none."""
+        return np.where(
+            self.attentive > 0.5, 1 / np.einsum("nr,nr->n", self.weights, self.weights), self.weights.shape[1]
+        )
+
+
+class Part(NamedTuple):
+    """A panel with its draws, and any expansion that stands in for its answers."""
+
+    panel: Panel
+    proposal: Proposal
+    nodes: Nodes
+    near: Expansion | None = None
+
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """One estimate of the marginal likelihood; ``proposals`` and ``nodes`` have an entry for each panel."""
+    """One estimate of the marginal likelihood."""
 
     population: Population
-    panels: list[Panel]
-    proposals: list[Proposal]
-    nodes: list[Nodes]
+    parts: list[Part]
+    # What was found at the last point, since the errors and the posteriors ask for it again.
+    _last: dict[bytes, list[tuple[Array, Array, Array | None]]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(
+        cls,
+        population: Population,
+        panels: list[Panel],
+        proposals: list[Proposal],
+        draws: int,
+        rng: np.random.Generator,
+    ) -> "Marginal":
+        """Lay out draws by these proposals, which are widened unless they are flat."""
+        size, parts = len(population.order), []
+        for panel, proposal in zip(panels, proposals, strict=True):
+            parts.append(
+                Part(panel, proposal.widened(size), normal_nodes(len(proposal.linear), draws, size, rng))
+            )
+        return cls(population, parts)
 
     def redrawn(self, draws: int, rng: np.random.Generator) -> "Marginal":
         """Lay out fresh draws, independent of any before."""
-        sizes = [len(proposal.linear) for proposal in self.proposals]
-        return replace(
-            self, nodes=[normal_nodes(size, draws, len(self.population.order), rng) for size in sizes]
-        )
+        size = len(self.population.order)
+        parts = [Part(*p[:2], normal_nodes(len(p.proposal.linear), draws, size, rng)) for p in self.parts]
+        return replace(self, parts=parts)
 
     @property
     def draws(self) -> int:
         """The number of draws for each person."""
-        return self.nodes[0].points.shape[1]
+        return self.parts[0].nodes.points.shape[1]
+
+    @property
+    def panels(self) -> list[Panel]:
+        """The participants."""
+        return [part.panel for part in self.parts]
+
+    @property
+    def shared(self) -> bool:
+        """Whether people share their draws."""
+        return self.parts[0].panel.shared
 
     def __call__(self, point: Array) -> tuple[Array, Array]:
         """Return each person's ln L (N,) and its gradient (N, P)."""
-        values, scores = zip(*(self._scores(point, *part) for part in self._parts()), strict=True)
+        if (key := point.tobytes()) not in self._last:
+            self._last.clear()
+            self._last[key] = [self._scores(point, part) for part in self.parts]
+        values, scores, _ = zip(*self._last[key], strict=True)
         return np.concatenate(values), np.concatenate(scores)
 
     def total(self, point: Array) -> tuple[Array, Array]:
-        """Return each person's ln L (N,) and the gradient of their sum, which costs far less than each one's."""
-        if not self.panels[0].shared:
+        """Return each person's ln L (N,) and the gradient of their sum, which shared draws give far faster."""
+        if not self.shared:
             values, scores = self(point)
             return values, scores.sum(axis=0)
-        parts = [self._shared_total(point, panel, nodes) for panel, _, nodes in self._parts()]
+        parts = [self._shared_total(point, part) for part in self.parts]
         return np.concatenate([values for values, _ in parts]), np.sum([slope for _, slope in parts], axis=0)
 
     def information(self, point: Array) -> Array:
         """Return minus the Hessian, from differences of analytic gradients.
 
-        The P coordinates act only through the K parameters of each draw, so K further passes over the
-        answers serve for all the differences.
+        The P coordinates act only through the K parameters of each draw, so with personal draws K further
+        passes over the answers serve for all the differences.
         """
-        of_panel = self._shared_information if self.panels[0].shared else self._personal_information
-        total = np.sum([of_panel(point, *part) for part in self._parts()], axis=0)
+        centre, root = self.population.split(point)
+        steps = np.where(point < self.population.limits.mean(axis=0), _STEP, -_STEP)
+        total = np.zeros((len(point), len(point)))
+        for part in self.parts:
+            if not self.shared:
+                points = centre + _place(part.nodes, *part.proposal.posterior(centre, root))[0] @ root.T
+                part = part._replace(near=Expansion(part.panel, points, _STEP))
+            one = replace(self, parts=[part])
+            gradients = np.array([one.total(at)[1] for at in (point, *(point + np.diag(steps)))])
+            total += (gradients[0] - gradients[1:]) / steps[:, None]
         return (total + total.T) / 2
 
     def posteriors(self, point: Array) -> Iterator[Posterior]:
         """Yield the weighted draws of one panel after another."""
         centre, root = self.population.split(point)
-        for panel, proposal, nodes in self._parts():
-            standard, log_weights = place(nodes, *proposal.posterior(centre, root))
-            points = centre + standard @ root.T
-            values = np.hstack([panel(points[:, at], gradient=False)[0] for at in _batches(panel, nodes)])
-            values += log_weights
-            log_l = np.asarray(logsumexp(values, axis=1))
-            attentive = self._with_guessers(point, panel, log_l)[1]
-            yield Posterior(points, standard, np.exp(values - log_l[:, None]), attentive)
+        known = self._last.get(point.tobytes())
+        for index, part in enumerate(self.parts):
+            standard, log_weights = _place(part.nodes, *part.proposal.posterior(centre, root))
+            points, each = centre + standard @ root.T, known[index][2] if known else None
+            log_l, weights = _normalised(
+                (part.panel(points, gradient=False)[0] if each is None else each) + log_weights
+            )
+            yield Posterior(points, standard, weights, self._with_guessers(point, part.panel, log_l)[1])
 
-    def _with_guessers(
-        self, point: Array, panel: Panel | Expansion, log_l: Array
-    ) -> tuple[Array, Array, Array]:
-        """Return ln L with guessers mixed in, the chance of being none, and the slope in their share (n, P)."""
+    def _scores(self, point: Array, part: Part) -> tuple[Array, Array, Array | None]:
+        integrate = _over_shared_draws if self.shared else _over_personal_draws
+        values, by_centre, by_root, each = integrate(part, *self.population.split(point))
+        values, attentive, slopes = self._with_guessers(point, part.panel, values)
+        return (
+            values,
+            np.hstack([by_centre, by_root[:, *self.population.cells]]) * attentive[:, None] + slopes,
+            each,
+        )
+
+    def _shared_total(self, point: Array, part: Part) -> tuple[Array, Array]:
+        (centre, root), nodes = self.population.split(point), part.nodes
+        log_l, gradient = part.panel.summed(centre + nodes.points @ root.T, nodes.log_weights)
+        values, attentive, slopes = self._with_guessers(point, part.panel, log_l)
+        pulls = gradient(attentive)
+        by_root = (pulls @ nodes.points[0])[self.population.cells]
+        return values, np.concatenate([pulls.sum(axis=1), by_root]) + slopes.sum(axis=0)
+
+    def _with_guessers(self, point: Array, panel: Panel, log_l: Array) -> tuple[Array, Array, Array]:
+        """Return ln L with guessers mixed in, the chance of being none, and the slope through their share."""
         space, slopes = self.population.space, np.zeros((len(log_l), len(point)))
-        share = self.population.guessers(point)
+        if not panel.model.guessers:
+            return log_l, np.ones(len(log_l)), slopes
+        located = Located(space, point[None, None, : len(space.free)], panel.own_patterns)
+        share = np.ravel(located.values()["guessers"])
         with np.errstate(divide="ignore"):
             attentive = np.log1p(-share) + log_l
             mixed = np.logaddexp(attentive, np.log(share) + panel.log_chance)
         for index in space.with_role("guessers"):
             # Capped, because at a share of 0 one obvious guesser makes this slope all but infinite.
-            slope = np.exp(np.minimum(panel.log_chance - mixed, 50.0)) - np.exp(log_l - mixed)
-            slopes[:, index] = slope * space.free[index].unit
+            slopes[:, index] = np.exp(np.minimum(panel.log_chance - mixed, 50.0)) - np.exp(log_l - mixed)
+            located.pull(slopes.T[: len(space.free), :, None])
         return mixed, np.exp(attentive - mixed), slopes
 
-    def _shared_total(self, point: Array, panel: Panel, nodes: Nodes) -> tuple[Array, Array]:
-        """Summing over people first leaves one weight for each answer and draw."""
-        centre, root = self.population.split(point)
-        points, batches = centre + nodes.points @ root.T, _batches(panel, nodes)
-        answers = [panel.answers_at(points[:, at]) for at in batches]
-        weights = np.hstack([panel.matrix @ log_p for log_p, _, _ in answers])
-        weights += nodes.log_weights
-        top = weights.max(axis=1)
-        weights -= top[:, None]
-        totals = np.exp(np.maximum(weights, -300.0, out=weights), out=weights).sum(axis=1)
-        values, attentive, slopes = self._with_guessers(point, panel, top + np.log(totals))
-        weights *= (attentive / totals)[:, None]
-        pulls = np.zeros((len(centre), self.draws))
-        for at, (_, scores, working) in zip(batches, answers, strict=True):
-            times = panel.matrix.T @ weights[:, at]
-            for index, score in scores.items():
-                pulls[index, at] = np.einsum("ar,ar->r", times, score) * working[index, 0]
-        by_root = (pulls @ nodes.points[0])[self.population.cells]
-        return values, np.r_[pulls.sum(axis=1), by_root] + slopes.sum(axis=0)
 
-    def _shared_information(self, point: Array, panel: Panel, proposal: Proposal, nodes: Nodes) -> Array:
-        """Louis's identity: the Hessian of ln L_i is the posterior mean of H + g g', less the score squared."""
-        centre, root = self.population.split(point)
-        values, scores = self._scores(point, panel, proposal, nodes)
-        # Each coordinate moves one parameter, by 1 or by one component of the draw.
-        rows = np.r_[np.arange(len(centre)), self.population.cells[0]]
-        levers = np.hstack([np.ones((self.draws, len(centre))), nodes.points[0][:, self.population.cells[1]]])
-        information, share = scores.T @ scores, self.population.guessers(point)
-        for index in self.population.space.with_role("guessers"):
-            crossed = scores.sum(axis=0) * self.population.space.free[index].unit / (1 - share)
-            crossed[index] = 0.0
-            information[index] += crossed
-            information[:, index] += crossed
-        for at in _batches(panel, nodes):
-            points = centre + nodes.points[:, at] @ root.T
-            log_l, gradients = panel(points, gradient=True)
-            weights = np.exp(np.minimum(log_l + nodes.log_weights[:, at] - values[:, None], 50.0)) * (
-                1 - share
-            )
-            second = panel.weighted_hessians(points, weights, gradients, _STEP)
-            second += np.einsum("njr,nkr->rjk", gradients * weights[:, None], gradients)
-            information -= np.einsum("rjk,rj,rk->jk", second[:, rows][:, :, rows], levers[at], levers[at])
-        return information
-
-    def _personal_information(self, point: Array, panel: Panel, proposal: Proposal, nodes: Nodes) -> Array:
-        centre, root = self.population.split(point)
-        standard, _ = place(nodes, *proposal.posterior(centre, root))
-        near = Expansion(panel, centre + standard @ root.T, _STEP)
-        steps = np.where(point < self.population.limits.mean(axis=0), _STEP, -_STEP)
-        gradients = [
-            self._scores(at, near, proposal, nodes)[1].sum(axis=0)
-            for at in (point, *(point + np.diag(steps)))
-        ]
-        return (gradients[0] - np.array(gradients[1:])) / steps[:, None]
-
-    def _scores(
-        self, point: Array, panel: Panel | Expansion, proposal: Proposal, nodes: Nodes
-    ) -> tuple[Array, Array]:
-        values, by_centre, by_root = _integrate(panel, proposal, nodes, *self.population.split(point))
-        values, attentive, slopes = self._with_guessers(point, panel, values)
-        return values, np.hstack([by_centre, by_root[:, *self.population.cells]]) * attentive[
-            :, None
-        ] + slopes
-
-    def _parts(self) -> Iterator[tuple[Panel, Proposal, Nodes]]:
-        return zip(self.panels, self.proposals, self.nodes, strict=True)
-
-
-def _batches(panel: Panel | Expansion, nodes: Nodes) -> list[slice]:
-    return [slice(start, start + panel.batch) for start in range(0, nodes.points.shape[1], panel.batch)]
-
-
-def place(nodes: Nodes, mean: Array, factor: Array) -> tuple[Array, Array]:
+def _place(nodes: Nodes, mean: Array, factor: Array) -> tuple[Array, Array]:
     """Return u = m + S z, and the weights that make up for having moved the draws."""
-    standard = mean[:, None] + nodes.points @ factor.mT
+    standard = nodes.points @ factor.mT
+    standard += mean[:, None]
     log_volume = np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
-    return standard, nodes.log_weights + log_volume + (nodes.points**2 - standard**2).sum(axis=2) / 2
+    moved = np.einsum("nrq,nrq->nr", nodes.points - standard, nodes.points + standard)
+    return standard, nodes.log_weights + log_volume + moved / 2
 
 
-def _integrate(
-    panel: Panel | Expansion, proposal: Proposal, nodes: Nodes, centre: Array, root: Array
-) -> tuple[Array, Array, Array]:
+def _normalised(log_weights: Array) -> tuple[Array, Array]:
+    """Return the logarithm of each row's sum and, in place, the weights scaled to a sum of 1."""
+    top = log_weights.max(axis=1, keepdims=True)
+    log_weights -= top
+    weights = np.exp(np.maximum(log_weights, -300.0, out=log_weights), out=log_weights)
+    totals = weights.sum(axis=1, keepdims=True)
+    weights /= totals
+    return (top + np.log(totals))[:, 0], weights
+
+
+def _over_shared_draws(part: Part, centre: Array, root: Array) -> tuple[Array, Array, Array, None]:
     """Return ln L, and its derivatives in the centre (n, K) and in the root (n, K, Q)."""
+    panel, _, (points, log_weights), _ = part
+    terms, step = np.hstack([np.ones((points.shape[1], 1)), points[0]]), max(1, _CELLS // panel.size)
+    log_ls, sums = [], []
+    for at in (slice(start, start + step) for start in range(0, len(terms), step)):
+        values, gradients = panel(centre + points[:, at] @ root.T, gradient=True)
+        log_l, weights = _normalised(values + log_weights[:, at])
+        gradients *= weights
+        log_ls.append(log_l)
+        sums.append(gradients @ terms[at])
+    log_l, shares = _normalised(np.array(log_ls).T)
+    moments = np.einsum("nb,bknq->nkq", shares, sums)
+    return log_l, moments[:, :, 0], moments[:, :, 1:], None
+
+
+def _over_personal_draws(part: Part, centre: Array, root: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the same as for shared draws, and ln L at each draw."""
+    panel, proposal, nodes, near = part
     mean, factor = proposal.posterior(centre, root)
-    standard, log_weights = place(nodes, mean, factor)
-    values, moments = _moments(panel, centre + standard @ root.T, log_weights, nodes)
-    size = len(centre)
-    g, gz = moments[:, :size, :1], moments[:, :size, 1:]
-    mean = mean[:, :, None]
-    by_centre, by_root = g, g * mean.mT + gz @ factor.mT
-    if panel.shared:
-        return values, by_centre[:, :, 0], by_root
+    standard, log_weights = _place(nodes, mean, factor)
+    each, gradients = (near or panel)(centre + standard @ root.T, gradient=True)
+    values, weights = _normalised(each + log_weights)
+    # The posterior means of (g, z) (1, z)', where g is the gradient of ln L(theta).
+    terms = np.concatenate([weights[:, :, None], nodes.points * weights[:, :, None]], axis=2)
+    of_g, of_z = gradients.swapaxes(0, 1) @ terms, nodes.points.mT @ terms
+    g, gz, z, zz, mean = of_g[:, :, :1], of_g[:, :, 1:], of_z[:, :, :1], of_z[:, :, 1:], mean[:, :, None]
+    by_root = g * mean.mT + gz @ factor.mT
 
     # The draws move too. With h = root' g - u, the slope of the log-posterior, these terms are
     # E[h] dm + E[h z'] . dS + d ln|S|. All but zero, they cancel most of the noise in the terms above.
-    z, zz = moments[:, size:, :1], moments[:, size:, 1:]
     h, hz = root.T @ g - mean - factor @ z, root.T @ gz - mean * z.mT - factor @ zz
     shift = factor @ factor.mT @ h
     identity = np.eye(root.shape[1])
@@ -211,32 +241,4 @@ def _integrate(
     lever = proposal.precision @ root
     by_root += (proposal.linear - proposal.precision @ centre)[:, :, None] * shift.mT
     by_root += lever @ (by_precision + by_precision.mT)
-    return values, (by_centre - lever @ shift)[:, :, 0], by_root
-
-
-def _moments(
-    panel: Panel | Expansion, points: Array, log_weights: Array, nodes: Nodes
-) -> tuple[Array, Array]:
-    """Return ln L, and the posterior mean of (g, z) (1, z)', where g is the gradient of ln L(theta).
-
-    Panels that share draws need only the rows of g.
-    """
-    terms = np.concatenate([np.ones((*nodes.log_weights.shape, 1)), nodes.points], axis=2)
-    tops, totals, sums = [], [], []
-    for at in _batches(panel, nodes):
-        values, rows = panel(points[:, at], gradient=True)
-        values += log_weights[:, at]
-        tops.append(values.max(axis=1))
-        values -= tops[-1][:, None]
-        weights = np.exp(values, out=values)
-        totals.append(weights.sum(axis=1))
-        if not panel.shared:
-            rows = np.concatenate([rows, nodes.points[:, at].mT], axis=1)
-        rows *= weights[:, None]
-        # Where the draws are shared, all people's sums are one product.
-        products = rows.reshape(len(terms), -1, rows.shape[2]) @ terms[:, at]
-        sums.append(products.reshape(*rows.shape[:2], -1))
-    top = np.max(tops, axis=0)
-    scales = np.exp(np.array(tops) - top)
-    total = (scales * totals).sum(axis=0)
-    return top + np.log(total), np.einsum("bn,bnij->nij", scales / total, sums)
+    return values, (g - lever @ shift)[:, :, 0], by_root, each

@@ -3,38 +3,53 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pwexp.analysis.estimation.base import Search
+from pwexp.analysis.estimation.hierarchical.ascent import Optimum, ascend
+from pwexp.analysis.estimation.hierarchical.laplace import Laplace
 from pwexp.analysis.estimation.hierarchical.marginal import Marginal
 from pwexp.analysis.estimation.hierarchical.panels import Panel, personal_panels, shared_panels, sharing_gain
 from pwexp.analysis.estimation.hierarchical.population import Population
-from pwexp.analysis.estimation.hierarchical.proposals import Proposal, proposal_at_modes
-from pwexp.analysis.estimation.optimiser import levenberg_marquardt
-from pwexp.analysis.inference.covariance import at_bounds
+from pwexp.analysis.estimation.hierarchical.proposals import Proposal
 from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.errors import InputError
 from pwexp.weighting.base import Array
 
-# The numbers of draws for a rough search, for the first precise one, and at most.
-_SHARED_DRAWS = (384, 2048, 16384)
-_PERSONAL_DRAWS = (32, 128, 1024)
-# Sharing is tried if it makes a draw at least this much cheaper.
-_LEAST_GAIN = 8.0
+
+class _Draws(NamedTuple):
+    """The numbers of draws for a rough search, a quick fit, the first precise search, and at most."""
+
+    rough: int
+    quick: int
+    precise: int
+    most: int
+
+
+# By whether people share them.
+_DRAWS = {True: _Draws(384, 1024, 2048, 16384), False: _Draws(32, 64, 128, 1024)}
+# Sharing is tried if it makes a draw at least this much cheaper, and at once if people give so few answers.
+_LEAST_GAIN, _FEW_ANSWERS = 8.0, 64
 # Integration is precise enough when it moves no median or spread by more than this many standard
 # errors, and the typical person's ln L by no more than this.
 SHIFT_TARGET, PERSON_TARGET = 0.15, 0.05
-_TOLERANCE, _CUSP = 4e-3, 0.03
-_QUICK_DRAWS, _QUICK_TOLERANCE = 768, 0.008
+# The gains in ln L that a rough, a quick and a precise search may leave. Steps on shared draws are cheap.
+_ROUGH, _QUICK, _TOLERANCE = 0.7, 0.01, {True: 5e-4, False: 4e-3}
+_CUSP = 0.03
+# People x draws in one personal panel, and in all. The second is about a gigabyte.
+_PANEL_CELLS, _MOST_CELLS = 330_000, 20_000_000
 STAGES = 4
 
 
 @dataclass(frozen=True)
 class Disagreement:
-    """How a second, independent set of draws differs, scaled to the error of one set."""
+    """How a ``second``, independent set of draws differs, scaled to the error of one set."""
 
     values: Array
     gradient: Array
+    second: Marginal
 
     @property
     def total(self) -> float:
@@ -52,45 +67,6 @@ class Disagreement:
         return float(np.max(np.abs(jacobian @ covariance @ self.gradient) / np.maximum(errors, 1e-12)))
 
 
-@dataclass(frozen=True)
-class Optimum:
-    """Where a search ended, with each person's ln L, their gradient, and the curvature learnt on the way."""
-
-    marginal: Marginal
-    point: Array
-    values: Array
-    gradient: Array
-    curvature: Array
-    remaining: float
-
-    @cached_property
-    def scores(self) -> Array:
-        """The gradient of each person's ln L."""
-        return self.marginal(self.point)[1]
-
-    @property
-    def free(self) -> Array:
-        """Whether each coordinate is off its bounds."""
-        return ~np.logical_or(*at_bounds(self.point, self.marginal.population.limits))
-
-    @property
-    def jacobian(self) -> Array:
-        """The derivatives of the medians and spreads."""
-        population = self.marginal.population
-        return population.describe(self.point)[1][: len(population.space.free) + len(population.order)]
-
-    def invert(self, information: Array) -> Array:
-        """Invert an information matrix over the free coordinates.
-
-        Around a spread of zero the likelihood can be flat to second order, with a curvature of either
-        sign, although it soon falls. Its size then still gives a large and honest variance.
-        """
-        curvatures, axes = np.linalg.eigh(information[np.ix_(self.free, self.free)])
-        covariance = np.zeros_like(information)
-        covariance[np.ix_(self.free, self.free)] = (axes / np.maximum(np.abs(curvatures), 1e-6)) @ axes.T
-        return covariance
-
-
 def maximise_marginal(
     likelihood: Likelihood,
     population: Population,
@@ -99,148 +75,141 @@ def maximise_marginal(
     advance: Callable[[int], None],
 ) -> tuple[Optimum, Disagreement | None]:
     """Maximise with few draws, then with more until a second set agrees. A refit is not checked."""
-    rng = np.random.default_rng(search.seed)
-    gain = sharing_gain(likelihood)
-    if shared := gain > _LEAST_GAIN:
-        rough = _rough(population, point, shared_panels(likelihood), rng)
-        shared = _useful_share(rough) * gain > 1
-        population, point = _restart(rough)
+    stages = _Stages(likelihood, np.random.default_rng(search.seed), search.draws)
+    optimum, shared = stages.rough(population, point, worth=1.0)
     advance(1)
-    if not shared:
-        rough = _rough(population, point, personal_panels(likelihood), rng)
+    draws = search.draws or _DRAWS[shared].precise
+    if search.draws:
+        _require_room(likelihood, shared, draws)
+    optimum = stages.refined(optimum, shared, draws, _TOLERANCE[shared])
     advance(1)
-
-    _, draws, most = _SHARED_DRAWS if shared else _PERSONAL_DRAWS
-    optimum = _refine(rough, search.draws or draws, rng)
     if search.start:
         return optimum, None
     while True:
-        disagreement = _check(optimum, rng)
+        disagreement = _check(optimum, stages.rng)
         shift = disagreement.shift(optimum.invert(optimum.curvature), optimum.jacobian)
         excess = max(shift / SHIFT_TARGET, disagreement.person / PERSON_TARGET)
-        if excess <= 1 or search.draws or (draws >= most and not shared):
+        if excess <= 1 or search.draws or (draws >= _DRAWS[shared].most and not shared):
             advance(1)
             return optimum, disagreement
         draws *= 2 if excess < 1.5 else 4
-        if shared and draws > min(most, 2 * gain * _PERSONAL_DRAWS[1]):
-            shared, (_, draws, most) = False, _PERSONAL_DRAWS
-            optimum = _rough(*_restart(optimum), personal_panels(likelihood), rng)
-        optimum = _refine(optimum, draws := min(draws, most), rng)
+        if shared and draws > min(_DRAWS[True].most, stages.gain * _DRAWS[False].precise):
+            shared, draws = False, _DRAWS[False].precise
+        optimum = stages.refined(
+            optimum, shared, draws := min(draws, _DRAWS[shared].most), _TOLERANCE[shared]
+        )
 
 
 def maximise_quickly(likelihood: Likelihood, population: Population, point: Array, seed: int) -> Optimum:
     """Maximise with a fixed, modest number of draws, and check nothing."""
-    rng = np.random.default_rng(seed)
-    if sharing_gain(likelihood) > _LEAST_GAIN:
-        marginal = _marginal(population, point, shared_panels(likelihood), _QUICK_DRAWS, rng)
-        optimum = _bfgs_ascent(marginal, point, None, iterations=80, tolerance=_QUICK_TOLERANCE)
-        if _useful_share(optimum) * _QUICK_DRAWS > 1:
-            return optimum
-        population, point = _restart(optimum)
-    return _refine(_rough(population, point, personal_panels(likelihood), rng), 2 * _PERSONAL_DRAWS[0], rng)
+    stages = _Stages(likelihood, np.random.default_rng(seed))
+    optimum, shared = stages.rough(population, point, worth=0.1)
+    return stages.refined(optimum, shared, _DRAWS[shared].quick, _QUICK)
 
 
-def _rough(population: Population, point: Array, panels: list[Panel], rng: np.random.Generator) -> Optimum:
-    shared = panels[0].shared
-    for _ in range(6):
-        marginal = _marginal(
-            population, point, panels, (_SHARED_DRAWS if shared else _PERSONAL_DRAWS)[0], rng
+def maximum_within(optimum: Optimum, limits: Array) -> float | None:
+    """Return the highest ln L with the centre inside these limits, on the same draws, or None if none is found."""
+    size, every = limits.shape[1], optimum.marginal.population.limits.copy()
+    every[:, :size] = limits
+    held, start = every[0] == every[1], optimum.point.copy()
+    # Where a quadratic likelihood would have its maximum.
+    covariance = optimum.invert(optimum.curvature)
+    start += covariance[:, held] @ np.linalg.pinv(covariance[np.ix_(held, held)]) @ (every[0] - start)[held]
+    null = ascend(optimum.marginal, start, optimum.curvature, _QUICK, every)
+    return float(null.values.sum()) if null.remaining < 5 * _QUICK else None
+
+
+class _Stages:
+    """The searches of one fit, which share their panels and what is known of each person's mode."""
+
+    def __init__(self, likelihood: Likelihood, rng: np.random.Generator, draws: int | None = None) -> None:
+        self._people = max(1, _PANEL_CELLS // (draws or _DRAWS[False].most))
+        self.likelihood, self.rng, self.gain = likelihood, rng, sharing_gain(likelihood)
+
+    def rough(self, population: Population, point: Array, worth: float) -> tuple[Optimum, bool]:
+        """Get near the maximum, and say whether shared draws give ``worth`` times as much for their cost."""
+        counts, cheap = self.likelihood.counts, self.gain > _LEAST_GAIN or not population.order
+        if not population.order or (cheap and counts.n_answers <= _FEW_ANSWERS * len(counts.participants)):
+            optimum = self._climb(population, point, True, _DRAWS[True].rough, _ROUGH / 3, None)
+            return optimum, not population.order or _useful_share(optimum) * self.gain > worth
+        population, point = self._laplace.approach(population, point)
+        shared = cheap and self._laplace.useful_share(population, point) * self.gain > worth
+        curvature: Array | None = self._laplace.information(population, point)
+        for _ in range(6):
+            optimum = self._climb(population, point, shared, _DRAWS[shared].rough, _ROUGH, curvature)
+            # Proposals go stale as the population moves, so begin again until it stays put.
+            if shared or np.abs(optimum.point - point).max() < 0.5:
+                break
+            population, point, curvature = _restart(optimum)
+        return optimum, shared
+
+    def refined(self, optimum: Optimum, shared: bool, draws: int, tolerance: float) -> Optimum:
+        """Go on from an earlier search, with other draws."""
+        population, point, curvature = _restart(optimum)
+        optimum = self._climb(population, point, shared, draws, tolerance, curvature)
+        # With a median on a bound, a spread of zero is a cusp, at which no search settles. Hold it there.
+        narrow = np.linalg.norm(population.split(optimum.point)[1], axis=1) < _CUSP
+        alike = tuple(i for i in sorted(population.order) if narrow[i] and not optimum.free[i])
+        if set(alike) > set(population.alike):
+            held = replace(optimum.marginal, population=replace(population, alike=alike))
+            return self.refined(replace(optimum, marginal=held), shared, draws, tolerance)
+        return optimum
+
+    def _climb(
+        self,
+        population: Population,
+        point: Array,
+        shared: bool,
+        draws: int,
+        tolerance: float,
+        curvature: Array | None,
+    ) -> Optimum:
+        if shared:
+            panels, proposals = self._shared, [Proposal.flat(len(population.space.free))] * len(self._shared)
+        else:
+            panels, proposals = self._laplace.panels, self._laplace.update(population, point)
+            curvature = self._laplace.information(population, point) if curvature is None else curvature
+        return ascend(
+            Marginal.of(population, panels, proposals, draws, self.rng), point, curvature, tolerance
         )
-        optimum = _bfgs_ascent(
-            marginal, point, None, iterations=60 if shared else 10, tolerance=0.1 if shared else 0.3
+
+    @cached_property
+    def _shared(self) -> list[Panel]:
+        return shared_panels(self.likelihood)
+
+    @cached_property
+    def _laplace(self) -> Laplace:
+        return Laplace(personal_panels(self.likelihood, self._people))
+
+
+def _require_room(likelihood: Likelihood, shared: bool, draws: int) -> None:
+    people, answers = likelihood.counts.matrix.shape
+    most = max(_MOST_CELLS // (answers if shared else people), _DRAWS[False].most)
+    if draws > most:
+        raise InputError(
+            f"The number of draws is {draws:,}, but with these answers memory allows at most {most:,}. "
+            "Ask for fewer, or leave out --draws to let the checks decide."
         )
-        # Proposals go stale as the population moves, so begin again until it stays put.
-        if shared or (optimum.remaining < 2 and np.abs(optimum.point - point).max() < 0.5):
-            break
-        population, point = _restart(optimum)
-    return optimum
 
 
-def _refine(optimum: Optimum, draws: int, rng: np.random.Generator) -> Optimum:
-    population, point = _restart(optimum)
-    marginal = _marginal(population, point, optimum.marginal.panels, draws, rng)
-    curvature = None
-    if not marginal.panels[0].shared:
-        # A rough Hessian costs less than one step here, and saves many.
-        rough = marginal.redrawn(max(_PERSONAL_DRAWS[0], draws // 8), rng)
-        curvatures, axes = np.linalg.eigh(rough.information(point))
-        curvature = (axes * np.maximum(np.abs(curvatures), 1.0)) @ axes.T
-    optimum = _bfgs_ascent(marginal, point, curvature, iterations=150, tolerance=_TOLERANCE)
-    # With a median on a bound, a spread of zero is a cusp, at which no search settles. Hold it there.
-    narrow = np.linalg.norm(population.split(optimum.point)[1], axis=1) < _CUSP
-    alike = tuple(i for i in sorted(population.order) if narrow[i] and not optimum.free[i])
-    if optimum.remaining > _TOLERANCE and set(alike) > set(population.alike):
-        held = replace(marginal, population=replace(population, alike=alike))
-        return _refine(replace(optimum, marginal=held), draws, rng)
-    return optimum
-
-
-def _restart(optimum: Optimum) -> tuple[Population, Array]:
-    centre, root = optimum.marginal.population.split(optimum.point)
-    return optimum.marginal.population.pivoted(centre, root @ root.T)
-
-
-def _marginal(
-    population: Population, point: Array, panels: list[Panel], draws: int, rng: np.random.Generator
-) -> Marginal:
-    centre, root = population.split(point)
-    proposals = [
-        Proposal.flat(len(centre)) if b.shared else proposal_at_modes(b, centre, root) for b in panels
-    ]
-    return Marginal(population, panels, proposals, []).redrawn(draws, rng)
+def _restart(optimum: Optimum) -> tuple[Population, Array, Array | None]:
+    """Return a start one step further on, with the curvature if its coordinates still mean the same."""
+    earlier = optimum.marginal.population
+    centre, root = earlier.split(optimum.ahead if optimum.remaining < 1 else optimum.point)
+    population, point = earlier.pivoted(centre, root @ root.T)
+    same = population.order == earlier.order and np.abs(point - optimum.ahead).max() < 0.05
+    return population, point, optimum.curvature if same else None
 
 
 def _useful_share(optimum: Optimum) -> float:
     """Return the effective share of the draws for someone whom they serve rather badly."""
-    sizes = [
-        np.where(posterior.attentive > 0.5, 1 / (posterior.weights**2).sum(axis=1), optimum.marginal.draws)
-        for posterior in optimum.marginal.posteriors(optimum.point)
-    ]
-    if not optimum.marginal.population.order:
-        return 1.0
+    sizes = [posterior.useful_draws for posterior in optimum.marginal.posteriors(optimum.point)]
     return float(np.quantile(np.concatenate(sizes) - 1, 0.1)) / optimum.marginal.draws
 
 
 def _check(optimum: Optimum, rng: np.random.Generator) -> Disagreement:
-    values, gradient = optimum.marginal.redrawn(optimum.marginal.draws, rng).total(optimum.point)
-    return Disagreement((values - optimum.values) / np.sqrt(2), (gradient - optimum.gradient) / np.sqrt(2))
-
-
-def _bfgs_ascent(
-    marginal: Marginal, start: Array, curvature: Array | None, *, iterations: int, tolerance: float
-) -> Optimum:
-    """Maximise with BFGS curvature, which begins as the outer product of the participants' scores."""
-    best: Optimum | None = None
-
-    def objective(points: Array) -> tuple[Array, Array, Array]:
-        nonlocal best, curvature
-        point = points[0].copy()
-        if curvature is None:
-            values, scores = marginal(point)
-            gradient, centred = scores.sum(axis=0), scores - scores.mean(axis=0)
-            curvature = centred.T @ centred
-            curvature += np.diag(0.05 * np.diag(curvature) + 1.0)
-        else:
-            values, gradient = marginal.total(point)
-            if best is not None:
-                curvature = _bfgs(curvature, point - best.point, best.gradient - gradient)
-        if best is None or values.sum() > best.values.sum():
-            best = Optimum(marginal, point, values, gradient, curvature, np.inf)
-        return values.sum(keepdims=True), gradient[None], curvature[None]
-
-    maximum = levenberg_marquardt(
-        objective, start[None], marginal.population.limits, iterations=iterations, tolerance=tolerance
+    second = optimum.marginal.redrawn(optimum.marginal.draws, rng)
+    values, gradient = second.total(optimum.point)
+    return Disagreement(
+        (values - optimum.values) / np.sqrt(2), (gradient - optimum.gradient) / np.sqrt(2), second
     )
-    assert best is not None
-    return replace(best, remaining=float(maximum.remaining[0]))
-
-
-def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
-    """Update a curvature, with Powell's damping to keep it positive definite."""
-    expected = curvature @ step
-    bend, found = step @ expected, step @ change
-    if not (bend > 1e-14 and np.isfinite(found)):
-        return curvature
-    if found < 0.2 * bend:
-        change = expected + 0.8 * bend / (bend - found) * (change - expected)
-    return curvature - np.outer(expected, expected) / bend + np.outer(change, change) / (step @ change)

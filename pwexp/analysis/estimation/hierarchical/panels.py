@@ -1,12 +1,21 @@
-"""Participants in panels, whose log-likelihoods at many parameter values are one matrix product."""
+"""Participants in panels, whose log-likelihoods at many parameter values are a few matrix products.
 
+Points are working values, as (G, R, K), where G is 1 if the panel shares its draws and else the number of its
+people. A value beyond a bound counts as lying on it. A person's answers under one pattern of covariates are a
+unit; without covariates, units are people.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.located import Located
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.choice.answers import AnswerModel
@@ -14,176 +23,233 @@ from pwexp.choice.models import Model
 from pwexp.weighting.base import Array
 
 # Each panel has draws of its own, so that their errors average out in a large sample as its noise does.
-_SHARING_PEOPLE = 320
-_PANEL_ANSWERS = 1500
-# Answers (or people) x draws in one call of the model: few enough to stay in the processor's cache.
-_BATCH = 32_000
-# Stands for ln 0, and still allows arithmetic.
-_IMPOSSIBLE = -1e100
+_PEOPLE = 320
+# Answers x draws in one call of the model: few enough to stay in the processor's cache.
+_BLOCK_ANSWERS, _BLOCK = 1000, 32_000
+# Stands for ln 0 of an answer, and still allows arithmetic in single precision.
+_IMPOSSIBLE = -1e20
+
+
+class Block(NamedTuple):
+    """Some units' (units, answers) counts, with the model of those answers."""
+
+    units: slice
+    matrix: Any
+    answers: AnswerModel
+
+    def batches(self, draws: int) -> Iterator[slice]:
+        """Split the draws into runs that fit in the cache."""
+        return iter(_slices(draws, max(1, round(1.3 * _BLOCK / self.matrix.shape[1]))))
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Some participants with their (people, answers) counts. ``shared`` says that one set of draws serves all.
+    """Some participants.
 
-    Points are working values, as (G, R, K), where G is 1 if the draws are shared and else the number of
-    people. A value beyond a bound counts as lying on it.
+    Attributes:
+        counts: Their answers.
+        units: (units, answers) counts.
+        owners: The person of each unit, in rising order.
+        groups: The pattern of each unit, as a row of ``patterns``.
+        shared: Whether one set of draws serves them all.
+        single: Whether to try single precision, whose error is far below that of the draws.
     """
 
-    matrix: Array | csr_array
-    answers: AnswerModel
+    counts: Counts
+    units: csr_array
+    owners: Array
+    groups: Array
+    patterns: Array | None
     model: Model
     space: ParameterSpace
     shared: bool
+    single: bool = True
+
+    @property
+    def size(self) -> int:
+        """The number of people."""
+        return len(self.counts.participants)
 
     @cached_property
     def log_chance(self) -> Array:
         """Each person's ln L if they answer everything at random."""
-        return self.matrix @ np.maximum(self.answers.log_chance, _IMPOSSIBLE)
+        return self.counts.matrix @ np.maximum(self.counts.model.log_chance, _IMPOSSIBLE)
 
-    @property
-    def batch(self) -> int:
-        """How many draws to evaluate at a time."""
-        return max(1, _BATCH // max(self.matrix.shape))
+    @cached_property
+    def own_patterns(self) -> Array | None:
+        """Each person's mean covariates."""
+        if self.patterns is None:
+            return None
+        times = self.units.sum(axis=1)[:, None]
+        return self._by_person(self.patterns[self.groups] * times, 0) / self._by_person(times, 0)
 
     def __call__(self, points: Array, *, gradient: bool) -> tuple[Array, Array]:
-        """Return each person's ln L at each point as (n, R), and if asked its gradient as (n, K, R)."""
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            if self.shared:
-                log_p, working = self._shared_answers(points, gradient)
-                values, gradients = self.matrix @ log_p, self.matrix @ working.reshape(len(log_p), -1)
-                gradients = gradients.reshape(len(values), *working.shape[1:])
-                total = values + working.sum(axis=(0, 1))
-            else:
-                log_p, scores, slopes = self._answers(points, gradient)
-                values = self.matrix @ log_p
-                gradients = np.zeros((len(values), len(slopes) * gradient, points.shape[1]))
+        """Return each person's ln L at each point as (n, R), and its gradient as (K, n, R) if asked."""
+        located, draws = self._locate(points), points.shape[1]
+        values = np.empty((len(self.owners), draws))
+        sums = np.zeros((len(self.space.free) * gradient, *values.shape))
+        for block in self._blocks:
+            for at in block.batches(draws):
+                parameters = located.values(slice(None) if self.shared else block.units, at)
+                log_p, scores = self._answers(block.answers, parameters, gradient)
+                values[block.units, at] = block.matrix @ log_p
                 for index, score in scores.items():
-                    gradients[:, index] = self.matrix @ score * slopes[index]
-                total = values + gradients.sum(axis=1)
-        if (broken := ~np.isfinite(total)).any():
-            values[broken], gradients.mT[broken] = _IMPOSSIBLE, 0.0
-        return values, gradients
+                    sums[index, block.units, at] = block.matrix @ score
+        if gradient:
+            located.pull(sums, self.groups if self.shared else slice(None))
+        return self._by_person(values, 0), self._by_person(sums, 1)
 
-    def answers_at(self, points: Array) -> tuple[Array, dict[int, Array], Array]:
-        """Return :meth:`_answers` at shared draws, with those that overflow made impossible."""
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            log_p, scores, slopes = self._answers(points, True)
-            broken = ~np.isfinite(sum((score.sum(axis=0) for score in scores.values()), log_p.sum(axis=0)))
-        if broken.any():
-            log_p = np.where(broken, _IMPOSSIBLE, log_p)
-            scores = {index: np.where(broken, 0.0, score) for index, score in scores.items()}
-        return log_p, scores, slopes
+    def summed(self, points: Array, log_weights: Array) -> "Summed":
+        """Return the integrals over shared draws, ready to give the gradient of a weighted sum of them."""
+        located, (block,) = self._locate(points), self._blocks
+        batches = list(block.batches(points.shape[1]))
+        answers = [self._answers(block.answers, located.values(slice(None), at), True) for at in batches]
+        matrix = self._people_matrix
+        weights = matrix @ np.hstack([log_p for log_p, _ in answers])
+        weights += log_weights.astype(weights.dtype)
+        top = weights.max(axis=1)
+        weights -= top[:, None]
+        # Subnormal numbers are slow, and such weights count for nothing.
+        totals = np.exp(np.maximum(weights, -40.0, out=weights), out=weights).sum(axis=1).astype(float)
 
-    def weighted_hessians(self, points: Array, weights: Array, gradients: Array, step: float) -> Array:
-        """Return, as (R, K, K), the sum over people of weight * Hessian of ln L at each shared draw."""
-        times, before = self.matrix.T @ weights, np.einsum("nr,nkr->rk", weights, gradients)
-        rows = []
-        for shift in _inward(points, self.space, step):
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                after = np.einsum("ar,akr->rk", times, self._shared_answers(points + shift, True)[1])
-            rows.append(np.where(np.isfinite(after), after - before, 0.0) / shift.sum())
-        return np.stack(rows, axis=1)
+        def gradient(factors: Array) -> Array:
+            """Summing over people first leaves one weight for each answer and draw."""
+            times = (matrix.T * (factors / totals).astype(weights.dtype)) @ weights
+            sums = np.zeros(located.natural.shape)
+            for at, (_, scores) in zip(batches, answers, strict=True):
+                for index, score in scores.items():
+                    sums[index, :, at] = self._by_group @ (times[:, at] * score)
+            return located.pull(sums).sum(axis=1)
+
+        return Summed(top + np.log(totals), gradient)
 
     def quadratic(self, points: Array) -> tuple[Array, Array, Array]:
         """Return ln L, its gradient, and the outer product of the scores, at each person's own (n, K) point."""
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            log_p, by_index, slopes = self._answers(points[:, None], True)
-            scores = np.zeros((len(log_p), len(slopes)))
-            for index, score in by_index.items():
-                scores[:, index] = score[:, 0]
-            slope = slopes[:, :, 0].T
-            products = (scores[:, :, None] * scores[:, None]).reshape(len(scores), -1)
-            outer = (self.matrix @ products).reshape(*slope.shape, -1) * slope[:, None] * slope[:, :, None]
-            values, gradients = self.matrix @ log_p[:, 0], (self.matrix @ scores) * slope
-        broken = ~np.isfinite(values + outer.sum(axis=(1, 2)))
-        values[broken], gradients[broken], outer[broken] = _IMPOSSIBLE, 0.0, 0.0
-        return values, gradients, outer
-
-    def _shared_answers(self, points: Array, gradient: bool) -> tuple[Array, Array]:
-        """Return ln P (A, R) and its working gradient (A, K, R)."""
-        log_p, scores, slopes = self._answers(points, gradient)
-        working = np.zeros((len(log_p), len(slopes) * gradient, points.shape[1]))
-        for index, score in scores.items():
-            np.multiply(score, slopes[index], out=working[:, index])
-        return log_p, working
-
-    def _answers(self, points: Array, gradient: bool) -> tuple[Array, dict[int, Array], Array]:
-        """Return ln P (A, R), its natural derivatives by position, and d natural / d working (K, G, R)."""
-        inside = np.clip(points, *self.space.limits)
-        natural = self.space.natural(inside)
-        values = dict(zip(self.space.names, np.moveaxis(natural, 2, 0), strict=True))
-        log_p = self.answers(self.model, {**self.space.fixed, **values}, gradient=gradient)
-        scores = {
-            i: log_p.gradient[name] for i, name in enumerate(self.space.names) if name in log_p.gradient
-        }
-        return log_p.value, scores, np.moveaxis(self.space.slope(natural) * (inside == points), 2, 0)
-
-
-class Expansion:
-    """A panel's ln L to second order around given (n, R, K) points, which then costs no more answers."""
-
-    shared = False
-
-    def __init__(self, panel: Panel, points: Array, step: float) -> None:
-        def evaluate(at: Array) -> list[Array]:
-            starts = range(0, at.shape[1], panel.batch)
-            parts = [panel(at[:, start : start + panel.batch], gradient=True) for start in starts]
-            return [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
-
-        self.batch, self._points, self.log_chance = points.shape[1], points, panel.log_chance
-        self._values, self._gradients = evaluate(points)
-        shifts = _inward(points, panel.space, step)
-        self._hessians = np.array(
-            [(evaluate(points + shift)[1] - self._gradients) / shift.sum() for shift in shifts]
+        located, (_, matrix, answers) = self._locate(points[:, None]), self._whole
+        log_p, by_index = self._answers(answers, located.values(), True, single=False)
+        size = len(self.space.free)
+        scores = np.zeros((size, len(log_p)))
+        for index, score in by_index.items():
+            scores[index] = score[:, 0]
+        starts, weighted = matrix.indptr[:-1], scores * matrix.data
+        gradients = located.pull(np.add.reduceat(weighted, starts, axis=1)[:, :, None])[:, :, 0]
+        outer = np.zeros((size, len(starts), size))
+        for i in by_index:
+            for j in by_index:
+                if j <= i:
+                    outer[i, :, j] = outer[j, :, i] = np.add.reduceat(weighted[i] * scores[j], starts)
+        outer = located.pull(located.pull(outer).transpose(2, 1, 0))
+        values = matrix @ log_p[:, 0]
+        return (
+            self._by_person(values, 0),
+            self._by_person(gradients.T, 0),
+            self._by_person(outer.swapaxes(0, 1), 0),
         )
 
-    def __call__(self, points: Array, *, gradient: bool) -> tuple[Array, Array]:
-        """Return what the panel would, at points near those of the expansion."""
-        moves = (points - self._points).mT
-        change = np.einsum("jnkr,njr->nkr", self._hessians, moves)
-        return self._values + ((self._gradients + change / 2) * moves).sum(axis=1), self._gradients + change
+    def _locate(self, points: Array) -> Located:
+        if self.shared or self.patterns is None:
+            return Located(self.space, points, self.patterns)
+        return Located(self.space, points[self.owners], self.patterns[self.groups])
 
+    def _by_person(self, array: Array, axis: int) -> Array:
+        if len(self.owners) == self.size:
+            return array
+        return np.add.reduceat(array, np.searchsorted(self.owners, np.arange(self.size)), axis=axis)
 
-def sharing_gain(likelihood: Likelihood) -> float:
-    """Return about how many shared draws cost as much as one draw for each person."""
-    matrix = likelihood.counts.matrix[:_SHARING_PEOPLE]
-    return matrix.nnz / (len(np.unique(matrix.indices)) + matrix.shape[0] / 4 + matrix.nnz / 200)
+    def _answers(
+        self, answers: AnswerModel, parameters: dict[str, Any], gradient: bool, single: bool = True
+    ) -> tuple[Array, dict[int, Array]]:
+        """Return ln P (A, R) and its natural derivatives by position, all finite.
 
+        Single precision is tried first. What overflows in double precision too counts as impossible.
+        """
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            log_p, slopes = answers(self.model, parameters, gradient=gradient, single=single and self.single)
+            scores = {index: slopes[name] for index, name in enumerate(self.space.names) if name in slopes}
+            if np.isfinite(sum(np.vdot(part, part) for part in (log_p, *scores.values()))):
+                return log_p, scores
+            if single and self.single:
+                return self._answers(answers, parameters, gradient, single=False)
+            sound = sum(np.abs(part) for part in (log_p, *scores.values())) < -_IMPOSSIBLE
+        return np.where(sound, log_p, _IMPOSSIBLE), {i: np.where(sound, s, 0.0) for i, s in scores.items()}
 
-def shared_panels(likelihood: Likelihood) -> list[Panel]:
-    """Split the participants into panels that each evaluate every distinct answer once for a draw."""
-    counts, panels = likelihood.counts, []
-    for people in _slices(len(counts.participants), _SHARING_PEOPLE):
-        own = counts.of_people(np.arange(people.start, people.stop))
-        if not own.totals.all():
-            own = own.of_answers(np.flatnonzero(own.totals))
-        dense = own.matrix.nnz > 0.05 * np.prod(own.matrix.shape)
-        matrix = own.matrix.toarray() if dense else own.matrix
-        panels.append(Panel(matrix, own.model, likelihood.model, likelihood.space, shared=True))
-    return panels
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        if self.shared:
+            return [Block(slice(None), _dense_if_worth_it(self.units), self.counts.model)]
+        most = max(1, _BLOCK_ANSWERS * len(self.owners) // self.units.nnz)
+        blocks = [self._personal(units) for units in _slices(len(self.owners), most)]
+        return [block._replace(matrix=_dense_if_worth_it(block.matrix)) for block in blocks]
 
+    @cached_property
+    def _whole(self) -> Block:
+        return self._personal(slice(len(self.owners)))
 
-def personal_panels(likelihood: Likelihood) -> list[Panel]:
-    """Split the participants into panels in which each person's answers have parameters of their own."""
-    matrix, model, panels = likelihood.counts.matrix, likelihood.counts.model, []
-    for people in _slices(matrix.shape[0], max(1, _PANEL_ANSWERS * matrix.shape[0] // matrix.nnz)):
-        own = matrix[people]
+    @cached_property
+    def _people_matrix(self) -> Any:
+        return _dense_if_worth_it(self.counts.matrix)
+
+    @cached_property
+    def _by_group(self) -> Array:
+        groups = np.arange(1 if self.patterns is None else len(self.patterns))
+        return (groups[:, None] == self.counts.groups).astype(np.float32)
+
+    def _personal(self, units: slice) -> Block:
+        """Return a block in which each unit's answers have parameters of their own."""
+        own, model = self.units[units], self.counts.model
         rows = np.arange(own.nnz)
-        personal = AnswerModel(
+        answers = AnswerModel(
             [model.trials[index] for index in model.trial_index[own.indices].tolist()],
             rows,
             [model.answers[index] for index in own.indices.tolist()],
             np.repeat(np.arange(own.shape[0]), np.diff(own.indptr)),
         )
-        sums = csr_array((own.data, rows, own.indptr))
-        panels.append(Panel(sums, personal, likelihood.model, likelihood.space, shared=False))
+        return Block(units, csr_array((own.data, rows, own.indptr)), answers)
+
+
+class Summed(NamedTuple):
+    """Each person's ln L, and the function from their weights to the weighted gradient at each draw (K, R)."""
+
+    values: Array
+    gradient: Any
+
+
+def sharing_gain(likelihood: Likelihood) -> float:
+    """Return about how many shared draws cost as much as one draw for each person."""
+    matrix = likelihood.counts.matrix[:_PEOPLE]
+    distinct = len(np.unique(matrix.indices))
+    return matrix.nnz / (
+        distinct + matrix.shape[0] / 16 + min(matrix.shape[0] * distinct, 20 * matrix.nnz) / 1000
+    )
+
+
+def shared_panels(likelihood: Likelihood) -> list[Panel]:
+    """Split the participants into panels that each evaluate every distinct answer once for a draw."""
+    return _panels(likelihood, _PEOPLE, shared=True)
+
+
+def personal_panels(likelihood: Likelihood, most: int = _PEOPLE) -> list[Panel]:
+    """Split the participants into panels in which each person has draws of their own."""
+    return _panels(likelihood, min(most, _PEOPLE), shared=False)
+
+
+def _panels(likelihood: Likelihood, most: int, shared: bool) -> list[Panel]:
+    counts, panels = likelihood.counts, []
+    for people in _slices(len(counts.participants), most):
+        own = counts.of_people(np.arange(people.start, people.stop))
+        if shared and not own.totals.all():
+            own = own.of_answers(np.flatnonzero(own.totals))
+        cells, width = own.matrix.tocoo(), int(own.groups.max()) + 1
+        keys, unit = np.unique(cells.row.astype(np.intp) * width + own.groups[cells.col], return_inverse=True)
+        units = csr_array((cells.data, (unit, cells.col)), shape=(len(keys), cells.shape[1]))
+        arguments = (likelihood.patterns, likelihood.model, likelihood.space, shared)
+        panels.append(Panel(own, units, keys // width, keys % width, *arguments))
     return panels
 
 
-def _inward(points: Array, space: ParameterSpace, step: float) -> Array:
-    """Return a step in each parameter, away from the nearer bound, on which a shared one may be sitting."""
-    return np.diag(np.where(points.mean(axis=(0, 1)) < space.limits.mean(axis=0), step, -step))
+def _dense_if_worth_it(matrix: csr_array) -> Any:
+    matrix = matrix.astype(np.float32)
+    return matrix.toarray() if matrix.nnz > 0.025 * np.prod(matrix.shape) else matrix
 
 
 def _slices(total: int, most: int) -> list[slice]:

@@ -59,7 +59,9 @@ class Population:
         return population.pivoted(centre, _FIRST_SPREAD**2 * np.eye(len(centre)))
 
     @classmethod
-    def like(cls, space: ParameterSpace, estimates: Mapping[str, float]) -> tuple["Population", Array]:
+    def like(
+        cls, space: ParameterSpace, estimates: Mapping[str, float], least: float = _LEAST_START
+    ) -> tuple["Population", Array]:
         """Return the population that some earlier estimates describe, and a point to start from.
 
         What they lack starts as in :meth:`around`, so that the fit of a neighbouring model will do.
@@ -68,7 +70,7 @@ class Population:
         usual |= {space.free[i].spread_name: _FIRST_SPREAD * space.free[i].unit for i in space.varying}
         known = usual | dict(estimates)
         root = root_of(space, known)
-        return cls(space, tuple(space.varying)).pivoted(space.point(known)[0], root @ root.T)
+        return cls(space, tuple(space.varying)).pivoted(space.point(known)[0], root @ root.T, least)
 
     @cached_property
     def cells(self) -> tuple[Array, Array]:
@@ -96,13 +98,10 @@ class Population:
         root[self.cells] = point[size:]
         return point[:size], root
 
-    def guessers(self, point: Array) -> float:
-        """Return the share of people who answer everything at random."""
-        free = [point[index] * self.space.free[index].unit for index in self.space.with_role("guessers")]
-        return float(free[0] if free else self.space.fixed.get("guessers", 0.0))
-
-    def pivoted(self, centre: Array, covariance: Array) -> tuple["Population", Array]:
-        """Return a starting point for this covariance, with the widest spreads first.
+    def pivoted(
+        self, centre: Array, covariance: Array, least: float = _LEAST_START
+    ) -> tuple["Population", Array]:
+        """Return a starting point for this covariance, with the widest spreads first and none below ``least``.
 
         Were a zero spread to come early, the rest of its column could turn freely, and the information
         matrix would be singular although every reported quantity is identified.
@@ -113,7 +112,7 @@ class Population:
             waiting = sorted(set(self.order) - set(order))
             order.append(max(waiting, key=lambda index: left[index, index]))
             root[waiting, column] = left[waiting, order[-1]]
-            root[order[-1], column] = max(root[order[-1], column], _LEAST_START**2)
+            root[order[-1], column] = max(root[order[-1], column], least**2)
             root[:, column] /= np.sqrt(root[order[-1], column])
             left -= np.outer(root[:, column], root[:, column])
         population = replace(self, order=tuple(order))

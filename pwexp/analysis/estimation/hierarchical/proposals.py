@@ -16,11 +16,22 @@ class Proposal(NamedTuple):
 
     linear: Array
     precision: Array
+    modes: Array
 
     @classmethod
     def flat(cls, size: int) -> "Proposal":
         """Return the proposal that leaves draws where the population has them."""
-        return cls(np.zeros((1, size)), np.zeros((1, size, size)))
+        return cls(np.zeros((1, size)), np.zeros((1, size, size)), np.zeros((1, size)))
+
+    def widened(self, dimensions: int) -> "Proposal":
+        """Return it with the same slope at the modes, and less precision, as far as many dimensions can afford.
+
+        A likelihood often levels off to one side, which its curvature at the mode does not show.
+        """
+        lost = self.precision * min(0.55, 1.5 / max(dimensions, 1))
+        return Proposal(
+            self.linear - (lost @ self.modes[:, :, None])[:, :, 0], self.precision - lost, self.modes
+        )
 
     def posterior(self, centre: Array, root: Array) -> tuple[Array, Array]:
         """Return the mean m (G, Q) and factor S (G, Q, Q) of u, were the proposal the likelihood.
@@ -32,17 +43,19 @@ class Proposal(NamedTuple):
         return (factor @ (factor.mT @ pull[:, :, None]))[:, :, 0], factor
 
 
-def proposal_at_modes(panel: Panel, centre: Array, root: Array) -> Proposal:
+def proposal_at_modes(
+    panel: Panel, centre: Array, root: Array, earlier: Proposal | None = None, tolerance: float = 0.05
+) -> Proposal:
     """Expand each person's ln L around the mode of their posterior, found by Gauss-Newton steps."""
-    count, size = panel.matrix.shape[0], root.shape[1]
-    modes = np.zeros((count, size))
+    count, size = panel.size, root.shape[1]
+    modes = earlier.posterior(centre, root)[0] if earlier else np.zeros((count, size))
     values, gradients, precision = panel.quadratic(centre + modes @ root.T)
     values -= (modes**2).sum(axis=1) / 2
     reach = np.ones(count)
     for _ in range(40):
         pull = gradients @ root - modes
         steps = np.linalg.solve(np.eye(size) + root.T @ precision @ root, pull[:, :, None])[:, :, 0]
-        if ((pull * steps).sum(axis=1) * reach).max() < 0.01:
+        if ((pull * steps).sum(axis=1) * reach).max() < tolerance:
             break
         tried = modes + steps * reach[:, None]
         new_values, new_gradients, new_precision = panel.quadratic(centre + tried @ root.T)
@@ -51,7 +64,5 @@ def proposal_at_modes(panel: Panel, centre: Array, root: Array) -> Proposal:
         modes[better], values[better] = tried[better], new_values[better]
         gradients[better], precision[better] = new_gradients[better], new_precision[better]
         reach = np.where(better, np.minimum(2 * reach, 1.0), reach / 4)
-    # A likelihood often levels off to one side, which its curvature at the mode does not show. So the
-    # proposal is widened, as far as many dimensions can afford.
-    precision *= max(0.45, 1 - 1.5 / max(size, 1))
-    return Proposal(gradients + (precision @ (centre + modes @ root.T)[:, :, None])[:, :, 0], precision)
+    at = centre + modes @ root.T
+    return Proposal(gradients + (precision @ at[:, :, None])[:, :, 0], precision, at)

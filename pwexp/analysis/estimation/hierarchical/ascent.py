@@ -1,0 +1,98 @@
+"""Climbing one estimate of the marginal likelihood, in as few passes over the answers as possible."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pwexp.analysis.estimation.hierarchical.marginal import Marginal
+from pwexp.analysis.estimation.optimiser import damped_steps
+from pwexp.analysis.inference.covariance import at_bounds
+from pwexp.weighting.base import Array
+
+_ITERATIONS = 150
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Where a search ended, with each person's ln L, their gradient, and the curvature learnt on the way.
+
+    ``remaining`` is the gain that a further step promises, and ``ahead`` is where that step leads.
+    """
+
+    marginal: Marginal
+    point: Array
+    values: Array
+    gradient: Array
+    curvature: Array
+    remaining: float
+    ahead: Array
+
+    @cached_property
+    def scores(self) -> Array:
+        """The gradient of each person's ln L."""
+        return self.marginal(self.point)[1]
+
+    @property
+    def free(self) -> Array:
+        """Whether each coordinate is off its bounds."""
+        return ~np.logical_or(*at_bounds(self.point, self.marginal.population.limits))
+
+    @property
+    def jacobian(self) -> Array:
+        """The derivatives of the medians and spreads."""
+        population = self.marginal.population
+        return population.describe(self.point)[1][: len(population.space.free) + len(population.order)]
+
+    def invert(self, information: Array) -> Array:
+        """Invert an information matrix over the free coordinates.
+
+        Around a spread of zero the likelihood can be flat to second order, with a curvature of either
+        sign, although it soon falls. Its size then still gives a large and honest variance.
+        """
+        curvatures, axes = np.linalg.eigh(information[np.ix_(self.free, self.free)])
+        covariance = np.zeros_like(information)
+        covariance[np.ix_(self.free, self.free)] = (axes / np.maximum(np.abs(curvatures), 1e-6)) @ axes.T
+        return covariance
+
+
+def ascend(
+    marginal: Marginal, point: Array, curvature: Array | None, tolerance: float, limits: Array | None = None
+) -> Optimum:
+    """Maximise by damped BFGS steps. Without a curvature, begin with the outer product of people's scores."""
+    limits = marginal.population.limits if limits is None else limits
+    point = np.clip(point, *limits)
+    if curvature is None:
+        values, scores = marginal(point)
+        gradient, centred = scores.sum(axis=0), scores - scores.mean(axis=0)
+        curvature = centred.T @ centred
+        curvature += np.diag(0.05 * np.diag(curvature) + 1.0)
+    else:
+        values, gradient = marginal.total(point)
+    damping = 0.5
+    for iteration in range(_ITERATIONS + 1):
+        (step,), (remaining,) = damped_steps(
+            point[None], gradient[None], curvature[None], limits, np.array([damping])
+        )
+        ahead = np.clip(point + step, *limits)
+        if remaining <= tolerance or damping > 1e6 or iteration == _ITERATIONS:
+            break
+        new_values, new_gradient = marginal.total(ahead)
+        curvature = _bfgs(curvature, ahead - point, gradient - new_gradient)
+        if new_values.sum() > values.sum():
+            point, values, gradient, damping = ahead, new_values, new_gradient, max(damping / 4, 1e-4)
+        else:
+            damping *= 8
+    return Optimum(marginal, point, values, gradient, curvature, float(remaining), ahead)
+
+
+def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
+    """Update a curvature, with Powell's damping to keep it positive definite."""
+    expected = curvature @ step
+    bend, found = step @ expected, step @ change
+    # A slope that is all but infinite, as at a lapse rate of 0, would leave no digits for the rest.
+    if not (bend > 1e-14 and np.abs(change).max() < 1e8):
+        return curvature
+    if found < 0.2 * bend:
+        change = expected + 0.8 * bend / (bend - found) * (change - expected)
+    return curvature - np.outer(expected, expected) / bend + np.outer(change, change) / (step @ change)

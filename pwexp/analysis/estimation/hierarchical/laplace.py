@@ -1,0 +1,106 @@
+"""The marginal likelihood in closed form, with a normal curve for each person's likelihood.
+
+It is too rough to report. It says where to start, how to step, and whether shared draws would serve.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from pwexp.analysis.estimation.hierarchical.panels import Panel
+from pwexp.analysis.estimation.hierarchical.population import Population
+from pwexp.analysis.estimation.hierarchical.proposals import Proposal, proposal_at_modes
+from pwexp.analysis.estimation.optimiser import levenberg_marquardt
+from pwexp.weighting.base import Array
+
+_ROUNDS, _REACH = 3, 0.5
+
+
+class Laplace:
+    """The curves of some personal panels, kept up to date as the population moves."""
+
+    def __init__(self, panels: list[Panel]) -> None:
+        self.panels = panels
+        self._proposals: list[Proposal] = []
+
+    def update(self, population: Population, point: Array, tolerance: float = 0.05) -> list[Proposal]:
+        """Find each person's mode in this population, and return the curves there."""
+        earlier: list[Proposal | None] = [*self._proposals] or [None] * len(self.panels)
+        pairs = zip(self.panels, earlier, strict=True)
+        self._proposals = [proposal_at_modes(p, *population.split(point), old, tolerance) for p, old in pairs]
+        return self._proposals
+
+    def approach(self, population: Population, point: Array) -> tuple[Population, Array]:
+        """Return a better start. At their own modes people seem never to lapse, so such shares are held."""
+        reach, space = np.full(len(point), _REACH), population.space
+        for index in space.with_role("lapse", "guessers"):
+            reach[[index, *space.effects.get(space.names[index], ())]] = 0.0
+        for _ in range(_ROUNDS):
+            self.update(population, point, 0.5)
+            objective = partial(self._objective, population)
+            limits = np.clip([point - reach, point + reach], *population.limits)
+            best = levenberg_marquardt(objective, point[None], limits, iterations=15, tolerance=0.1)
+            gain = best.values[0] - objective(point[None])[0][0]
+            centre, root = population.split(best.points[0])
+            population, point = population.pivoted(centre, root @ root.T)
+            if gain < 10:
+                break
+        return population, point
+
+    def information(self, population: Population, point: Array) -> Array:
+        """Return a curvature to begin a search with. The curves know nothing of guessers, so that is a guess."""
+        information, space = self._objective(population, point[None])[2][0], population.space
+        for index in space.with_role("guessers"):
+            own = [index, *space.effects.get("guessers", ())]
+            information[own, own] += (
+                sum(panel.size for panel in self.panels) * np.r_[1.0, [0.1] * (len(own) - 1)]
+            )
+        return information + np.eye(len(point))
+
+    def useful_share(self, population: Population, point: Array) -> float:
+        """Return the effective share of shared draws for someone whom they would serve rather badly.
+
+        For a posterior N(m, C) of u it is |C (2 - C)|^(1/2) exp(-m' (2 - C)^-1 m).
+        """
+        shares = []
+        for proposal in self._proposals:
+            mean, factor = proposal.posterior(*population.split(point))
+            covariance = factor @ factor.mT
+            rest = 2 * np.eye(mean.shape[1]) - covariance
+            far = (mean * np.linalg.solve(rest, mean[:, :, None])[:, :, 0]).sum(axis=1)
+            shares.append(np.linalg.slogdet(covariance @ rest)[1] / 2 - far)
+        return float(np.exp(np.quantile(np.concatenate(shares), 0.1)))
+
+    def _objective(self, population: Population, points: Array) -> tuple[Array, Array, Array]:
+        value, gradient, information = normal_marginal(self._proposals, population, points[0])
+        return np.array([value]), gradient[None], information[None]
+
+
+def normal_marginal(
+    proposals: list[Proposal], population: Population, point: Array
+) -> tuple[float, Array, Array]:
+    """Return the marginal ln L up to a constant, its gradient and its information, were the proposals right.
+
+    With V = (covariance + precision^-1)^-1 and m a person's score in the centre, their score in the covariance
+    is (m m' - V) / 2. The information is V for the centre, and tr(V D V E) / 2 for changes D and E of the
+    covariance. That vanishes with a spread, where what is left is the score in the covariance itself.
+    """
+    (centre, root), (rows, columns) = population.split(point), population.cells
+    linear, precision, _ = (np.concatenate(part) for part in zip(*proposals, strict=True))
+    lever, tilt = precision @ root, linear - precision @ centre
+    inner = np.eye(root.shape[1]) + root.T @ lever
+    gain = lever @ np.linalg.inv(inner)
+    marginal, scores = precision - gain @ lever.mT, tilt - (gain @ (tilt @ root)[:, :, None])[:, :, 0]
+    value = ((linear + tilt) @ centre).sum() + ((tilt @ root) * (scores @ root)).sum()
+    value -= np.linalg.slogdet(inner)[1].sum()
+    by_covariance = scores.T @ scores - marginal.sum(axis=0)
+
+    crossed = marginal @ root
+    squared = (root.T @ crossed)[:, columns][:, :, columns]
+    crossed = crossed[:, rows][:, :, columns]
+    information = np.zeros((len(point), len(point)))
+    information[: len(centre), : len(centre)] = marginal.sum(axis=0)
+    of_root = (marginal[:, rows][:, :, rows] * squared + crossed * crossed.mT).sum(axis=0)
+    floor = np.diagonal(marginal, axis1=1, axis2=2).sum(axis=0)[rows] / np.sqrt(2 * len(linear))
+    information[len(centre) :, len(centre) :] = of_root + np.diag(floor / 2)
+    return value / 2, np.r_[scores.sum(axis=0), (by_covariance @ root)[rows, columns]], information

@@ -1,0 +1,67 @@
+"""From working points to the values that the model sees, and from its gradient back again."""
+
+from typing import Any
+
+import numpy as np
+
+from pwexp.analysis.likelihood.space import ParameterSpace
+from pwexp.weighting.base import Array
+
+
+class Located:
+    """(G or 1, D, K) working points, shifted by the covariates of G groups and then held within the bounds.
+
+    An effect adds to the logarithm of a positive parameter, and to the log-odds of a share such as the lapse
+    rate. ``patterns`` is (G, covariates), or None without covariates.
+
+    Attributes:
+        natural: The values, as (K, G, D).
+    """
+
+    def __init__(
+        self, space: ParameterSpace, points: Array, patterns: Array | None, clip: bool = True
+    ) -> None:
+        self._space, self._patterns = space, patterns
+        self._share_slopes: dict[int, tuple[Array, Array]] = {}
+        if patterns is not None:
+            points = self._shifted(points, patterns)
+        inside = np.clip(points, *space.limits) if clip else points
+        self._inside = np.moveaxis(inside == points, 2, 0)
+        self.natural = np.ascontiguousarray(np.moveaxis(space.natural(inside), 2, 0))
+
+    def values(self, groups: slice = slice(None), draws: slice = slice(None)) -> dict[str, Any]:
+        """Return every parameter by name, fixed ones too, for some of the groups and draws."""
+        parts = zip(self._space.free, self.natural[:, groups, draws], strict=True)
+        return {**self._space.fixed, **{p.name: part for p, part in parts if p.role != "effect"}}
+
+    def pull(self, gradient: Array, groups: Array | slice = slice(None)) -> Array:
+        """Turn a natural (K, rows, D) gradient into a working one, in place. Each row is of one of the groups."""
+        groups = groups if self.natural.shape[1] > 1 else slice(None)
+        self._space.pull(self.natural[:, groups], gradient)
+        gradient *= self._inside[:, groups]
+        if self._patterns is not None:
+            for name, positions in self._space.effects.items():
+                index = self._space.names.index(name)
+                by_share, by_shift = self._share_slopes.get(index, (None, None))
+                slope = gradient[index] if by_shift is None else gradient[index] * by_shift[groups]
+                gradient[positions] = (self._patterns[groups] * self._units(positions)).T[:, :, None] * slope
+                if by_share is not None:
+                    gradient[index] *= by_share[groups]
+        return gradient
+
+    def _shifted(self, points: Array, patterns: Array) -> Array:
+        points = np.array(np.broadcast_to(points, (len(patterns), *points.shape[1:])))
+        for name, positions in self._space.effects.items():
+            index = self._space.names.index(name)
+            shift = (points[:, :, positions] @ (patterns * self._units(positions))[:, :, None])[:, :, 0]
+            if (parameter := self._space.free[index]).logged:
+                points[:, :, index] += shift
+                continue
+            share, odds = points[:, :, index] * parameter.unit, np.exp(shift)
+            total = 1 - share + share * odds
+            points[:, :, index] *= odds / total
+            self._share_slopes[index] = odds / total**2, points[:, :, index] * (1 - share) / total
+        return points
+
+    def _units(self, positions: Array) -> Array:
+        return np.array([self._space.free[index].unit for index in positions])
