@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 SAMPLE = Path(__file__).resolve().parent.parent / "sample_data" / "responses.csv"
-ROWS_A_PERSON = 42
+ROWS_A_PERSON = 48
 
 
 class Cost(NamedTuple):
@@ -59,7 +59,7 @@ def main() -> bool:
         fit = pwexp("fit", SAMPLE, repeats=5)
         statsmodels = python("-c", "import statsmodels.api", repeats=5)
         design = pwexp("design", "--out", study, "--force", repeats=5)
-        power = pwexp("power", study, "--participants", 100, "--replicates", 500, repeats=2)
+        power = pwexp("power", study, "--participants", 100, "--replicates", 500, "--verdicts", 0, repeats=2)
         small, large = check_and_fit(study, 100_000), check_and_fit(study, 1_000_000)
     rows = [
         ("--help / import statsmodels.api", pwexp("--help", repeats=5), statsmodels, 1 / 3),
