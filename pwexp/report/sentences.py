@@ -9,6 +9,7 @@ from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.estimation.model_choice import ChoiceNote
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed, number, pvalue_words
+from pwexp.choice.answers.graded import GRADED
 from pwexp.errors import InputError
 from pwexp.report.contents import Contents
 from pwexp.report.groups import about_priorities
@@ -101,6 +102,12 @@ def methods(analysis: Contents) -> str:
         f"{'simulated ' * origin.simulated}answers {whose}, "
         f"with {listed([ESTIMATORS[result.level].description, *extras])}.",
         *(_KINDS[kind].format(link=options.link.name) for kind in result.coverage.kinds),
+        *(
+            f"Ratings on a scale of {scale.points} points followed an ordered {options.link.name} in the difference "
+            "between the two options, with symmetric thresholds."
+            for scale in GRADED.values()
+            if scale.name in result.coverage.answer_types
+        ),
         result.summary().legend()[0],
         "Preferred policies are the global optima of the perceived total of Heidari, Barocas, Kleinberg and "
         "Levy (On Modeling Human Perceptions of Allocation Policies with Uncertain Outcomes).",

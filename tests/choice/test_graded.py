@@ -211,6 +211,24 @@ def test_power_counts_on_the_scale(study):
     )
 
 
+@pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+def test_a_comparison_counts_no_preference_as_half_a_vote_on_both_sides(study):
+    # With a threshold this wide, a forced choice's shares would be far off.
+    table = pwexp.simulate(
+        asked_as(study, "graded3", "main", "calibration"), participants=150, parameters={"threshold1": 2.5}
+    )
+    table = table[table.rating != ""]
+    held_out = table.trial.isin(table.trial[table.block == "main"].unique()[:4])
+    table = table.assign(block=table.block.mask(held_out, "policy"))
+    result = pwexp.compare(table, own=False)
+    shares = result.trials.query("option == 'a'").set_index("trial")
+    halves = ((1 + table.rating[held_out].astype(int)) / 2).groupby(table.trial).mean()
+    assert set(shares.n) == {150} and shares.observed.to_dict() == pytest.approx(halves.to_dict())
+    assert (shares.predicted - shares.observed).abs().max() < 0.06
+    assert shares.predicted.between(shares.predicted_lower, shares.predicted_upper).all()
+    assert result.models[["hit_rate", "rank_agreement", "brier_score"]].notna().all(axis=None)
+
+
 def pairs(**columns):
     size = len(next(iter(columns.values())))
     return pd.DataFrame({"participant": range(size), "domain": "harm", "a": "1x1", "b": "2x1/2", **columns})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pwexp.analysis.comparison.rounding import as_seen_by
 from pwexp.analysis.results.forecast import Forecast
-from pwexp.choice.answers import AnswerModel, first_choices, type_of
+from pwexp.choice.answers import AnswerModel, AnswerType, first_choices, type_of
 from pwexp.choice.draws import Parameters
 from pwexp.choice.models import Model
 from pwexp.choice.trials import CertaintyTrial
@@ -29,7 +29,8 @@ def forecast(rows: Responses, model: Model, parameters: Parameters, people: Arra
     offered = np.arange(max(sizes.max(), 1)) < sizes[keys % n_trials, None]
     log_shares = np.full(offered.shape, -np.inf)
     if len(chosen := np.flatnonzero(offered[:, 0])):
-        first = first_choices([trials[i] for i in chosen.tolist()], groups[chosen])
+        kinds = answer_kinds(rows, np.unique(trial, return_index=True)[1][chosen])
+        first = first_choices([trials[i] for i in chosen.tolist()], groups[chosen], kinds)
         log_shares[offered] = first(model, parameters).value[:, 0]
     return Forecast(log_p[answer], log_shares[trial])
 
@@ -42,6 +43,16 @@ def joined(forecasts: Iterable[Forecast]) -> Forecast:
 def option_counts(rows: Responses) -> Array:
     """Return the number of options to choose among in each of ``rows.trials``."""
     return np.array([0 if isinstance(trial, CertaintyTrial) else len(trial.options) for trial in rows.trials])
+
+
+def answer_kinds(rows: Responses, positions: Array) -> list[AnswerType]:
+    """Return how each of some rows was answered."""
+    return [type_of(rows.answers[code]) for code in rows.answer_codes[positions].tolist()]
+
+
+def votes(place: Array) -> Array:
+    """Return each option's share of each answer's first place. No preference is half a vote for each."""
+    return (place == 0) / (place == 0).sum(axis=1, keepdims=True)
 
 
 def places(rows: Responses) -> Array:

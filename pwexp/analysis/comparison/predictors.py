@@ -15,7 +15,7 @@ from pwexp.analysis.estimation.hierarchical import PopulationFit, fit_population
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.results.fit import FitResult
-from pwexp.choice.answers import first_choices
+from pwexp.choice.answers import AnswerType, first_choices
 from pwexp.choice.models import Model
 from pwexp.choice.parameters import without_domain
 from pwexp.choice.summary import TrialSummary
@@ -35,10 +35,12 @@ class PooledFit:
         """Predict these rows, the same for everybody."""
         return forecast(rows, self.result.options, self.result.parameters)
 
-    def shares(self, trials: Sequence[Trial], draws: pd.DataFrame) -> Array:
+    def shares(
+        self, trials: Sequence[Trial], draws: pd.DataFrame, kinds: Sequence[AnswerType] | None = None
+    ) -> Array:
         """Return the share who put each option first, as (draws, options of all trials end to end)."""
         values = {name: column.to_numpy() for name, column in draws.items()}
-        return np.exp(first_choices(trials)(self.result.options, values).value).T
+        return np.exp(first_choices(trials, kinds=kinds)(self.result.options, values).value).T
 
     @property
     def influence(self) -> pd.DataFrame:

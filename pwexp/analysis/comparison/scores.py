@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.proportion import proportion_confint
 
-from pwexp.analysis.comparison.forecasts import Forecast, places
+from pwexp.analysis.comparison.forecasts import Forecast, places, votes
 from pwexp.analysis.comparison.splits import Split
 from pwexp.analysis.inference.estimates import critical_value
 from pwexp.analysis.likelihood.counts import Counts
@@ -95,8 +95,8 @@ class Scorer:
         favourites = log_shares >= log_shares.max(axis=1, keepdims=True, initial=-np.inf) - _TIE
         measures = {
             "log_score": (forecast.log_p, self.split.clusters),
-            "brier_score": (((np.exp(log_shares) - (place == 0)) ** 2).sum(axis=1), clusters),
-            "hit_rate": ((favourites & (place == 0)).sum(axis=1) / favourites.sum(axis=1), clusters),
+            "brier_score": (((np.exp(log_shares) - votes(place)) ** 2).sum(axis=1), clusters),
+            "hit_rate": ((favourites * votes(place)).sum(axis=1) / favourites.sum(axis=1), clusters),
             "rank_agreement": (_rank_agreement(log_shares, place), clusters),
         }
         means = {}
@@ -123,7 +123,7 @@ def clustered_mean(values: Array, clusters: Array) -> tuple[float, float]:
 
 
 def _rank_agreement(log_shares: Array, place: Array) -> Array:
-    """Return Kendall's tau over the pairs of options that each answer orders; a predicted tie counts 0."""
+    """Return Kendall's tau over the pairs of options that each answer orders; a tie on either side counts 0."""
     agreed, ordered = np.zeros(len(place)), np.zeros(len(place))
     log_shares = np.where(np.isnan(place), 0.0, log_shares)
     for first, second in combinations(range(place.shape[1]), 2):
@@ -131,4 +131,4 @@ def _rank_agreement(log_shares: Array, place: Array) -> Array:
         lead = log_shares[:, first] - log_shares[:, second]
         agreed += observed * np.sign(lead) * (np.abs(lead) > _TIE)
         ordered += np.abs(observed)
-    return agreed / ordered
+    return agreed / np.maximum(ordered, 1)

@@ -12,7 +12,7 @@ from scipy.special import chdtrc, xlogy
 from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.proportion import proportion_confint
 
-from pwexp.analysis.comparison.forecasts import Forecast, places
+from pwexp.analysis.comparison.forecasts import Forecast, answer_kinds, places, votes
 from pwexp.analysis.comparison.predictors import PooledFit, has_errors
 from pwexp.analysis.comparison.rivals import FittedRival
 from pwexp.analysis.comparison.splits import Split
@@ -59,7 +59,7 @@ class Shares:
         people, size = split.scored.table["participant"].factorize()[0][self._rows], max(len(first), 1)
         cells, cell = np.unique(people * size + trial, return_inverse=True)
         self._person, self._trial = np.divmod(cells, size)
-        self._picks = _sums(cell, len(cells)) @ (place[self._rows] == 0)
+        self._picks = _sums(cell, len(cells)) @ votes(place[self._rows])
         self._answers = self._picks.sum(axis=1)
         self._by_trial = _sums(self._trial, len(first))
         self._n = self._by_trial @ self._answers
@@ -154,7 +154,9 @@ class Shares:
                 batch = inside[start : start + _TRIALS_AT_ONCE]
                 trials = [fold.scored.trials[code] for code in self._codes[batch].tolist()]
                 with np.errstate(all="ignore"):  # a far draw from a vague fit can overflow
-                    shares = predictor.shares(trials, draws).T
+                    shares = predictor.shares(
+                        trials, draws, answer_kinds(self._split.scored, self._first[batch])
+                    ).T
                 shares = shares[:, np.isfinite(shares).all(axis=0)]
                 if shares.size:
                     trial, option = np.nonzero(self._offered[batch])

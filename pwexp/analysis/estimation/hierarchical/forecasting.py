@@ -21,7 +21,7 @@ from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.results.forecast import Forecast
 from pwexp.analysis.results.people import person_table
-from pwexp.choice.answers import AnswerModel, first_choices
+from pwexp.choice.answers import AnswerModel, AnswerType, first_choices, type_of
 from pwexp.choice.draws import random_share
 from pwexp.choice.models import Model
 from pwexp.choice.trials import CertaintyTrial, Trial
@@ -73,9 +73,13 @@ class PopulationFit:
         # Each row asks for its whole answer, and for each option's being first. Those are further answers.
         offered = np.arange(max(sizes.max(), 1)) < sizes[rows.trial_codes, None]
         row, option = np.nonzero(offered)
+        known = {answer: code for code, answer in enumerate(rows.answers)}
+        firsts = [
+            [type_of(answer).first(index) for index in range(offered.shape[1])] for answer in rows.answers
+        ]
+        first_codes = np.array([[known.setdefault(first, len(known)) for first in own] for own in firsts])
+        answers, codes = list(known), np.r_[rows.answer_codes, first_codes[rows.answer_codes[row], option]]
         row = np.r_[np.arange(len(trial)), row]
-        answers = [*rows.answers, *((index,) for index in range(offered.shape[1]))]
-        codes = np.r_[rows.answer_codes, len(rows.answers) + option]
         asked, keys = pd.factorize(trial[row] * len(answers) + codes)
         model = AnswerModel(
             trials, keys // len(answers), [answers[i] for i in (keys % len(answers)).tolist()]
@@ -100,13 +104,18 @@ class PopulationFit:
         log_shares[offered] = log_p[len(trial) :]
         return Forecast(log_p[: len(trial)], log_shares)
 
-    def shares(self, trials: Sequence[Trial], draws: pd.DataFrame | None = None) -> Array:
+    def shares(
+        self,
+        trials: Sequence[Trial],
+        draws: pd.DataFrame | None = None,
+        kinds: Sequence[AnswerType] | None = None,
+    ) -> Array:
         """Return the share who put each option first, as (draws, options of all trials end to end).
 
         ``draws`` holds estimates as ``result.draw`` gives them; by default there is one row, the fit's own.
         The same people answer under every draw.
         """
-        model, shares = first_choices(trials), []
+        model, shares = first_choices(trials, kinds=kinds), []
         for drawn in [{}] if draws is None else draws.to_dict("records"):
             values = {**self.result.parameters, **drawn}
             each = self._mean_probabilities(model, values, _VOTERS)
