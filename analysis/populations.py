@@ -4,6 +4,7 @@ They check what pwexp concludes about people whom its own simulator would never 
 list of types. Each type has a share, a way of valuing an option, and a way of making mistakes.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -24,7 +25,8 @@ class Plan:
 
     @classmethod
     def parse(cls, text: str, population: int, harm: bool, named: bool = False) -> "Plan":
-        """Read such as ``1x1+10x1/5``."""
+        """Read such as ``1x1+10x1/5``. Any groups count alike."""
+        text = re.sub(r"[^+]*:", "", text)
         tiers = [(int(n), float(Fraction(p))) for n, p in (tier.split("x") for tier in text.split("+"))]
         people, p = np.array(sorted((tier for tier in tiers if tier[1] > 0), key=lambda tier: tier[1])).T
         return cls(people, p, population, harm, named)

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.proportion import proportion_confint
 
 from pwexp.analysis.comparison.forecasts import Forecast, places, votes
 from pwexp.analysis.comparison.splits import Split
@@ -107,7 +106,7 @@ class Scorer:
         lower, upper = np.clip(rate + np.array([-reach, reach]), 0, 1).tolist()
         # Where everybody has the same rate, the next person still may not. Only splitting every tie is sure.
         if error < 1e-12 and (favourites != np.isfinite(place)).any():
-            lower, upper = map(float, proportion_confint(rate * count, count, method="wilson"))
+            lower, upper = map(float, wilson_interval(rate, count))
         return means | {"hit_rate_lower": lower, "hit_rate_upper": upper}
 
 
@@ -120,6 +119,16 @@ def clustered_mean(values: Array, clusters: Array) -> tuple[float, float]:
         return mean, math.nan
     sums = np.bincount(clusters, values - mean)
     return mean, math.sqrt(count / (count - 1) * (sums @ sums)) / len(values)
+
+
+def wilson_interval(share: Any, n: Any) -> tuple[Array, Array]:
+    """Return the 95% limits (share + z^2 / 2n -/+ z sqrt(share (1 - share) / n + z^2 / 4n^2)) / (1 + z^2 / n).
+
+    statsmodels has this too, but importing it there loads scipy.stats, which is a tenth of an analysis.
+    """
+    k = critical_value(0.05, None) ** 2 / n
+    centre, reach = share + k / 2, np.sqrt(k * share * (1 - share) + k**2 / 4)
+    return (centre - reach) / (1 + k), (centre + reach) / (1 + k)
 
 
 def _rank_agreement(log_shares: Array, place: Array) -> Array:

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import chdtrc, xlogy
 from statsmodels.stats.multitest import multipletests
-from statsmodels.stats.proportion import proportion_confint
 
 from pwexp.analysis.comparison.forecasts import Forecast, answer_kinds, places, votes
 from pwexp.analysis.comparison.predictors import PooledFit, has_errors
 from pwexp.analysis.comparison.rivals import FittedRival
+from pwexp.analysis.comparison.scores import wilson_interval
 from pwexp.analysis.comparison.splits import Split
 from pwexp.choice.trials import AllocationTrial, Lottery
 from pwexp.weighting.base import Array
@@ -73,7 +73,7 @@ class Shares:
         trial, option = np.nonzero(self._offered)
         effective = (self._n / self._design_effect)[trial]
         observed = self._observed[self._offered]
-        wilson = proportion_confint(observed * effective, effective, method="wilson")
+        wilson = wilson_interval(observed, effective)
         trials = [self._split.scored.trials[code] for code in self._codes[trial].tolist()]
         columns = {
             "trial": np.array(self._names(), dtype=object)[trial],
