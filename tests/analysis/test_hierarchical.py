@@ -94,10 +94,10 @@ def test_gradient_and_hessian_match_numerical_derivatives(few, blocks):
 
 @pytest.mark.parametrize("blocks", [shared_panels, personal_panels])
 def test_the_two_forms_of_the_hessian_agree(few, blocks):
-    marginal, point = marginal_of(few, blocks, 8192)
-    population, point = marginal.population.pivoted(
-        point[:3], np.array([[4, 2, 0], [2, 9, 1], [0, 1, 6]]) / 100
-    )
+    table = few.assign(arm=np.where(few.participant < "p002", "one", "two"))
+    marginal, point = marginal_of(table, blocks, 8192, single=True, guessers=True, group="arm")
+    covariance = np.pad([[4, 2, 0], [2, 9, 1], [0, 1, 6]], (0, 5)) / 100
+    population, point = marginal.population.pivoted(point[:8], covariance)
     marginal = replace(marginal, population=population)
     slopes = marginal.information(point)
     assert _from_moments(marginal, point) == pytest.approx(slopes, abs=0.02 * np.abs(slopes).max())

@@ -88,9 +88,21 @@ class AnswerModel:
         return chance
 
     def _with_lapse(self, log_p: Differentiated, draws: Draws) -> Differentiated:
-        lapse, chance = draws.get("lapse", self._groups), draws.cast(self.log_chance[:, None])
-        # Usually everybody has the one value, and its logarithm is then needed once.
-        lapse = lapse[:1, :1] if lapse.size and lapse.min() == lapse.max() else lapse
+        lapse, chance = draws.values["lapse"], draws.cast(self.log_chance[:, None])
+        # Usually every draw has the one value, and what follows from it is then needed once.
+        lapse = lapse[:, :1] if (lapse == lapse[:, :1]).all() else lapse
+        lapse = lapse if len(lapse) == 1 else lapse.take(self._groups, axis=0)
+        random = lapse * np.exp(chance)
+        if random.size and random.min() > 1e-20 and chance.max() <= 0:
+            # Nothing can underflow, so logarithms can wait.
+            p = np.exp(log_p.value)
+            share = p * (1 - lapse)
+            mixed = share + random
+            share /= mixed
+            gradient = {name: share * d for name, d in log_p.gradient.items()}
+            if draws.gradient:
+                gradient["lapse"] = np.divide(np.subtract(np.exp(chance), p, out=p), mixed, out=p)
+            return Differentiated(np.log(mixed, out=mixed), gradient)
         with np.errstate(divide="ignore", invalid="ignore"):
             attentive, random = np.log1p(-lapse) + log_p.value, np.log(lapse) + chance
             # Several times as fast as np.logaddexp.

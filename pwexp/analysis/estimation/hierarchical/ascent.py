@@ -40,9 +40,12 @@ class Optimum:
 
     @property
     def jacobian(self) -> Array:
-        """The derivatives of the medians and spreads."""
-        population = self.marginal.population
-        return population.describe(self.point)[1][: len(population.space.free) + len(population.order)]
+        """The derivatives of the medians and spreads, whose precision is checked. Effects on shares have none."""
+        population, space = self.marginal.population, self.marginal.population.space
+        jacobian = population.describe(self.point)[1][: len(space.free) + len(population.order)]
+        for share in space.effects.keys() & {"lapse", "guessers"}:
+            jacobian[space.effects[share]] = 0.0
+        return jacobian
 
     def invert(self, information: Array) -> Array:
         """Invert an information matrix over the free coordinates.

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from pwexp.analysis.estimation.hierarchical.ascent import Optimum
-from pwexp.analysis.estimation.hierarchical.marginal import Marginal
+from pwexp.analysis.estimation.hierarchical.marginal import Marginal, Posterior
 from pwexp.weighting.base import Array
 
 # The relative error of a standard error that is good enough.
@@ -24,8 +24,7 @@ def covariance_at(optimum: Optimum, second: Marginal, seed: int) -> tuple[Array,
     rng, marginal = np.random.default_rng([seed, 1]), optimum.marginal
     population, tried = marginal.population, []
     pivots = np.diag(population.split(optimum.point)[1][list(population.order)])
-    everybody = len(pivots) == len(population.space.free) and not marginal.panels[0].model.guessers
-    if everybody and np.abs(pivots).min() > _LEAST_PIVOT:
+    if np.abs(pivots).min() > _LEAST_PIVOT:
         sets = chain([marginal, second], iter(partial(marginal.redrawn, marginal.draws, rng), None))
         tried.append(_averaged(optimum, _from_moments, sets.__next__, 3, 6, strict=True))
     if not tried or tried[0][1] > ERROR_TARGET:
@@ -82,29 +81,60 @@ def _averaged(
 def _from_moments(marginal: Marginal, point: Array) -> Array:
     """Return minus the Hessian by Louis's identity, holding people still while the population moves.
 
-    Move the centre by root d and the root by root D. The population's log-density at u is then
-    -ln|I + D| - |(I + D)^-1 (u - d)|^2 / 2, whose derivatives in (d, D) are polynomials in u.
+    That serves for the medians and the root, and for effects that move a person's median as a whole. Any other
+    parameter has no density across people, so its row comes from differences of the gradient.
     """
-    population = marginal.population
-    root, size = population.split(point)[1], len(population.order)
+    population, space = marginal.population, marginal.population.space
+    root, size, free = population.split(point)[1], len(population.order), len(space.free)
     below, columns = np.tril_indices(size)
     # Each coordinate multiplies one term of (1, u), and moves one component of u.
     rows, terms = np.r_[np.arange(size), below], np.r_[np.zeros(size, dtype=int), columns + 1]
+    undo = np.linalg.inv(
+        root[np.ix_(np.r_[space.varying, population.cells[0]], rows)] * (terms[:, None] == terms)
+    )
+
+    moved, sources = [*space.varying, *range(free, len(point))], list(range(len(rows)))
+    between = all(len(panel.owners) == panel.size for panel in marginal.panels)
+    shifted = [
+        at for at, index in enumerate(space.varying) if between and space.names[index] in space.effects
+    ]
+    for at in shifted:
+        effects = space.effects[space.names[space.varying[at]]]
+        moved, sources = [*moved, *effects], [*sources, *[at] * len(effects)]
+    units = [space.free[index].unit for index in moved[len(rows) :]]
+
+    whole = np.zeros((len(point), len(point)))
+    for panel, posterior in zip(marginal.panels, marginal.posteriors(point), strict=True):
+        each = (undo.T @ _by_person(posterior, rows, terms) @ undo)[:, sources][:, :, sources]
+        levers = np.ones((panel.size, len(moved)))
+        if shifted and panel.own_patterns is not None:
+            levers[:, len(rows) :] = np.tile(panel.own_patterns, len(shifted)) * units
+        whole[np.ix_(moved, moved)] += np.einsum("np,npq,nq->pq", levers, each, levers)
+    if common := [index for index in range(free) if index not in moved]:
+        slopes = marginal.differences(point, common)
+        whole[common], whole[:, common] = slopes, slopes.T
+    return (whole + whole.T) / 2
+
+
+def _by_person(posterior: Posterior, rows: Array, terms: Array) -> Array:
+    """Return each person's information on (d, D), which move the centre by root d and the root by root D.
+
+    The population's log-density at u is then -ln|I + D| - |(I + D)^-1 (u - d)|^2 / 2, whose derivatives in
+    (d, D) are polynomials in u.
+    """
+    standard, weights = posterior.standard, posterior.weights * posterior.attentive[:, None]
     diagonal = (terms == rows + 1).astype(float)
+    extended = np.concatenate([np.ones((*standard.shape[:2], 1)), standard], axis=2)
+    scores = standard[:, :, rows] * extended[:, :, terms] - diagonal
 
-    information, moments = np.zeros((len(rows), len(rows))), np.zeros((size + 1, size + 1))
-    for _, standard, weights, _ in marginal.posteriors(point):
-        extended = np.concatenate([np.ones((*standard.shape[:2], 1)), standard], axis=2)
-        scores = standard[:, :, rows] * extended[:, :, terms] - diagonal
-        means = (weights.reshape(len(scores), -1, weights.shape[1]) @ scores).reshape(len(weights), -1)
-        mass = (weights.sum(axis=0) if len(scores) == 1 else weights).reshape(-1, 1)
-        scores, extended = scores.reshape(len(mass), -1), extended.reshape(len(mass), -1)
-        information += means.T @ means - (mass * scores).T @ scores
-        moments += (mass * extended).T @ extended
-    chained = (terms[:, None] == rows + 1) * moments[np.ix_(rows + 1, terms)]
-    information += (rows[:, None] == rows) * moments[np.ix_(terms, terms)] + chained + chained.T
-    information -= moments[0, 0] * np.diag(diagonal)
+    def mean_product(first: Array, second: Array) -> Array:
+        if len(first) > 1:
+            return (first * weights[:, :, None]).mT @ second
+        products = first[0, :, :, None] * second[0, :, None]
+        return (weights @ products.reshape(len(products), -1)).reshape(-1, *products.shape[1:])
 
-    own_rows = np.r_[np.arange(size), population.cells[0]]
-    undo = np.linalg.inv(root[np.ix_(own_rows, rows)] * (terms[:, None] == terms))
-    return undo.T @ information @ undo
+    means, moments = mean_product(extended[:, :, :1], scores), mean_product(extended, extended)
+    chained = (terms[:, None] == rows + 1) * moments[:, rows + 1][:, :, terms]
+    information = means.mT * means - mean_product(scores, scores) + chained + chained.mT
+    information += (rows[:, None] == rows) * moments[:, terms][:, :, terms]
+    return information - moments[:, :1, :1] * np.diag(diagonal)

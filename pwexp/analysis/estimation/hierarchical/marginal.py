@@ -7,7 +7,7 @@ proposal. They thus follow the posterior as the population moves, and the estima
 function with an exact gradient. With a flat proposal u = z, and one set of draws serves a whole panel.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -125,16 +125,20 @@ class Marginal:
         passes over the answers serve for all the differences.
         """
         centre, root = self.population.split(point)
-        steps = np.where(point < self.population.limits.mean(axis=0), _STEP, -_STEP)
         total = np.zeros((len(point), len(point)))
         for part in self.parts:
+            near = None
             if not self.shared:
                 points = centre + _place(part.nodes, *part.proposal.posterior(centre, root))[0] @ root.T
-                part = part._replace(near=Expansion(part.panel, points, _STEP))
-            one = replace(self, parts=[part])
-            gradients = np.array([one.total(at)[1] for at in (point, *(point + np.diag(steps)))])
-            total += (gradients[0] - gradients[1:]) / steps[:, None]
+                near = Expansion(part.panel, points, _STEP)
+            total += replace(self, parts=[part._replace(near=near)]).differences(point, range(len(point)))
         return (total + total.T) / 2
+
+    def differences(self, point: Array, coordinates: Sequence[int]) -> Array:
+        """Return these rows of minus the Hessian, at the cost of one gradient each."""
+        steps = np.where(point < self.population.limits.mean(axis=0), _STEP, -_STEP)
+        gradient, moves = self.total(point)[1], np.diag(steps)
+        return np.array([(gradient - self.total(point + moves[at])[1]) / steps[at] for at in coordinates])
 
     def posteriors(self, point: Array) -> Iterator[Posterior]:
         """Yield the weighted draws of one panel after another."""
