@@ -154,9 +154,8 @@ def fit(
         level, options, chosen = choose_model(fitted_rows(responses), options, needs, search.seed)
         _require_level(level, needs, guessers)
         notes.append(chosen)
-    result = fit_responses(responses, options, search, level=level, cov_type=cov_type)
-    unmodelled = specification_cautions(fitted_rows(responses), result)
-    cautions = (*coding_cautions(responses, result), *result.cautions, *unmodelled)
+    result = fit_responses(responses, options, search, level=level, cov_type=cov_type, checked=True)
+    cautions = (*coding_cautions(responses, result), *result.cautions)
     result = replace(result, cautions=cautions, notes=(*notes, *result.notes))
     if intervals == "profile":
         from pwexp.analysis.inference.profile import with_profile_intervals
@@ -177,16 +176,23 @@ def fit_responses(
     *,
     level: str = "pooled",
     cov_type: str = "cluster",
+    checked: bool = False,
 ) -> FitResult:
-    """Fit the rows that are not held out, with settings already checked, and raise no warnings."""
+    """Fit the rows that are not held out, with valid settings, and raise no warnings.
+
+    A ``checked`` fit also looks for what its model leaves out.
+    """
     if ESTIMATORS[level].has_participants:
         require_individuals(responses, f"The level {level}", "Use --level pooled")
-    result = ESTIMATORS[level].fit(fitted_rows(responses), options, search)
+    rows = fitted_rows(responses)
+    likelihood = ESTIMATORS[level].likelihood(rows, options)
+    result = ESTIMATORS[level].fit(rows, likelihood, search)
     if not responses.has_participants:
-        result = without_individuals(result, fitted_rows(responses))
+        result = without_individuals(result, rows)
     if cov_type in result.covariances:
         result = result.with_cov_type(cov_type)
     cautions = (*result.cautions, *_shape_cautions(result), *_group_cautions(responses, result))
+    cautions += tuple(specification_cautions(likelihood, result) if checked else ())
     return replace(result, cautions=cautions, provenance=_provenance(responses, search.seed))
 
 

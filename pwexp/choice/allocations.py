@@ -1,6 +1,9 @@
 """The utility of an allocation: sensitivity * (-ln S for a harm, +ln S for a benefit) plus any terms."""
 
 from collections.abc import Sequence
+from itertools import chain
+from operator import attrgetter, truediv
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,7 +12,7 @@ from pwexp.choice.draws import Differentiated, Draws
 from pwexp.choice.parameters import priority_parameter
 from pwexp.choice.terms import Option, Term
 from pwexp.choice.trials import AllocationTrial
-from pwexp.choice.weights import Weights, distinct_rows
+from pwexp.choice.weights import Weights, distinct_rows, identities
 from pwexp.errors import InputError
 from pwexp.weighting.base import Array
 
@@ -21,28 +24,26 @@ class AllocationUtilities:
     """The distinct options of some allocation trials; ``codes`` has the row of each option in turn."""
 
     def __init__(self, trials: Sequence[AllocationTrial], groups: Array) -> None:
-        options = [option for trial in trials for option in trial.options]
-        sizes = [len(trial.options) for trial in trials]
-        harm = np.repeat([trial.domain == "harm" for trial in trials], sizes)
-        population = np.repeat([trial.population for trial in trials], sizes)
-        named = np.array([flag for t in trials for flag in t.named or (False,) * len(t.options)], dtype=bool)
-        priorities = [each for t in trials for each in t.priorities or (None,) * len(t.options)]
-        groups = np.repeat(groups, sizes)
-        # Readers share one object among equal options, and identity is far cheaper than hashing fractions.
-        seen: dict[object, int] = {}
-        identity = np.array(
-            [
-                seen.setdefault(id(o) if t is None else (id(o), id(t)), len(seen))
-                for o, t in zip(options, priorities, strict=True)
-            ]
-        )
-        first, self.codes = distinct_rows(identity, harm, population, named, groups)
+        menus = _each("options", trials)
+        options, sizes = list(chain.from_iterable(menus)), np.array(list(map(len, menus)), dtype=np.intp)
+        harm = np.repeat(list(map("harm".__eq__, _each("domain", trials))), sizes)
+        population, groups = np.repeat(_each("population", trials), sizes), np.repeat(groups, sizes)
+        named, own = np.zeros(len(options), dtype=bool), np.zeros(len(options), dtype=np.int64)
+        priorities: list[tuple[float, ...] | None] = [None] * len(options)
+        if any(_each("named", trials)):
+            named[:] = [flag for t in trials for flag in t.named or (False,) * len(t.options)]
+        if any(_each("priorities", trials)):
+            priorities = [each for t in trials for each in t.priorities or (None,) * len(t.options)]
+            own = identities(priorities)
+        # Numbered in the order of their first appearance, so that sums do not depend on where objects lie.
+        places, identity = distinct_rows(identities(options), own)
+        first, self.codes = distinct_rows(places[identity], harm, population, named, groups)
         self.size = len(first)
-        self._options = [options[i] for i in first]
+        self._options = list(map(options.__getitem__, first.tolist()))
         self._population, self._named, self._groups = population[first], named[first], groups[first]
         self._harm = harm[first]
         self._sign = np.where(self._harm, -1.0, 1.0)[:, None]
-        self._lay_out_tiers([priorities[i] for i in first])
+        self._lay_out_tiers(list(map(priorities.__getitem__, first.tolist())))
         self._sums: dict[np.dtype, csr_array] = {}
         self._values: dict[Term, tuple[bool, Array]] = {}
 
@@ -88,10 +89,14 @@ class AllocationUtilities:
         return Differentiated(log_total, gradient)
 
     def _lay_out_tiers(self, priorities: list[tuple[float, ...] | None]) -> None:
-        tiers = [tier for option in self._options for tier in option.tiers]
-        p = np.array([top / bottom for top, bottom in (t.probability.as_integer_ratio() for t in tiers)])
-        people = np.array([tier.count for tier in tiers], dtype=float)
-        owner = np.repeat(np.arange(self.size), [len(option.tiers) for option in self._options])
+        lists = _each("tiers", self._options)
+        tiers, owner = (
+            list(chain.from_iterable(lists)),
+            np.repeat(np.arange(self.size), list(map(len, lists))),
+        )
+        chances, people = _each("probability", tiers), np.array(_each("count", tiers), dtype=float)
+        once, codes = distinct_rows(identities(chances))
+        p = np.array([truediv(*chances[at].as_integer_ratio()) for at in once.tolist()])[codes]
         if empty := np.flatnonzero(np.bincount(owner, p, self.size) == 0).tolist():
             raise InputError(
                 f"The option {self._options[empty[0]]} gives nobody any chance, so ln S does not exist. "
@@ -109,7 +114,7 @@ class AllocationUtilities:
             priority_parameter(group).name: np.array([tier.group == group for tier in tiers], float)[
                 kept, None
             ]
-            for group in sorted({tier.group for tier in tiers} - {""})
+            for group in sorted(set(_each("group", tiers)) - {""})
         }
         starts = np.searchsorted(self._owner, np.arange(self.size + 1))
         self._top = starts[:-1]
@@ -147,3 +152,8 @@ class AllocationUtilities:
                     )
             values.append(known[key])
         return False, np.array(values, dtype=float)
+
+
+def _each(name: str, objects: Sequence[object]) -> list[Any]:
+    """Where every row has a trial of its own, loops in Python would take longer than the fit."""
+    return list(map(attrgetter(name), objects))

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from pwexp.choice.draws import Differentiated, Draws
 from pwexp.choice.trials import CertaintyTrial, Lottery, LotteryTrial
-from pwexp.choice.weights import Weights, distinct_rows
+from pwexp.choice.weights import Weights, distinct_rows, identities
 from pwexp.weighting.base import Array
 
 
@@ -17,7 +17,7 @@ class _Prospects:
 
     def __init__(self, trials: Sequence[LotteryTrial | CertaintyTrial], groups: Array) -> None:
         # Each person of a hierarchical fit has the same trials again, so Python looks at each only once.
-        once, trial = distinct_rows(np.fromiter(map(id, trials), np.int64, len(trials)))
+        once, trial = distinct_rows(identities(trials))
         offered = [trials[index].options for index in once.tolist()]
         seen: dict[Lottery, int] = {}
         identity = np.array([seen.setdefault(option, len(seen)) for options in offered for option in options])

@@ -1,8 +1,11 @@
 """What a set of trials asks about, which decides the parameters that can be estimated."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
+from operator import attrgetter
+from typing import Any
 
 from pwexp.choice.trials import AllocationTrial, Answer, CertaintyTrial, Trial
 
@@ -37,16 +40,16 @@ class TrialSummary:
     def of(cls, trials: Sequence[Trial], answers: Sequence[Answer] = ()) -> "TrialSummary":
         """Summarise these trials, and the answers that they got."""
         allocations = [trial for trial in trials if isinstance(trial, AllocationTrial)]
-        domains: set[str] = {trial.domain for trial in allocations}
+        domains: set[str] = set(map(attrgetter("domain"), allocations))
         kinds = {"allocation"} if allocations else set()
-        options = {id(option): option for trial in allocations for option in trial.options}
-        tiers = {id(tier): tier for option in options.values() for tier in option.tiers}
-        probabilities = {float(tier.probability) for tier in tiers.values()}
+        options = _once(chain.from_iterable(map(attrgetter("options"), allocations)))
+        tiers = list(chain.from_iterable(map(attrgetter("tiers"), options)))
+        probabilities = set(map(float, _once(map(attrgetter("probability"), tiers))))
 
         chosen_sides: set[str] = set()
         signs: set[str] = set()
         sizes = []
-        for trial in trials:
+        for trial in trials if len(allocations) < len(trials) else ():
             if isinstance(trial, AllocationTrial):
                 continue
             outcomes: list[float] = []
@@ -75,13 +78,25 @@ class TrialSummary:
             compares_signs="mixed" in signs or len(chosen_sides) == 2,
             outcome_scale=math.exp(sum(sizes) / len(sizes)) if sizes else 1.0,
             probability_range=(min(probabilities), max(probabilities)) if probabilities else None,
-            answer_types=tuple(sorted({getattr(answer, "answer_type", "") for answer in answers} - {""})),
+            answer_types=tuple(
+                sorted({getattr(answer, "answer_type", "") for answer in set(answers)} - {""})
+            ),
             outcome_signs=tuple(sorted(signs)),
-            groups=_in_order({t.group for t in tiers.values() if t.group and t.probability}, allocations),
+            groups=_in_order({t.group for t in tiers if t.group and t.probability}, allocations),
         )
+
+
+def _once(objects: Iterable[Any]) -> Iterable[Any]:
+    """Return each object once. Readers share one among equal things, so identity serves and is cheap."""
+    listed = list(objects)
+    return dict(zip(map(id, listed), listed, strict=True)).values()
 
 
 def _in_order(groups: set[str], trials: Sequence[AllocationTrial]) -> tuple[str, ...]:
     """Return the groups in the order in which the trials give their sizes, or else in that of the alphabet."""
-    stated = [name for sizes in dict.fromkeys(t.group_sizes for t in trials if groups) for name, _ in sizes]
+    stated = [
+        name
+        for sizes in dict.fromkeys(t.group_sizes for t in (trials if groups else ()))
+        for name, _ in sizes
+    ]
     return tuple(name for name in dict.fromkeys([*stated, *sorted(groups)]) if name in groups)

@@ -1,6 +1,8 @@
 """The utility of every option of every trial, whatever its kind."""
 
 from collections.abc import Sequence
+from itertools import compress
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
 from pwexp.choice.lotteries import CertaintyEquivalents, LotteryUtilities
 from pwexp.choice.models import Model
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, LotteryTrial, Trial
+from pwexp.choice.weights import identities
 from pwexp.weighting.base import Array, Weighting
 
 _KINDS: dict[type, Any] = {
@@ -18,6 +21,11 @@ _KINDS: dict[type, Any] = {
     LotteryTrial: LotteryUtilities,
     CertaintyTrial: CertaintyEquivalents,
 }
+
+
+def of_type(trials: Sequence[Trial], kind: type) -> Array:
+    """Return whether each trial is of this kind."""
+    return identities(list(map(type, trials))) == id(kind)
 
 
 class Utilities:
@@ -33,14 +41,15 @@ class Utilities:
 
     def __init__(self, trials: Sequence[Trial], groups: ArrayLike | None = None) -> None:
         self.groups = np.zeros(len(trials), dtype=np.intp) if groups is None else np.asarray(groups)
-        self.sizes = np.array([len(trial.options) for trial in trials], dtype=np.intp)
+        self.sizes = np.fromiter(map(len, map(attrgetter("options"), trials)), np.intp, len(trials))
         self.offsets = np.r_[0, np.cumsum(self.sizes)]
         self.codes: Array = np.empty(self.offsets[-1], dtype=np.intp)
         self._parts: list[Any] = []
+        present = set(map(type, trials))
         for kind, builder in _KINDS.items():
-            mask = np.array([type(trial) is kind for trial in trials], dtype=bool)
-            if mask.any():
-                part = builder([trials[i] for i in np.flatnonzero(mask).tolist()], self.groups[mask])
+            if kind in present:
+                mask = of_type(trials, kind) if len(present) > 1 else np.ones(len(trials), dtype=bool)
+                part = builder(list(compress(trials, mask.tolist())), self.groups[mask])
                 self.codes[np.repeat(mask, self.sizes)] = part.codes + sum(p.size for p in self._parts)
                 self._parts.append(part)
 

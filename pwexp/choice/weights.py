@@ -1,13 +1,22 @@
 """ln w for the distinct probabilities of a set of trials."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pwexp.choice.draws import Differentiated, Draws, stack
 from pwexp.weighting.base import Array, Weighting
 
 
+def identities(objects: Sequence[object]) -> Array:
+    """Return a number for each object. Readers share one among equal things, and hashing them costs far more."""
+    return np.fromiter(map(id, objects), np.int64, len(objects))
+
+
 def distinct_rows(*columns: Array) -> tuple[Array, Array]:
     """Return where each distinct row first stands, in sorted order, and each row's place among them."""
+    # Sorting takes time for each column, and most say the same in every row.
+    columns = tuple(column for column in columns if (column != column[:1]).any()) or columns[:1]
     order = np.lexsort(columns[::-1])
     new = np.zeros(len(order), dtype=bool)
     new[:1] = True

@@ -196,7 +196,8 @@ def test_other_draws_move_estimates_and_errors_little(sample):
 
 def test_a_refit_from_earlier_estimates_stays_there(sample):
     _, table, result = sample
-    refit = Hierarchical().fit(read_responses(table), Model(), Search(start=result.parameters))
+    likelihood = Hierarchical().likelihood(read_responses(table), Model())
+    refit = Hierarchical().estimate(likelihood, Search(start=result.parameters))
     assert refit.converged and refit.participants is None
     assert (abs(refit.params - result.params) / result.bse)[:6].max() < 0.4
 

@@ -70,9 +70,9 @@ class Estimator:
     has_participants: ClassVar[bool] = True
     has_typical_person: ClassVar[bool] = True
 
-    def fit(self, rows: Responses, model: Model, search: Search) -> FitResult:
-        """Fit these rows, all of which must be answered."""
-        return self.estimate(self.likelihood(rows, model), search)
+    def fit(self, rows: Responses, likelihood: Likelihood, search: Search) -> FitResult:
+        """Fit these rows, all of which must be answered, given their :meth:`likelihood`."""
+        return self.estimate(likelihood, search)
 
     def likelihood(self, rows: Responses, model: Model) -> Likelihood:
         """Return the pooled likelihood that this level builds on, in units of a typical stake."""

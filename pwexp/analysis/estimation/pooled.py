@@ -31,9 +31,8 @@ class Pooled(Estimator):
     takes = ("covariates", "profile", "bootstrap")
     has_participants = has_typical_person = False
 
-    def fit(self, rows: Responses, model: Model, search: Search) -> FitResult:
+    def fit(self, rows: Responses, likelihood: Likelihood, search: Search) -> FitResult:
         """Fit these rows, with the effects of any group or covariates."""
-        likelihood = self.likelihood(rows, model)
         result = self.estimate(likelihood, search)
         if isinstance(likelihood, CovariateLikelihood):
             return _with_effects(result, likelihood, rows)

@@ -10,17 +10,14 @@ import numpy as np
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.likelihood.counts import Counts
-from pwexp.analysis.likelihood.covariates import likelihood_of
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.answers import type_of
-from pwexp.choice.draws import Draws
 from pwexp.choice.models import Model
 from pwexp.choice.trials import AllocationTrial
-from pwexp.choice.utilities import Utilities
+from pwexp.choice.utilities import of_type
 from pwexp.errors import PwexpWarning, SpecificationWarning
-from pwexp.responses.table import Responses
 from pwexp.weighting import Linear, Prelec
 from pwexp.weighting.base import Array
 
@@ -33,14 +30,14 @@ _USUAL_W, _CLEARLY = {"alpha": 0.65, "beta": 1.0}, 0.05
 _FEWEST_TESTS, _FEWEST_TOTALS, _NOTABLE_SHARE = 2, 6, 0.3
 
 
-def specification_cautions(rows: Responses, result: FitResult) -> list[PwexpWarning]:
-    """Return the warnings of every check that applies to a fit of these rows."""
-    estimator = ESTIMATORS[result.level]
-    if estimator.has_participants:
-        return totals_first_cautions(Counts.of(rows)) if result.coverage.calibrated else []
-    likelihood = likelihood_of(rows, result.options)
+def specification_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWarning]:
+    """Return the warnings of every check that applies to a fit of these answers."""
     found = totals_first_cautions(likelihood.counts) if result.coverage.calibrated else []
-    return [*_pooling_cautions(likelihood, result), *found]
+    return (
+        found
+        if ESTIMATORS[result.level].has_participants
+        else [*_pooling_cautions(likelihood, result), *found]
+    )
 
 
 def _pooling_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWarning]:
@@ -64,21 +61,16 @@ def _pooling_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWa
 def totals_first_cautions(counts: Counts) -> list[PwexpWarning]:
     """Notice people who took the better total every time, also where weighting pulls the other way."""
     model = counts.model
-    firsts = np.array([next(iter(type_of(answer).order(answer)), -1) for answer in model.answers])
+    utilities, is_allocation = model.utilities, of_type(model.trials, AllocationTrial)
     # Where groups differ in priority, a head count is no better total.
-    pairs = np.array(
-        [
-            isinstance(trial, AllocationTrial) and len(trial.options) == 2 and not counts.coverage.groups
-            for trial in model.trials
-        ]
-    )
-    if not pairs.any():
+    if counts.coverage.groups or not (pairs := is_allocation & (utilities.sizes == 2)).any():
         return []
-    utilities = Utilities([trial for trial, pair in zip(model.trials, pairs, strict=True) if pair])
-    leads = np.zeros((2, len(pairs)))
+    first = {answer: next(iter(type_of(answer).order(answer)), -1) for answer in set(model.answers)}
+    firsts = np.array(list(map(first.__getitem__, model.answers)))
+    leads, starts = np.zeros((2, len(pairs))), utilities.offsets[:-1][pairs]
     for row, family in enumerate((Linear, Prelec)):
-        values = utilities.distinct(Draws(Model(family), {**_USUAL_W, "sensitivity": 1.0}, False)).value
-        leads[row, pairs] = values[utilities.codes[::2], 0] - values[utilities.codes[1::2], 0]
+        values = utilities(Model(family), {**_USUAL_W, "sensitivity": 1.0, "curvature": 1.0}).value[:, 0]
+        leads[row, pairs] = values[starts] - values[starts + 1]
     total, weighted = leads[:, model.trial_index]
     unequal = np.abs(total) > np.log(1.02)
     testing = unequal & (np.sign(total) * weighted < -_CLEARLY)

@@ -14,6 +14,7 @@ from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
 from pwexp.choice.models import Model
 from pwexp.choice.trials import Answer, Trial
 from pwexp.choice.utilities import Utilities
+from pwexp.choice.weights import distinct_rows, identities
 from pwexp.weighting.base import Array, Weighting
 
 
@@ -38,20 +39,21 @@ class AnswerModel:
         groups: ArrayLike | None = None,
     ) -> None:
         self.trials, self.trial_index, self.answers = trials, np.asarray(trial_index), answers
-        self._utilities = Utilities(trials, groups)
-        self._groups = self._utilities.groups[self.trial_index]
-        kinds = list(map(type_of, answers))
+        self.utilities = Utilities(trials, groups)
+        self._groups = self.utilities.groups[self.trial_index]
+        once, codes = distinct_rows(identities(answers))
+        kinds = [type_of(answers[at]) for at in once.tolist()]
         self._parts: list[tuple[Array, LogProbability]] = []
         for kind in sorted(set(kinds), key=list(ANSWER_TYPES.values()).index):
-            rows = np.flatnonzero([other is kind for other in kinds])
+            rows = np.flatnonzero(np.array([other is kind for other in kinds])[codes])
             index = self.trial_index[rows]
             observed = Observations(
-                [answers[row] for row in rows.tolist()],
-                [trials[at] for at in index.tolist()],
+                list(map(answers.__getitem__, rows.tolist())),
+                list(map(trials.__getitem__, index.tolist())),
                 self._groups[rows],
-                self._utilities.sizes[index],
-                self._utilities.offsets[index],
-                self._utilities.codes,
+                self.utilities.sizes[index],
+                self.utilities.offsets[index],
+                self.utilities.codes,
             )
             self._parts.append((rows, kind.log_probability(observed)))
         owner = np.concatenate([np.zeros(0, int), *(rows[part.owners] for rows, part in self._parts)])
@@ -70,7 +72,7 @@ class AnswerModel:
     ) -> Differentiated:
         """Return ln P as (answers, D), with its derivative in each parameter if asked."""
         draws = Draws(family, parameters, gradient, single)
-        utility = self._utilities.distinct(draws)
+        utility = self.utilities.distinct(draws)
         stages = stack([block for _, part in self._parts for block in part(utility, draws, draws.model.link)])
         # Without rankings each answer is one stage, and reordering is much cheaper than summing.
         if len(stages.value) != len(self.answers):

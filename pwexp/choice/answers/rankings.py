@@ -11,6 +11,7 @@ from pwexp.choice.answers.base import AnswerType, Cells, LogProbability, Observa
 from pwexp.choice.draws import Differentiated, Draws
 from pwexp.choice.links import Link
 from pwexp.choice.trials import Trial
+from pwexp.choice.weights import distinct_rows
 from pwexp.files.values import LETTERS, MISSING_CODES, BadValue, code_key, refuse_date, require_short, show
 from pwexp.weighting.base import Array
 
@@ -22,16 +23,20 @@ class _RankOrdered(LogProbability):
 
     def __init__(self, observed: Observations) -> None:
         self._size = len(observed.answers)
-        self._alike: dict[tuple[int, tuple[int, ...]], list[int]] = {}
-        for row, key in enumerate(zip(observed.sizes.tolist(), observed.answers, strict=True)):
-            self._alike.setdefault(key, []).append(row)
+        seen = {answer: code for code, answer in enumerate(dict.fromkeys(observed.answers))}
+        first, codes = distinct_rows(np.array(list(map(seen.__getitem__, observed.answers))), observed.sizes)
+        runs = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        self._alike = {
+            (int(observed.sizes[at]), observed.answers[at]): rows
+            for at, rows in zip(first, runs, strict=True)
+        }
         # A stage is one choice: the option taken, then the others that were still on offer.
         stages: dict[int, list[tuple[Array, Array]]] = {}
         for (size, ranking), rows in self._alike.items():
             order = [*ranking, *(option for option in range(size) if option not in ranking)]
             for place in range(min(len(ranking), size - 1)):
                 options = observed.codes[np.add.outer(order[place:], observed.starts[rows])]
-                stages.setdefault(size - place, []).append((np.array(rows), options))
+                stages.setdefault(size - place, []).append((rows, options))
         self._stages = [np.concatenate([options for _, options in s], axis=1) for s in stages.values()]
         owners = [np.concatenate([rows for rows, _ in s]) for s in stages.values()]
         # In the order of the answers, so that a table of plain choices needs no sorting afterwards.

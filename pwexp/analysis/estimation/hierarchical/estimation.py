@@ -24,7 +24,6 @@ from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.parallel import progress_bar
 from pwexp.analysis.results.fit import FitResult
-from pwexp.choice.models import Model
 from pwexp.errors import InputError
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
@@ -42,9 +41,8 @@ class Hierarchical(Estimator):
     own_words = "from a hierarchical fit"
     takes = ("bootstrap", "covariates", "draws", "guessers")
 
-    def fit(self, rows: Responses, model: Model, search: Search) -> FitResult:
+    def fit(self, rows: Responses, likelihood: Likelihood, search: Search) -> FitResult:
         """Fit these rows, with the effects of any group or covariates on the medians."""
-        likelihood = self.likelihood(rows, model)
         result, optimum = self._estimate(likelihood, search)
         if isinstance(likelihood, CovariateLikelihood) and not search.start:
             restricted = partial(maximum_within, optimum)

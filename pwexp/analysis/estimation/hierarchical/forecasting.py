@@ -10,7 +10,7 @@ import pandas as pd
 from pwexp.analysis.estimation.hierarchical.estimation import Hierarchical
 from pwexp.analysis.estimation.hierarchical.laplace import Laplace
 from pwexp.analysis.estimation.hierarchical.marginal import Marginal, Posterior
-from pwexp.analysis.estimation.hierarchical.nodes import normal_nodes
+from pwexp.analysis.estimation.hierarchical.nodes import Nodes, normal_nodes
 from pwexp.analysis.estimation.hierarchical.panels import Panel, personal_panels, shared_panels, sharing_gain
 from pwexp.analysis.estimation.hierarchical.population import Population, root_of
 from pwexp.analysis.estimation.hierarchical.proposals import Proposal
@@ -22,7 +22,6 @@ from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.results.forecast import Forecast
 from pwexp.analysis.results.people import person_table
 from pwexp.choice.answers import AnswerModel, AnswerType, first_choices, type_of
-from pwexp.choice.draws import random_share
 from pwexp.choice.models import Model
 from pwexp.choice.trials import CertaintyTrial, Trial
 from pwexp.responses.table import Responses
@@ -31,7 +30,7 @@ from pwexp.weighting.base import Array
 _SHARED_DRAWS, _PERSONAL_DRAWS, _VOTERS = 2048, 128, 512
 # Shared draws serve if nine people in ten have this many that count.
 _ENOUGH = 4.0
-_CELLS = 64_000
+_CELLS = 32_000
 _TINY = 1e-300
 
 
@@ -85,7 +84,9 @@ class PopulationFit:
             trials, keys // len(answers), [answers[i] for i in (keys % len(answers)).tolist()]
         )
 
-        p = self._mean_probabilities(model, self.result.parameters, _SHARED_DRAWS)[asked]
+        nodes, values = self._nodes(_SHARED_DRAWS), self.result.parameters
+        anybody = self._space.point(values) + nodes.points @ root_of(self._space, values).T
+        p = (self._probabilities(model, anybody) @ np.exp(nodes.log_weights[0]))[asked]
         attentive = np.full(len(p), 1 - self._guessers)
         person = (
             self._likelihood.counts.participants.get_indexer(rows.table["participant"])[row] if own else row
@@ -115,13 +116,20 @@ class PopulationFit:
         ``draws`` holds estimates as ``result.draw`` gives them; by default there is one row, the fit's own.
         The same people answer under every draw.
         """
-        model, shares = first_choices(trials, kinds=kinds), []
-        for drawn in [{}] if draws is None else draws.to_dict("records"):
-            values = {**self.result.parameters, **drawn}
-            each = self._mean_probabilities(model, values, _VOTERS)
-            guessers = random_share({"guessers": values.get("guessers", 0.0)})
-            shares.append((1 - guessers) * each + guessers * np.exp(model.log_chance))
-        return np.array(shares)
+        model, space = first_choices(trials, kinds=kinds), self._space
+        drawn = [{}] if draws is None else draws.to_dict("records")
+        estimates = dict(self.result.parameters)
+        populations = [estimates | own for own in drawn]
+        nodes = self._nodes(_VOTERS)
+        weights, shares = np.exp(nodes.log_weights[0]), []
+        step = max(1, 8 * _CELLS // (_VOTERS * len(model.answers)))
+        for some in (populations[at : at + step] for at in range(0, len(populations), step)):
+            points = np.hstack([space.point(own) + nodes.points @ root_of(space, own).T for own in some])
+            # Single precision is ample for an interval.
+            each = self._probabilities(model, points, single=draws is not None)
+            shares.append((each.reshape(len(each), len(some), -1) @ weights).T)
+        guessers = np.minimum([[own.get("guessers", 0.0)] for own in populations], 1.0)
+        return (1 - guessers) * np.vstack(shares) + guessers * np.exp(model.log_chance)
 
     @cached_property
     def _space(self) -> ParameterSpace:
@@ -166,20 +174,20 @@ class PopulationFit:
             self._population[0], panels, proposals, draws, np.random.default_rng([self.seed, 2])
         )
 
-    def _mean_probabilities(self, model: AnswerModel, values: Mapping[str, float], draws: int) -> Array:
-        """Return P of each answer for a random person who is no guesser, in the population of these values."""
-        space = self._space
-        nodes = normal_nodes(1, draws, len(space.varying), np.random.default_rng([self.seed, 3]))
-        points = space.point(values) + nodes.points @ root_of(space, values).T
-        return self._probabilities(model, points) @ np.exp(nodes.log_weights[0])
+    def _nodes(self, draws: int) -> Nodes:
+        return normal_nodes(1, draws, len(self._space.varying), np.random.default_rng([self.seed, 3]))
 
-    def _probabilities(self, model: AnswerModel, points: Array) -> Array:
+    def _probabilities(self, model: AnswerModel, points: Array, single: bool = False) -> Array:
         """Return P of each answer at (G, R, K) working points, as (answers, R)."""
         located, step = Located(self._space, points, None), max(1, _CELLS // max(len(model.answers), 1))
         batches = [located.values(draws=slice(at, at + step)) for at in range(0, points.shape[1], step)]
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            p = np.exp(np.hstack([model(self.result.options, values).value for values in batches]))
-        return np.where(np.isfinite(p), p, 0.0)
+            p = np.exp(
+                np.hstack([model(self.result.options, values, single=single).value for values in batches])
+            )
+        if np.isfinite(p).all():
+            return p
+        return self._probabilities(model, points) if single else np.where(np.isfinite(p), p, 0.0)
 
 
 def _personal(model: AnswerModel, answers: Array, people: Array) -> AnswerModel:
