@@ -30,6 +30,13 @@ from pwexp.designs.present import present
 
 HOST = "127.0.0.1"
 KILLS = 10
+# The default study, with and without names.
+DEFINITION = {
+    "conditions": {
+        "named": {"wording": {"names": ["Bob", "Chloe", "David"]}},
+        "unnamed": {"wording": {"names": []}},
+    }
+}
 DROPPED = (OSError, asyncio.IncompleteReadError)
 
 
@@ -195,13 +202,13 @@ class Crowd:
 def matches(crowd: Crowd, data: Path, study: Path) -> bool:
     """Compare the import with what was acknowledged, by the words of the options."""
     table = pwexp.import_responses(data, study=study, min_seconds=0, max_failed_checks=None).table
-    questions = present(pwexp.load_study(study)).questions
+    surveys = present(pwexp.load_study(study)).conditions
     stored: dict[str, list[list[str]]] = {}
     for row in table.sort_values("position").itertuples():
-        words = {option.letter: option.text for option in questions[row.trial].options}
+        words = {option.letter: option.text for option in surveys[row.condition].questions[row.trial].options}
         stored.setdefault(row.participant, []).append([words[letter] for letter in row.choice.split(">")])
     is_even = True
-    for column in table.columns.intersection(["condition", "version"]):
+    for column in ("condition", "version"):
         sizes = table.groupby(column)["participant"].nunique()
         print(f"  people by {column}: {sizes.tolist()}")
         is_even &= sizes.max() - sizes.min() <= 1
@@ -275,7 +282,7 @@ async def main() -> bool:
     size, passed = asked.participants, True
     with tempfile.TemporaryDirectory() as name:
         folder, study = Path(name), Path(name, "study")
-        pwexp.design().save(study)
+        pwexp.design(DEFINITION).save(study)
         crowds = {
             "load": Crowd(size, asked.pause),
             "flood": Crowd(size, 0),
