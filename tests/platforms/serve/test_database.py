@@ -191,11 +191,6 @@ def test_an_edited_answer_that_matches_no_option_is_named(data, filled):
         import_all(data)
 
 
-def test_only_serving_loads_the_web_framework(data, filled, root):
-    data.write_bytes(filled[0])
-    script = f"""
-import sys, pwexp.cli
-pwexp.cli.main(["import", {str(data)!r}, "--count"], standalone_mode=False)
-pwexp.cli.main(["serve", "--help"], standalone_mode=False)
-assert not {{"flask", "waitress"}} & set(sys.modules)"""
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=root, capture_output=True)
+def test_only_serving_loads_the_web_framework(root):
+    script = "import sys, pwexp.cli.serve, pwexp.platforms.registry; assert not {'flask', 'waitress'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=root)

@@ -6,15 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 
 from pwexp.designs.definition import resolve_definition
-from pwexp.designs.present import present
 from pwexp.designs.study import Study
-from tests.browsing import COMPLETION, PHONE, Computer, chromium
-from tests.platforms.serve.visitors import Visitor, as_imported, import_all, in_order
+from tests.browsing import COMPLETION
+from tests.platforms.serve.visitors import Visitor, import_all, in_order
 from tests.platforms.studies import HOSTILE, ITEMS, counts
 
 DEFINITION = {
     "versions": 2,
-    "wording": {"debriefing": "It was about order."},
+    "wording": {"title": HOSTILE, "consent": HOSTILE, "debriefing": "It was about order."},
     "conditions": {
         "both": {"wording": {"instructions": "Harms and prizes."}},
         "harm": {"domains": ["harm"], "wording": {"instructions": "Only harms.", "closing": "Take care."}},
@@ -72,33 +71,3 @@ def test_own_answers_are_checked_and_the_debriefing_need_not_be_left(start, data
     assert counts(before) == {"unfinished": 1, "kept": 1} and set(before.table["pets"]) == {"Cat|<b>"}
     assert json.loads(person.take().heard[-1])["notice"] == "saved"
     pd.testing.assert_frame_equal(import_all(data, STUDY).table, before.table)
-
-
-def test_a_phone_takes_it(start, data):
-    server = start(STUDY)
-    with chromium() as browser:
-        phone = Computer(browser, server.url.rstrip("/"), PHONE)
-        person = phone.open(server.url)
-        page = person.page
-
-        def go_on():
-            person.read()
-            page.click("[data-key=next]")
-            return person.look()
-
-        person.look()
-        person.step()
-        assert person.screen == person.reload()
-        page.fill("input", "34")
-        go_on()
-        while HOSTILE not in person.screen["text"]:
-            person.step()
-        person.read()
-        page.get_by_label("<b>", exact=True).check()
-        go_on()
-        page.evaluate("document.querySelector('textarea').value = 'Ünï \\ud83d'")
-        assert "about order" in go_on()["text"] and "have been saved" in person.step()["text"]
-        phone.close()
-    table = import_all(data, STUDY).table
-    assert table.loc[0, ["age", "pets", "remark"]].tolist() == [34, "<b>", "Ünï \ufffd"]
-    assert as_imported(table, present(STUDY)) == (person.answers, person.shown)

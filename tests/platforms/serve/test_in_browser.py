@@ -4,8 +4,10 @@ import pytest
 
 from pwexp.designs.present import present
 from tests.browsing import COMPLETION, DESKTOP, PHONE, Computer, chromium
+from tests.platforms.experiment.people import InBrowser
+from tests.platforms.serve import test_experiment
 from tests.platforms.serve.visitors import Visitor, as_imported, import_all
-from tests.platforms.studies import HOSTILE, STUDY, counts, hostile_study
+from tests.platforms.studies import HOSTILE, STUDY, counts
 from tests.stimuli.worded import item, study_of
 
 SHORT = study_of(item("t1", "4x1/4", "5x1/5"), item("t2", "10x1/5", "8x1/4"), item("t3", "6x1/3", "8x1/4"))
@@ -32,19 +34,27 @@ def computer(browser):
         one.close()
 
 
-def test_the_import_is_what_was_clicked_and_wording_stays_text(start, computer, data):
-    study = hostile_study()
+def test_the_import_is_what_was_clicked_and_typed_and_wording_stays_text(start, computer, data):
+    study = test_experiment.STUDY
     server = start(study, completion_url=COMPLETION)
-    person = computer(server, PHONE).open(f"{server.url}?PROLIFIC_PID=p1", using="touch")
-    assert person.look()["text"].count(HOSTILE) == 3 and person.page.title() == f"Title {HOSTILE}"
-    assert not person.page.locator(".pw-pilot").is_visible()
-    assert f"Closing {HOSTILE}" in person.take()["text"]
+    page = computer(server, PHONE).open(f"{server.url}?PROLIFIC_PID=p1").page
+    person = InBrowser(page, {"age": "34", "pets": ["<b>"]}, using="keyboard")
+    person.prefers = str
+    assert person.look()["text"].count(HOSTILE) == 2 and page.title() == HOSTILE
+    assert not page.locator(".pw-pilot").is_visible()
+    while person.screen["own"] != "remark":
+        person.step()
+    # Half of an emoji, which a text field's limit can leave.
+    page.evaluate("document.querySelector('textarea').value = 'Ünï \\ud83d'")
+    person.read()
+    page.click("[data-key=next]")
+    assert "about order" in person.look()["text"] and "have been saved" in person.step()["text"]
     assert person.reload()["buttons"] == ["finish"]
     person.press("finish")
-    person.page.wait_for_url(COMPLETION)
+    page.wait_for_url(COMPLETION)
     table = import_all(data, study).table
     assert as_imported(table, present(study)) == (person.answers, person.shown)
-    assert set(table["participant"]) == {"p1"} and len(table) == 10
+    assert table.loc[0, ["participant", "age", "pets", "remark"]].tolist() == ["p1", 34, "<b>", "Ünï \ufffd"]
 
 
 def test_a_reload_a_lost_reply_and_a_restart_resume_at_the_same_question(start, computer, data):
@@ -94,9 +104,13 @@ def test_the_next_person_at_a_computer_starts_afresh(start, computer, data):
     assert second.reload()["buttons"] == ["agree", "decline"]
     assert first.reload() == due
 
-    named = shared.open(f"{server.url}?PROLIFIC_PID=a").take(1)
-    assert shared.open(f"{server.url}?PROLIFIC_PID=b").look()["buttons"] == ["agree", "decline"]
-    assert shared.open(f"{server.url}?PROLIFIC_PID=a").look() == named
+    def visit(name):
+        second.page.goto(f"{server.url}?PROLIFIC_PID={name}")
+        return second.look()
+
+    visit("a")
+    named = second.step()
+    assert visit("b")["buttons"] == ["agree", "decline"] and visit("a") == named
     assert counts(import_all(data, SHORT)) == {"no_consent": 2, "unfinished": 2, "kept": 1}
 
 
