@@ -100,7 +100,7 @@ def _group_shares(predictions: Sequence[Prediction]) -> dict[str, pd.DataFrame]:
                 "total": f"{prediction.solution.r:,.10g}",
                 "group": groups["group"],
                 "people": groups["size"].map("{:,}".format),
-                "share (95%)": with_interval(groups, "share", _percent),
+                f"share of the {prediction.solution.domain} (95%)": with_interval(groups, "share", _percent),
             }
             rows.setdefault(prediction.solution.domain, []).append(pd.DataFrame(columns))
     return {domain: pd.concat(tables, ignore_index=True) for domain, tables in rows.items()}

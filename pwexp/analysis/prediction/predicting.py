@@ -152,7 +152,11 @@ def predict_from(
         draws=draws,
         seed=seed,
         simulated=fit.provenance.simulated,
-        cautions=(*fit.cautions, *_cautions(fit, domain), *_far_outside(fit, plain, given)),
+        cautions=(
+            *fit.cautions,
+            *_cautions(fit, domain, bool(samples.priority_names)),
+            *_far_outside(fit, plain, given),
+        ),
         notes=(*(() if solution.all_tie else solution.ties), *_notes(samples, solution, menu, priorities)),
     )
 
@@ -179,13 +183,13 @@ def _assumed(fit: FitResult, groups: Mapping[str, int], given: Any) -> dict[str,
     return assumed
 
 
-def _cautions(fit: FitResult, domain: Domain) -> list[PwexpWarning]:
+def _cautions(fit: FitResult, domain: Domain, has_priorities: bool) -> list[PwexpWarning]:
     messages = []
     if domain not in fit.coverage.domains:
         like = "a harm or a loss" if domain == "harm" else "a benefit or a gain"
         messages.append(
             f"No fitted trial was about {like}, so this prediction assumes that people weight chances, and "
-            f"choose, alike in both domains. Add {domain} trials to find out."
+            f"choose{' between groups' * has_priorities}, alike in both domains. Add {domain} trials to find out."
         )
     values = fit.parameters
     if motives := [

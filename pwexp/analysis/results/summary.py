@@ -112,5 +112,6 @@ class Summary:
             lines.append(f"Priorities are relative to the group {groups[0]}, whose priority is 1.")
         if test := result.priority_test:
             p = pvalue_words(test.pvalue)
-            lines.append(f"Test of equal priorities: Wald {test.statistic:.1f}, {test.df} df, {p}.")
+            whose = " for the average answer" * bool(result.options.group or result.options.formula)
+            lines.append(f"Test of equal priorities{whose}: Wald {test.statistic:.1f}, {test.df} df, {p}.")
         return lines
