@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.analysis.comparison import NothingToCompareError
 from pwexp.analysis.comparison.examination import Examination
+from pwexp.analysis.condition_power import STUDIES, condition_power, noncentrality
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.fitting import fit_responses
@@ -22,7 +23,7 @@ from pwexp.analysis.tables import as_text, wrapped
 from pwexp.choice.models import RIVALS, Model
 from pwexp.choice.parameters import priority_parameter
 from pwexp.designs import Study, load_study
-from pwexp.designs.simulation import Simulator
+from pwexp.designs.simulation import Experiment
 from pwexp.errors import IdentificationWarning, InputError, emit, require_count, require_one_of
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Weighting
@@ -48,6 +49,9 @@ class PowerResult:
         needed_for_power: The participants needed to reach ``target_power``, or None if none was found.
         needed_for_error: Likewise for every standard error of w to be at most ``target_error``.
         verdicts: How many of the replicates at each size were taken as far as a verdict.
+        condition_power: By the total number of participants, the chance that :func:`analyze` finds a
+            difference in w between the conditions. Empty unless a condition was given values of its own.
+        needed_for_conditions: The participants in all for that chance to reach ``target_power``.
     """
 
     table: pd.DataFrame
@@ -59,6 +63,8 @@ class PowerResult:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     verdicts: int = 0
+    condition_power: dict[int, float] = field(default_factory=dict)
+    needed_for_conditions: int | None = None
 
     @property
     def verdict_power(self) -> dict[int, float]:
@@ -85,13 +91,22 @@ class PowerResult:
             count, most = self.needed_for_verdict, max(self.verdict_power)
             answer = f"{count:,} participants, of the sizes tried" if count else f"{most:,} are not enough"
             needs.insert(0, f"For {self.target_power:.0%} power to reach the verdict `supported`: {answer}.")
+        if self.condition_power:
+            count = self.needed_for_conditions
+            answer = f"about {count:,} participants in all" if count else "no number, as their w is the same"
+            chances = ", ".join(f"{power:.0%} with {size:,}" for size, power in self.condition_power.items())
+            needs.append(
+                f"For {self.target_power:.0%} power to find the difference between conditions: {answer}."
+            )
+            needs.append(f"That power is {chances}.")
         heading = f"SIMULATED: {self.replicates:,} studies at each sample size"
         return "\n\n".join([heading, as_text(self.table), "\n".join(needs), *map(wrapped, self.notes)])
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain values."""
         powers = {str(size): power for size, power in self.verdict_power.items()}
-        verdict = {"verdict_power": powers, "needed_for_verdict": self.needed_for_verdict}
+        verdict: dict[str, Any] = {"verdict_power": powers, "needed_for_verdict": self.needed_for_verdict}
+        verdict["condition_power"] = {str(size): power for size, power in self.condition_power.items()}
         return {"simulated": True, **vars(self), "table": self.table.to_dict("records")} | verdict
 
 
@@ -126,7 +141,8 @@ def power(
         alpha, beta, sensitivity: The true medians. The defaults are the study's prior.
         spread: How much people differ: the standard deviation of the logarithm of each of those.
             ``"realistic"`` gives them 0.45, 0.35 and 0.5, as in human data. Plan a study with that.
-        parameters: Other true values and spreads, as :func:`simulate` takes them.
+        parameters: Other true values and spreads, as :func:`simulate` takes them. With one such as
+            ``named.alpha``, the result also has the power to tell the conditions apart.
         family, by_domain: The model that is simulated and fitted. The default family is the study's.
         level: ``pooled`` or ``hierarchical``.
         target_power, target_error: The goals for which the sample size is worked out.
@@ -147,21 +163,24 @@ def power(
             f"The targets are a power of {target_power!r} and an error of {target_error!r}, but the power must "
             "lie between 0.05 and 1, such as 0.8, and the error above 0."
         )
-    simulator = Simulator(load_study(study), family)
-    options = Model(simulator.family, by_domain)
+    experiment = Experiment(load_study(study), family)
+    options = Model(experiment.whole.family, by_domain)
     if not options.family.bounds:
         raise InputError("The linear family has no parameter to estimate. Choose another family.")
     named = {"alpha": alpha, "beta": beta, "sensitivity": sensitivity}
     priorities = [priority_parameter(group).name for group in simulator.study.definition.prior.groups]
     truth = _spreads(options.family, spread, priorities)
     truth |= {name: value for name, value in named.items() if value is not None} | dict(parameters or {})
-    # Drawing one person checks every value, and with no spread that person is the median.
-    simulator.draw_people(1, truth, np.random.default_rng(0))
-    centre = {name: value for name, value in truth.items() if not name.endswith("_sd")}
-    medians = simulator.draw_people(1, centre, np.random.default_rng(0)).iloc[0].to_dict()
+    with_effects, truth = truth, experiment.values_in(truth)
+    medians = experiment.medians(truth)
+    named_anywhere = set(medians).union(
+        *(experiment.medians(with_effects, name) for name in experiment.conditions)
+    )
     # People who only guess would otherwise pass for a wide spread.
     options = replace(options, guessers="guessers" in ESTIMATORS[level].takes and bool(truth.get("guessers")))
-    split = [full for name in options.family.bounds for d in DOMAINS if (full := f"{name}_{d}") in medians]
+    split = [
+        full for name in options.family.bounds for d in DOMAINS if (full := f"{name}_{d}") in named_anywhere
+    ]
     if split and not by_domain:
         raise InputError(
             f"{split[0]} gives one domain its own w, so a single w has no true value to be compared with. "
@@ -170,7 +189,7 @@ def power(
 
     def simulate(wanted: list[int], verdicts: int = 0) -> pd.DataFrame:
         fits = run_tasks(
-            partial(_replicate, simulator, truth, options, level, verdicts),
+            partial(_replicate, experiment, truth, options, level, verdicts),
             [(seed, size, number) for size in wanted for number in range(replicates)],
             jobs=jobs,
             scheduler=scheduler,
@@ -219,6 +238,29 @@ def power(
             f"The numbers needed are scaled from {sizes[-1]:,} participants, and small samples can do worse than "
             f"that. Before relying on them, run again with --participants {','.join(map(str, untried))}."
         )
+    by_size: dict[int, float] = {}
+    for_conditions = None
+    if with_effects != truth:
+        given = {name.rpartition(".")[2] for name, value in with_effects.items() if value}
+        model = replace(options, lapse="lapse" in given, guessers="guessers" in given)
+        studies = run_tasks(
+            partial(noncentrality, experiment, with_effects, model),
+            [(seed, number) for number in range(min(STUDIES, replicates))],
+            jobs=jobs,
+            scheduler=scheduler,
+            progress="Comparing conditions" if progress else None,
+        )
+        by_size, for_conditions = condition_power(studies, sizes, target_power)
+        for_conditions = for_conditions and for_conditions + -for_conditions % len(experiment.conditions)
+        notes.append(
+            f"The power for conditions is worked out from the true difference in w and its standard errors in "
+            f"{len(studies)} hierarchical fits. The table leaves the conditions' own values out."
+        )
+    elif experiment.conditions:
+        notes.append(
+            "For the power to tell the conditions apart, give one a value of its own, as in "
+            f"--set {next(iter(experiment.conditions))}.{next(iter(options.family.bounds))}=0.5."
+        )
     emit(cautions)
     return PowerResult(
         table=table,
@@ -230,6 +272,8 @@ def power(
         notes=tuple(notes),
         warnings=tuple(map(str, cautions)),
         verdicts=verdicts,
+        condition_power=by_size,
+        needed_for_conditions=for_conditions,
     )
 
 
@@ -247,7 +291,7 @@ def _spreads(family: type[Weighting], spread: float | str, priorities: list[str]
 
 
 def _replicate(
-    simulator: Simulator,
+    experiment: Experiment,
     truth: dict[str, float],
     options: Model,
     level: str,
@@ -255,7 +299,7 @@ def _replicate(
     seed: tuple[int, int, int],
 ) -> list[dict[str, Any]]:
     rng, size = np.random.default_rng(seed), seed[1]
-    responses = simulator.answer(simulator.draw_people(size, truth, rng), rng)
+    responses = experiment.answer(size, truth, rng)
     result = fit_responses(responses, options, Search(jobs=1), level=level)
     test, errors, limits = result.linear_test, result.bse, result.conf_int()
     shared: dict[str, Any] = {"participants": size, "warned": bool(result.cautions)}

@@ -55,7 +55,7 @@ def _spread(given: str | float) -> str | float:
     multiple=True,
     metavar="NAME=VALUE",
     callback=assignments(float, "NAME=VALUE, such as lapse=0.05"),
-    help="Any other true value, as for simulate. Can be repeated.",
+    help="Any other true value, as for simulate, such as named.alpha=0.5 for one condition. Can be repeated.",
 )
 @click.option("--family", help="The weighting family.  [default: the study's]")
 @click.option("--level", type=click.Choice(["pooled", "hierarchical"]), default="pooled", show_default=True)

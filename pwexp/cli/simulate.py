@@ -32,7 +32,8 @@ def _parameter_flags(function: click.decorators.FC) -> click.decorators.FC:
     "settings",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Any other parameter, such as gamma, alpha_harm, alpha_lottery or eta_sd. May be repeated.",
+    help="Any other parameter, such as gamma, alpha_harm, alpha_lottery or eta_sd. "
+    "CONDITION.NAME sets it in one condition, as in named.alpha=0.5. May be repeated.",
 )
 @MODEL_OPTIONS["link"]
 @MODEL_OPTIONS["contextual"]

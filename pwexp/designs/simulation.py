@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,12 @@ import pandas as pd
 from pwexp.choice.answers.graded import with_gaps
 from pwexp.choice.links import link_named
 from pwexp.choice.models import Model
-from pwexp.choice.trials import Answer
+from pwexp.choice.trials import Answer, Trial
 from pwexp.designs.information import AllAnswers
 from pwexp.designs.loading import load_study
 from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults, study_parameters
 from pwexp.designs.study import Study
-from pwexp.errors import InputError, require_count
+from pwexp.errors import InputError, require_count, require_one_of
 from pwexp.responses import answer_text
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array, Weighting, family_named
@@ -57,6 +57,7 @@ def simulate(
             ``guessers``, each person's
             chance of being one who answers everything at random; and the spreads that make
             people differ, which are ``alpha_log_sd`` and the like (log-normal) and ``eta_sd`` (normal).
+            A condition's name and a dot, as in ``named.alpha``, set a value for that condition alone.
         link, contextual: The error rule, as for :func:`fit`.
         seed: The same seed gives the same table.
 
@@ -67,19 +68,20 @@ def simulate(
     """
     named = {"alpha": alpha, "beta": beta, "sensitivity": sensitivity, "eta": eta, "lapse": lapse}
     given = {name: value for name, value in named.items() if value is not None}
-    simulator = Simulator(load_study(study), family, Model(link=link_named(link), contextual=contextual))
+    experiment = Experiment(load_study(study), family, Model(link=link_named(link), contextual=contextual))
     count, own = participants, {}
     if isinstance(participants, pd.DataFrame):
-        count, own = len(participants), _own_values(participants, simulator)
+        count, own = len(participants), _own_values(participants, experiment.whole)
     parameters = dict(parameters or {})
+    for name in own.keys() & {str(key).partition(".")[2] for key in parameters}:
+        raise InputError(f"{name} is set in two ways. Give it once.")
     for name in [*given, *own]:
         spread = name in own and {f"{name}_log_sd", f"{name}_sd"} & set(parameters)
         if spread or (name in given) + (name in own) + (name in parameters) > 1:
             raise InputError(f"{name} is set in two ways. Give it once.")
     rng = np.random.default_rng(require_count("seed", seed, minimum=0))
     stand_ins = {name: values[0] for name, values in own.items()}
-    people = simulator.draw_people(count, given | parameters | stand_ins, rng).assign(**own)
-    return simulator.answer(people, rng).table.reset_index(drop=True)
+    return experiment.answer(count, given | parameters | stand_ins, rng, own).table.reset_index(drop=True)
 
 
 def _own_values(participants: pd.DataFrame, simulator: "Simulator") -> dict[str, Array]:
@@ -223,3 +225,85 @@ class Simulator:
             if f"{name}_lottery" in values:
                 own |= dict.fromkeys((f"{name}_harm", f"{name}_benefit"), values[f"{name}_lottery"])
         return own
+
+
+class Experiment:
+    """A simulator for each condition of a study. Participants are dealt to the conditions in turn."""
+
+    def __init__(
+        self, study: Study, family: str | type[Weighting] | None = None, rule: Model | None = None
+    ) -> None:
+        self.whole = Simulator(study, family, rule)
+        self.conditions = {
+            name: Simulator(study.in_condition(name), family, rule) for name in study.definition.conditions
+        }
+
+    def values_in(self, parameters: Mapping[str, float], condition: str = "") -> dict[str, float]:
+        """Return the values of one condition, in which ``named.alpha`` replaces ``alpha``, or those of none."""
+        values = {key: value for key, value in parameters.items() if "." not in str(key)}
+        for key in parameters.keys() - values.keys():
+            name, _, parameter = key.partition(".")
+            if not self.conditions:
+                raise InputError(
+                    f"{key} sets a value for the condition {name!r}, but the study has no conditions."
+                )
+            require_one_of(f"The condition in {key}", name, self.conditions)
+            if name == condition:
+                values[parameter] = parameters[key]
+        return values
+
+    def medians(self, parameters: Mapping[str, float], condition: str = "") -> dict[str, float]:
+        """Check the values, and return those of the median person."""
+        values = self.values_in(parameters, condition)
+        self.whole.draw_people(1, values, np.random.default_rng(0))
+        centre = {name: value for name, value in values.items() if not name.endswith("_sd")}
+        return dict(self.whole.draw_people(1, centre, np.random.default_rng(0)).iloc[0])
+
+    def answer(
+        self,
+        participants: int,
+        parameters: Mapping[str, float],
+        rng: np.random.Generator,
+        own: Mapping[str, Array] | None = None,
+    ) -> Responses:
+        """Draw people and return their answers. ``own`` gives everyone's value of some parameters."""
+        simulators, parts = self.conditions or {"": self.whole}, []
+        count = require_count("participants", participants, len(simulators))
+        names = np.array([f"p{number:0{len(str(count))}}" for number in range(1, count + 1)], dtype=object)
+        for turn, (condition, simulator) in enumerate(simulators.items()):
+            places = slice(turn, None, len(simulators))
+            people = simulator.draw_people(len(names[places]), self.values_in(parameters, condition), rng)
+            part = simulator.answer(people.assign(**{k: v[places] for k, v in (own or {}).items()}), rng)
+            if not self.conditions:
+                return part
+            person = names[places][pd.factorize(part.table["participant"])[0]]
+            parts.append(replace(part, table=part.table.assign(participant=person, condition=condition)))
+        return _joined(parts)
+
+
+def _joined(parts: list[Responses]) -> Responses:
+    """Return the rows of all, by participant, with each distinct trial and answer once."""
+    trials: dict[Trial, int] = {}
+    answers: dict[Answer, int] = {}
+    trial_codes, answer_codes = [], []
+    for part in parts:
+        trial_codes.append(
+            np.array([trials.setdefault(t, len(trials)) for t in part.trials])[part.trial_codes]
+        )
+        answer_codes.append(
+            np.array([answers.setdefault(a, len(answers)) for a in part.answers])[part.answer_codes]
+        )
+    # A column that only some conditions need, such as that of named options, is text.
+    columns = list(
+        dict.fromkeys(name for part in sorted(parts, key=lambda p: -p.table.shape[1]) for name in part.table)
+    )
+    table = pd.concat([part.table.reindex(columns=columns, fill_value="") for part in parts])
+    order = np.argsort(table["participant"].to_numpy(), kind="stable")
+    return Responses(
+        table.iloc[order].set_axis(pd.RangeIndex(2, len(table) + 2)),
+        tuple(trials),
+        np.concatenate(trial_codes)[order],
+        tuple(answers),
+        np.concatenate(answer_codes)[order],
+        parts[0].source,
+    )

@@ -18,6 +18,7 @@ from pwexp.analysis.prediction import Prediction, predict_from
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError, emit, require_count
+from pwexp.report.conditions import conditions_of, drop_out
 from pwexp.report.exclusions import exclusions_beside, read_exclusions
 from pwexp.report.folder import require_free
 from pwexp.report.groups import study_groups
@@ -88,6 +89,13 @@ def analyze(
     except NothingToCompareError as error:
         why_not = str(error)
 
+    conditions, uncompared = conditions_of(responses, result, level, settings.get("jobs"))
+    lost, uneven = (None, []) if exclusions is None or excluded is None else drop_out(exclusions)
+    stale += uneven
+    for caution in conditions.fit.cautions if conditions else ():
+        if str(caution) not in result.warnings:
+            stale.append(type(caution)(f"In the comparison of conditions: {caution}"))
+
     raised = [*result.cautions, *(caution for p in predictions for caution in p.cautions)]
     cautions = {str(c): c for c in (*raised, *(comparison.cautions if comparison else ()), *stale)}
     analysis = Analysis(
@@ -97,8 +105,10 @@ def analyze(
         why_no_comparison=why_not,
         exclusions=excluded,
         cautions=tuple(cautions.values()),
-        notes=(*unpredicted, *assumed),
+        notes=(*unpredicted, *assumed, *uncompared),
         origin=origin,
+        conditions=conditions,
+        drop_out=lost,
     )
     emit(caution for text, caution in cautions.items() if text not in result.warnings)
     if out is not None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from pwexp.analysis.comparison import Comparison
+from pwexp.analysis.conditions import ConditionComparison
 from pwexp.analysis.prediction import Prediction
 from pwexp.analysis.results.base import ResultWithWarnings
 from pwexp.analysis.results.fit import FitResult
@@ -25,6 +26,8 @@ class Contents(ResultWithWarnings):
     cautions: tuple[PwexpWarning, ...]
     notes: tuple[str, ...]
     origin: Origin
+    conditions: ConditionComparison | None = None
+    drop_out: pd.DataFrame | None = None
 
     @property
     def inputs(self) -> tuple[Path, ...]:

@@ -14,6 +14,7 @@ from pwexp.allocation import Solution
 from pwexp.analysis.comparison import Comparison
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.results.people import own_parameters
+from pwexp.report.condition_figure import condition_figures
 from pwexp.report.contents import Contents
 from pwexp.report.drawing import DARK, GREY, LIGHT, house_style, saved
 from pwexp.weighting.base import Array
@@ -42,6 +43,8 @@ def figure_files(analysis: Contents) -> dict[str, bytes]:
                     break
         if comparison:
             figures |= share_figures(comparison) | {"rivals": _rivals_figure(comparison)}
+        if analysis.conditions:
+            figures |= condition_figures(analysis.conditions)
         files: dict[str, bytes] = {}
         for name, figure in figures.items():
             if result.provenance.simulated:

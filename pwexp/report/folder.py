@@ -71,6 +71,10 @@ def _tables(analysis: Contents) -> dict[str, pd.DataFrame]:
         found = {"models": comparison.models, "shift": comparison.shift, "transfer": transfer}
         found["diagnostic"] = comparison.diagnostic and comparison.diagnostic.table
         tables |= {name: table for name, table in found.items() if table is not None}
+    if conditions := analysis.conditions:
+        tables |= {"conditions": conditions.estimates, "condition_ratios": conditions.ratios}
+    if analysis.drop_out is not None:
+        tables["drop_out"] = analysis.drop_out
     if menus := [p.menu.assign(domain=p.solution.domain) for p in analysis.predictions if p.menu is not None]:
         tables["menu"] = pd.concat(menus, ignore_index=True)
     if shares := [

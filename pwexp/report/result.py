@@ -17,6 +17,8 @@ class Analysis(Contents):
         predictions: One for each domain and total.
         comparison: None where no answer could be held out; ``why_no_comparison`` then says why.
         exclusions: The steps from the platform's records to the participants kept, where known.
+        conditions: Where the table has a column ``condition``, their ``estimates``, ``ratios`` and ``pvalue``.
+        drop_out: How many began each condition and how many were kept, where the exclusions say so.
     """
 
     @property

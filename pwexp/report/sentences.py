@@ -4,6 +4,7 @@ import math
 import platform
 from importlib.metadata import version
 
+from pwexp.analysis.conditions import METHOD
 from pwexp.analysis.estimation.classes import count_classes
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.estimation.model_choice import ChoiceNote
@@ -35,6 +36,9 @@ _KINDS = {
 _POPULATIONS = (
     "Each of those models was a mixed logit with correlated random coefficients, a share of random answers and "
     "a share of participants who guess."
+)
+_POOLED_CONDITIONS = (
+    "The conditions were compared by a Wald test in a pooled model, with a w and a sensitivity for each."
 )
 _DIAGNOSTIC = (
     "The diagnostic pairs were judged by one-sided sign tests over participants at the 2.5% level, for small "
@@ -69,6 +73,8 @@ def findings(analysis: Contents) -> list[str]:
         )
     if comparison and comparison.highlights:
         sentences.insert(2, " ".join(comparison.highlights))
+    if analysis.conditions:
+        sentences.insert(1, analysis.conditions.finding)
     return [*sentences, *about_priorities(result), *analysis.notes]
 
 
@@ -124,6 +130,9 @@ def methods(analysis: Contents) -> str:
             "two log-likelihood units, of the top score.",
             *[_DIAGNOSTIC] * (comparison.diagnostic is not None),
         ]
+    if analysis.conditions:
+        is_pooled = analysis.conditions.fit.participants is None
+        sentences.append(_POOLED_CONDITIONS if is_pooled else METHOD)
     sentences.append(
         f"The analysis used pwexp {origin.version} (Python {platform.python_version()}, {libraries}) with "
         f"seed {origin.seed}. The input was {origin.source}, with SHA-256 checksum {origin.checksum}."

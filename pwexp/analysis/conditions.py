@@ -1,0 +1,143 @@
+"""Whether w differs between the conditions of an experiment."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.estimation.base import Search
+from pwexp.analysis.fitting import fit_responses
+from pwexp.analysis.inference.estimates import critical_value
+from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.tables import listed, pvalue_words
+from pwexp.choice.models import Model
+from pwexp.errors import InputError
+from pwexp.responses.table import NAMED_OPTIONS, Responses
+
+CONDITION = "condition"
+# In words, for a preregistration and a methods section.
+METHOD = (
+    "The conditions are compared in one hierarchical (mixed logit) model. Each has its own medians of w and its "
+    "own sensitivity, so that a difference in carefulness does not pass for one in w. The test is a two-sided "
+    "Wald test at the 5% level that all parameters of w are equal across conditions."
+)
+_FEWEST = 5
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionComparison:
+    """One fit with the condition as its group.
+
+    Attributes:
+        notes: What was compared, and what else a difference may mean.
+    """
+
+    fit: FitResult
+    notes: tuple[str, ...]
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Each condition's own parameters, with 95% confidence intervals."""
+        return self.fit.tables["groups"].rename(columns={"group": CONDITION})
+
+    @property
+    def names(self) -> list[str]:
+        """The conditions. The others are set against the first."""
+        return list(self.estimates[CONDITION].unique())
+
+    @property
+    def effects(self) -> list[str]:
+        """The fit's names for the differences in the logarithms of the parameters of w."""
+        return [
+            self._effect(parameter, name) for parameter in self.fit.weighting_names for name in self.names[1:]
+        ]
+
+    @property
+    def ratios(self) -> pd.DataFrame:
+        """Each parameter of w in each condition, as a multiple of that in the first, with its 95% interval."""
+        rows, reach = [], critical_value(0.05, self.fit.clusters)
+        for parameter in self.fit.weighting_names:
+            for name in self.names[1:]:
+                key = self._effect(parameter, name)
+                ratio, lower, upper = np.exp(
+                    self.fit.params[key] + np.array([0, -reach, reach]) * self.fit.bse[key]
+                )
+                row = {"parameter": parameter, CONDITION: name, "against": self.names[0]}
+                rows.append(row | {"ratio": ratio, "lower": lower, "upper": upper})
+        return pd.DataFrame(rows)
+
+    @property
+    def pvalue(self) -> float:
+        """That of the Wald test that w is the same in all conditions, or NaN where the fit cannot give one."""
+        return float(self.fit.tables["tests"]["wald_p"].iloc[0])
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence or two."""
+        names = listed(self.names)
+        if np.isnan(self.pvalue):
+            return f"These data cannot test whether w differs between the conditions {names}."
+        verb = "differs" if self.pvalue < 0.05 else "does not clearly differ"
+        sentence = f"The fitted w {verb} between the conditions {names} ({pvalue_words(self.pvalue)})."
+        if len(self.names) > 2:
+            return sentence
+        sizes = [
+            f"{row.parameter} is {row.ratio:.2f} times as large (95% interval {row.lower:.2f} to {row.upper:.2f})"
+            for row in self.ratios.itertuples()
+        ]
+        return f"{sentence} In {self.names[1]}, against {self.names[0]}, {listed(sizes)}."
+
+    @staticmethod
+    def _effect(parameter: str, name: str) -> str:
+        return f"{parameter}:{CONDITION}[{name}]"
+
+
+def has_conditions(responses: Responses) -> bool:
+    """Say whether a table has a column ``condition`` that varies."""
+    return CONDITION in responses.table and responses.table[CONDITION].nunique() > 1
+
+
+def compare_conditions(
+    responses: Responses, options: Model, search: Search, level: str = "hierarchical"
+) -> ConditionComparison:
+    """Fit ``options`` with the condition as a group, or raise an InputError that says why that makes no sense.
+
+    Conditions that were asked about different domains are compared in those that they share. If they share
+    none, the comparison is one between domains, and says so.
+    """
+    table = responses.table[responses.fitted]
+    if not responses.has_participants or table.groupby("participant")[CONDITION].nunique().max() > 1:
+        raise InputError(
+            f"The column {CONDITION} does not put each participant in one condition, so the conditions were not "
+            f"compared. To test it all the same, add --group {CONDITION}."
+        )
+    sizes = table.groupby(CONDITION, observed=True)["participant"].nunique()
+    if sizes.min() < _FEWEST:
+        raise InputError(
+            f"The conditions were not compared, since {sizes.idxmin()} has fewer than {_FEWEST} participants."
+        )
+    notes = []
+    domains = responses.table.get("domain", pd.Series("", responses.table.index)).fillna("")
+    asked = [set(own) - {""} for _, own in domains[responses.fitted].groupby(table[CONDITION].to_numpy())]
+    if (shared := set.intersection(*asked)) != set.union(*asked):
+        options = replace(options, by_domain=False)
+        if shared:
+            responses = responses.select(domains.isin({*shared, ""}).to_numpy())
+            notes.append(
+                f"The conditions are compared for a {min(shared)} alone, which all were asked about."
+            )
+        else:
+            notes.append(
+                "The conditions were asked about different domains, so a difference between them is also one "
+                "between a harm and a benefit. A motive that the model lacks, such as a taste for equal "
+                "chances, can bend w in opposite ways in the two."
+            )
+    if NAMED_OPTIONS in table and not any(term.name == "names" for term in options.terms):
+        has_names = table[NAMED_OPTIONS].fillna("").ne("").groupby(table[CONDITION].to_numpy()).any()
+        if has_names.nunique() > 1:
+            notes.append(
+                "Only some conditions name people. A pull towards or away from named people would also show as a "
+                "difference in w here. To allow for it, add --term names."
+            )
+    model = replace(options, group=CONDITION, formula=None)
+    return ConditionComparison(fit_responses(responses, model, search, level=level), tuple(notes))

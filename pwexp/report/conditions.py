@@ -1,0 +1,68 @@
+"""The report's part on an experiment's conditions: the comparison, and who dropped out of each."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pwexp.analysis.conditions import CONDITION, ConditionComparison, compare_conditions, has_conditions
+from pwexp.analysis.estimation.base import Search
+from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.tables import pvalue_words
+from pwexp.errors import InputError, PwexpWarning
+from pwexp.files import read_table
+from pwexp.files.values import BadValue, parse_count
+from pwexp.responses.table import Responses
+
+
+def conditions_of(
+    responses: Responses, result: FitResult, level: str, jobs: int | None
+) -> tuple[ConditionComparison | None, list[str]]:
+    """Compare the conditions with the model that was fitted, or return a note on why they were not."""
+    if not (has_conditions(responses) and result.weighting_names):
+        return None, []
+    # Only someone who asks for one w for all gets it here too.
+    level = "pooled" if level == "pooled" else "hierarchical"
+    try:
+        return compare_conditions(
+            responses, result.options, Search(seed=result.provenance.seed, jobs=jobs), level
+        ), []
+    except InputError as error:
+        return None, [str(error)]
+
+
+def drop_out(exclusions: str | Path | pd.DataFrame) -> tuple[pd.DataFrame | None, list[PwexpWarning]]:
+    """Count who began each condition and was lost, from an import's exclusions, and warn if the shares differ."""
+    frame = read_table(exclusions, expect=["step", "remaining"]).frame
+    names = [name.removeprefix("remaining_") for name in frame if name.startswith("remaining_")]
+    if not names or "step" not in frame or "no_consent" not in set(frame["step"]):
+        return None, []
+    try:
+        left = frame.set_index("step")[[f"remaining_{name}" for name in names]].map(
+            lambda c: parse_count(c.strip())
+        )
+    except BadValue:
+        return None, [PwexpWarning("The counts by condition in the exclusions are damaged. Import again.")]
+    steps, counts = list(left.index), left.to_numpy(dtype=int)
+    began, kept = counts[steps.index("no_consent")], counts[-1]
+    stopped = began - counts[steps.index("unfinished")] if "unfinished" in steps else 0 * began
+    table = pd.DataFrame({CONDITION: names, "began": began, "did_not_finish": stopped})
+    table = table.assign(
+        excluded=began - stopped - kept, kept=kept, share_lost=1 - kept / np.maximum(began, 1)
+    )
+    pvalue = _same_shares(began - kept, kept)
+    message = (
+        f"The conditions lost different shares of their participants ({pvalue_words(pvalue)}), so those who "
+        "remain may differ for other reasons than their condition. Report the drop-out beside any difference."
+    )
+    return table, [PwexpWarning(message)] * bool(pvalue < 0.05)
+
+
+def _same_shares(lost: np.ndarray, kept: np.ndarray) -> float:
+    """Fisher's exact test for two conditions, and Pearson's for more."""
+    from scipy.stats import chi2_contingency, fisher_exact
+
+    table = np.array([lost, kept])[:, lost + kept > 0]
+    if table.shape[1] < 2 or table.min() < 0 or not table.sum(axis=1).all():
+        return 1.0
+    return float((fisher_exact if table.shape[1] == 2 else chi2_contingency)(table).pvalue)
