@@ -31,6 +31,7 @@ from .platforms import export as export
 from .platforms import import_responses as import_responses
 from .platforms.serve.serving import serve as serve
 from .report import analyze as analyze
+from .report import preregister as preregister
 from .responses import check as check
 from .responses import read_responses as read_responses
 from .weighting import Prelec as Prelec

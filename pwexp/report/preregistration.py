@@ -1,0 +1,125 @@
+"""A preregistration, written from a study before anyone has taken it."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from pwexp._version import __version__
+from pwexp.analysis.conditions import METHOD
+from pwexp.designs import Study, load_study
+from pwexp.designs.definition.schema import Exclusions
+from pwexp.designs.present import present
+from pwexp.designs.study import RANKINGS_FILE
+from pwexp.errors import InputError, require_count
+from pwexp.files import read_table, write_file
+from pwexp.files.sources import PathLike
+from pwexp.files.values import LETTERS
+from pwexp.stimuli.own_questions import OwnQuestion
+from pwexp.stimuli.survey import Survey
+
+_PREDICTED = ("policy", "diagnostic")
+
+
+def preregister(
+    study: Study | PathLike,
+    *,
+    out: PathLike | None = None,
+    participants: int | None = None,
+    overwrite: bool = False,
+) -> str:
+    """Return a preregistration in Markdown, under the headings of AsPredicted's form.
+
+    It has the hypotheses, conditions, predicted rankings, exclusion rules, analysis, the verdict's rule and the
+    study's fingerprint. What only the researcher knows is marked ``[FILL IN: ...]``.
+
+    Args:
+        study: A study, or its folder. A folder's predictions are those in its ``rankings.csv``.
+        out: A file to write it to.
+        participants: The planned number, after exclusions and over all conditions.
+        overwrite: Whether an existing file may be replaced.
+
+    >>> from pwexp.designs import design
+    >>> "200 participants" in preregister(design(), participants=200)
+    True
+    """
+    loaded = load_study(study)
+    survey, definition = present(loaded), loaded.definition
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pwexp.report"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["text"] = _as_text
+    blocks = {
+        name: Counter(question.block for section in shown.versions[0] for question in section.questions)
+        for name, shown in survey.by_condition.items()
+    }
+    first = next(iter(blocks.values()))
+    document = environment.get_template("preregistration.md").render(
+        definition=definition,
+        survey=survey,
+        version=__version__,
+        participants=participants if participants is None else require_count("participants", participants),
+        blocks={"": first} if all(own == first for own in blocks.values()) else blocks,
+        formats={question.answer_format for question in survey.questions.values()},
+        scale=max(len(question.scale) for question in survey.questions.values()),
+        changes={
+            name: list(_changes(c.model_dump(exclude_none=True))) for name, c in definition.conditions.items()
+        },
+        eligible=[(q, _eligible(q)) for q in survey.own_questions if q.screens],
+        rules=definition.exclusions or Exclusions(),
+        predictions=_predictions(loaded, study, survey),
+        condition_method=METHOD,
+    )
+    if out is not None:
+        own_files = [] if isinstance(study, Study) else list(Path(study).glob("*"))
+        stored = [file for file in own_files if file.suffix in (".toml", ".csv", ".html")]
+        write_file(out, document, overwrite=overwrite, inputs=stored)
+    return document
+
+
+def _as_text(text: object) -> str:
+    """Put a user's words on one line, where Markdown shows them as typed."""
+    return re.sub(r"[\\`*_\[\]<>|&~$#!]", r"\\\g<0>", " ".join(str(text).split()))
+
+
+def _changes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _changes(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, json.dumps(value, ensure_ascii=False)
+
+
+def _eligible(question: OwnQuestion) -> str:
+    if question.eligible:
+        return " or ".join(f'"{question.options[question.codes.index(code)]}"' for code in question.eligible)
+    limits = {"at least": question.eligible_min, "at most": question.eligible_max}
+    return " and ".join(f"{words} {limit:.15g}" for words, limit in limits.items() if limit is not None)
+
+
+def _predictions(study: Study, source: Study | PathLike, survey: Survey) -> list[dict[str, str]]:
+    """Return the held-out trials, with the model's ranking of each."""
+    file = None if isinstance(source, Study) else Path(source) / RANKINGS_FILE
+    held_out = {row["trial"]: row for row in study.trials.to_dict("records") if row["block"] in _PREDICTED}
+    table = read_table(file, expect=["trial", "ranking"]).frame if file and file.is_file() else study.rankings
+    stored = {row.get("trial"): row for row in table.to_dict("records")}
+    rows = []
+    for name, trial in held_out.items():
+        options = {letter: trial[letter] for letter in LETTERS[: len(survey.questions[name].options)]}
+        row = stored.get(name, {})
+        if not {"ranking", "model"} <= row.keys() or any(row.get(key) != own for key, own in options.items()):
+            raise InputError(
+                f"{file} has no prediction for trial {name} as trials.csv now has it. Write it afresh with: "
+                f"pwexp design {source} --out NEW_FOLDER"
+            )
+        ranking = " ".join(f"`{options[mark]}`" if mark in options else mark for mark in row["ranking"])
+        rows.append({**trial, "ranking": ranking, "model": row["model"]})
+    return rows

@@ -1,0 +1,58 @@
+import pytest
+
+from pwexp.designs.present import present
+from pwexp.errors import InputError
+from pwexp.report import preregister
+from tests.platforms.experiment.people import small_study
+
+STUDY = small_study(
+    wording={"title": "<b>*A* | [b](c)\n# d"},
+    conditions={"harms": {"domains": ["harm"]}, "both": {"wording": {"pictures": False}}},
+    questions=[{"id": "age", "type": "number", "text": "Age?", "eligible_min": 18}],
+    exclusions={"min_seconds": 90, "max_failed_checks": 1, "duplicates": "none"},
+)
+
+
+def test_it_states_the_study_and_marks_what_only_the_researcher_knows(tmp_path, run):
+    STUDY.save(tmp_path / "study", rankings=STUDY.predict({"alpha": 3}))
+    done = run("preregister", tmp_path / "study", "--participants", 1200, "--out", tmp_path / "plan.md")
+    text = (tmp_path / "plan.md").read_text(encoding="utf-8")
+    assert f"the {text.count('[FILL IN:')} places" in done.stderr
+    assert text.startswith("# Preregistration: \\<b\\>\\*A\\* \\| \\[b\\](c) \\# d\n")
+    for expected in (
+        f"`{present(STUDY).fingerprint}`",
+        # With alpha = 3, small chances count for almost nothing, so the widest pool harms least.
+        "| t06 | policy | harm | `40x1/20` > `10x1/5` > `8x1/4` > `6x1/3` |",
+        "- **both**: `wording.pictures` is false",
+        "In the condition harms, each participant answers 6 trials",
+        "`age` must be at least 18",
+        "under 90 seconds",
+        "failed more than 1 of",
+        "All visits of anyone",
+        "1,200 participants",
+    ):
+        assert expected in text
+    assert run("preregister", tmp_path / "study", "--out", tmp_path / "plan.md").exit_code == 2
+    assert (
+        run("preregister", tmp_path / "study", "--out", tmp_path / "study/trials.csv", "--force").exit_code
+        == 2
+    )
+
+
+def test_a_plain_study_has_no_second_hypothesis_and_asks_for_its_rules():
+    text = preregister(small_study())
+    assert "H2" not in text and "[FILL IN: confirm these default rules" in text
+
+
+def test_predictions_for_other_trials_are_refused(tmp_path):
+    STUDY.save(tmp_path)
+    trials = tmp_path / "trials.csv"
+    trials.write_text(trials.read_text().replace("40x1/20", "50x1/25"))
+    with pytest.raises(InputError, match="no prediction for trial t06"):
+        preregister(tmp_path)
+
+
+def test_the_verdicts_rule_is_the_manuals_word_for_word(root):
+    rule = (root / "pwexp/report/templates/verdict_rule.md").read_text(encoding="utf-8").strip()
+    assert rule in preregister(STUDY)
+    assert " ".join(rule.split()) in " ".join((root / "docs/compare.md").read_text(encoding="utf-8").split())
