@@ -141,6 +141,15 @@ class Simulator:
         self._columns = {name: column.array for name, column in table.items()}
         self._version = np.array([item.version or 0 for item in items])
 
+    def require_size(self, participants: int, least: int = 1) -> int:
+        """Return a number of participants whose answers fit in memory, or refuse it."""
+        count = require_count("participants", participants, least)
+        if count * len(self._version) > _MOST_ROWS:
+            raise InputError(
+                f"participants is {count:,}, which makes over {_MOST_ROWS:,} answers. Ask for fewer."
+            )
+        return count
+
     def draw_people(
         self, participants: int, parameters: Mapping[str, float], rng: np.random.Generator
     ) -> pd.DataFrame:
@@ -149,11 +158,7 @@ class Simulator:
         A person who is high in ``alpha`` is as high in ``alpha_harm`` and its like, and likewise for the
         two sensitivities. Draws beyond a parameter's range are moved to its end.
         """
-        count = require_count("participants", participants)
-        if count * len(self._version) > _MOST_ROWS:
-            raise InputError(
-                f"participants is {count:,}, which makes over {_MOST_ROWS:,} answers. Ask for fewer."
-            )
+        count = self.require_size(participants)
         parameters_by_name = study_parameters(self.family, self.study.definition.prior.groups)
         ranges = {name: parameter.allowed for name, parameter in parameters_by_name.items()}
         # One spread serves a parameter and its copies for one kind of trial.
@@ -267,16 +272,16 @@ class Experiment:
         own: Mapping[str, Array] | None = None,
     ) -> Responses:
         """Draw people and return their answers. ``own`` gives everyone's value of some parameters."""
+        count = self.whole.require_size(participants, max(1, len(self.conditions)))
         simulators, parts = self.conditions or {"": self.whole}, []
-        count = require_count("participants", participants, len(simulators))
-        names = np.array([f"p{number:0{len(str(count))}}" for number in range(1, count + 1)], dtype=object)
         for turn, (condition, simulator) in enumerate(simulators.items()):
-            places = slice(turn, None, len(simulators))
-            people = simulator.draw_people(len(names[places]), self.values_in(parameters, condition), rng)
+            places = range(turn, count, len(simulators))
+            people = simulator.draw_people(len(places), self.values_in(parameters, condition), rng)
             part = simulator.answer(people.assign(**{k: v[places] for k, v in (own or {}).items()}), rng)
             if not self.conditions:
                 return part
-            person = names[places][pd.factorize(part.table["participant"])[0]]
+            names = np.array([f"p{place + 1:0{len(str(count))}}" for place in places], dtype=object)
+            person = names[pd.factorize(part.table["participant"])[0]]
             parts.append(replace(part, table=part.table.assign(participant=person, condition=condition)))
         return _joined(parts)
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc, gammaln, softmax
 
 from pwexp.analysis.conditions import CONDITION, ConditionComparison, compare_conditions, has_conditions
 from pwexp.analysis.estimation.base import Search
@@ -59,10 +60,15 @@ def drop_out(exclusions: str | Path | pd.DataFrame) -> tuple[pd.DataFrame | None
 
 
 def _same_shares(lost: np.ndarray, kept: np.ndarray) -> float:
-    """Fisher's exact test for two conditions, and Pearson's for more."""
-    from scipy.stats import chi2_contingency, fisher_exact
-
+    """Fisher's exact test for two conditions, and Pearson's for more. scipy.stats takes long to load."""
     table = np.array([lost, kept])[:, lost + kept > 0]
     if table.shape[1] < 2 or table.min() < 0 or not table.sum(axis=1).all():
         return 1.0
-    return float((fisher_exact if table.shape[1] == 2 else chi2_contingency)(table).pvalue)
+    began, total = table.sum(axis=0), table[0].sum()
+    if len(began) > 2:
+        expected = np.outer(table.sum(axis=1), began) / began.sum()
+        return float(chdtrc(len(began) - 1, ((table - expected) ** 2 / expected).sum()))
+    first = np.arange(max(0, total - began[1]), min(total, began[0]) + 1)
+    cells = np.array([first, began[0] - first, total - first, began[1] - total + first])
+    chances = softmax(-gammaln(cells + 1).sum(axis=0))
+    return float(chances[chances <= chances[first == table[0, 0]] * (1 + 1e-7)].sum())

@@ -1,0 +1,95 @@
+"""Comparing conditions in ``analyze``, and planning for it in ``power``."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from pwexp.analysis import power
+from pwexp.analysis.conditions import compare_conditions
+from pwexp.analysis.estimation.base import Search
+from pwexp.choice.models import Model
+from pwexp.designs import design, simulate
+from pwexp.errors import InputError
+from pwexp.report import analyze
+from pwexp.report.conditions import _same_shares, drop_out
+from pwexp.responses import read_responses
+
+pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+SPREAD = {"alpha_log_sd": 0.2, "beta_log_sd": 0.2, "sensitivity_log_sd": 0.3}
+
+
+@pytest.fixture(scope="module")
+def study():
+    conditions = {"plain": {"wording": {"pictures": False}}, "pictured": {"wording": {"pictures": True}}}
+    return design(
+        {"conditions": conditions, "blocks": {"policy": {"trials": 2}, "diagnostic": {"trials": 0}}}
+    )
+
+
+@pytest.fixture(scope="module")
+def answers(study):
+    return simulate(study, participants=60, parameters=SPREAD | {"alpha": 0.5, "plain.alpha": 0.8})
+
+
+def exclusions(began, finished, kept):
+    rows = [("records", began), ("no_consent", began), ("unfinished", finished), ("kept", kept)]
+    return pd.DataFrame(
+        {"step": step, "description": step, "excluded": 0, "remaining": sum(left)}
+        | dict(zip(("remaining_plain", "remaining_pictured"), left, strict=True))
+        for step, left in rows
+    )
+
+
+def test_analyze_compares_conditions_unasked_and_shows_their_drop_out(answers, tmp_path):
+    analysis = analyze(answers, out=tmp_path, exclusions=exclusions((50, 32), (33, 31), (30, 30)))
+    ratios = analysis.conditions.ratios.set_index("parameter")
+    assert ratios.at["alpha", "lower"] < 0.8 / 0.5 < ratios.at["alpha", "upper"] < 2
+    assert ratios.at["beta", "lower"] < 1 < ratios.at["beta", "upper"]
+    assert analysis.findings[1].startswith("The fitted w differs between the conditions pictured and plain")
+    assert analysis.drop_out.iloc[0].tolist() == ["plain", 50, 17, 3, 30, 0.4]
+    assert any("lost different shares" in warning for warning in analysis.warnings)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (
+        "Drop-out by condition" in page
+        and "Figure: conditions" in page
+        and "mixed logit) model. Each" in page
+    )
+    assert (tmp_path / "figures/conditions.pdf").exists() and (tmp_path / "tables/conditions.csv").exists()
+
+
+def compared(table):
+    return compare_conditions(read_responses(table), Model(), Search(jobs=1), "pooled")
+
+
+def test_conditions_are_compared_in_the_domains_that_they_share(answers):
+    is_plain, is_harm = answers["condition"] == "plain", answers["domain"] == "harm"
+    overlapping = compared(answers[is_harm | is_plain])
+    assert overlapping.pvalue == compared(answers[is_harm]).pvalue and "harm alone" in overlapping.notes[0]
+    assert "different domains" in compared(answers[is_harm == is_plain]).notes[0]
+
+
+def test_what_is_no_experiment_between_participants_is_not_compared(answers):
+    with pytest.raises(InputError, match="does not put each participant in one condition"):
+        compared(answers.assign(condition=answers["domain"]))
+    with pytest.raises(InputError, match="odd has fewer than 5"):
+        compared(answers.assign(condition=answers["condition"].mask(answers["participant"] == "p01", "odd")))
+
+
+def test_the_tests_of_drop_out_agree_with_scipy():
+    rng = np.random.default_rng(0)
+    for columns, test in ((2, stats.fisher_exact), (3, stats.chi2_contingency)):
+        for table in rng.integers(1, 30, (20, 2, columns)):
+            assert _same_shares(*table) == pytest.approx(test(table).pvalue)
+    assert drop_out(exclusions((30, 30), (30, 30), (30, 30)))[1] == []
+
+
+def test_power_says_how_many_people_a_difference_needs(study):
+    settings = {"replicates": 2, "verdicts": 0, "jobs": 1}
+    result = power(study, participants=[20, 100], parameters={"plain.alpha": 0.75}, spread=0.3, **settings)
+    # Even if everyone's alpha were known, a t-test of ln(0.75 / 0.65) with an SD of 0.3 would need 140 people.
+    assert 140 < result.needed_for_conditions < 330 and result.needed_for_conditions % 2 == 0
+    assert 0.05 < result.condition_power[20] < result.condition_power[100] < 0.6
+    assert f"about {result.needed_for_conditions} participants in all" in repr(result)
+    with pytest.raises(InputError, match="plian"):
+        power(study, parameters={"plian.alpha": 0.5}, **settings)
