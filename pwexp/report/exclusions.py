@@ -8,7 +8,7 @@ import pandas as pd
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import read_table
 from pwexp.files.values import BadValue, parse_count
-from pwexp.platforms.importing import exclusions_path
+from pwexp.responses.layout import exclusions_path
 from pwexp.responses.table import Responses
 
 _COLUMNS = ["description", "excluded", "remaining"]

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice.answers.registry import answer_columns
 from pwexp.errors import InputError, require_count, require_one_of
 from pwexp.files.grids import header_key
+from pwexp.files.sources import PathLike
 from pwexp.files.values import LETTERS, code_key
 from pwexp.responses.table import NAMED_OPTIONS
 
@@ -137,3 +139,8 @@ def _choices(given: Any) -> dict[str, str]:
         if choices.setdefault(code_key(code), letter) != letter:
             raise InputError(f"The choice code {code!r} is mapped to two options. Give it one.")
     return choices
+
+
+def exclusions_path(table: PathLike) -> Path:
+    """Return where the exclusions of a response table are kept."""
+    return Path(table).parent / f"{Path(table).stem}.exclusions.csv"

@@ -52,7 +52,7 @@ def test_the_sample_reports_say_in_their_first_lines_whether_the_theory_holds(ro
 
 
 def test_human_lotteries_give_predictions_and_say_why_there_is_no_comparison(shared, tmp_path):
-    analysis = pwexp.analyze(shared / "human_data" / "rieskamp2008.csv", out=tmp_path)
+    analysis = pwexp.analyze(shared / "human_data" / "rieskamp2008.csv", out=tmp_path, level="pooled")
     assert "alpha 0.699" in first_lines(tmp_path)
     assert "Policy preferences were not observed" in first_lines(tmp_path)
     assert "Simulated" not in first_lines(tmp_path)

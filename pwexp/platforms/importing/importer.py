@@ -19,6 +19,7 @@ from pwexp.platforms.importing.plan import FIRST_VISIT, NO_FAILED_CHECK, settle
 from pwexp.platforms.importing.recognition import Paths, as_list, read_batches, summarise
 from pwexp.platforms.importing.table import join_demographics, response_table
 from pwexp.platforms.importing.visits import Visit
+from pwexp.responses.layout import exclusions_path
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,11 +147,6 @@ def import_responses(
         files = {Path(out).name: csv_text(table), exclusions_path(out).name: csv_text(imported.exclusions)}
         write_folder(Path(out).parent, files, overwrite=overwrite, inputs=inputs)
     return imported
-
-
-def exclusions_path(table: PathLike) -> Path:
-    """Return where the exclusions of a response table are kept."""
-    return Path(table).parent / f"{Path(table).stem}.exclusions.csv"
 
 
 def _returned(demographics: list[PathLike]) -> frozenset[str]:
