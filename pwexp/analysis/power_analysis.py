@@ -168,7 +168,7 @@ def power(
     if not options.family.bounds:
         raise InputError("The linear family has no parameter to estimate. Choose another family.")
     named = {"alpha": alpha, "beta": beta, "sensitivity": sensitivity}
-    priorities = [priority_parameter(group).name for group in simulator.study.definition.prior.groups]
+    priorities = [priority_parameter(group).name for group in experiment.whole.study.definition.prior.groups]
     truth = _spreads(options.family, spread, priorities)
     truth |= {name: value for name, value in named.items() if value is not None} | dict(parameters or {})
     with_effects, truth = truth, experiment.values_in(truth)

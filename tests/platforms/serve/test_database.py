@@ -192,5 +192,5 @@ def test_an_edited_answer_that_matches_no_option_is_named(data, filled):
 
 
 def test_only_serving_loads_the_web_framework(root):
-    script = "import sys, pwexp.cli.serve, pwexp.platforms.registry; assert not {'flask', 'waitress'} & set(sys.modules)"
+    script = "import sys, pwexp.cli.serve, pwexp.platforms.registry; assert not {'flask', 'waitress'} & {*sys.modules}"
     subprocess.run([sys.executable, "-c", script], check=True, cwd=root)
