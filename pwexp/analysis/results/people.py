@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from pwexp.analysis.inference.estimates import Estimates
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.space import ParameterSpace
-from pwexp.analysis.results.fit import FitResult
 from pwexp.weighting.base import Array
 
 
-def own_parameters(result: FitResult) -> pd.DataFrame | None:
+def own_parameters(result: Estimates) -> pd.DataFrame | None:
     """Return each participant's complete parameters, indexed by id, or None for a pooled fit.
 
     Where someone's own trials do not involve a parameter, the typical person's value stands in.

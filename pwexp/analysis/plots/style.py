@@ -18,6 +18,8 @@ SERIES: tuple[dict[str, Any], ...] = (
     {"color": "#000000", "linestyle": ":", "marker": "D"},
 )
 
+WIDTH = 4.6  # inches: one panel stays legible on a phone
+
 _STYLE: dict[Any, Any] = {
     "font.size": 11,
     "axes.titlesize": 12,  # not bold, because each further font doubles the time that a PDF takes

@@ -1,0 +1,84 @@
+"""The weighting function, and the perceived totals that follow from it."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from pwexp.allocation import Solution
+from pwexp.analysis.plots.data import Band, OwnCurves
+from pwexp.analysis.plots.style import DARK, GREY, LIGHT, SERIES
+from pwexp.weighting.base import Array
+
+
+def draw_weighting(axes: Axes, band: Band, own: OwnCurves | None, domain: str | None) -> None:
+    """Draw w with its pointwise 95% band, over the participants' own curves."""
+    axes.set_title(f"Weighting function{f' for a {domain}' if domain else ''}")
+    if own is not None:
+        lines = [np.c_[band.x, curve] for curve in own.weights]
+        alpha = 0.15 if own.n_participants > 60 else 0.35
+        axes.add_collection(LineCollection(lines, colors=GREY, linewidths=0.5, alpha=alpha))
+        label = "participants" if len(lines) == own.n_participants else f"{len(lines)} of the participants"
+        axes.plot([], [], color=GREY, linewidth=0.6, label=label)
+    axes.plot([0, 1], [0, 1], color="black", linestyle="--", linewidth=1, label="no weighting")
+    _draw_band(axes, band)
+    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Probability p", ylabel="Weight w(p)")
+    axes.legend(loc="lower right", reverse=True)
+
+
+def draw_pool(axes: Axes, band: Band, solution: Solution, domain: str | None) -> None:
+    """Draw S = k w(r / k) against k."""
+    axes.set_title(f"Perceived {domain or 'harm or benefit'}, for a total of {solution.r:,.4g}")
+    _draw_band(axes, band)
+    if solution.domain == "harm" and solution.form == "pool" and len(solution.tiers) == 2:
+        least: dict[str, Any] = {"marker": "v", "color": LIGHT, "linestyle": "none", "markersize": 8}
+        label = f"least harm: {solution.label}"
+        axes.plot(solution.exposed, solution.perceived_total, label=label, zorder=5, **least)
+    axes.axhline(solution.r, color="black", linestyle="--", linewidth=1, label="no weighting")
+    axes.set(xscale="log", xlabel="Size of the pool that shares it evenly", ylabel="Perceived total")
+    high = axes.get_ylim()[1]
+    if high > 50 * solution.r:
+        axes.set_yscale("log")
+        axes.autoscale()
+    else:
+        axes.set_ylim(0, max(high, 1.2 * solution.r))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        axis.set_minor_formatter(NullFormatter())
+    if solution.n > 20_000:
+        axes.locator_params(axis="x", numticks=4)
+    axes.legend(loc="best")
+
+
+def draw_conditions(axes: Axes, p: Array, curves: Mapping[str, Array], domain: str | None) -> None:
+    """Draw the w of each condition, given by its name."""
+    axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+    for place, ((name, curve), style) in enumerate(zip(curves.items(), cycle(SERIES))):
+        axes.plot(p, curve, label=name, markevery=[30 + 8 * place], **style)
+    title = f"w in each condition{f', for a {domain}' if domain else ''}"
+    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Probability p", ylabel="Weight w(p)", title=title)
+    axes.legend(loc="lower right")
+
+
+def draw_intervals(axes: Axes, rows: pd.DataFrame, title: str) -> None:
+    """Draw the ``estimate``, ``lower`` and ``upper`` of each row, named by its index."""
+    for place, (row, style) in enumerate(zip(rows.itertuples(), cycle(SERIES))):
+        axes.hlines(place, row.lower, row.upper, color=style["color"])
+        axes.plot(row.estimate, place, **style)
+    axes.set_yticks(range(len(rows)), list(rows.index), parse_math=False)
+    axes.set(ylim=(len(rows) - 0.5, -0.5), title=title)
+
+
+def _draw_band(axes: Axes, band: Band) -> None:
+    """Draw the fitted curve. Without a band it is dotted and labelled as uncertain."""
+    if band.limits is None:
+        label = "fitted w (not pinned down)"
+        axes.plot(band.x, band.fitted, color=DARK, linewidth=2, linestyle=":", label=label)
+        return
+    axes.fill_between(band.x, *band.limits, color=DARK, alpha=0.3, linewidth=0, label="95% band", zorder=3)
+    axes.plot(band.x, band.fitted, color=DARK, linewidth=2, label="fitted w", zorder=4)
