@@ -17,6 +17,7 @@ from pwexp.allocation.forms import certain_count
 from pwexp.allocation.priorities import priority_array
 from pwexp.allocation.solver import solve
 from pwexp.allocation.solver.search import TIE
+from pwexp.allocation.solver.solving import agreeing, require_people
 from pwexp.allocation.tiers import DOMAINS, Domain
 from pwexp.allocation.totals import Policy, both_totals, require_weighting, size_and_total, terms
 from pwexp.errors import InputError, require_one_of
@@ -83,7 +84,11 @@ def preferred_policies(
     judges, matrix = _judges(weightings, priorities)
     tally: Counter[tuple[str, str, int, int]] = Counter()
     # Judges who share both w and priorities need one solution between them.
-    for i, (w, count) in enumerate(Counter(judges).items() if matrix is None else ((w, 1) for w in judges)):
+    counted: Mapping[Weighting, int] = Counter(judges)
+    if priorities is None and n is not None:
+        require_one_of("The domain", domain, DOMAINS)
+        counted = agreeing(counted, domain, r, require_people(n))
+    for i, (w, count) in enumerate(counted.items() if matrix is None else ((w, 1) for w in judges)):
         solution = solve(
             w, domain=domain, r=r, n=n, priorities=priorities if matrix is None else matrix[:, i]
         )

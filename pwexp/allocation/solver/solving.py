@@ -1,6 +1,7 @@
 """The preferred allocation of a harm or a benefit."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
 from numbers import Rational, Real
@@ -92,10 +93,29 @@ def _exact_r(r: Any, n: int) -> Fraction:
     return Fraction(int(r)) if r % 1 == 0 else Fraction(str(r))
 
 
+def agreeing(
+    judges: Mapping[Weighting, int], domain: Domain, r: float | Fraction, n: int
+) -> dict[Weighting, int]:
+    """Merge counts of judges who prefer the very same policy among equal people, under the first one's w.
+
+    Most judges agree, and scoring and describing a policy costs as much as finding it.
+    """
+    exact, merged = _exact_r(r, n), Counter[Weighting]()
+    first: dict[object, Weighting] = {}
+    for w, count in judges.items():
+        policy = (w.shape == "linear", *_search_equal(w, domain, exact, n).best)
+        merged[first.setdefault(policy, w)] += count
+    return merged
+
+
+def _search_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Optimum:
+    if not 0 < r < n:
+        return Optimum([at_level(n, r / n)], [], math.nan)
+    return search(Queue(_curve(w, domain, r, n, 1.0), np.array([n], dtype=object), np.ones(1)), r)
+
+
 def _solve_equal(w: Weighting, domain: Domain, r: Fraction, n: int) -> Solution:
-    found = Optimum([at_level(n, r / n)], [], math.nan)
-    if 0 < r < n:
-        found = search(Queue(_curve(w, domain, r, n, 1.0), np.array([n], dtype=object), np.ones(1)), r)
+    found = _search_equal(w, domain, r, n)
 
     def allocation_of(segments: list[Segment], favour: bool = False) -> Allocation:
         return Allocation(_levels(segments, r, domain, favour))
