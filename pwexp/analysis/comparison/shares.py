@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import chdtrc, xlogy
-from statsmodels.stats.multitest import multipletests
 
 from pwexp.analysis.comparison.forecasts import Forecast, answer_kinds, places, votes
 from pwexp.analysis.comparison.predictors import PooledFit, has_errors
 from pwexp.analysis.comparison.rivals import FittedRival
 from pwexp.analysis.comparison.scores import wilson_interval
 from pwexp.analysis.comparison.splits import Split
+from pwexp.analysis.inference.hypotheses import holm
 from pwexp.choice.trials import AllocationTrial, Lottery
 from pwexp.weighting.base import Array
 
@@ -88,7 +88,7 @@ class Shares:
             "predicted_lower": lower[self._offered],
             "predicted_upper": upper[self._offered],
             "p_value": p_value[trial],
-            "p_holm": multipletests(p_value, method="holm")[1][trial] if len(trial) else p_value,
+            "p_holm": holm(p_value)[trial],
         }
         for name, rival in rivals.items():
             if name != "weighting":

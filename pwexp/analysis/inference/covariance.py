@@ -1,6 +1,7 @@
 """Covariances of maximum-likelihood estimates."""
 
 import numpy as np
+from statsmodels.stats.sandwich_covariance import cov_white_simple
 
 from pwexp.weighting.base import Array
 
@@ -37,5 +38,4 @@ def inverse(information: Array, free: Array | None = None) -> Array:
 
 def clustered(classical: Array, scores: Array) -> Array:
     """Return G / (G - 1) * H^-1 (sum s_g s_g') H^-1, from the (G, K) scores of G participants."""
-    influence = scores @ classical
-    return influence.T @ influence * len(scores) / (len(scores) - 1)
+    return cov_white_simple((scores, classical), use_correction=False) * len(scores) / (len(scores) - 1)

@@ -56,6 +56,16 @@ def wald_power(noncentrality: Array, df: int, clusters: Array) -> Array:
     return 1 - ncfdtr(df, clusters - df, np.minimum(noncentrality, 500.0), critical)
 
 
+def holm(pvalues: Array) -> Array:
+    """Adjust m p-values by Holm's method: the i-th smallest becomes max over j <= i of (m - j + 1) p_(j).
+
+    statsmodels has this too, but importing it there loads scipy.stats, which is a tenth of an analysis.
+    """
+    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
 def _pvalue(statistic: float, df: float, clusters: float | None) -> float:
     if clusters is None:
         return float(chdtrc(df, statistic))

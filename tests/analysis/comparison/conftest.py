@@ -1,16 +1,6 @@
-import gc
-
 import pytest
 
 from pwexp.designs import design, simulate
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _cheap_collections():
-    """Holm's correction in statsmodels collects garbage, which is slow with a test session's objects."""
-    gc.freeze()
-    yield
-    gc.unfreeze()
 
 
 @pytest.fixture(scope="package")

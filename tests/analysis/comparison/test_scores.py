@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy.stats import binomtest
+from statsmodels.stats.multitest import multipletests
 
 from pwexp.analysis.comparison import compare_responses
 from pwexp.analysis.comparison.contrasts import contrast
@@ -138,8 +139,7 @@ def test_shares_are_first_choices_with_wilson_intervals_and_holm_p_values(case):
         assert (row.observed_lower, row.observed_upper) == pytest.approx(test.proportion_ci(method="wilson"))
         assert row.predicted_lower <= row.predicted <= row.predicted_upper
     p = result.trials.groupby("trial").first().sort_values("p_value")
-    holm = np.minimum(np.maximum.accumulate(p["p_value"] * np.arange(len(p), 0, -1)), 1)
-    assert p["p_holm"].tolist() == pytest.approx(holm.tolist())
+    assert p["p_holm"].tolist() == pytest.approx(multipletests(p["p_value"], method="holm")[1])
 
 
 def test_copied_answers_add_no_precision(answers):
