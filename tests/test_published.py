@@ -1,4 +1,4 @@
-"""docs/published.md: its code runs, and gives its figures."""
+"""docs/explanation/published.md: its code runs, and gives its figures."""
 
 import re
 import runpy
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pwexp.PwexpWarning")
 @pytest.fixture
 def blocks(root, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (root / "docs/published.md").read_text(encoding="utf-8")
+    page = (root / "docs/explanation/published.md").read_text(encoding="utf-8")
     return lambda language: re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
 
 

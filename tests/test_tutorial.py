@@ -68,7 +68,7 @@ def test_the_sample_data_come_from_their_stated_commands(run, root, tmp_path, mo
 
 
 def test_the_docs_links_lead_somewhere(root):
-    for page in [root / "README.md", *(root / "docs").glob("*.md")]:
+    for page in [root / "README.md", *(root / "docs").rglob("*.md")]:
         for target, anchor in re.findall(
             r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")
         ):
@@ -84,7 +84,7 @@ def test_the_docs_links_lead_somewhere(root):
 def test_the_docs_own_family_works_in_the_solver_the_designs_and_the_fit(root, monkeypatch):
     monkeypatch.setattr("pwexp.weighting.base.FAMILIES", dict(FAMILIES))
     names = {"__name__": "builtins"}
-    exec(blocks(root / "docs" / "model.md", "python")[1], names)
+    exec(blocks(root / "docs/explanation/model.md", "python")[1], names)
     blend = names["Blend"]
     assert pwexp.solve(blend(0.5), domain="harm", n=10, r=2).gap < 1e-9
     table = pwexp.simulate(

@@ -1,7 +1,7 @@
 """Motives that can pass for probability weighting, although nobody who follows them distorts a chance.
 
 A positive coefficient always means the motive as it is named, whether for a harm or a benefit.
-docs/model.md gives the sources.
+docs/explanation/model.md gives the sources.
 """
 
 import math

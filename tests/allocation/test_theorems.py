@@ -170,7 +170,7 @@ def test_quantities_need_an_inverse_s():
 
 
 def test_the_docs_show_what_the_script_computes(root, tmp_path):
-    page = (root / "docs" / "paper.md").read_text(encoding="utf-8")
+    page = (root / "docs/explanation/paper.md").read_text(encoding="utf-8")
     assert [title for title, table in paper.tables().items() if table not in page] == []
     paper.save_figures(tmp_path)
     assert len([image for image in tmp_path.iterdir() if f"images/{image.name}" in page]) == 3

@@ -116,7 +116,7 @@ def test_the_folder_keeps_everything_and_the_fingerprint_follows_what_is_seen(tm
 
 def test_the_manuals_examples_resolve(root):
     examples = re.findall(
-        r"```toml\n(.*?)```", (root / "docs/experiment.md").read_text(encoding="utf-8"), re.DOTALL
+        r"```toml\n(.*?)```", (root / "docs/how-to/two-conditions.md").read_text(encoding="utf-8"), re.DOTALL
     )
     assert len(examples) >= 3
     for example in examples:

@@ -55,4 +55,6 @@ def test_predictions_for_other_trials_are_refused(tmp_path):
 def test_the_verdicts_rule_is_the_manuals_word_for_word(root):
     rule = (root / "pwexp/report/templates/verdict_rule.md").read_text(encoding="utf-8").strip()
     assert rule in preregister(STUDY)
-    assert " ".join(rule.split()) in " ".join((root / "docs/compare.md").read_text(encoding="utf-8").split())
+    assert " ".join(rule.split()) in " ".join(
+        (root / "docs/explanation/verdict.md").read_text(encoding="utf-8").split()
+    )

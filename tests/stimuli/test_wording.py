@@ -100,7 +100,7 @@ def test_direction_and_separators_follow_the_language(language, expected):
 
 
 def test_the_manual_lists_every_key_and_its_examples_resolve(root):
-    manual = (root / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    manual = (root / "docs/reference/wording.md").read_text(encoding="utf-8")
     assert [key for _, key, _, _ in entries(resolve_wording("neutral")) if f"`{key}`" not in manual] == []
     examples = [tomllib.loads(text) for text in re.findall(r"(?s)```toml\n(.*?)```", manual)]
     assert examples

@@ -1,4 +1,4 @@
-"""The exact search for the preferred allocation. docs/solve.md gives the proof."""
+"""The exact search for the preferred allocation. docs/explanation/solver.md gives the proof."""
 
 from pwexp.allocation.solver.solving import solve
 

@@ -1,4 +1,4 @@
-"""The global search among people of positive priority. docs/solve.md gives the proof.
+"""The global search among people of positive priority. docs/explanation/solver.md gives the proof.
 
 The Lagrangian relaxation finds one pivotal person in the queue. Everyone ahead of the pivot is in the
 pool, everyone behind is at the concave end, and the pivot either joins the pool or is the odd person.

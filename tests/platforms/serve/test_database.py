@@ -51,7 +51,7 @@ def test_a_plain_copy_of_a_running_servers_file_holds_every_answer(start, data, 
 
 def test_the_manuals_backup_and_python_example_work(start, data, root, monkeypatch):
     monkeypatch.chdir(data.parent)
-    page = root / "docs" / "serve.md"
+    page = root / "docs/how-to/serve.md"
     with start() as server:
         person = Visitor(server.url, "p").take()
         exec(commands(page)[0][1], {})
