@@ -158,11 +158,13 @@ def compare_responses(
     return Comparison(
         verdict=verdict.key,
         verdict_sentence=verdict.sentence,
+        verdict_ground=verdict.ground,
         findings=tuple(findings),
         highlights=tuple(highlights),
         limits=tuple(wording.limits(shown, transfer is not None)),
         best_model=shown.best,
         closest_rival=shown.closest,
+        lead=shown.gain("weighting", shown.closest),
         level=fits["weighting"].level,
         method=split.method,
         kind=split.kind,

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pwexp.analysis.comparison.diagnostic import Diagnostic
+from pwexp.analysis.comparison.scores import Gain
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.transfer import Transfer
 from pwexp.analysis.results.base import ResultWithWarnings
@@ -26,11 +27,13 @@ class Comparison(ResultWithWarnings):
     Attributes:
         verdict: ``supported``, ``not_supported`` or ``cannot_tell``.
         verdict_sentence: The verdict and its reason, in plain words.
+        verdict_ground: A short name for the step of the rule that decided, such as ``one_domain``.
         findings: The rest of the result as sentences, apart from those of the transfer test.
         highlights: Those of the findings that belong beside the verdict.
         limits: What such data cannot show, whatever the verdict.
         best_model: The model with the fewest parameters among those near the top score.
         closest_rival: The model without weighting that scores highest.
+        lead: The held-out log-likelihood of weighting less that rival's, as a ``value`` and its standard ``error``.
         level: ``hierarchical`` where people differ, lapse and guess under every model, or else ``pooled``.
         method: ``policy_block`` or ``cross_validation``.
         kind: What was scored: ``allocation``, or ``lottery`` where no allocation answer can be fitted.
@@ -50,11 +53,13 @@ class Comparison(ResultWithWarnings):
 
     verdict: str
     verdict_sentence: str
+    verdict_ground: str = ""
     findings: tuple[str, ...]
     highlights: tuple[str, ...] = ()
     limits: tuple[str, ...] = ()
     best_model: str
     closest_rival: str = ""
+    lead: Gain | None = None
     level: str = "pooled"
     method: str
     kind: str

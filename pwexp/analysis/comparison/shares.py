@@ -173,12 +173,17 @@ class Shares:
         return chdtrc(df, np.maximum(statistic, 0) / inflation)
 
     def _names(self) -> list[str]:
-        """Name each distinct trial by its id, or its first row; an id that several share gets the row too."""
-        table = self._split.scored.table.iloc[self._first]
+        """Name each distinct trial by its id, or its first row; a shared id gets its condition or row too."""
+        scored = self._split.scored
+        table = scored.table.iloc[self._first]
         shared = table["trial"].duplicated(keep=False)
+        marks = [f"row {row}" for row in table.index]
+        if "condition" in table and not table.duplicated(["trial", "condition"]).any():
+            alone = scored.table["condition"].groupby(scored.trial_codes).nunique(dropna=False) == 1
+            marks = np.where(alone[self._codes], table["condition"].astype(str), marks).tolist()
         return [
-            f"row {row}" if not name else f"{name} (row {row})" if ambiguous else name
-            for name, row, ambiguous in zip(table["trial"], table.index, shared, strict=True)
+            f"row {row}" if not name else f"{name} ({mark})" if ambiguous else name
+            for name, row, mark, ambiguous in zip(table["trial"], table.index, marks, shared, strict=True)
         ]
 
 

@@ -1,7 +1,7 @@
 """Whether probability weighting predicts policy preferences: yes, no, or the data cannot tell."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -16,11 +16,24 @@ from pwexp.choice.terms import Equality
 FEWEST_PARTICIPANTS = 10
 _SURE, _RULED_OUT = 0.975, 0.025
 
+# The steps of the rule that can decide, under the verdict that each gives.
+Support = Literal["all_checks", "no_pairs"]
+Refutation = Literal[
+    "wrong_shape", "below_diagonal", "rival_wins", "straight", "no_overweighting", "shortfall"
+]
+Doubt = Literal[
+    "no_policies", "only_policies", "few_people", "rigid_family", "pairs_lean", "no_individuals", "rival_ties",
+    "unidentified", "unasked", "uncertain_shape", "pairs_fail", "misfit", "one_domain", "weighting_adds",
+    "untested", "low_power",
+]  # fmt: skip
+Ground = Literal[Support, Refutation, Doubt]
+
 
 class Verdict(NamedTuple):
     """``supported``, ``not_supported`` or ``cannot_tell``, and the reason in a sentence or two."""
 
     key: str
+    ground: Ground
     sentence: str
 
 
@@ -42,30 +55,35 @@ def judge(evidence: Evidence) -> Verdict:
         return _on_lotteries(evidence)
     if (count := evidence.people) < FEWEST_PARTICIPANTS:
         return _cannot_tell(
+            "few_people",
             f"With only {count} participant{'s' * (count != 1)} the models' scores have no reliable "
-            "standard errors."
+            "standard errors.",
         )
     won = contest.rivals[contest.best].weights
-    key, reason = _after_a_win(evidence) if won else _after_a_loss(evidence)
-    if key == "supported":
+    ground, reason = _after_a_win(evidence) if won else _after_a_loss(evidence)
+    if ground in get_args(Support):
         opening = "Probability weighting is supported as an account of these policy preferences."
-        return Verdict(key, f"{opening} {reason}")
-    if key == "cannot_tell":
-        return _cannot_tell(reason)
+        return Verdict("supported", ground, f"{opening} {reason}")
+    if ground in get_args(Doubt):
+        return _cannot_tell(ground, reason)
     if not shape.allows_inverse_s(fit := contest.whole("weighting").result):
         return _cannot_tell(
+            "rigid_family",
             f"The w that was tried, of the {fit.family.name} family with any values held or bounded, cannot "
-            "take the theory's inverse S, so it cannot refute the theory. Compare with a free Prelec w."
+            "take the theory's inverse S, so it cannot refute the theory. Compare with a free Prelec w.",
         )
     if diagnostic and diagnostic.leans:
-        return _cannot_tell(f"{reason} Yet the diagnostic pairs all go the way of an inverse S.")
+        return _cannot_tell(
+            "pairs_lean", f"{reason} Yet the diagnostic pairs all go the way of an inverse S."
+        )
     if not diagnostic and not contest.of_populations:
         return _cannot_tell(
+            "no_individuals",
             f"{reason} But the table does not say who answered, and one w for all can fail where people who "
-            "do weight chances differ."
+            "do weight chances differ.",
         )
     opening = "Probability weighting is not supported as an account of these policy preferences."
-    return Verdict(key, f"{opening} {reason}")
+    return Verdict("not_supported", ground, f"{opening} {reason}")
 
 
 def _on_lotteries(evidence: Evidence) -> Verdict:
@@ -78,10 +96,13 @@ def _on_lotteries(evidence: Evidence) -> Verdict:
         if evidence.has_policies
         else "Policy preferences were not observed: the file has no choices between allocations."
     )
-    return _cannot_tell(f"{reason} On personal lotteries, weighting predicts held-out answers {result}.")
+    return _cannot_tell(
+        "only_policies" if evidence.has_policies else "no_policies",
+        f"{reason} On personal lotteries, weighting predicts held-out answers {result}.",
+    )
 
 
-def _after_a_win(evidence: Evidence) -> tuple[str, str]:
+def _after_a_win(evidence: Evidence) -> tuple[Ground, str]:
     contest, diagnostic = evidence.contest, evidence.diagnostic
     best, closest, fit = contest.best, contest.closest, contest.whole(contest.best).result
     size = contest[best].n_parameters
@@ -90,7 +111,7 @@ def _after_a_win(evidence: Evidence) -> tuple[str, str]:
         excused = diagnostic is not None and contest[name].n_parameters > size
         if not (rival.weights or excused or contest.gain(best, name).is_clear):
             return (
-                "cannot_tell",
+                "rival_ties",
                 f"A model with weighting scores best, but not clearly above {contest.words(name)}.",
             )
     gain = contest.gain(best, closest)
@@ -101,50 +122,50 @@ def _after_a_win(evidence: Evidence) -> tuple[str, str]:
     )
     lead = f"{_capitalised(contest.words(best))} predicts the held-out choices {relation}"
     if not shape.is_identified(fit):
-        return "cannot_tell", f"{lead}, but these answers do not identify w: see the warnings."
+        return "unidentified", f"{lead}, but these answers do not identify w: see the warnings."
     shares = shape.shares(fit, contest.seed)
     if shares["inverse_s"].max() < _RULED_OUT:
-        return "not_supported", (
+        return "wrong_shape", (
             f"{lead}, but the fitted w is {shape.words(fit)}, not the inverse S of the theory, in which small "
             "chances loom large."
         )
     if shares["above_at_least"].max() < _RULED_OUT:
-        return "not_supported", (
+        return "below_diagonal", (
             f"{lead}, but the fitted w lies below the diagonal even at the smallest chance asked about. Small "
             "chances do not loom large, and such a w amounts to a wish to spread a risk."
         )
     if gap := shape.unasked(fit):
         return (
-            "cannot_tell",
+            "unasked",
             f"{lead}, but the trials ask about no {gap} chances, so they cannot show an inverse S.",
         )
     if len(doubtful := shares.index[shares["crosses"] < _SURE]):
         where = f" for a {doubtful[0]}" if len(doubtful) < len(shares) else ""
-        return "cannot_tell", (
+        return "uncertain_shape", (
             f"{lead}, but the fitted w{where} is not clearly above the diagonal at the small chances asked about "
             "and below it at the large ones."
         )
     if diagnostic and not diagnostic.passed:
-        return "cannot_tell", f"{lead}, but the diagnostic pairs do not all show the pattern of an inverse S."
+        return "pairs_fail", f"{lead}, but the diagnostic pairs do not all show the pattern of an inverse S."
     if evidence.misfit and evidence.misfit.is_bad:
-        return "cannot_tell", f"{lead}, but it too fits badly, so something else also drives these choices."
+        return "misfit", f"{lead}, but it too fits badly, so something else also drives these choices."
     if diagnostic:
-        return "supported", (
+        return "all_checks", (
             f"{lead}. The fitted w overweights small chances and underweights large ones, and the diagnostic "
             "pairs, which assume no form for w, show the same."
         )
     if len(contest.scorer.split.domains) < 2:
-        return "cannot_tell", (
+        return "one_domain", (
             f"{lead}, and the fitted w has an inverse S. But the file has one domain and no diagnostic pairs, so "
             "it cannot rule out a concern for how a risk is spread, which can look the same."
         )
-    return "supported", (
+    return "no_pairs", (
         f"{lead}, and the fitted w overweights small chances and underweights large ones. The file has no "
         "diagnostic pairs, so it cannot rule out a motive that is not among pwexp's rivals."
     )
 
 
-def _after_a_loss(evidence: Evidence) -> tuple[str, str]:
+def _after_a_loss(evidence: Evidence) -> tuple[Ground, str]:
     contest = evidence.contest
     best, gain = contest.best, contest.gain(contest.best, "weighting")
     relation = (
@@ -158,31 +179,34 @@ def _after_a_loss(evidence: Evidence) -> tuple[str, str]:
     full = contest.whole(both).result
     # Weighting can lose for no better reason than that its training answers said nothing about w.
     if not any(all(map(shape.is_identified, contest[rival].fits)) for rival in (both, "weighting")):
-        return "cannot_tell", f"{lead}, but the answers that the models learnt from do not identify w."
+        return "unidentified", f"{lead}, but the answers that the models learnt from do not identify w."
     curved = shape.is_identified(full) and shape.shares(full, contest.seed)["crosses"].min() >= _SURE
     if curved and contest.gain(both, best).is_clear:
-        return "cannot_tell", f"{lead}, but an inverse S beside such motives predicts better still."
+        return "weighting_adds", f"{lead}, but an inverse S beside such motives predicts better still."
     falls_short = _shortfall(contest, both).is_clear
     if gain.is_clear:
         if curved and not (shape.is_straight(full) or falls_short or contest.gain(best, both).is_clear):
-            return "cannot_tell", (
+            return "untested", (
                 f"{lead}. But beside such motives w still has an inverse S, and the held-out choices are too "
                 "few, or too alike, to test that."
             )
-        return "not_supported", f"{lead}, and adding an inverse S to it brings no clear gain."
+        return "rival_wins", f"{lead}, and adding an inverse S to it brings no clear gain."
     if shape.is_straight(full):
-        return "not_supported", f"{lead}, and the fitted w is close to a straight line."
+        return "straight", f"{lead}, and the fitted w is close to a straight line."
     alone = contest.whole("weighting").result
     if (
         not curved
         and shape.is_identified(alone)
         and shape.shares(alone, contest.seed)["above"].max() < _RULED_OUT
     ):
-        return "not_supported", f"{lead}, and the fitted w does not overweight the small chances asked about."
+        return (
+            "no_overweighting",
+            f"{lead}, and the fitted w does not overweight the small chances asked about.",
+        )
     if falls_short:
-        return "not_supported", f"{lead}, although the fitted w promised a clear gain on these trials."
+        return "shortfall", f"{lead}, although the fitted w promised a clear gain on these trials."
     return (
-        "cannot_tell",
+        "low_power",
         f"{lead}, but the study is too small, or its trials too alike, to rule weighting out.",
     )
 
@@ -199,6 +223,6 @@ def _capitalised(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def _cannot_tell(reason: str) -> Verdict:
+def _cannot_tell(ground: Ground, reason: str) -> Verdict:
     opening = "These data cannot tell whether probability weighting explains policy preferences."
-    return Verdict("cannot_tell", f"{opening} {reason}")
+    return Verdict("cannot_tell", ground, f"{opening} {reason}")
