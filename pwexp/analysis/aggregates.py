@@ -12,8 +12,8 @@ from pwexp.errors import InputError, PwexpWarning
 from pwexp.responses.table import Responses
 
 _NOTE = (
-    "The table has no individuals, so the errors treat every answer as independent, as if each came from "
-    "another person. If the same people answered several trials, the true errors may be larger."
+    "The table has no individuals, so the standard errors treat every answer as independent, as if each came from "
+    "another person. If the same people answered several trials, the true standard errors may be larger."
 )
 
 
@@ -49,7 +49,7 @@ def _overdispersion(result: FitResult, rows: Responses) -> list[PwexpWarning]:
         return []
     message = (
         f"The shares stray further from the model than chance explains (overdispersion: a deviance of "
-        f"{deviance:,.1f} on {df:,} degrees of freedom), so the errors are too small. Multiply them by about "
+        f"{deviance:,.1f} on {df:,} degrees of freedom), so the standard errors are too small. Multiply them by about "
         f"{np.sqrt(deviance / df):.1f}, or try another model."
     )
     return [PwexpWarning(message)]

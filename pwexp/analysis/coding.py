@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from pwexp._spelling import spell_layout
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
@@ -52,8 +53,8 @@ def coding_cautions(responses: Responses, result: FitResult) -> list[PwexpWarnin
     message = (
         f"The {listed(parts)} answers fit far better the other way round, as if people had picked the option "
         "that they liked least. Until that is explained, use no estimate. Check throughout the file the choice "
-        "codes (--choices), the labels harm and benefit and the signs of losses, and that each question asked "
-        "for the best option."
+        f"codes ({spell_layout(choices=...)}), the labels harm and benefit and the signs of losses, and that "
+        "each question asked for the best option."
     )
     return [PwexpWarning(message)]
 

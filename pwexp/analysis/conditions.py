@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.inference.estimates import critical_value
@@ -82,7 +83,8 @@ class ConditionComparison:
         if len(self.names) > 2:
             return sentence
         sizes = [
-            f"{row.parameter} is {row.ratio:.2f} times as large (95% interval {row.lower:.2f} to {row.upper:.2f})"
+            f"{row.parameter} is {row.ratio:.2f} times as large (95% confidence interval {row.lower:.2f} to "
+            f"{row.upper:.2f})"
             for row in self.ratios.itertuples()
         ]
         return f"{sentence} In {self.names[1]}, against {self.names[0]}, {listed(sizes)}."
@@ -109,7 +111,7 @@ def compare_conditions(
     if not responses.has_participants or table.groupby("participant")[CONDITION].nunique().max() > 1:
         raise InputError(
             f"The column {CONDITION} does not put each participant in one condition, so the conditions were not "
-            f"compared. To test it all the same, add --group {CONDITION}."
+            f"compared. To test it all the same, add {spell(group=CONDITION)}."
         )
     sizes = table.groupby(CONDITION, observed=True)["participant"].nunique()
     if sizes.min() < _FEWEST:
@@ -137,7 +139,7 @@ def compare_conditions(
         if has_names.nunique() > 1:
             notes.append(
                 "Only some conditions name people. A pull towards or away from named people would also show as a "
-                "difference in w here. To allow for it, add --term names."
+                f"difference in w here. To allow for it, add {spell(terms=['names'])}."
             )
     model = replace(options, group=CONDITION, formula=None)
     return ConditionComparison(fit_responses(responses, model, search, level=level), tuple(notes))

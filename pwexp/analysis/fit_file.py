@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import on_command_line, spell_command
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.inference.estimates import DependentPart, Provenance
 from pwexp.analysis.inference.scales import SCALES
@@ -41,7 +42,8 @@ def load_fit(source: "str | Path | Mapping[str, Any] | FitResult") -> FitResult:
     if isinstance(source, FitResult):
         return source
     name = "The fit" if isinstance(source, Mapping) else str(source)
-    remedy = "Give the fit.json that `pwexp fit --out` or `pwexp analyze` wrote."
+    saving = "`pwexp fit --out`" if on_command_line() else "a fit's `save`"
+    remedy = f"Give the fit.json that {saving} or {spell_command('analyze')} wrote."
     try:
         record = source if isinstance(source, Mapping) else parse_json(read_text(source), name=name)
     except InputError as error:
@@ -85,7 +87,9 @@ def _require_sound(record: Mapping[str, Any]) -> None:
     require_count("n_choices", record["n_choices"])
     for name, error in record["std_errors"].items():
         if error is not None and not (isinstance(error, Real) and float(error) >= 0):
-            raise InputError(f"the error of {name} is {error!r}, but must be a number of at least 0, or null")
+            raise InputError(
+                f"the standard error of {name} is {error!r}, but must be a number of at least 0, or null"
+            )
     estimates, fixed = record["estimates"], record.get("fixed", {})
     if both := [name for name in fixed if name in estimates]:
         raise InputError(f"{both[0]} is both estimated and fixed")
@@ -200,7 +204,7 @@ def _dependent(record: Mapping[str, Any]) -> dict[str, DependentPart]:
         return {}
     stored = record.get("cov_type", "cluster")
     caution = PwexpWarning(
-        f"This fit was saved with its tests and groups under {stored} errors alone, so they are left out. "
+        f"This fit was saved with its tests and groups under {stored} standard errors alone, so they are left out. "
         "Fit again to get them."
     )
     return {

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.analysis.aggregates import require_individuals, without_individuals
 from pwexp.analysis.coding import coding_cautions
 from pwexp.analysis.estimation.base import Search
@@ -147,7 +148,7 @@ def fit(
     responses = read_responses(data)
     require_bearing(options, responses)
     if intervals == "bootstrap":
-        require_individuals(responses, "The bootstrap", "Use --intervals profile")
+        require_individuals(responses, "The bootstrap", f"Use {spell(intervals='profile')}")
     responses, left_out = without_missing(responses, group, formula) if drop_missing else (responses, ())
     notes = list(left_out)
     if level == AUTO:
@@ -183,7 +184,7 @@ def fit_responses(
     A ``checked`` fit also looks for what its model leaves out.
     """
     if ESTIMATORS[level].has_participants:
-        require_individuals(responses, f"The level {level}", "Use --level pooled")
+        require_individuals(responses, f"The level {level}", f"Use {spell(level='pooled')}")
     rows = fitted_rows(responses)
     likelihood = ESTIMATORS[level].likelihood(rows, options)
     result = ESTIMATORS[level].fit(rows, likelihood, search)
@@ -229,8 +230,9 @@ def _needs(
 ) -> dict[str, str]:
     """Return the settings asked for that only some levels take, each with its name in a message."""
     if group and formula:
+        both = spell(formula=f"{formula} + C(`{group}`)")
         raise InputError(
-            f'Give a group or a formula, not both. Leave out --group, and write --formula "{formula} + C(`{group}`)".'
+            f"Give a group or a formula, not both. Leave out {spell(group=...)}, and write {both}."
         )
     settings = (
         ("A group or formula", group or formula, "covariates"),
@@ -245,15 +247,15 @@ def _needs(
 def _require_level(level: str, needs: Mapping[str, str], guessers: bool) -> None:
     if guessers and "guessers" not in ESTIMATORS[level].takes:
         raise InputError(
-            f"A share of guessers needs the level hierarchical, but the level is {level}. Add --level "
-            "hierarchical, or allow for random answers with --lapse."
+            f"A share of guessers needs the level hierarchical, but the level is {level}. Add "
+            f"{spell(level='hierarchical')}, or allow for random answers with {spell(lapse=True)}."
         )
     for key, setting in needs.items():
         if key not in ESTIMATORS[level].takes:
             levels = [name for name, estimator in ESTIMATORS.items() if key in estimator.takes]
             raise InputError(
-                f"{setting} needs the level {' or '.join(levels)}, but the level is {level}. Give --level "
-                f"{levels[0]}, or leave that setting out."
+                f"{setting} needs the level {' or '.join(levels)}, but the level is {level}. Give "
+                f"{spell(level=levels[0])}, or leave that setting out."
             )
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from pwexp._spelling import command_line, on_command_line
 from pwexp.errors import InputError, require_count
 
 Item = TypeVar("Item")
@@ -68,8 +69,9 @@ def run_tasks(
     return results
 
 
-def _run_batch(batch: Sequence[Item], task: Callable[[Item], Result]) -> list[Result]:
-    with threadpool_limits(1):
+def _run_batch(batch: Sequence[Item], task: Callable[[Item], Result], for_command: bool) -> list[Result]:
+    # A worker's messages must name settings as those of this process do.
+    with threadpool_limits(1), command_line(for_command):
         return [task(item) for item in batch]
 
 
@@ -77,7 +79,7 @@ def _on_cores(task: Callable[[Any], Any], batches: list[Any], jobs: int | None) 
     from joblib import Parallel, delayed
 
     workers = Parallel(n_jobs=jobs or -1, return_as="generator", max_nbytes=None)
-    yield from workers(delayed(_run_batch)(batch, task) for batch in batches)
+    yield from workers(delayed(_run_batch)(batch, task, on_command_line()) for batch in batches)
 
 
 def _on_cluster(task: Callable[[Any], Any], batches: list[Any], scheduler: str) -> Iterator[list[Any]]:
@@ -95,7 +97,8 @@ def _on_cluster(task: Callable[[Any], Any], batches: list[Any], scheduler: str) 
         ) from None
     with client:
         # Wrapped in partial, so that Dask does not search the arguments for task graphs.
-        for future in [client.submit(partial(_run_batch, batch, task), pure=False) for batch in batches]:
+        runs = [partial(_run_batch, batch, task, on_command_line()) for batch in batches]
+        for future in [client.submit(run, pure=False) for run in runs]:
             yield future.result()
 
 

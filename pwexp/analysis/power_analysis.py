@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.analysis.comparison import NothingToCompareError
 from pwexp.analysis.comparison.examination import Examination
@@ -160,8 +161,8 @@ def power(
         raise InputError("Give at least one number of participants.")
     if not (0.05 < target_power < 1 and target_error > 0):
         raise InputError(
-            f"The targets are a power of {target_power!r} and an error of {target_error!r}, but the power must "
-            "lie between 0.05 and 1, such as 0.8, and the error above 0."
+            f"The targets are a power of {target_power!r} and a standard error of {target_error!r}, but the power must "
+            "lie between 0.05 and 1, such as 0.8, and the standard error above 0."
         )
     experiment = Experiment(load_study(study), family)
     options = Model(experiment.whole.family, by_domain)
@@ -184,7 +185,7 @@ def power(
     if split and not by_domain:
         raise InputError(
             f"{split[0]} gives one domain its own w, so a single w has no true value to be compared with. "
-            "Add --by-domain."
+            f"Add {spell(by_domain=True)}."
         )
 
     def simulate(wanted: list[int], verdicts: int = 0) -> pd.DataFrame:
@@ -210,7 +211,7 @@ def power(
             "the design (more calibration trials usually help), or try larger samples."
         )
         cautions.append(IdentificationWarning(message))
-    advice = "" if spread == "realistic" else ", and with --spread realistic"
+    advice = "" if spread == "realistic" else f", and with {spell(spread='realistic')}"
     notes = [f"People who follow other motives reject linear weighting too, so plan for the verdict{advice}."]
     if 0 < verdicts < replicates:
         notes.append(f"The verdict's power comes from the first {verdicts:,} studies at each size.")
@@ -219,7 +220,7 @@ def power(
     ):
         notes.append(
             "These people differ, and a pooled w is not quite their median w. That gap shows as bias, and "
-            "lowers coverage as the sample grows. --level hierarchical estimates the medians themselves."
+            f"lowers coverage as the sample grows. {spell(level='hierarchical')} estimates the medians themselves."
         )
     linear = (largest["true"] == 1).all()
     for_power = None if linear else _needed_for_power(largest, target_power)
@@ -236,7 +237,7 @@ def power(
     if untried := sorted({n for n in (for_power, for_error) if n and not sizes[0] <= n <= 2 * sizes[-1]}):
         notes.append(
             f"The numbers needed are scaled from {sizes[-1]:,} participants, and small samples can do worse than "
-            f"that. Before relying on them, run again with --participants {','.join(map(str, untried))}."
+            f"that. Before relying on them, run again with {spell(participants=untried)}."
         )
     by_size: dict[int, float] = {}
     for_conditions = None
@@ -257,9 +258,10 @@ def power(
             f"{len(studies)} hierarchical fits. The table leaves the conditions' own values out."
         )
     elif experiment.conditions:
+        example = f"{next(iter(experiment.conditions))}.{next(iter(options.family.bounds))}"
         notes.append(
             "For the power to tell the conditions apart, give one a value of its own, as in "
-            f"--set {next(iter(experiment.conditions))}.{next(iter(options.family.bounds))}=0.5."
+            f"{spell(parameters={example: 0.5})}."
         )
     emit(cautions)
     return PowerResult(

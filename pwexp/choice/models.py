@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from pwexp._spelling import spell
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice import parameters as known
 from pwexp.choice.links import LOGIT, Link
@@ -120,7 +121,7 @@ class Model:
             what = "Equality" if self.equality else f"The term {self.terms[0].key}"
             raise InputError(
                 f"{what} can be estimated only from allocation trials, and there are none. "
-                f"Leave out {'--equality' if self.equality else '--term'}."
+                f"Leave out {spell(equality=True) if self.equality else spell(terms=...)}."
             )
         found += [term.parameter for term in self.terms]
         found += [known.LAPSE] * self.lapse + [known.GUESSERS] * self.guessers
@@ -133,13 +134,13 @@ class Model:
         """Refuse a setting that would change nothing in a whole table. A part of one simply ignores it."""
         if self.contextual and "lottery" not in trials.kinds:
             raise InputError(
-                "Contextual utility scales the errors of choices between personal lotteries, and there are "
-                "none. Leave out --contextual."
+                "Contextual utility scales the noise in choices between personal lotteries, and there are "
+                f"none. Leave out {spell(contextual=True)}."
             )
         if self.loss_curvature and not {"gain", "loss"} <= set(trials.outcome_signs):
             raise InputError(
                 "A separate curvature for losses needs personal lotteries with gains and with losses, and "
-                "these answers do not have both. Leave out --loss-curvature."
+                f"these answers do not have both. Leave out {spell(loss_curvature=True)}."
             )
 
     def _value_parameters(self, trials: TrialSummary) -> list[Parameter]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from pwexp._spelling import command_line
 from pwexp._version import __version__
 from pwexp.errors import InputError, PwexpWarning
 
@@ -37,7 +38,7 @@ class _Commands(click.Group):
             # A console in a legacy code page must not crash on a participant's name.
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
-        with warnings.catch_warnings():
+        with command_line(), warnings.catch_warnings():
             warnings.simplefilter("always", PwexpWarning)
             shown: set[str] = set()
 

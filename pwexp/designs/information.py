@@ -174,7 +174,7 @@ def _unmeasured(definition: Definition, items: Sequence[Item]) -> list[PwexpWarn
     participants = _LARGE_STUDY / _shares(definition, fitted).sum()
     tolerated = dict.fromkeys(own, _TOLERATED_WEIGHTING)
     weak = [
-        f"{name} ({'no estimate at all' if np.isinf(error) else f'an error of about {error:.2g}'})"
+        f"{name} ({'no estimate at all' if np.isinf(error) else f'a standard error of about {error:.2g}'})"
         for name, alone in expected_errors(definition, fitted, guesses).items()
         if (error := alone / participants**0.5) > tolerated.get(name, _TOLERATED_OTHERS) * guesses[name]
     ]

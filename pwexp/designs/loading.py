@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from pwexp._spelling import spell_command
 from pwexp.choice.answers import answer_formats
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
 from pwexp.designs.definition import FORMAT_VERSION, Definition, resolve_definition
@@ -34,7 +35,7 @@ def load_study(folder: Study | str | os.PathLike[str]) -> Study:
                 f"has no {name}" if folder.is_dir() else "is a file" if folder.exists() else "does not exist"
             )
             raise InputError(
-                f"{folder} {found}, so it is no study folder. Name the folder that `pwexp design --out` made."
+                f"{folder} {found}, so it is no study folder. Name the folder that {spell_command('design')} made."
             )
     stored = folder / DEFINITION_FILE
     require_format_version(parse_toml(stored), name=str(stored), supported=FORMAT_VERSION)
@@ -46,9 +47,11 @@ def _read_items(path: Path, definition: Definition) -> tuple[Item, ...]:
     frame = read_table(path, expect=_COLUMNS).frame
     for column in _COLUMNS:
         if column not in frame:
-            raise InputError(f"{path} has no column {column!r}. Restore the file that `pwexp design` wrote.")
+            raise InputError(
+                f"{path} has no column {column!r}. Restore the file that {spell_command('design')} wrote."
+            )
     if frame.empty:
-        raise InputError(f"{path} has no trials. Restore the file that `pwexp design` wrote.")
+        raise InputError(f"{path} has no trials. Restore the file that {spell_command('design')} wrote.")
     trials = parse_trials(path)
     items: dict[str, Item] = {}
     for row, cells, trial in zip(frame.index, frame[list(_COLUMNS)].to_dict("records"), trials, strict=True):

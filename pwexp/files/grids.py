@@ -10,6 +10,7 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
+from pwexp._spelling import spell_layout
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files import binary, limits
 from pwexp.files.sources import Blob, PathLike, load
@@ -123,7 +124,7 @@ def _choose_sheet(workbook: binary.Workbook, expect: Collection[str]) -> str:
     if len(rivals) > 1:
         raise InputError(
             f"{workbook.name} has several sheets that could hold the table: {', '.join(map(repr, rivals))}. "
-            "Save the table in a file of its own, or name a response table's sheet (--sheet)."
+            f"Save the table in a file of its own, or name a response table's sheet ({spell_layout(sheet=...)})."
         )
     return (rivals or workbook.sheets)[0]
 

@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from pwexp._spelling import spell_layout
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files import limits
 from pwexp.files.sources import Blob, PathLike, load
@@ -151,7 +152,7 @@ def _decode_code_page(data: bytes, name: str) -> tuple[str, tuple[str, ...]]:
         return text, (
             f"The file is not UTF-8 and does not name its encoding, so it was read as {page}: line "
             f"{len(data[:start].splitlines()) + 1} holds {shown!r}. If that looks wrong, save the file as "
-            "UTF-8, or name a response table's encoding (such as --encoding cp1250).",
+            f"UTF-8, or name a response table's encoding (such as {spell_layout(encoding='cp1250')}).",
         )
     raise _not_text(name)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from string import ascii_lowercase
 
+from pwexp._spelling import spell_layout
 from pwexp.errors import InputError
 from pwexp.files import limits
 
@@ -129,7 +130,8 @@ def plain_number(text: str, notation: Notation | None) -> str:
             raise BadValue(
                 "ambiguous",
                 f"{show(text)} could be {number.replace(mark, '')} or {number.replace(mark, '.')}0. Write "
-                "it in one of those ways, or name a response table's decimal mark (--decimal comma or point).",
+                "it in one of those ways, or name a response table's decimal mark "
+                f"({spell_layout(decimal='comma')}, or point).",
             )
     elif grouped := _GROUPED.fullmatch(number):
         number = number.replace(grouped[1], "")

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from pwexp._spelling import spell
 from pwexp.errors import InputError
 from pwexp.files.sources import PathLike
 
@@ -74,8 +75,7 @@ def require_writable(
     if taken and not overwrite:
         others = f" (with {len(taken) - 1} more of the files to be written)" if len(taken) > 1 else ""
         raise InputError(
-            f"{taken[0]} exists already{others}. Choose another name, or overwrite with --force "
-            "(overwrite=True in Python)."
+            f"{taken[0]} exists already{others}. Choose another name, or overwrite with {spell(overwrite=True)}."
         )
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pwexp._spelling import spell
 from pwexp.designs import load_study
 from pwexp.designs.present import present
 from pwexp.designs.study import Study
@@ -75,5 +76,7 @@ def _require_option(to: str, name: str) -> None:
     if not owners:
         raise TypeError(f"export() got an unexpected keyword argument {name!r}")
     if to not in owners:
-        flag = next(iter(owners.values())).flag
-        raise InputError(f"{flag} applies to {', '.join(owners)}, but the export is to {to}. Leave it out.")
+        setting = spell(**{name: ...})
+        raise InputError(
+            f"{setting} applies to {', '.join(owners)}, but the export is to {to}. Leave it out."
+        )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from pwexp._spelling import spell
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed, number, pvalue_words
@@ -25,7 +26,7 @@ def study_groups(responses: Responses) -> tuple[dict[str, int], list[str]]:
     options = {option for trial in trials for option in trial.options}
     note = (
         "The answers do not give the groups' sizes, so each is taken to have as many people as any option lists "
-        "for it. Give the true sizes with --groups."
+        f"for it. Give the true sizes with {spell(groups=...)}."
     )
     return {group: max(option.within(group).people for option in options) for group in groups}, [note]
 

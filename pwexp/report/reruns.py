@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwexp._spelling import spell
 from pwexp.errors import EarlierFilesWarning, InputError, emit
 from pwexp.files import json_text, parse_json, read_text, require_writable
 from pwexp.files.writing import as_bytes, write_files
@@ -158,5 +159,5 @@ def _notice(folder: Path, kept: list[str], aside: Path) -> EarlierFilesWarning:
     what = f"{folder / kept[0]} is" if len(kept) == 1 else f"{folder / kept[0]} and {len(kept) - 1} more are"
     return EarlierFilesWarning(
         f"The earlier {what} now in {aside}. pwexp keeps any file that came from other answers, was edited, "
-        "or that it has no record of writing. --force (overwrite=True in Python) replaces files without a copy."
+        f"or that it has no record of writing. {spell(overwrite=True)} replaces files without a copy."
     )

@@ -2,6 +2,7 @@
 
 import re
 
+from pwexp._spelling import spell_layout
 from pwexp.allocation.tiers import Allocation
 from pwexp.errors import InputError
 from pwexp.files.values import (
@@ -56,7 +57,7 @@ def _people(text: str, notation: Notation | None) -> int:
             raise BadValue(
                 "ambiguous",
                 f"{show(text)} people could be {readings}. Write one of those, or name a response "
-                "file's decimal mark (--decimal comma or point).",
+                f"file's decimal mark ({spell_layout(decimal='comma')}, or point).",
             )
         notation = Notation(",", grouped=True)
     return parse_count(text, notation)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell_layout
 from pwexp.errors import InputError
 from pwexp.files.columns import Column
 from pwexp.files.tables import Source, load_table
@@ -96,12 +97,14 @@ def can_drop(errors: Sequence[Problem], rest: Responses) -> bool:
 def _require_answers(sheet: Sheet, kinds: Kinds) -> bool:
     needed = ["participant", *needed_columns(sheet, kinds)]
     absent = [name for name in needed if name not in sheet.columns]
-    flags = " ".join(f"--column {name}=NAME" for name in absent)
+    setting = spell_layout(columns=dict.fromkeys(absent, "NAME"))
     which = "them, or say what they are" if absent[1:] else "it, or say what it is"
-    remedy = f"Add or rename {which} called ({flags})."
+    remedy = f"Add or rename {which} called ({setting})."
     if "choice" in absent and "participant" in absent:
-        remedy += " For shares with their n, use --frequency NAME --column share_b=NAME."
-    elif absent == ["participant"] and (flag := counts.count_flag(sheet)):
+        remedy += (
+            f" For shares with their n, use {spell_layout(frequency='NAME', columns={'share_b': 'NAME'})}."
+        )
+    elif absent == ["participant"] and (flag := counts.count_setting(sheet)):
         remedy += f" If the rows are counts, with no individuals, use {flag}."
     return sheet.require(needed, remedy)
 
@@ -130,7 +133,7 @@ def _read_rows(
         check_repeats(sheet, ids, questions, answered)
     else:
         counts.check_copies(sheet, answered)
-    if not counted and (flag := counts.count_flag(sheet, ids)):
+    if not counted and (flag := counts.count_setting(sheet, ids)):
         message = (
             f"Each row is fitted as one answer, but a column seems to count answers. If it does, use {flag}."
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from pwexp._spelling import spell
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice.answers.registry import answer_columns
 from pwexp.errors import InputError, require_count, require_one_of
@@ -71,7 +72,9 @@ class Layout:
         if not isinstance(given.get("frequency", ""), str):
             raise InputError(f"frequency is {given['frequency']!r:.60}, but must be the name of a column.")
         if "trials" in given and "lists" in given:
-            raise InputError("Give --trials or --lists, not both. A file of price lists holds their trials.")
+            raise InputError(
+                f"Give {spell(trials=...)} or {spell(lists=...)}, not both. A file of price lists holds their trials."
+            )
         return cls(**given)
 
 

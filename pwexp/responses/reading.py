@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell_command, spell_layout
 from pwexp.choice.trials import Trial
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.sources import Blob
@@ -74,9 +75,10 @@ def read_responses(
     result, responses = examine(source, layout)
     if not result.ok or responses is None:
         errors = result.errors
-        advice = "\n`pwexp check` lists every problem." if len(errors) > 3 else ""
+        advice = f"\n{spell_command('check')} lists every problem." if len(errors) > 3 else ""
         if responses is not None and can_drop(errors, responses):
-            advice += f"\nTo leave out the {count(result.n_bad, 'row')} instead, use --drop-bad-rows."
+            setting = spell_layout(drop_bad_rows=True)
+            advice += f"\nTo leave out the {count(result.n_bad, 'row')} instead, use {setting}."
         raise InputError(refusal(result.source, errors) + advice)
     emit(map(PwexpWarning, _warnings(result)))
     return responses
@@ -141,7 +143,7 @@ def _warnings(result: CheckResult) -> list[str]:
         groups.setdefault((caution.kind, caution.column), []).append(caution)
     texts = [
         locate(result.source, group[0])
-        + (f" `pwexp check` lists {len(group) - 1:,} more." * (len(group) > 1))
+        + (f" {spell_command('check')} lists {len(group) - 1:,} more." * (len(group) > 1))
         for group in groups.values()
     ]
     if result.dropped:

@@ -1,7 +1,6 @@
 """A table while it is being checked: its columns, and the problems found so far."""
 
 import re
-import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -9,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from pwexp._spelling import spell_layout
 from pwexp.choice.answers.registry import answer_columns
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.columns import Codes, Column
@@ -168,9 +168,9 @@ class Sheet:
         parts = (code.rpartition("=") for code in self.layout.missing)
         return frozenset(code for column, _, code in parts if column in names)
 
-    def missing_flags(self, name: str, codes: Iterable[str]) -> str:
-        """Return the flags that make these codes count as no value in one column."""
-        return " ".join(f"--missing {shlex.quote(f'{self.label(name)}={code}')}" for code in codes)
+    def missing_setting(self, name: str, codes: Iterable[str]) -> str:
+        """Return the setting that makes these codes count as no value in one column."""
+        return spell_layout(missing={self.label(name): list(codes)})
 
     def answer_keys(self) -> list[Codes]:
         """In a table of counts each answer has a row of its own, so another answer is no repeat."""
@@ -232,7 +232,10 @@ class Sheet:
                 "columns",
                 f"The column{'s' * (len(absent) > 1)} {', '.join(map(repr, absent))} "
                 f"{'are' if len(absent) > 1 else 'is'} missing. {self.describe_header()} "
-                + (remedy or f"Add or rename it, or say what it is called (--column {absent[0]}=NAME)."),
+                + (
+                    remedy
+                    or f"Add or rename it, or say what it is called ({spell_layout(columns={absent[0]: 'NAME'})})."
+                ),
             )
         return not absent
 

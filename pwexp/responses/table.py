@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from pwexp._spelling import spell_command
 from pwexp.choice.trials import Answer, Trial
 from pwexp.errors import InputError
 from pwexp.files import limits
@@ -99,6 +100,7 @@ class Responses:
         if times.sum() > limits.EXPANDED_ANSWERS:
             raise InputError(
                 f"{self.source} stands for {times.sum():,} answers, more than the limit of "
-                f"{limits.EXPANDED_ANSWERS:,} that can be scored one by one. Use `pwexp fit`, which takes any number."
+                f"{limits.EXPANDED_ANSWERS:,} that can be scored one by one. Use {spell_command('fit')}, which "
+                "takes any number."
             )
         return replace(self.select(np.repeat(np.arange(len(self)), times)), frequencies=None)

@@ -144,5 +144,5 @@ def test_simulated_guessers_are_whole_people():
 
 @pytest.mark.parametrize("level", ["pooled", "individual", "classes"])
 def test_other_levels_refuse_guessers(mixed, level):
-    with pytest.raises(InputError, match="Add --level hierarchical, or .* --lapse"):
+    with pytest.raises(InputError, match='Add level="hierarchical", or .* lapse=True'):
         fit(mixed[0], level=level, guessers=True)

@@ -204,7 +204,7 @@ def test_a_refit_from_earlier_estimates_stays_there(sample):
 
 def test_too_few_draws_are_noticed():
     table = allocations(log_normal(120, **VARIED))
-    assert "integration is imprecise" in " ".join(hierarchical(table, draws=16).warnings)
+    assert "integration error is large" in " ".join(hierarchical(table, draws=16).warnings)
 
 
 def test_a_true_spread_of_zero_gives_the_pooled_fit():

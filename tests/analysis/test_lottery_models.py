@@ -147,10 +147,10 @@ def test_a_simulated_probit_is_recovered_and_predicted(run, tmp_path):
 
 
 def test_settings_with_nothing_to_act_on_are_refused(table, root):
-    with pytest.raises(InputError, match="Leave out --contextual"):
+    with pytest.raises(InputError, match="Leave out contextual=True"):
         pwexp.fit(root / "sample_data/responses.csv", contextual=True)
     gains = table[table.a_outcomes.str.endswith("|0")]
-    with pytest.raises(InputError, match="Leave out --loss-curvature"):
+    with pytest.raises(InputError, match="Leave out loss_curvature=True"):
         pwexp.fit(gains, loss_curvature=True)
     with pytest.raises(InputError, match="Did you mean 'probit'"):
         pwexp.fit(gains, link="probbit")

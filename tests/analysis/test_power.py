@@ -88,7 +88,7 @@ def test_each_domain_can_have_its_own_truth(study):
         "alpha_benefit": 0.9,
         "beta_benefit": 1,
     }
-    with pytest.raises(InputError, match="--by-domain"):
+    with pytest.raises(InputError, match="by_domain=True"):
         power(study, **settings)
 
 
@@ -100,7 +100,7 @@ def test_the_number_needed_is_never_one_that_fell_short():
     assert result.table["power"][0] < 0.6
     assert 12 < result.needed_for_power < 50
     assert power(study, participants=result.needed_for_power, seed=1, **settings).table["power"][0] > 0.6
-    assert f"--participants {result.needed_for_error}" in result.notes[-1]
+    assert f"participants=[{result.needed_for_error}]" in result.notes[-1]
 
 
 def test_the_verdict_needs_more_people_than_rejecting_a_straight_line(study):

@@ -262,7 +262,7 @@ def test_a_rating_beside_a_choice_stays_a_covariate():
     rows = read_responses(pairs(choice=["a", "b", ""], Rating=[7, 2, 5]))
     assert rows.answers == ((0,), (1,)) and rows.table["Rating"].astype(int).tolist() == [7, 2, 5]
     both = pairs(choice=["a", "b"], rating=[1, -1])
-    with pytest.warns(PwexpWarning, match="--column choice="):
+    with pytest.warns(PwexpWarning, match='columns={"choice": None}'):
         assert read_responses(both).answers == ((0,), (1,))
     assert read_responses(both, columns={"choice": ""}).answers == (Rating(1, 2), Rating(-1, 2))
 

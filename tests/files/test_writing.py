@@ -29,7 +29,7 @@ def fail_at(monkeypatch, owner, name, call, error):
 
 def test_overwriting_is_asked_for_and_spares_other_files(tmp_path):
     write_folder(tmp_path, OLD)
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="overwrite=True"):
         write_folder(tmp_path, NEW)
     assert contents(tmp_path) == OLD
     write_folder(tmp_path, NEW, overwrite=True)

@@ -184,7 +184,7 @@ def test_another_version_of_the_study_is_refused(qualtrics, tmp_path, other):
     theirs = save(tmp_path / "theirs.csv", draft.rows([draft.take(2)]))
     with pytest.raises(InputError, match="theirs.csv, row 4 is from study .* another version.*exported.$"):
         import_responses(theirs, study=STUDY, skip_other_studies=True)
-    with pytest.raises(InputError, match="theirs.csv, row 4 is from study .*--skip-other-studies"):
+    with pytest.raises(InputError, match="theirs.csv, row 4 is from study .*skip_other_studies=True"):
         import_responses([ours, theirs], study=STUDY)
     skipping = import_responses([ours, theirs], study=STUDY, skip_other_studies=True)
     assert counts(skipping) == {"other_study": 1, "kept": 1}

@@ -58,7 +58,7 @@ def test_a_round_trip(tmp_path):
 
 
 def test_messages_know_of_it(tmp_path):
-    with pytest.raises(InputError, match="--greeting applies to phone, but the export is to print"):
+    with pytest.raises(InputError, match="greeting=... applies to phone, but the export is to print"):
         export(STUDY, to="print", greeting="Hello")
     with pytest.raises(TypeError, match="greting"):
         export(STUDY, to="phone", greting="Hello")

@@ -178,7 +178,7 @@ def test_rounded_prolific_ids_are_not_one_person(qualtrics, import_rows):
 
 def test_ids_of_ones_own_that_two_samples_used(qualtrics, import_rows):
     rows = qualtrics.rows([qualtrics.take(n, pid=pid) for n, pid in enumerate(["1", "1", "1_2", A, A])])
-    with pytest.warns(PwexpWarning, match="taken for repeat visits.*--separate-ids"):
+    with pytest.warns(PwexpWarning, match="taken for repeat visits.*separate_ids=True"):
         assert counts(import_rows(rows)) == {"duplicate": 2, "kept": 3}
     assert set(import_rows(rows, separate_ids=True).table["participant"]) == {"1", "1_3", "1_2", A}
 
@@ -201,10 +201,10 @@ def test_two_laboratories_with_the_same_ids(load, tmp_path, name):
             row[column] = "ba"["ab".index(row[column])]
         elif len(codes := row[column - 1].split()) == 2 and row[column] in codes and row[column].isupper():
             row[column] = codes[1 - codes.index(row[column])]
-    with pytest.raises(InputError, match="file.*--separate-ids"):
+    with pytest.raises(InputError, match="file.*separate_ids=True"):
         load(save(tmp_path / "both.csv", rows + other[1:]))
     files = [save(tmp_path / "1.csv", rows), save(tmp_path / "2.csv", other)]
-    with pytest.raises(InputError, match="--separate-ids"):
+    with pytest.raises(InputError, match="separate_ids=True"):
         load(files)
     alone = [picks for file in files for picks in allocations_picked(load(file).table).values()]
     assert list(allocations_picked(load(files, separate_ids=True).table).values()) == alone

@@ -88,7 +88,7 @@ def test_demographics_of_other_people_or_in_the_wrong_place(rows, import_rows, t
         import_rows(rows, demographics=path)
     with pytest.raises(InputError, match="no column 'Participant id'"):
         import_rows(rows, demographics=tmp_path / "data.csv")
-    with pytest.raises(InputError, match="only --demographics joins"):
+    with pytest.raises(InputError, match="only demographics=... joins"):
         import_responses(path, study=study_of(*ITEMS[:2]))
 
 

@@ -42,7 +42,7 @@ def test_the_sizes_are_the_studys_or_else_said_to_be_assumed(table):
     assert study_groups(read_responses(table)) == ({"adults": 100, "children": 100}, [])
     bare = table[:1].assign(a="adults:100x1/50", b="adults:1x1+children:50x1/50").drop(columns="group_sizes")
     sizes, notes = study_groups(read_responses(bare))
-    assert sizes == {"adults": 100, "children": 50} and "--groups" in notes[0]
+    assert sizes == {"adults": 100, "children": 50} and "groups=" in notes[0]
 
 
 def test_power_tests_the_priorities_apart_from_w(study):

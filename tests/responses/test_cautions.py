@@ -11,10 +11,10 @@ LOTTERY = {"participant": ["p", "q"], "domain": "harm", "a_probs": "0.5|0.5", "b
 @pytest.mark.parametrize(
     ("columns", "layout", "doubt"),
     [
-        (ALLOCATION | {"phase": ["test", "Practice"]}, {}, "--column block=phase"),
+        (ALLOCATION | {"phase": ["test", "Practice"]}, {}, 'columns={"block": "phase"}'),
         (ALLOCATION | {"phase": ["main", "practice"]}, {"columns": {"block": "phase"}}, None),
         (ALLOCATION | {"block": ["1", "practice"]}, {"columns": {"block": ""}}, None),
-        (ALLOCATION | {"option_c": ["3x1/3", ""]}, {}, "--column c=option_c"),
+        (ALLOCATION | {"option_c": ["3x1/3", ""]}, {}, 'columns={"c": "option_c"}'),
         (ALLOCATION | {"left": ["2x1/2", "1x1"], "layout": "2x3"}, {}, None),
         (PRICE | {"high": 10, "low": 0, "ce": 4}, {}, "minus sign"),
         (PRICE | {"high": [10, 0], "low": [0, -10], "ce": [4, -4]}, {}, None),

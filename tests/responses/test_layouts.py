@@ -111,7 +111,7 @@ def test_bad_shares_are_refused(header, cells, kind):
 def test_huge_counts_take_no_room():
     responses = read_responses(blob(f"{OPTIONS},n,share_b\n40,0.8,0,30,4000000000,0.25"))
     assert responses.weights.tolist() == [3e9, 1e9]
-    with pytest.raises(InputError, match="pwexp fit"):
+    with pytest.raises(InputError, match="pwexp.fit"):
         responses.expanded()
 
 
@@ -172,7 +172,7 @@ def test_wide_answers_may_be_certainty_equivalents():
         ("participant,t1,t2\np,a,b\nq,a,x", TRIALS, "f.csv, row 3, column t2: The answer 'x'"),
         ("participant,trial,choice\np,t9,a", TRIALS, "row 2, column trial: The trial 't9' is not in t.csv"),
         ("participant,t1\np,a", TRIALS.replace("0.05", "5"), "t.csv, row 3, column a_prob1"),
-        (f"participant,trial,{OPTIONS},choice\np,t1,1,0.5,0,1,a", TRIALS, "Leave --trials out"),
+        (f"participant,trial,{OPTIONS},choice\np,t1,1,0.5,0,1,a", TRIALS, "Leave trials=... out"),
         ("participant,t1,t2\np,a,b\np,b,a", TRIALS, "stacked samples"),
     ],
 )

@@ -34,7 +34,7 @@ def found(text, **layout):
         (ALLOCATION, "p,2,,harm,2x1/2,1x1,,,c", "choice", "option c, which was not offered"),
         (ALLOCATION, "p,2,,harm,2x1/2,1x1,,,a>a", "choice", "twice"),
         (ALLOCATION, "p,2,,harm,2x1/2,1x1,,,left", "choice", "names no option"),
-        (ALLOCATION, "p,2,,harm,2x1/2,1x1,,,1", "codes", "--choices 0=a,1=b"),
+        (ALLOCATION, "p,2,,harm,2x1/2,1x1,,,1", "codes", 'choices={0: "a", 1: "b"}'),
         (ALLOCATION, "p,2,,harm,2x1/2,,,,a", "options", "only one option"),
         (ALLOCATION, "p,2,,loss,2x1/2,1x1,,,a", "domain", "'loss' is not a domain"),
         (ALLOCATION, "p,2,,,2x1/2,1x1,,,a", "domain", "empty"),
@@ -62,7 +62,7 @@ def found(text, **layout):
         (PRICED, "p,50,50,0.5,50", "options", "high equals low"),
         (PRICED, "p,0,50,0.5,20", "options", "high is below low"),
         (PRICED, "p,50,,0.5,20", "options", "column low"),
-        (PRICED, "p,50,0,0.5,-999", "range", "--missing ce=-999"),
+        (PRICED, "p,50,0,0.5,-999", "range", 'missing={"ce": ["-999"]}'),
     ],
 )
 def test_an_error_names_its_row_and_cause_once(top, row, kind, words):

@@ -96,7 +96,7 @@ def compare(
     )
     if fit is not None and (family is not None or options != Model()):
         raise InputError(
-            "A fit already says which family, by-domain, lapse, terms and error rule to use. Give it or them."
+            "A fit already says which family, domains, lapses, terms and link to use. Give it or them."
         )
     result = compare_responses(
         read_responses(data),
@@ -234,9 +234,7 @@ def _cautions(contest: Contest, transfer: Transfer | None) -> list[PwexpWarning]
         )
         cautions.append(IdentificationWarning(message))
     if 1 < split.n_participants < FEWEST_PARTICIPANTS <= weighting.n_participants:
-        message = (
-            f"Only {split.n_participants} participants have scored answers, too few for reliable errors."
-        )
+        message = f"Only {split.n_participants} participants have scored answers, too few for reliable standard errors."
         cautions.append(PwexpWarning(f"{message} Recruit more."))
     if transfer and transfer.test and transfer.test.pvalue < 0.05:
         message = (
@@ -254,7 +252,7 @@ def _notes(split: Split, trials: pd.DataFrame, own: bool) -> list[str]:
             "For lotteries, expected_value means a linear w with its own curvature and loss aversion."
         )
     if split.n_participants == 1:
-        notes.append("With one participant, the scores' errors treat the trials as independent.")
+        notes.append("With one participant, the scores' standard errors treat the trials as independent.")
     people = [(set(scored.table["participant"]), train.table["participant"]) for train, scored in split.folds]
     if own and (unseen := set().union(*(scored - set(train) for scored, train in people))):
         notes.append(
@@ -262,7 +260,7 @@ def _notes(split: Split, trials: pd.DataFrame, own: bool) -> list[str]:
         )
     if trials["predicted_lower"].isna().any():
         notes.append(
-            "Some predicted shares have no interval, because the weighting fit behind them has no errors. "
-            "Their tests take the prediction as exact."
+            "Some predicted shares have no confidence interval, because the weighting fit behind them has no "
+            "standard errors. Their tests take the prediction as exact."
         )
     return notes

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell_command
 from pwexp.analysis.comparison.forecasts import Forecast, forecast, joined
 from pwexp.analysis.comparison.predictors import fit_rows
 from pwexp.analysis.comparison.rivals import Contest
@@ -64,7 +65,7 @@ def score_people(populations: Contest, reference: Forecast, given: FitResult | N
         if not all(fit.converged for fit in fits):
             message = (
                 f"The {level} fit behind each person's own w did not converge, so its scores may be too low. "
-                f"See `pwexp fit --level {level}` for the cause."
+                f"See {spell_command('fit', level=level)} for the cause."
             )
             cautions.append(ConvergenceWarning(message))
     own_gain = scorer.gain(forecasts["own weighting"], reference)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pwexp._spelling import on_command_line
 from pwexp.analysis.comparison.diagnostic import Diagnostic
 from pwexp.analysis.comparison.scores import Gain
 from pwexp.analysis.comparison.shares import Misfit
@@ -132,11 +133,10 @@ class Comparison(ResultWithWarnings):
         if self.own is not None:
             parts.append(f"Person by person\n{_scores(self.own, 'weighting')}")
         if len(self.trials) > _PRINTED_ROWS:
-            parts.append(
-                f"The shares of all {self.trials['trial'].nunique():,} trials are in --out and --json."
-            )
+            where = "--out and --json" if on_command_line() else "the table `trials`"
+            parts.append(f"The shares of all {self.trials['trial'].nunique():,} trials are in {where}.")
         elif len(self.trials):
-            parts.append(f"Shares of first choices, with 95% intervals\n{self._shares()}")
+            parts.append(f"Shares of first choices, with 95% confidence intervals\n{self._shares()}")
         if self.transfer:
             sentences = "\n".join(wrapped(finding, "- ") for finding in self.transfer.findings)
             parts.append(f"Transfer test\n{sentences}\n{_scores(self.transfer.scores, 'allocations')}")
@@ -155,7 +155,7 @@ class Comparison(ResultWithWarnings):
 
 def _scores(table: pd.DataFrame, reference: str) -> str:
     shown = table[["model", *_SCORES]].reset_index(drop=True)
-    shown[f"vs {reference} (error)"] = [
+    shown[f"vs {reference} (SE)"] = [
         "-" if pd.isna(value) else f"{value:+.1f}" + ("" if pd.isna(error) else f" ({error:.1f})")
         for value, error in zip(table["difference"], table["difference_error"], strict=True)
     ]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwexp._spelling import spell_command
 from pwexp.analysis.fitting import fitted_rows
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
@@ -87,7 +88,7 @@ def split_answers(responses: Responses, *, by_domain: bool, folds: int, seed: in
         raise NothingToCompareError(
             f"No answer in {responses.source} can be predicted from the others: there are too few different "
             "trials of its kind or domain. Use a study with main, calibration and policy trials, as "
-            "`pwexp design` makes."
+            f"{spell_command('design')} makes."
         )
     made = tuple(Fold(responses.select(train), responses.select(score)) for train, score in kept)
     scored = responses.select(np.concatenate([np.flatnonzero(score) for _, score in kept]))

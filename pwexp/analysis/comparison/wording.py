@@ -31,7 +31,7 @@ _NUMBING = (
 def hit_words(scores: pd.Series, chance: Mapping[str, float]) -> str:
     """Return "picks ... of first choices", with the interval and the rate of guessing."""
     lower, upper = scores["hit_rate_lower"], scores["hit_rate_upper"]
-    interval = f" (95% interval {lower:.0%} to {upper:.0%})" if math.isfinite(lower) else ""
+    interval = f" (95% confidence interval {lower:.0%} to {upper:.0%})" if math.isfinite(lower) else ""
     return f"picks {scores['hit_rate']:.0%} of first choices{interval}, where guessing picks {chance['hit_rate']:.0%}"
 
 
@@ -95,7 +95,7 @@ def shift_sentence(shift: pd.DataFrame | None, with_equality: FitResult | None) 
     )
     lower, upper = with_equality.conf_int().loc["eta"]
     return [
-        f"Once a liking for equality is allowed for (eta {with_equality.params['eta']:.2f}, 95% interval "
+        f"Once a liking for equality is allowed for (eta {with_equality.params['eta']:.2f}, 95% confidence interval "
         f"{lower:.2f} to {upper:.2f}), {moves}."
     ]
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.analysis.inference.covariance import CLUSTERED
 from pwexp.analysis.inference.estimates import DependentPart
 from pwexp.analysis.likelihood.covariates import likelihood_of
@@ -22,7 +23,7 @@ from pwexp.weighting.base import Array
 
 _FEW_PARTICIPANTS = 10
 _VOTERS = 1000
-ONE_PARTICIPANT = "With one participant, the errors treat the answers as independent."
+ONE_PARTICIPANT = "With one participant, the standard errors treat the answers as independent."
 
 
 @dataclass(frozen=True)
@@ -163,8 +164,8 @@ def choose_errors(result: FitResult, working: dict[str, Array]) -> FitResult:
     # In a flat direction every score is zero too, so an error that is shown must be among those that vanish.
     if _vanishes(working) and _vanishes(result.covariances):
         caution = PwexpWarning(
-            "The participants' answers are too few or too alike for errors clustered by participant, which "
-            "would be near zero. The errors shown treat the answers as independent. Check the file for "
+            "The participants' answers are too few or too alike for standard errors clustered by participant, which "
+            "would be near zero. The standard errors shown treat the answers as independent. Check the file for "
             "copied participants."
         )
         covariances = {"classical": result.covariances["classical"]}
@@ -172,8 +173,8 @@ def choose_errors(result: FitResult, working: dict[str, Array]) -> FitResult:
         return replace(result, cov_type="classical", covariances=covariances, degrees={}, cautions=cautions)
     if result.n_participants < _FEW_PARTICIPANTS:
         caution = PwexpWarning(
-            f"Errors clustered by participant are unreliable with only {result.n_participants} participants. "
-            "Recruit more, or describe each one with --level individual."
+            f"Standard errors clustered by participant are unreliable with only {result.n_participants} participants. "
+            f"Recruit more, or describe each one with {spell(level='individual')}."
         )
         return _if_clustered(result, caution)
     return result
@@ -187,8 +188,8 @@ def with_imbalance_caution(result: FitResult, effective: float, shares: pd.Serie
     caution = PwexpWarning(
         f"Participants count very unequally: {shares.idxmax()!r} alone gives {shares.max():.0%} of the "
         f"information, so the {result.n_participants:,} are worth about {effective:.0f} equal ones. The estimates "
-        "mostly describe those few, and the intervals may be too narrow. Check that no id stands for several "
-        "people, or use --level hierarchical, where each person counts once."
+        "mostly describe those few, and the confidence intervals may be too narrow. Check that no id stands "
+        f"for several people, or use {spell(level='hierarchical')}, where each person counts once."
     )
     return _if_clustered(result, caution)
 

@@ -59,7 +59,7 @@ def with_effect_tables(
     note = (
         "The plain parameters describe the average answer in the sample. A name such as alpha:x is the change "
         "in ln(alpha) for one unit of x, or against the first group. The tests ask whether w depends on x."
-    ) + " The groups' own intervals are always Wald's." * bool(likelihood.covariates.labels)
+    ) + " The groups' own confidence intervals are always Wald's." * bool(likelihood.covariates.labels)
     return replace(result, covariances=covariances, notes=(*result.notes, note)).with_dependent(parts)
 
 
@@ -83,13 +83,13 @@ def _thin_effects(
         return covariance, ()
     if not len(void) and result.n_participants < _SMALL_GROUP:
         return covariance, ()  # The whole sample is small, which has its own warning.
-    outcome = "the errors and tests may be too confident"
+    outcome = "the standard errors and tests may be too confident"
     if len(void):
         keep = np.ones(len(result.params))
         for positions in likelihood.space.effects.values():
             keep[positions[void]] = np.nan
         covariance = covariance * np.outer(keep, keep)
-        outcome = "some errors and tests cannot be given, and others may be too confident"
+        outcome = "some standard errors and tests cannot be given, and others may be too confident"
     return covariance, (PwexpWarning(f"{cause}, so {outcome}. {remedy}"),)
 
 

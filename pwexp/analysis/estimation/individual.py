@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import bdtr, ndtri
 
+from pwexp._spelling import spell
 from pwexp.analysis.estimation.base import Estimator, Search
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.inference.covariance import at_bounds, inverse
@@ -92,8 +93,8 @@ class Individual(Estimator):
             cautions=tuple(cautions),
             notes=(
                 "The estimates are medians of the participants' own estimates, flagged ones included, and "
-                "their errors come from the differences between participants. The log-likelihood is the sum. "
-                "An estimate from few answers is biased, the sensitivity upwards, and no error shows that.",
+                "their standard errors come from the differences between participants. The log-likelihood is the sum. "
+                "An estimate from few answers is biased, the sensitivity upwards, and no standard error shows that.",
             ),
             participants=_table(people, counts, space),
         )
@@ -211,7 +212,7 @@ def _cautions(
         reasons = listed([f"{tally[flag]:,} {words}" for flag, words in _FLAGS.items() if tally[flag]])
         message = (
             f"{flagged:,} of {len(people):,} participants' own estimates are flagged: {reasons}. The column "
-            "`flags` says who. Read such estimates with care, or use --level hierarchical, which lets "
+            f"`flags` says who. Read such estimates with care, or use {spell(level='hierarchical')}, which lets "
             "participants lend each other strength."
         )
         kinds = {kind.flag: kind for kind in PwexpWarning.__subclasses__()}
@@ -232,10 +233,12 @@ def _cautions(
         else:
             cause = (
                 "too many participants' own answers do not identify them, or put them at a bound, so these "
-                "medians may be far off. Use --level hierarchical, or ask each participant more."
+                f"medians may be far off. Use {spell(level='hierarchical')}, or ask each participant more."
             )
         names = listed([space.names[index] for index in np.flatnonzero(withheld)])
-        cautions.append(IdentificationWarning(f"No errors are given for the medians of {names}: {cause}"))
+        cautions.append(
+            IdentificationWarning(f"No standard errors are given for the medians of {names}: {cause}")
+        )
     return cautions, withheld
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pwexp._spelling import spell, spell_command
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.likelihood.counts import Counts
@@ -52,7 +53,8 @@ def _pooling_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWa
             return [
                 SpecificationWarning(
                     "The participants clearly differ, so this one w for all is not the typical person's, and it "
-                    "misjudges vote shares. Use --level hierarchical, or let `pwexp analyze` choose the model."
+                    f"misjudges vote shares. Use {spell(level='hierarchical')}, or let "
+                    f"{spell_command('analyze')} choose the model."
                 )
             ]
         return _lapse_cautions(likelihood, result, log_p, scores.T)
@@ -147,8 +149,8 @@ def _lapse_cautions(
     return [
         SpecificationWarning(
             f"About {lapse:.0%} of the answers look random, and allowing for that moves "
-            f"{moves[0] if moves else 'the sensitivity and the vote shares'}. Add --lapse, or let "
-            "`pwexp analyze` choose the model."
+            f"{moves[0] if moves else 'the sensitivity and the vote shares'}. Add {spell(lapse=True)}, or let "
+            f"{spell_command('analyze')} choose the model."
         )
     ]
 

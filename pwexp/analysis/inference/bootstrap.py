@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.analysis.inference.estimates import Fit
 from pwexp.analysis.parallel import Runner
 from pwexp.errors import ConvergenceWarning, InputError
@@ -24,13 +25,13 @@ def with_bootstrap_intervals(
     if result.n_participants < 5:
         raise InputError(
             f"The bootstrap resamples participants and needs at least 5, but there are {result.n_participants}. "
-            "Leave out --intervals bootstrap."
+            f"Leave out {spell(intervals='bootstrap')}."
         )
     if "cluster" not in result.covariances:
         raise InputError(
             "The bootstrap resamples participants, but their answers are too alike: every sample would give "
             "nearly the same estimates. Check the file for copied participants, or leave out "
-            "--intervals bootstrap."
+            f"{spell(intervals='bootstrap')}."
         )
     rows = run(
         partial(_replicate, refit, result.n_participants), [(seed, number) for number in range(replicates)]
@@ -49,7 +50,7 @@ def with_bootstrap_intervals(
     note = f"The bootstrap drew {replicates:,} samples of participants; {failed:,} did not converge and are left out."
     cautions = result.cautions
     if failed > 0.02 * replicates:
-        message = f"{note} The intervals may be too narrow. Try a simpler model."
+        message = f"{note} The confidence intervals may be too narrow. Try a simpler model."
         cautions = (*cautions, ConvergenceWarning(message))
     return replace(
         result,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
+from pwexp._spelling import spell, spell_command
 from pwexp.analysis.inference.covariance import at_bounds, inverse, off_bounds
 from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
 from pwexp.analysis.tables import listed
@@ -81,8 +82,9 @@ def _errors(likelihood: Likelihood, covariance: Array) -> Array:
 def _convergence(maximum: Maximum, size: int) -> Iterator[_Finding]:
     if not maximum.converged:
         message = (
-            "The search did not converge, so these estimates may not be the best fit and have no errors. "
-            "Try more starts (--starts 40), or a simpler model: fix a parameter, or drop --by-domain."
+            "The search did not converge, so these estimates may not be the best fit and have no standard errors. "
+            f"Try more starts ({spell(starts=40)}), or a simpler model: fix a parameter, or drop "
+            f"{spell(by_domain=True)}."
         )
         yield ConvergenceWarning(message), list(range(size))
 
@@ -122,12 +124,15 @@ def _bounds(likelihood: Likelihood, bound: Array) -> Iterator[_Finding]:
         parameter = likelihood.space.free[index]
         place = f"{parameter.name} ended at its {('lower', 'upper')[side]} bound, {parameter.bounds[side]:g}"
         if parameter.chosen_bounds[side]:
-            message = f"{place}. It has no standard error, and the other errors treat it as fixed there."
-            yield BoundaryWarning(f"{message} Report it so, or fix it with --fix."), [index]
+            message = (
+                f"{place}. It has no standard error, and the other standard errors treat it as fixed there."
+            )
+            yield BoundaryWarning(f"{message} Report it so, or fix it with {spell(fixed=...)}."), [index]
         else:
             message = (
-                f"{place}: the data push it further, so the value is not an estimate and no errors are "
-                "given. Add trials that pin it down, fix it (--fix), or widen its range (--bound)."
+                f"{place}: the data push it further, so the value is not an estimate and no standard errors are "
+                f"given. Add trials that pin it down, fix it ({spell(fixed=...)}), or widen its range "
+                f"({spell(bounds=...)})."
             )
             yield BoundaryWarning(message), list(range(bound.shape[1]))
 
@@ -156,7 +161,7 @@ def _ridge(
     message = (
         f"{cause}, so {names} cannot be well identified: mild weighting with careful answers looks almost "
         "the same as strong weighting with careless ones (a nearly flat ridge in the likelihood). Add "
-        "calibration pairs with unequal totals, as `pwexp design` does by default."
+        f"calibration pairs with unequal totals, as {spell_command('design')} does by default."
     )
     voided = [*weighting, index, *space.with_role("effect", "priority")] if errors[index] > _RIDGE else []
     yield IdentificationWarning(message), voided
@@ -167,6 +172,6 @@ def _flatness(likelihood: Likelihood, errors: Array) -> Iterator[_Finding]:
         message = (
             f"The likelihood is flat or nearly so in {listed([likelihood.space.names[i] for i in vague])}: "
             "very different values fit about equally well, so these data do not identify them. Collect "
-            "more answers or more varied trials, or fix a parameter (--fix)."
+            f"more answers or more varied trials, or fix a parameter ({spell(fixed=...)})."
         )
         yield IdentificationWarning(message), np.flatnonzero(errors > _FLAT).tolist()

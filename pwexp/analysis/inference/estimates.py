@@ -162,7 +162,7 @@ class Estimates:
             raise InputError(f"The significance level is {alpha!r}, but must lie between 0 and 1.")
         if self.intervals is not None:
             if not math.isclose(alpha, 0.05):
-                raise InputError(f"This fit holds {self.interval_method} intervals at 95% only.")
+                raise InputError(f"This fit holds {self.interval_method} confidence intervals at 95% only.")
             return self.intervals.copy()
         centre, covariance = self._transformed()
         critical = [critical_value(alpha, self.effective_clusters(name)) for name in self.params.index]

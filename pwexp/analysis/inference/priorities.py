@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from pwexp._spelling import spell
 from pwexp.analysis.tables import listed
 from pwexp.choice.parameters import priority_parameter
 from pwexp.choice.trials import AllocationTrial, Trial
@@ -22,7 +23,7 @@ def priority_cautions(
         message = (
             f"No fitted trial sets the group{'s' * (len(apart) > 1)} {listed(apart)} against {groups[0]}, directly "
             f"or through another group, so these trials cannot tell {_names(apart)}, and the value shown is no "
-            "estimate. Add trials whose options reach different groups, or fix the priority (--fix)."
+            f"estimate. Add trials whose options reach different groups, or fix the priority ({spell(fixed=...)})."
         )
         cautions.append(IdentificationWarning(message))
     ranges = _ranges(allocations)
@@ -32,7 +33,7 @@ def priority_cautions(
         message = (
             f"Where groups meet, the chances of {listed(leaning)} never overlap with those of {groups[0]}, so "
             f"{_names(leaning)} can be told from the weighting of chances only through w's formula, and the "
-            "intervals leave out that doubt. Add trials that give the groups the same chances, or swap them."
+            "confidence intervals leave out that doubt. Add trials that give the groups the same chances, or swap them."
         )
         cautions.append(IdentificationWarning(message))
     return cautions

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from pwexp._spelling import spell
 from pwexp.analysis.inference.estimates import Fit, critical_value
 from pwexp.analysis.inference.sandwich import Sandwich
 from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
@@ -50,8 +51,9 @@ def with_profile_intervals(result: Fit, likelihood: Likelihood, maximise: Maximi
     cautions = result.cautions
     if open_ended := list(intervals.index[intervals.isna().any(axis=1)]):
         message = (
-            f"The profile interval is open-ended for {', '.join(open_ended)}: values as far as the bound fit "
-            "well enough. Collect more answers or more varied trials, or fix a parameter (--fix)."
+            f"The profile-likelihood confidence interval is open-ended for {', '.join(open_ended)}: values as "
+            "far as the bound fit well enough. Collect more answers or more varied trials, or fix a parameter "
+            f"({spell(fixed=...)})."
         )
         cautions = (*cautions, IdentificationWarning(message))
     return replace(result, interval_method="profile", intervals=intervals, cautions=cautions)

@@ -1,13 +1,13 @@
 """A group column or a formula, turned into the distinct rows of a design matrix."""
 
 import re
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import on_command_line, spell, spell_layout
 from pwexp.errors import InputError, require_one_of
 from pwexp.files.codes import are_ticked_boxes, codes_for_no_answer
 from pwexp.responses.problems import count
@@ -124,8 +124,12 @@ def _of_group(responses: Responses, group: str) -> Covariates:
     if not 2 <= len(labels) <= _MOST_COLUMNS:
         raise InputError(
             f"The column {group!r} has {len(labels)} distinct value(s) among the fitted rows, but a group needs "
-            f"2 to {_MOST_COLUMNS}. Leave out --group"
-            + (f', and for a number such as age write --formula "`{group}`".' if len(labels) > 1 else ".")
+            f"2 to {_MOST_COLUMNS}. Leave out {spell(group=...)}"
+            + (
+                f", and for a number such as age write {spell(formula=f'`{group}`')}."
+                if len(labels) > 1
+                else "."
+            )
         )
     dummies = np.eye(len(labels))[:, 1:]
     columns = [f"{group}[{label}]" for label in labels[1:]]
@@ -195,8 +199,8 @@ def _complete(responses: Responses, column: str) -> pd.Series:
         people = count(responses.table["participant"][missing].nunique(), "participant")
         raise InputError(
             f"{responses.source}, row {values.index[missing][0]}: {column!r} is empty, as in "
-            f"{count(int(missing.sum()), 'fitted row')} of {people}. Fill it in, or add --drop-missing to leave "
-            "them out and count them."
+            f"{count(int(missing.sum()), 'fitted row')} of {people}. Fill it in, or add "
+            f"{spell(drop_missing=True)} to leave them out and count them."
         )
     return values.astype(str).astype(object)
 
@@ -215,18 +219,24 @@ def _typed(responses: Responses, column: str, wrappers: set[str]) -> pd.Series:
         raise InputError(
             f"{responses.source}, row {text.index[row]}: {column!r} is {text.iloc[row]!r}, while other rows hold "
             f"numbers. Correct it, or write C({column}) to treat the values as categories. If it means no answer, "
-            f"add --missing {shlex.quote(f'{column}={text.iloc[row]}')} --drop-missing."
+            f"add {_as_missing(column, [text.iloc[row]])}."
         )
     return text
+
+
+def _as_missing(column: str, codes: list[str]) -> str:
+    """Return the settings that leave out those who gave these codes."""
+    parts = spell_layout(missing={column: codes}), spell(drop_missing=True)
+    return (" " if on_command_line() else ", and then ").join(parts)
 
 
 def _refuse_codes(responses: Responses, column: str, numbers: pd.Series) -> None:
     """An age of -99 or 999 stands for no answer, and as a number it would decide the effect."""
     if codes := codes_for_no_answer(numbers.unique().tolist()):
         far, rest = numbers[numbers.isin(codes)], numbers[~numbers.isin(codes)]
-        flags = " ".join(f"--missing {shlex.quote(f'{column}={code:.12g}')}" for code in codes)
+        settings = _as_missing(column, [f"{code:.12g}" for code in codes])
         raise InputError(
             f"{responses.source}, row {far.index[0]}: {column!r} is {far.iloc[0]:.12g}, while its other values "
             f"run from {rest.min():g} to {rest.max():g}, so it looks like a code for no answer. To leave those "
-            f"people out, add {flags} --drop-missing. If it is a real value, write I({column}) in the formula."
+            f"people out, add {settings}. If it is a real value, write I({column}) in the formula."
         )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.allocation import Allocation, Solution, Tier
 from pwexp.allocation.forms import form_label
 from pwexp.allocation.groups import require_within
@@ -105,7 +106,7 @@ def _policy(name: str, given: Any, solution: Solution, priorities: Any) -> Polic
     if not isinstance(given, Allocation) and solution.groups:
         raise InputError("the people are in groups, so write it as tiers, such as 'children:2x1/2'.")
     if isinstance(given, Allocation) and given.groups and not solution.groups:
-        raise InputError("it names groups, so give their sizes too (--groups).")
+        raise InputError(f"it names groups, so give their sizes too ({spell(groups=...)}).")
     if not isinstance(given, Allocation):
         p, factors = terms(given, priorities)
         allocation, people = tiers_of(p), len(p)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from pwexp._spelling import spell
 from pwexp.allocation import Solution, solve
 from pwexp.allocation.groups import group_priorities, group_sizes
 from pwexp.allocation.priorities import as_priorities
@@ -178,7 +179,7 @@ def _assumed(fit: FitResult, groups: Mapping[str, int], given: Any) -> dict[str,
         measured = f"It has those of {listed(list(known))}" if known else "It has none"
         raise InputError(
             f"The fit has no priority for the group {unknown[-1]}. {measured}. Correct the name, or assume a "
-            f"value with --priority {unknown[-1]}=1."
+            f"value with {spell(priorities={unknown[-1]: 1})}."
         )
     return assumed
 
@@ -197,7 +198,7 @@ def _cautions(fit: FitResult, domain: Domain, has_priorities: bool) -> list[Pwex
     ]:
         messages.append(
             f"This fit includes {listed(motives)}, but the preferred policy and the perceived totals follow from "
-            "w alone. A menu of policies (--policies) counts both."
+            f"w alone. A menu of policies ({spell(policies=...)}) counts both."
         )
     return [PwexpWarning(message) for message in messages]
 
@@ -217,8 +218,8 @@ def _far_outside(fit: FitResult, plain: list[Policy], given: list[Policy]) -> li
         return []
     message = (
         f"The study asked about probabilities from {_probability(low)} to {_probability(high)}, and those of "
-        f"{listed(found)} lie far outside. There w is extrapolated from its formula, and the intervals leave "
-        "out that doubt. Ask about such probabilities before relying on these figures."
+        f"{listed(found)} lie far outside. There w is extrapolated from its formula, and the confidence "
+        "intervals leave out that doubt. Ask about such probabilities before relying on these figures."
     )
     return [PwexpWarning(message)]
 
@@ -240,7 +241,7 @@ def _notes(samples: Samples, solution: Solution, menu: pd.DataFrame | None, prio
     if len(known := fit.parameters.priorities) > 1 and not samples.groups:
         notes.append(
             f"The fit's priorities of {listed(list(known))} are not used here. To use them, give the groups' "
-            "sizes (--groups)."
+            f"sizes ({spell(groups=...)})."
         )
     if samples.assumed:
         notes.append(
@@ -256,7 +257,7 @@ def _notes(samples: Samples, solution: Solution, menu: pd.DataFrame | None, prio
         why = "one for personal lotteries is in other units" if fit.coverage.kinds else "the fit gives none"
         notes.append(
             f"There are no vote shares: they need a sensitivity for allocations, and {why}. Fit allocation "
-            "trials, or assume a value with --sensitivity."
+            f"trials, or assume a value with {spell(sensitivity=...)}."
         )
     if menu is not None and not np.allclose(menu["expected_total"], solution.r, rtol=1e-9, atol=0):
         notes.append(

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.allocation.forms import describe
 from pwexp.analysis.prediction.policies import Policy
 from pwexp.analysis.prediction.samples import Samples
@@ -101,7 +102,7 @@ class Standings:
         if terms and self.sensitivity is None and not self.samples.has_sensitivity:
             raise InputError(
                 f"The fit has {terms[0].key} but no sensitivity, so a menu cannot weigh it against the perceived "
-                "totals. Add sensitivity to its estimates, or assume a value with --sensitivity."
+                f"totals. Add sensitivity to its estimates, or assume a value with {spell(sensitivity=...)}."
             )
         options = self._options
         return self._evaluate(lambda d: options(d).value[options.codes] / d.values["sensitivity"], sample)

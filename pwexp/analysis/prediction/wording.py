@@ -55,7 +55,7 @@ def size_sentence(solution: Solution, sizes: pd.DataFrame) -> list[str]:
     people = ""
     if math.isfinite(row["people_lower"]):
         people = f"; 95% of people would choose {row['people_lower']:,.0f} to {row['people_upper']:,.0f}"
-    interval = f"95% interval {row['lower']:,.0f} to {row['upper']:,.0f}"
+    interval = f"95% confidence interval {row['lower']:,.0f} to {row['upper']:,.0f}"
     return [f"The number of people {what} is {row['estimate']:,.0f} ({interval}{people})."]
 
 
@@ -66,7 +66,7 @@ def share_sentences(solution: Solution, groups: pd.DataFrame | None) -> list[str
     verb, what = ("bears", "risk") if solution.domain == "harm" else ("gets", "chances")
     parts = [
         f"the group {row.group} {verb} {_share(row.share)}"
-        + f" (95% interval {_share(row.share_lower)} to {_share(row.share_upper)})"
+        + f" (95% confidence interval {_share(row.share_lower)} to {_share(row.share_upper)})"
         * (row.share_lower < row.share_upper)
         for row in groups.itertuples()
     ]
@@ -102,7 +102,9 @@ def menu_sentence(menu: pd.DataFrame | None) -> list[str]:
     if len(first) == 1 and math.isfinite(top["vote_share"]):
         sentence += f", with {_percent(top['vote_share'])} of the predicted vote"
         if top["vote_share_lower"] < 0.99:
-            sentence += f" (95% interval {top['vote_share_lower']:.0%} to {top['vote_share_upper']:.0%})"
+            sentence += (
+                f" (95% confidence interval {top['vote_share_lower']:.0%} to {top['vote_share_upper']:.0%})"
+            )
     return [f"{sentence}."]
 
 

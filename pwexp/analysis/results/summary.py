@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pwexp._spelling import on_command_line
 from pwexp.analysis.inference.estimates import Estimates
 from pwexp.analysis.tables import as_latex, as_text, pvalue_words, table_files, wrapped
 from pwexp.choice.links import LOGIT
@@ -63,7 +64,9 @@ class Summary:
         for name, table in tables.items():
             title = name.replace("_", " ").capitalize()
             if name in ("participants", "bootstrap") or len(table) > _PRINTED_ROWS:
-                parts.append(f"{title}: {len(table):,} rows, in the saved tables (--tables) and the JSON.")
+                saved = "the saved tables (--tables) and the JSON"
+                where = saved if on_command_line() else f'summary().tables["{name}"]'
+                parts.append(f"{title}: {len(table):,} rows, in {where}.")
             else:
                 parts.append(f"{title}\n{as_text(table)}")
         return "\n\n".join([*parts, *map(wrapped, result.notes)])
@@ -92,7 +95,8 @@ class Summary:
         """Return the sentences that go under the estimates."""
         result = self.result
         lines = [
-            f"Errors are {_ERRORS[result.cov_type]}, with 95% {_INTERVALS[result.interval_method]} intervals."
+            f"Standard errors are {_ERRORS[result.cov_type]}, with 95% {_INTERVALS[result.interval_method]} "
+            "confidence intervals."
         ]
         if result.corrected and (least := min(result.degrees.values())) < result.n_participants - 1.5:
             lines[0] += (

@@ -7,6 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
+from pwexp._spelling import spell, spell_layout
 from pwexp.choice.answers.base import AnswerType, Cells, LogProbability, Observations, Widget
 from pwexp.choice.draws import Differentiated, Draws
 from pwexp.choice.links import Link
@@ -124,13 +125,14 @@ def parse_ranking(text: str, codes: Mapping[str, str]) -> tuple[str, ...]:
                 raise BadValue(
                     "codes",
                     f"{show(text)} is a code, and codes are ambiguous: 1 is option b where they are 0/1, and "
-                    "option a where they are 1/2. Give the mapping, such as --choices 0=a,1=b or "
-                    "--choices 1=a,2=b.",
+                    "option a where they are 1/2. Give the mapping, such as "
+                    f"{spell(choices={0: 'a', 1: 'b'})} or {spell_layout(choices={1: 'a', 2: 'b'})}.",
                 )
             raise BadValue(
                 "choice",
                 f"{show(text)} names no option. Write a letter such as b, a ranking such as b>a>c, or nothing "
-                "for a skipped question. Other codes need a mapping (--choices) or --missing.",
+                f"for a skipped question. Other codes need a mapping ({spell(choices=...)}) or "
+                f"{spell_layout(missing=...)}.",
             )
         letters.append(letter)
     if len(set(letters)) < len(letters):

@@ -27,7 +27,7 @@ _RULES = {
     "bool_type": "be true or false, without quotes",
     "string_type": "be text in quotes",
     "tuple_type": "be a list in square brackets",
-    "model_type": "be a table of keys, as `pwexp init` writes it",
+    "model_type": "be a table of keys, as in a new definition",
     "dict_type": "be a table of keys, under a name in square brackets",
     "greater_than_equal": "be at least {ge}",
     "less_than_equal": "be at most {le}",

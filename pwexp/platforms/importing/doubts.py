@@ -1,8 +1,8 @@
 """What the researcher has decided about answers and questions that do not fit the study."""
 
-import shlex
 from dataclasses import dataclass, replace
 
+from pwexp._spelling import spell
 from pwexp.errors import require_one_of
 from pwexp.files.values import code_key
 from pwexp.platforms.base import Asked, Doubt, Run
@@ -49,13 +49,12 @@ class Decisions:
 
 def explained(doubt: Doubt) -> str:
     """Return a doubt's message, with the options that would settle it."""
-    skip = f"To count every answer to it as skipped, add --skip-trial {shlex.quote(doubt.trial)}"
+    skip = f"To count every answer to it as skipped, add {spell(skip_trials=[doubt.trial])}"
     if doubt.kind == "edit":
         return (
             f"{doubt.message} If everyone saw the edited question and each option kept its meaning, add "
-            f"--accept-edit {shlex.quote(doubt.trial)} to read the choices by their labels. {skip}"
+            f"{spell(accept_edits=[doubt.trial])} to read the choices by their labels. {skip}"
         )
     if doubt.answer and len(doubt.answer) <= 60 and doubt.answer.isprintable():
-        answer = shlex.quote(doubt.answer) if '"' in doubt.answer else f'"{doubt.answer}"'
-        return f"{doubt.message} To count this answer as skipped, add --skip-answer {answer}"
+        return f"{doubt.message} To count this answer as skipped, add {spell(skip_answers=[doubt.answer])}"
     return f"{doubt.message} {skip}"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pwexp._spelling import on_command_line, spell
 from pwexp.designs import load_study
 from pwexp.designs.present import present
 from pwexp.designs.study import Study
@@ -133,9 +134,10 @@ def import_responses(
             for text in sample.departures
         )
     if not sample.kept:
+        where = "pwexp import --help" if on_command_line() else "help(pwexp.import_responses)"
         raise InputError(
             f"No participant is left to import.\n{_counts_text(sample.table())}\n"
-            "Check the files, or relax a rule: see pwexp import --help."
+            f"Check the files, or relax a rule: see {where}."
         )
     table = response_table(sample.kept, loaded, survey, _names(keep_columns))
     if demographics:
@@ -152,8 +154,8 @@ def import_responses(
 def _returned(demographics: list[PathLike]) -> frozenset[str]:
     if not demographics or prolific.STATUS not in (people := prolific.read_demographics(demographics)):
         raise InputError(
-            "--drop-returned, or drop_returned in the definition, needs each submission's status. Give "
-            "Prolific's demographic export, with its column Status, as --demographics."
+            f"{spell(drop_returned=True)}, or drop_returned in the definition, needs each submission's status. Give "
+            f"Prolific's demographic export, with its column Status, as {spell(demographics=...)}."
         )
     return frozenset(prolific.withdrawn(people))
 

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from pwexp._spelling import spell, spell_command
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files import Blob, gather
 from pwexp.files.sources import PathLike
@@ -58,7 +59,9 @@ def read_batches(paths: Paths, survey: Survey) -> list[Batch]:
     """Sort files by platform, and have each platform read its own."""
     blobs = _sort(as_list(paths))
     if demographics := blobs.pop(_PROLIFIC, None):
-        message = f"{demographics[0].name} holds Prolific demographics, which only --demographics joins."
+        message = (
+            f"{demographics[0].name} holds Prolific demographics, which only {spell(demographics=...)} joins."
+        )
         if not blobs:
             raise InputError(f"{message} Give the answers as well: {_known()}.")
         emit([PwexpWarning(message)])
@@ -111,7 +114,7 @@ def _sort(paths: list[PathLike]) -> dict[str, list[Blob]]:
         elif blob.name in named:
             raise InputError(
                 f"{blob.name} is not {_known()}. Give the file as the platform wrote it. A response table "
-                "of your own needs no import: try pwexp check."
+                f"of your own needs no import: try {spell_command('check')}."
             )
         else:
             strangers.append(blob.name)

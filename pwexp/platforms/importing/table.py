@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.designs.study import Study
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.grids import header_key
@@ -69,7 +70,7 @@ def join_demographics(table: pd.DataFrame, paths: Sequence[PathLike]) -> pd.Data
     if gone := sorted(prolific.withdrawn(people)):
         message = (
             f"Prolific lists {_some(gone)} as returned or rejected, and returning a study may mean "
-            "withdrawing consent. They were kept: leave them out with --drop-returned."
+            f"withdrawing consent. They were kept: leave them out with {spell(drop_returned=True)}."
         )
         emit([PwexpWarning(message)])
     people.columns = [_free_name(name, table.columns, "prolific") for name in people.columns]

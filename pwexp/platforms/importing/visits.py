@@ -1,12 +1,12 @@
 """Runs as visits to one study: who made them, and whether they fit the study."""
 
-import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 
+from pwexp._spelling import spell
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.platforms import prolific
 from pwexp.platforms.base import Asked, Platform, Run
@@ -72,7 +72,7 @@ def tell_apart(visits: Sequence[Visit], *, separate_ids: bool) -> list[Visit]:
         if shared:
             message = (
                 f"{len(shared):,} of the ids, such as {shared[0]!r}, stand in several records and are not Prolific's. "
-                "They were taken for repeat visits. If they are different people, add --separate-ids."
+                f"They were taken for repeat visits. If they are different people, add {spell(separate_ids=True)}."
             )
             emit([PwexpWarning(message)])
         return list(visits)
@@ -105,7 +105,9 @@ def refuse_foreign(foreign: Sequence[Visit], survey: Survey, *, are_all: bool) -
     """Explain that records come from another study."""
     run, count = foreign[0].run, len(foreign)
     found = f"{run.place}" + (f" (and {count - 1} more of the records)" if count > 1 else "")
-    remedy = "" if are_all else " To leave such records out and count them, add --skip-other-studies."
+    remedy = (
+        "" if are_all else f" To leave such records out and count them, add {spell(skip_other_studies=True)}."
+    )
     if not run.fingerprint:
         return InputError(
             f"{found} is {foreign[0].platform.name} data, but names no pwexp study. It is from a survey that pwexp "
@@ -138,7 +140,7 @@ def require_readable(visits: Iterable[Visit], survey: Survey) -> None:
         if len(problems) > _MOST_PROBLEMS:
             lines.append(f"There are {len(problems) - _MOST_PROBLEMS:,} more problems.")
         if people := list(dict.fromkeys(filter(None, problems.values())))[:_MOST_PROBLEMS]:
-            flags = " ".join(f"--exclude {shlex.quote(name)}" for name in people)
+            flags = spell(exclude=people)
             lines.append(
                 f"To leave {'a participant' if len(people) == 1 else 'participants'} out instead, add {flags}"
             )
@@ -230,5 +232,6 @@ def _clash(first: Visit, second: Visit) -> Iterator[str]:
     if clashes:
         yield (
             f"{first.run.place} and {second.run.place} have the same id, {first.run.response_id!r}, but "
-            f"{clashes[0]} differently. Give only the right file, or if they are two people, add --separate-ids."
+            f"{clashes[0]} differently. Give only the right file, or if they are two people, add "
+            f"{spell(separate_ids=True)}."
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from jinja2 import StrictUndefined, Template
 
+from pwexp._spelling import spell
 from pwexp.errors import InputError, require_one_of
 from pwexp.files import parse_json, read_text
 from pwexp.files.sources import PathLike
@@ -75,7 +76,7 @@ def _destination(save_to: str | None, datapipe_id: str | None) -> dict[str, str]
     if save_to == "datapipe" and not re.fullmatch(r"[A-Za-z0-9_-]+", datapipe_id or ""):
         raise InputError(
             f"The DataPipe experiment id is {datapipe_id or 'missing'!r}, but must be letters and digits. "
-            "Copy it from the experiment's page at DataPipe, and give it with --datapipe-id."
+            f"Copy it from the experiment's page at DataPipe, and give it with {spell(datapipe_id=...)}."
         )
     if save_to != "datapipe" and datapipe_id is not None:
         raise InputError(f"A DataPipe id was given, but answers are to be saved to {save_to!r}. Choose one.")

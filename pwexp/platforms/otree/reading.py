@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from pwexp._spelling import spell
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.files import Blob
 from pwexp.platforms.base import Reply, Run, RunKind
@@ -79,7 +80,7 @@ def _file_runs(blob: Blob) -> Iterator[Run]:
                 raise InputError(
                     f"{place} and {first.place} differ, but both are round {round_number} of participant "
                     f"{code}. Give each download, and each pwexp app's own file, as a separate file. If two "
-                    "people have this code, also add --separate-ids."
+                    f"people have this code, also add {spell(separate_ids=True)}."
                 )
     for code, person in people.items():
         yield _run(person, rounds[code])

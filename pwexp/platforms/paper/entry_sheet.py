@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from pwexp._spelling import spell
 from pwexp.errors import InputError
 from pwexp.files import Blob, csv_text, read_table, require_format_version
 from pwexp.platforms.base import STUDY_PREFIX, Reply, Run, questions_by_version
@@ -137,7 +138,7 @@ def _require_one_booklet(name: str, rows: dict[int, _Row]) -> None:
             raise InputError(
                 f"{name}, row {number}: the participant {quoted(row.participant)} has a second booklet here "
                 f"(the first begins in row {min(rows)}). Give each person a name of their own, or give each "
-                "sample as a file of its own and add --separate-ids."
+                f"sample as a file of its own and add {spell(separate_ids=True)}."
             )
         seen.add(row.trial)
 

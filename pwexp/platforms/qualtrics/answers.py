@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
+from pwexp._spelling import spell
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.grids import header_key
 from pwexp.platforms.base import Doubt, Reply
@@ -263,7 +264,7 @@ class Answers:
         warn(
             [trial for trial, choices in undoubted.items() if choices.rephrased],
             "choices of {} were reworded, but state the same numbers. If one now means something else, "
-            "leave its trial out with --skip-trial.",
+            f"leave its trial out with {spell(skip_trials=...)}.",
         )
         warn(
             [

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 
+from pwexp._spelling import spell
 from pwexp.errors import InputError, PwexpWarning, require_one_of
 from pwexp.platforms.base import STUDY_PREFIX
 from pwexp.platforms.prolific import Exits
@@ -86,7 +87,7 @@ def write(
 ) -> dict[str, str]:
     """Return the survey file, its fallback in the Advanced Format, and a note on how to deploy them."""
     if drag and rank_buttons:
-        raise InputError("Give either --drag or --rank-buttons, not both.")
+        raise InputError(f"Give either {spell(drag=True)} or {spell(rank_buttons=True)}, not both.")
     exits, drag = Exits.of(**options), not rank_buttons
     if resume is None:
         resume = "on" if exits.finished else "off"

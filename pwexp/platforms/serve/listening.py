@@ -11,6 +11,7 @@ from typing import Any
 from flask import Flask
 from waitress import create_server, wasyncore
 
+from pwexp._spelling import spell, spell_command
 from pwexp.errors import InputError
 from pwexp.platforms.serve import limits
 
@@ -27,10 +28,10 @@ def bound_socket(host: str, port: int) -> socket.socket:
         if getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES):
             raise InputError(
                 f"Port {port} is in use or not allowed. Stop the program that has it, such as an earlier "
-                "pwexp serve, or choose another with --port."
+                f"{spell_command('serve')}, or choose another with {spell(port=...)}."
             ) from None
         raise InputError(
-            f"The host is {host!r}, but must be an address of this computer. Leave --host out to serve only "
+            f"The host is {host!r}, but must be an address of this computer. Leave {spell(host=...)} out to serve only "
             "this computer, or give 0.0.0.0 to serve its whole network."
         ) from None
 

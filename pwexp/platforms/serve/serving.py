@@ -9,6 +9,7 @@ from typing import Self
 
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.designs import load_study
 from pwexp.designs.present import present
 from pwexp.designs.study import Study
@@ -95,7 +96,7 @@ class Server:
             if table["runs"].sum() >= self._max_runs:
                 lines.append(
                     f"Warning: the limit of {self._max_runs:,} runs is reached, so nobody else can start. "
-                    "Serve the study again with a higher --max-runs."
+                    f"Serve the study again with a higher {spell(max_runs=...)}."
                 )
         if failure := self._transactions.failure:
             lines.append(

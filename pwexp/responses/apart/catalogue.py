@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell, spell_command, spell_layout
 from pwexp.choice.answers.certainty import CERTAINTY_EQUIVALENT
 from pwexp.choice.answers.rankings import CHOICE
 from pwexp.choice.answers.registry import ANSWER_TYPES, answer_columns
@@ -75,8 +76,8 @@ def load_trials(source: Any, layout: Layout) -> tuple[Table, Layout]:
     is_folder = isinstance(source, str | os.PathLike) and Path(source).is_dir()
     if is_folder and not (Path(source) / _STUDY_TRIALS).is_file():
         raise InputError(
-            f"{source} has no {_STUDY_TRIALS}, so it is no study folder. Name the folder that `pwexp design "
-            "--out` made, or a file of trials."
+            f"{source} has no {_STUDY_TRIALS}, so it is no study folder. Name the folder that "
+            f"{spell_command('design')} made, or a file of trials."
         )
     if is_folder or (not isinstance(source, pd.DataFrame) and hasattr(source, "trials")):
         # pwexp wrote a study's trials, so they do not share the form of the user's file.
@@ -169,12 +170,15 @@ def add_trials(sheet: Sheet, catalogue: Catalogue, found: Codes) -> None:
             own, theirs = (cells.map(code_key).array() for cells in (sheet.text(name), column))
             message = (
                 f"The {name} is not that of the trial in {trials.name}. Correct one of the two, or keep this "
-                f"column as a covariate (--column {name}=)."
+                f"column as a covariate ({spell_layout(columns={name: None})})."
             )
             sheet.flag(known & (own != "") & (theirs != "") & (own != theirs), "trial", message, name)
             sheet.columns[name] = Column.of(np.where(theirs == "", own, theirs))
         elif is_standard and name != "simulated":
-            message = f"The options stand both here and in {trials.name}. Leave --trials out, or delete this column."
+            message = (
+                f"The options stand both here and in {trials.name}. Leave {spell(trials=...)} out, or "
+                "delete this column."
+            )
             sheet.note("columns", message, name)
 
 

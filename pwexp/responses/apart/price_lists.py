@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from pwexp._spelling import spell_layout
 from pwexp.files import limits
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.values import BadValue, code_key, parse_count, show
@@ -41,7 +42,7 @@ def read_switch_points(sheet: Sheet, lists: Catalogue, pattern: str) -> Codes | 
             patterns.append(_choices(cells[row], length[found[row]]))
         except BadValue as fault:
             header = sheet.headers[row] if sheet.headers else sheet.label(name)
-            remedy = f" If it stands for no answer, use {sheet.missing_flags(header, [cells[row]])}."
+            remedy = f" If it stands for no answer, use {sheet.missing_setting(header, [cells[row]])}."
             patterns.append("")
             faults[code] = BadValue(fault.kind, f"{fault}{remedy}")
     sheet.flag_each(codes, faults, name, ~sheet.bad)
@@ -63,7 +64,7 @@ def _members(lists: Catalogue) -> dict[str, Codes]:
         table.flag((first[codes] != order) & ~table.bad, "name", message, "row")
         order = np.argsort(numbers, kind="stable")
     two = np.all([table.text(name).where() <= (name[0] in "ab") for name in _options(table)], axis=0)
-    message = "A row of a price list is a choice between a and b. Remove the rest, or use --trials."
+    message = f"A row of a price list is a choice between a and b. Remove the rest, or use {spell_layout(trials=...)}."
     table.flag(~two | lists.answered_in.where(lambda column: column == "ce"), "options", message)
     lists.refuse_errors()
     if "row" in table.columns:

@@ -1,12 +1,12 @@
 """A table with one row for each person, and a column for each trial or price list."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from pwexp._spelling import spell_layout
 from pwexp.files import limits
 from pwexp.files.columns import Codes, Column
 from pwexp.files.grids import header_key
@@ -28,7 +28,7 @@ def find_columns(sheet: Sheet, ids: Sequence[str], pattern: str, source: str, wh
         remedy = f"Name a column after each {what}, or give each answer a row with the column {what}."
         if guess := _guess_pattern(sheet, ids):
             remedy = (
-                f"If the answers are in the columns {guess}, use --column {shlex.quote(f'choice={guess}')}."
+                f"If the answers are in the columns {guess}, use {spell_layout(columns={'choice': guess})}."
             )
         message = f"No column is named after a {what} of {source}, such as {show(ids[0])}."
         sheet.note("columns", f"{message} {sheet.describe_header()} {remedy}")
@@ -71,7 +71,7 @@ def melt(sheet: Sheet, names: Sequence[str]) -> tuple[Codes, Column]:
     if "participant" not in sheet.columns:
         message = (
             "There is no column participant, so each row counts as one person. If a column says who answered, "
-            "use --column participant=NAME."
+            f"use {spell_layout(columns={'participant': 'NAME'})}."
         )
         sheet.note("participant", message, severity="caution")
         sheet.columns["participant"] = Column.of(sheet.rows)

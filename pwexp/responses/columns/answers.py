@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pwexp._spelling import spell, spell_layout
 from pwexp.choice.answers import AnswerType, Cells, type_of
 from pwexp.choice.answers.certainty import CERTAINTY_EQUIVALENT
 from pwexp.choice.answers.rankings import CHOICE
@@ -79,7 +80,7 @@ def _keep_rating_as_covariate(sheet: Sheet) -> None:
     if {"1", "-1"} <= set(map(code_key, sheet.text(_RATING).values)) and "choice" in sheet.columns:
         message = (
             f"Rows have both a choice and a {label}, so the choice is the answer and {label} is a covariate. To fit "
-            "the ratings as graded answers, add --column choice= with nothing after it."
+            f"the ratings as graded answers, add {spell_layout(columns={'choice': None})}."
         )
         sheet.note("choice", message, severity="caution")
     sheet.columns = {label if name == _RATING else name: column for name, column in sheet.columns.items()}
@@ -97,9 +98,11 @@ def _parser(sheet: Sheet, kind: AnswerType) -> Callable[[str], Any]:
                 and looks_like_code(int(code_key(text)))
             ):
                 raise
-            flag = sheet.missing_flags(kind.column, [text])
+            flag = sheet.missing_setting(kind.column, [text])
             message = f"{show(text)} names no option. If it stands for no answer, use {flag}."
-            raise BadValue(fault.kind, f"{message} Other codes need a mapping (--choices).") from None
+            raise BadValue(
+                fault.kind, f"{message} Other codes need a mapping ({spell(choices=...)})."
+            ) from None
 
     return with_remedy if kind.column == CHOICE.column else parse
 
@@ -137,7 +140,7 @@ def _flag_code(sheet: Sheet, name: str, rows: Mask, scale: str) -> None:
     code = sheet.text(name)[int(rows.argmax())]
     message = (
         f"{code} lies far outside {scale}, as a code for no answer does. Correct it, or use "
-        f"{sheet.missing_flags(name, [code])}."
+        f"{sheet.missing_setting(name, [code])}."
     )
     sheet.flag(rows, "range", message, name)
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from pwexp._spelling import spell, spell_layout
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
 from pwexp.files.grids import header_key
@@ -32,13 +33,14 @@ def add_cautions(sheet: Sheet, questions: Questions) -> None:
         if held_out and not has_blocks and len(values) <= _MOST_BLOCKS:
             message = (
                 f"The rows marked {show(held_out[0])} here are fitted like any other, because only the column "
-                f"block holds rows out. If they should not be, use --column block={sheet.label(name)}."
+                "block holds rows out. If they should not be, use "
+                f"{spell_layout(columns={'block': sheet.label(name)})}."
             )
             sheet.note("covariate", message, name, severity="caution")
         elif values and "a" in sheet.used and all(map(_is_allocation, values)) and _is_new(sheet, name):
             message = (
                 "The column holds allocations, but is not read as an option. If it was on offer, name it by "
-                f"a letter, or use --column c={sheet.label(name)}."
+                f"a letter, or use {spell_layout(columns={'c': sheet.label(name)})}."
             )
             sheet.note("covariate", message, name, severity="caution")
 
@@ -52,7 +54,7 @@ def caution_of_amounts(sheet: Sheet) -> None:
             other = "comma" if notation.decimal == "." else "point"
             message = (
                 f"Amounts such as {show(amount)} are read as decimals. If the mark separates thousands, use "
-                f"--decimal {other}."
+                f"{spell_layout(decimal=other)}."
             )
             sheet.note("ambiguous", message, severity="caution")
     for name, column in sheet.written.items():
@@ -71,7 +73,7 @@ def _unused_codes(sheet: Sheet) -> None:
         header_key(label) for name in (*sheet.written, *sheet.columns) for label in (name, sheet.label(name))
     }
     for column in sorted({code.rpartition("=")[0] for code in sheet.layout.missing} - names - {""}):
-        message = f"--missing names the column {show(column)}, which is not there. {sheet.describe_header()}"
+        message = f"{spell(missing=...)} names the column {show(column)}, which is not there. {sheet.describe_header()}"
         sheet.note("reading", message, severity="caution")
 
 

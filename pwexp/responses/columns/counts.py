@@ -1,13 +1,13 @@
 """Rows that stand for several answers: a column of frequencies, or each option's share or count."""
 
 import re
-import shlex
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
+from pwexp._spelling import spell_layout
 from pwexp.choice.answers.registry import answer_columns
 from pwexp.choice.trials import Answer
 from pwexp.files.columns import Codes, Column, combine
@@ -59,7 +59,7 @@ def find_counts(sheet: Sheet) -> dict[str, tuple[str, str]]:
         sheet.note("columns", f"There is no column {wanted!r} to read as the frequency. {hint}")
     elif any(unit != "count" for _, unit in tallies.values()):
         message = "The table holds shares, but not the number of people behind each."
-        remedy = "Add the column n, or say what it is called (--frequency NAME)."
+        remedy = f"Add the column n, or say what it is called ({spell_layout(frequency='NAME')})."
         sheet.note("columns", f"{message} {sheet.describe_header()} {remedy}")
     sheet.used.update([FREQUENCY, *(name for name, _ in tallies.values())])
     return tallies
@@ -129,8 +129,8 @@ def check_copies(sheet: Sheet, answered: Mask) -> None:
     sheet.flag(answered & (first[codes] != np.arange(len(sheet))), "repeat", message, severity="caution")
 
 
-def count_flag(sheet: Sheet, ids: Column | None = None) -> str:
-    """Return ``--frequency NAME`` if a covariate seems to count answers. One that describes a person does not."""
+def count_setting(sheet: Sheet, ids: Column | None = None) -> str:
+    """Return the setting ``frequency`` if a covariate seems to count answers. One that describes a person does not."""
     for name in sheet.columns:
         if name in sheet.used or not _COUNT_LIKE.fullmatch(header_key(name)):
             continue
@@ -141,7 +141,7 @@ def count_flag(sheet: Sheet, ids: Column | None = None) -> str:
             sheet
         )
         if not personal or header_key(name) in ("count", "counts", "fweight"):
-            return f"--frequency {shlex.quote(sheet.label(name))}"
+            return spell_layout(frequency=sheet.label(name))
     return ""
 
 
@@ -174,9 +174,9 @@ def _shares(sheet: Sheet, name: str, unit: str, letter: str) -> tuple[Any, Any]:
             # A bare 0 or 1 is exact, and a spreadsheet drops the 0 of 0.30.
             return share, min(last_digit(plain) * scale, 0.01)
         if unit == "share" and 1 < share <= 100 and "%" not in text:
-            flag = shlex.quote(f"percent_{letter}={sheet.label(name)}")
+            setting = spell_layout(columns={f"percent_{letter}": sheet.label(name)})
             raise BadValue(
-                "ambiguous", f"{show(text)} is above 1. If the column holds percentages, use --column {flag}."
+                "ambiguous", f"{show(text)} is above 1. If the column holds percentages, use {setting}."
             )
         raise BadValue("share", f"{show(text)} is no share, which lies between 0 and 100%. Correct it.")
 
@@ -188,7 +188,9 @@ def _shares(sheet: Sheet, name: str, unit: str, letter: str) -> tuple[Any, Any]:
         and "%" not in "".join(column.values)
     ):
         # A workbook shows 75% and holds 0.75.
-        flag = shlex.quote(f"share_{letter}={sheet.label(name)}")
-        message = f"No percentage is above 1. If they are shares of 1, use --column {flag}. If not, write them with %."
+        setting = spell_layout(columns={f"share_{letter}": sheet.label(name)})
+        message = (
+            f"No percentage is above 1. If they are shares of 1, use {setting}. If not, write them with %."
+        )
         sheet.note("ambiguous", message, name)
     return parsed[column.codes, 0], parsed[column.codes, 1]

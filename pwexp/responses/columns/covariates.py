@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell_layout
 from pwexp.files.codes import are_ticked_boxes, codes_for_no_answer, is_no_number
 from pwexp.files.columns import Codes, Column
 from pwexp.files.tables import UNNAMED, frame_rows
@@ -103,7 +104,7 @@ def _holds_lists(sheet: Sheet, name: str, column: Column) -> bool:
     else:
         message = (
             f"{show(example)} looks like a list of ticked boxes, so the column counts as text. If it is the "
-            f"number {decimal}, use --decimal comma."
+            f"number {decimal}, use {spell_layout(decimal='comma')}."
         )
     sheet.flag(column.where(lambda value: "," in value), "covariate", message, name, severity="caution")
     return not as_numbers
@@ -116,7 +117,7 @@ def _caution_of_codes(sheet: Sheet, name: str, column: Column, numbers: Any) -> 
     message = (
         f"{' and '.join(f'{code:.12g}' for code in codes)} {'lie' if codes[1:] else 'lies'} far outside the "
         f"other values, {np.nanmin(numbers[~coded]):.12g} to {np.nanmax(numbers[~coded]):.12g}, as a code for "
-        f"no answer does. If it is one, use {sheet.missing_flags(name, np.array(column.values)[coded])}."
+        f"no answer does. If it is one, use {sheet.missing_setting(name, np.array(column.values)[coded])}."
     )
     sheet.flag(coded[column.codes], "covariate", message, name, severity="caution")
 

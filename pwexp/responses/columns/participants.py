@@ -1,13 +1,13 @@
 """Who answered: ids, ids that several people share, and answers given twice."""
 
 import re
-import shlex
 import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell_layout
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.grids import header_key
 from pwexp.files.tables import UNNAMED
@@ -81,7 +81,7 @@ def _check_placeholders(sheet: Sheet, ids: Column, repeated: Mask) -> None:
         else:
             message = (
                 f"{cause}, but counts as one person's id. If the id is missing, fill it in, or leave the rows "
-                f"out with {sheet.missing_flags('participant', [name])} --drop-bad-rows."
+                f"out with {spell_layout(missing={sheet.label('participant'): [name]}, drop_bad_rows=True)}."
             )
         sheet.flag(rows, "participant", message, "participant", severity="error" if several else "caution")
 
@@ -125,11 +125,11 @@ def _check_columns(sheet: Sheet, ids: Column, keys: list[Any], repeated: Mask) -
     rows = shared[ids.codes] & others[name].where()
     example = ids.codes[rows.argmax()]
     values = sheet.text(name).take(rows & (ids.codes == example)).values
-    both = shlex.quote(f"participant={sheet.label(name)}+{sheet.label('participant')}")
+    both = spell_layout(columns={"participant": f"{sheet.label(name)}+{sheet.label('participant')}"})
     message = (
         f"The id {show(ids.values[example])} has the {sheet.label(name)} {' and '.join(map(show, values[:2]))}, "
         f"and {shared.sum():,} of {len(shared):,} ids have more than one. Each id counts as one person. If "
-        f"samples were stacked and different people share an id, use --column {both}."
+        f"samples were stacked and different people share an id, use {both}."
     )
     sheet.flag(rows, "participant", message, "participant", severity="caution")
     return True
@@ -155,7 +155,8 @@ def _check_seams(sheet: Sheet, ids: Column) -> None:
         again = (parts != parts[_repeats([ids.codes])[1]]) & ids.where()
         message = (
             "The id also stands above a repeat of the header, and counts as one person. If files of different "
-            "people were joined, add a column sample, and use --column participant=sample+participant."
+            "people were joined, add a column sample, and use "
+            f"{spell_layout(columns={'participant': 'sample+participant'})}."
         )
         sheet.flag(again, "participant", message, "participant", severity="caution")
 

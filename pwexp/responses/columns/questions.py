@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pwexp._spelling import spell_layout
 from pwexp.allocation.tiers import DOMAINS
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Lottery, LotteryTrial, Trial
 from pwexp.files.columns import Codes, Column, combine
@@ -88,7 +89,7 @@ def _parse_block(text: str) -> None:
         raise BadValue(
             "block",
             f"{show(text)} is not a block. Write one of {', '.join(BLOCKS)}, or nothing. If the column means "
-            "something else, keep it as a covariate (--column block=).",
+            f"something else, keep it as a covariate ({spell_layout(columns={'block': None})}).",
         )
 
 

@@ -5,6 +5,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from pwexp._spelling import spell, spell_layout
 from pwexp.files.columns import Column, combine
 from pwexp.files.grids import header_key
 from pwexp.files.values import LETTERS, NOT_AVAILABLE
@@ -89,7 +90,8 @@ def find_kinds(sheet: Sheet) -> Kinds:
         allocations = sorted({"a", "b", *allocations})
         if sheet.require(allocations) and any(sheet.text(x).where().any() for x in allocations):
             remedy = (
-                "Add it, with harm or benefit in each row, or give one for all rows (--default-domain harm)."
+                "Add it, with harm or benefit in each row, or give one for all rows "
+                f"({spell_layout(domain='harm')})."
             )
             sheet.require([] if sheet.layout.domain else ["domain"], remedy)
     if lotteries:
@@ -105,8 +107,9 @@ def find_kinds(sheet: Sheet) -> Kinds:
             "columns",
             "No columns describe the options. Allocations need domain, a and b; lotteries need a_outcomes, "
             f"a_probs, b_outcomes and b_probs; certainty equivalents need high, low and p_high. "
-            f"{sheet.describe_header()} Rename them, or say what they are called (--column a=NAME). "
-            "If they are in another file or a study's folder, name it with --trials, or price lists with --lists.",
+            f"{sheet.describe_header()} Rename them, or say what they are called "
+            f"({spell_layout(columns={'a': 'NAME'})}). If they are in another file or a study's folder, name "
+            f"it with {spell(trials=...)}, or price lists with {spell_layout(lists=...)}.",
         )
     sheet.used.update(allocations)
     return Kinds(tuple(allocations), tuple(lotteries), certainty)

@@ -115,9 +115,9 @@ def test_the_sign_test_is_binomial_and_one_domain_cannot_cover_for_the_other():
     ("population", "level", "lapse", "guessers", "warning"),
     [
         ("alike", "pooled", None, False, ""),
-        ("careful", "pooled", True, False, "Add --lapse"),
+        ("careful", "pooled", True, False, "Add lapse=True"),
         ("realistic spread", "hierarchical", None, None, "participants clearly differ"),
-        ("25% guessers", "hierarchical", None, True, "pwexp analyze"),
+        ("25% guessers", "hierarchical", None, True, "pwexp.analyze"),
     ],
 )
 def test_the_chosen_model_covers_alpha_and_a_pooled_fit_warns(population, level, lapse, guessers, warning):

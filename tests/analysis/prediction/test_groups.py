@@ -63,7 +63,7 @@ def test_a_harm_goes_to_the_lower_priority_as_surely_as_that_is_known():
     result = pwexp.predict(record(1.1, (0.01, 0.11)), domain="harm", r=5, groups=SIZES, draws=400)
     assert result.groups["share"].tolist() == [1, 0]
     assert result.groups["probability_largest"][0] == pytest.approx(norm.cdf(math.log(1.1) / 0.1), abs=0.06)
-    assert "the group adults bears 100% (95% interval 0% to 100%)" in result.findings[1]
+    assert "the group adults bears 100% (95% confidence interval 0% to 100%)" in result.findings[1]
 
 
 def test_alternatives_and_a_menu_count_each_groups_priority():

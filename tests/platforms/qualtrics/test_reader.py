@@ -190,7 +190,7 @@ def test_seen_but_skipped_is_an_empty_choice(rows, import_rows):
 )
 def test_an_answer_that_matches_no_option_is_refused(rows, import_rows, people, name, value, message):
     put(rows, 1, name, value)
-    with pytest.raises(InputError, match=f"(?s){message}.*--exclude {people[1].id}"):
+    with pytest.raises(InputError, match=rf'(?s){message}.*exclude=\["{people[1].id}"'):
         import_rows(rows)
     assert counts(import_rows(rows, exclude=people[1].id)) == {"listed": 1, "kept": 7}
 

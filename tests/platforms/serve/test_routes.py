@@ -189,7 +189,7 @@ def test_a_port_in_use_is_refused_and_free_again_after_a_stop(start, tmp_path):
     with start() as server:
         port = int(server.url.rstrip("/").rpartition(":")[2])
         Visitor(server.url).open()
-        with pytest.raises(InputError, match=f"Port {port} is in use.*--port"):
+        with pytest.raises(InputError, match=f"Port {port} is in use.*port="):
             start(port=port, data=tmp_path / "other.db")
     assert [path.name for path in tmp_path.iterdir()] == ["answers.db"]
     with pytest.raises(InputError, match="has stopped"):

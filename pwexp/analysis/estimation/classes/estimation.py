@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import chdtri, entr
 
+from pwexp._spelling import spell
 from pwexp.analysis.estimation.base import Estimator, Search, choose_errors, with_imbalance_caution
 from pwexp.analysis.estimation.classes.mixture import Mixture
 from pwexp.analysis.estimation.classes.multistart import Solution, one_class, one_more, solve
@@ -146,13 +147,15 @@ def _with_uncertainty(
     if not search.classes and mixture.classes == _MOST_CLASSES:
         message = (
             f"BIC was still falling at {_MOST_CLASSES} classes, the most that are tried unasked. People may "
-            "differ by degree and not by type: compare --level hierarchical, or ask for more (--classes)."
+            f"differ by degree and not by type: compare {spell(level='hierarchical')}, or ask for more "
+            f"({spell(classes=...)})."
         )
         cautions.append(PwexpWarning(message))
     if (entropy := _entropy(memberships)) < _LEAST_ENTROPY:
         message = (
             f"The classes overlap heavily (entropy {entropy:.2f}), so it is unclear who belongs to which, and "
-            "the classes may not be distinct types. Compare --level hierarchical, or ask each participant more."
+            f"the classes may not be distinct types. Compare {spell(level='hierarchical')}, or ask each "
+            "participant more."
         )
         cautions.append(IdentificationWarning(message))
 
@@ -176,7 +179,7 @@ def _with_uncertainty(
     meaning = (
         "The plain names are no class's values: they are geometric means over the classes, weighted by "
         f"their shares (for eta and lapse, ordinary means). Classes are in rising order of {space.names[0]}. "
-        "The errors take the number of classes as known."
+        "The standard errors take the number of classes as known."
     )
     return replace(result, notes=(meaning, *result.notes))
 
@@ -210,8 +213,8 @@ def _findings(
     cautions: list[PwexpWarning] = []
     if not chosen.converged:
         message = (
-            "The search did not converge, so these estimates may not be the best fit and have no errors. "
-            "Try more starts (--starts 40), or fewer classes."
+            "The search did not converge, so these estimates may not be the best fit and have no standard errors. "
+            f"Try more starts ({spell(starts=40)}), or fewer classes."
         )
         cautions.append(ConvergenceWarning(message))
         withheld[:] = True
@@ -225,7 +228,7 @@ def _findings(
     if small.any():
         message = (
             f"Fewer than {_FEW_MEMBERS:g} participants belong to class "
-            f"{listed([str(index + 1) for index in np.flatnonzero(small)])}, too few for errors. Such a "
+            f"{listed([str(index + 1) for index in np.flatnonzero(small)])}, too few for standard errors. Such a "
             "class describes odd individuals, or nobody: look at its members, or ask for fewer classes."
         )
         cautions.append(IdentificationWarning(message))

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.analysis.estimation.base import Estimator, Search
 from pwexp.analysis.estimation.effects import with_effect_tables
 from pwexp.analysis.estimation.hierarchical.ascent import Optimum
@@ -97,12 +98,12 @@ class Hierarchical(Estimator):
 def _require_variation(counts: Counts, space: ParameterSpace) -> None:
     if len(counts.participants) < 2:
         raise InputError(
-            "A hierarchical fit describes how participants differ, and there is only one. Use --level pooled."
+            f"A hierarchical fit describes how participants differ, and there is only one. Use {spell(level='pooled')}."
         )
     if not space.varying:
         raise InputError(
             "Only the lapse rate or the share of guessers is free, which is the same for everybody. "
-            "Leave another parameter free, or use --level individual."
+            f"Leave another parameter free, or use {spell(level='individual')}."
         )
 
 

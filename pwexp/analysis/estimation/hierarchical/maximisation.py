@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwexp._spelling import spell
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.hierarchical.ascent import Optimum, ascend
 from pwexp.analysis.estimation.hierarchical.laplace import Laplace
@@ -188,7 +189,7 @@ def _require_room(likelihood: Likelihood, shared: bool, draws: int) -> None:
     if draws > most:
         raise InputError(
             f"The number of draws is {draws:,}, but with these answers memory allows at most {most:,}. "
-            "Ask for fewer, or leave out --draws to let the checks decide."
+            f"Ask for fewer, or leave out {spell(draws=...)} to let the checks decide."
         )
 
 

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from pwexp._spelling import spell
 from pwexp.analysis.estimation.base import choose_errors
 from pwexp.analysis.estimation.hierarchical.ascent import Optimum
 from pwexp.analysis.estimation.hierarchical.hessian import ERROR_TARGET, covariance_at, outer_product
@@ -118,7 +119,7 @@ def _model_notes(likelihood: Likelihood) -> list[str]:
         )
     if shares := [name for name in ("lapse", "guessers") if name in space.effects]:
         notes.append(
-            f"An effect on {' or '.join(shares)} is a change in the log-odds. It has no error where random "
+            f"An effect on {' or '.join(shares)} is a change in the log-odds. It has no standard error where random "
             "answers are too rare to tell."
         )
     return notes
@@ -180,14 +181,14 @@ def _spread_findings(
     if (flat := ((errors[spreads] > _FLAT_SPREAD) | fenced) & ~unknown).any():
         message = (
             f"These data do not identify how much people differ in {listed(names[flat].tolist())}: the "
-            "likelihood is flat in that spread. Ask each participant more, or fix the parameter (--fix)."
+            f"likelihood is flat in that spread. Ask each participant more, or fix the parameter ({spell(fixed=...)})."
         )
         cautions.append(IdentificationWarning(message))
     withheld[spreads] = unknown | flat
     if (alike := unclear[spreads] & ~withheld[spreads]).any():
         notes.append(
-            f"There is no clear sign that people differ in {listed(names[alike].tolist())}: the interval of "
-            "the spread reaches zero. Correlations with such a parameter mean little, and have no errors."
+            f"There is no clear sign that people differ in {listed(names[alike].tolist())}: the confidence interval of "
+            "the spread reaches zero. Correlations with such a parameter mean little, and have no standard errors."
         )
     doubtful = withheld[spreads] | alike
     inherited = np.array([doubtful[[i, j]].any() for i, j in combinations(range(len(names)), 2)], dtype=bool)
@@ -196,7 +197,7 @@ def _spread_findings(
     if (loose := loose & ~inherited).any():
         notes.append(
             f"These data cannot place {listed(np.array(population.names)[correlations][loose].tolist())}, "
-            "so no error is given. An estimate of 1 or -1 is common where each person tells little."
+            "so no standard error is given. An estimate of 1 or -1 is common where each person tells little."
         )
     return withheld, cautions, notes
 
@@ -215,8 +216,8 @@ def _integration(
     if max(shift / SHIFT_TARGET, disagreement.person / PERSON_TARGET, noise / ERROR_TARGET) <= 2:
         return pd.DataFrame([row]), []
     message = (
-        f"With {draws:,} draws the integration is imprecise: other draws would move the log-likelihood by "
-        f"about {disagreement.total:.2g}, an estimate by up to {shift:.2g} standard errors, and an error by "
-        f"{noise:.0%}. Ask for more (--draws {4 * draws}), or fix a parameter."
+        f"With {draws:,} draws the integration error is large: other draws would move the log-likelihood by "
+        f"about {disagreement.total:.2g}, an estimate by up to {shift:.2g} standard errors, and a standard error by "
+        f"{noise:.0%}. Ask for more ({spell(draws=4 * draws)}), or fix a parameter."
     )
     return pd.DataFrame([row]), [ConvergenceWarning(message)]
