@@ -117,7 +117,7 @@ def test_the_same_refusal_names_keywords_or_flags(run, root):
 
 def test_a_users_own_text_is_never_rewritten_and_the_remedy_works(run, tmp_path):
     path, code = tmp_path / "--level pooled, lapse=True.csv", "--force"
-    path.write_text(f"participant,domain,a,b,choice\np,harm,1x1,2x1/2,{code}\nq,harm,1x1,2x1/2,-99\n")
+    path.write_text(f"participant,high,low,p_high,ce\np,50,0,0.5,{code}\nq,50,0,0.5,-999\nr,50,0,0.5,20\n")
     with pytest.raises(pwexp.InputError) as raised:
         pwexp.read_responses(path)
     in_python, in_shell = str(raised.value), run("fit", path).stderr

@@ -20,7 +20,11 @@ def export(
     out: PathLike | None = None,
     completion_url: str | None = None,
     prolific_code: str | None = None,
+    no_consent_code: str | None = None,
+    screen_out_code: str | None = None,
     drag: bool = False,
+    rank_buttons: bool = False,
+    resume: str | None = None,
     save_to: str | None = None,
     datapipe_id: str | None = None,
     jspsych_folder: PathLike | None = None,
@@ -36,14 +40,18 @@ def export(
         out: The folder to write into. Without it, nothing is written.
         completion_url: Where to send participants who finish.
         prolific_code: A Prolific completion code, which stands for its completion address.
+        no_consent_code: The Prolific code with which those who decline are sent back.
+        screen_out_code: The Prolific code with which those who are not eligible are sent back.
         drag: For Qualtrics, rank by dragging, which it does unless ``rank_buttons`` is true.
+        rank_buttons: For Qualtrics, rank with radio buttons, which need its classic layout.
+        resume: For Qualtrics, ``on`` or ``off``: whether a browser goes on with its unfinished response. Turn
+            it off for shared computers. By default it is on if there is a completion code or address.
         save_to: For jsPsych, ``download`` (the default), ``jatos``, ``datapipe``, or the address of a server.
         datapipe_id: The DataPipe experiment id.
         jspsych_folder: A local npm install of jsPsych to copy, so that the study runs without a network.
         copies: For print, how many differently shuffled booklets. The default is one of each version.
         overwrite: Whether existing files may be replaced.
-        options: The platform's other options, as ``pwexp export --help`` lists them: ``no_consent_code``,
-            ``screen_out_code``, and for Qualtrics ``rank_buttons`` and ``resume``.
+        options: The options of a platform that you registered. Those of pwexp's own are all above.
 
     Returns:
         The content of each file, by its name within the folder.
@@ -52,7 +60,11 @@ def export(
     options |= {
         "completion_url": completion_url,
         "prolific_code": prolific_code,
+        "no_consent_code": no_consent_code,
+        "screen_out_code": screen_out_code,
         "drag": drag,
+        "rank_buttons": rank_buttons,
+        "resume": resume,
         "copies": copies,
     }
     options |= {"save_to": save_to, "datapipe_id": datapipe_id, "jspsych_folder": jspsych_folder}

@@ -1,5 +1,6 @@
 """The main job: fit w, predict the preferred policies, and compare them with those observed."""
 
+import inspect
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ from pwexp.analysis.comparison import Comparison, NothingToCompareError, compare
 from pwexp.analysis.fitting import Data, fit
 from pwexp.analysis.prediction import Prediction, predict_from
 from pwexp.analysis.results.fit import FitResult
+from pwexp.choice.terms import Term
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError, emit, require_count
 from pwexp.report.conditions import conditions_of, drop_out
@@ -26,8 +28,11 @@ from pwexp.report.reruns import Origin
 from pwexp.report.result import Analysis
 from pwexp.responses import read_policies, read_responses
 from pwexp.responses.table import Responses
+from pwexp.weighting.base import Weighting
 
 Total = float | Fraction
+
+_OF_FIT = inspect.signature(fit).parameters.keys() - {"data"}
 
 
 def analyze(
@@ -41,7 +46,31 @@ def analyze(
     policies: Any = None,
     exclusions: str | Path | pd.DataFrame | None = None,
     overwrite: bool = False,
-    **settings: Any,
+    by_domain: bool = False,
+    family: str | type[Weighting] = "prelec",
+    fixed: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    lapse: bool = False,
+    guessers: bool = False,
+    equality: bool = False,
+    terms: Sequence[str | Term | type[Term]] = (),
+    link: str = "logit",
+    contextual: bool = False,
+    loss_curvature: bool = False,
+    stake: float | None = None,
+    group: str | None = None,
+    formula: str | None = None,
+    drop_missing: bool = False,
+    classes: int | None = None,
+    cov_type: str = "cluster",
+    intervals: str = "wald",
+    replicates: int = 1000,
+    starts: int | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
 ) -> Analysis:
     """Fit, predict and compare, and write the tables and the report if ``out`` is given.
 
@@ -56,12 +85,17 @@ def analyze(
         policies: A menu to rank, as :func:`predict` takes it.
         exclusions: The table that :func:`import_responses` made. By default it is looked for beside the file.
         overwrite: Replace files in ``out`` whatever made them, and keep no copy.
-        settings: Keywords of :func:`fit`, such as ``family`` and ``seed``.
+        by_domain, family, fixed, bounds, lapse, guessers, equality, terms: The model, as for :func:`fit`.
+        link, contextual, loss_curvature, stake: The noise and the lotteries' value, as for :func:`fit`.
+        group, formula, drop_missing, classes: Covariates and latent classes, as for :func:`fit`.
+        cov_type, intervals, replicates: Standard errors and confidence intervals, as for :func:`fit`.
+        starts, draws, seed, jobs, scheduler, progress: The search and the work, as for :func:`fit`.
 
     Example:
         >>> analysis = analyze("sample_data/responses.csv", out="results")  # doctest: +SKIP
         >>> analysis.fit.params, analysis.comparison.verdict  # doctest: +SKIP
     """
+    settings = {name: value for name, value in locals().items() if name in _OF_FIT}
     responses = read_responses(data)
     given = (responses.source, data, policies, exclusions)
     origin = Origin.of(responses, (Path(item) for item in given if isinstance(item, str | os.PathLike)))
@@ -78,7 +112,7 @@ def analyze(
         exclusions = exclusions_beside(data)
     excluded, stale = read_exclusions(exclusions, responses)
 
-    result = fit(responses, level=level, **settings)
+    result = fit(responses, **settings)
     predictions, unpredicted = _predictions(result, n, sizes, totals, menu)
     comparison: Comparison | None = None
     why_not = ""
@@ -89,7 +123,7 @@ def analyze(
     except NothingToCompareError as error:
         why_not = str(error)
 
-    conditions, uncompared = conditions_of(responses, result, level, settings.get("jobs"))
+    conditions, uncompared = conditions_of(responses, result, level, jobs)
     lost, uneven = (None, []) if exclusions is None or excluded is None else drop_out(exclusions)
     stale += uneven
     for caution in conditions.fit.cautions if conditions else ():

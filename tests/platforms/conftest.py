@@ -5,6 +5,7 @@ import warnings
 import pandas as pd
 import pytest
 
+from pwexp._spelling import command_line
 from pwexp.cli.import_ import command
 from pwexp.errors import InputError
 from pwexp.platforms.exporting import export
@@ -35,9 +36,9 @@ def follow(tmp_path, monkeypatch):
             study = tmp_path / "study"
         out = tmp_path / "followed.csv"
         arguments = [*map(str, files), "--study", str(study), "--out", str(out), "--force"]
-        with pytest.raises(InputError, match=cause) as refusal:
+        with command_line(), pytest.raises(InputError, match=cause) as refusal:
             command.main(arguments, standalone_mode=False)
-        remedy = re.search(rf'{flag}(?: "[^"]*"| t\d+)?', str(refusal.value))[0]
+        remedy = re.search(rf"{flag}(?: '[^']*'| t?\d+)?", str(refusal.value))[0]
         with warnings.catch_warnings(action="ignore"):
             command.main([*arguments, *shlex.split(remedy)], standalone_mode=False)
         return pd.read_csv(out, dtype=str, keep_default_na=False)

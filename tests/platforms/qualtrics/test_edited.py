@@ -47,13 +47,13 @@ def test_swapped_choices_are_refused_and_both_remedies_work(qualtrics, tmp_path,
     assert allocations_picked(table) == meant(people)
     for person, row in zip(people, table[table["trial"] == trial].to_dict("records"), strict=True):
         assert [row[letter] for letter in row["shown"].split("|")] == person.seen[trial]
-    assert allocations_picked(follow(files, cause, "skip_trials=")) == meant(people, skipped=trial)
+    assert allocations_picked(follow(files, cause, "--skip-trial")) == meant(people, skipped=trial)
 
 
 def test_a_choice_with_other_numbers_is_refused(qualtrics, tmp_path, follow):
     survey, people = edited(qualtrics, "t02", lambda texts: [texts[0], ADDED])
     table = follow(
-        [save(tmp_path / "data.csv", survey.rows(people))], "choice 2 reads '7 people", "skip_trials="
+        [save(tmp_path / "data.csv", survey.rows(people))], "choice 2 reads '7 people", "--skip-trial"
     )
     assert allocations_picked(table) == meant(people, skipped="t02")
 
@@ -82,7 +82,7 @@ def test_a_choice_added_to_a_ranking_leaves_the_order_of_the_others(qualtrics, t
 def test_a_ranking_that_lost_a_column_can_be_skipped(qualtrics, tmp_path, follow):
     people = [qualtrics.take(1)]
     path = save(tmp_path / "data.csv", without(qualtrics.rows(people), "t06_3", "Finished", "Progress"))
-    assert allocations_picked(follow([path], "columns of t06", "skip_trials=")) == meant(
+    assert allocations_picked(follow([path], "columns of t06", "--skip-trial")) == meant(
         people, skipped="t06"
     )
 
