@@ -16,6 +16,7 @@ from pwexp.designs.naming import items_in
 from pwexp.errors import InputError
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.pictures import icon_array
+from pwexp.stimuli.preview import warn_of_plain_chances, warn_of_untranslated
 from pwexp.stimuli.questionnaire import build_survey
 from pwexp.stimuli.survey import Survey
 
@@ -51,6 +52,17 @@ def present(study: _Study) -> Survey:
             )
         conditions[name] = survey
     return replace(_survey(definition, study.items, fingerprint), conditions=conditions)
+
+
+def warn_of_wording(study: _Study) -> None:
+    """Point out wording that participants would not see as the researcher means it."""
+    definition = study.definition
+    warn_of_untranslated(definition.wording, definition.scenario, study.items, definition.groups)
+    if not definition.conditions:
+        warn_of_plain_chances(definition.wording, definition.domains)
+    for name in definition.conditions:
+        own = in_condition(definition, name)
+        warn_of_plain_chances(own.wording, own.domains, f" in the condition {name}")
 
 
 def _survey(definition: Definition, items: Sequence[Item], fingerprint: str) -> Survey:

@@ -14,14 +14,14 @@ from pwexp.designs.definition.conditions import in_condition
 from pwexp.designs.information import expected_errors, identification_cautions
 from pwexp.designs.naming import items_in, with_names
 from pwexp.designs.parameters import checked_values, parameter_ranges, prior_defaults, values_for
-from pwexp.designs.present import present
+from pwexp.designs.present import present, warn_of_wording
 from pwexp.designs.rankings import ranking_table
 from pwexp.errors import InputError, emit, require_count, require_one_of
 from pwexp.files import csv_text, write_folder
 from pwexp.responses import trials_frame
 from pwexp.responses.table import NAMED_OPTIONS
 from pwexp.stimuli.items import Item
-from pwexp.stimuli.preview import preview_page, warn_of_untranslated
+from pwexp.stimuli.preview import preview_page
 from pwexp.weighting.base import Weighting, family_named
 
 DEFINITION_FILE, TRIALS_FILE, RANKINGS_FILE = "study.toml", "trials.csv", "rankings.csv"
@@ -178,9 +178,7 @@ class Study:
             RANKINGS_FILE: predicted,
             PREVIEW_FILE: preview_page(present(self), self.items),
         }
-        warn_of_untranslated(
-            self.definition.wording, self.definition.scenario, self.items, self.definition.groups
-        )
+        warn_of_wording(self)
         write_folder(folder, files, overwrite=overwrite, inputs=inputs)
 
 

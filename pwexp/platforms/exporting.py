@@ -4,13 +4,12 @@ from typing import Any
 
 from pwexp._spelling import spell
 from pwexp.designs import load_study
-from pwexp.designs.present import present
+from pwexp.designs.present import present, warn_of_wording
 from pwexp.designs.study import Study
 from pwexp.errors import InputError, require_one_of
 from pwexp.files import write_folder
 from pwexp.files.sources import PathLike
 from pwexp.platforms.registry import PLATFORMS, writers
-from pwexp.stimuli.preview import warn_of_untranslated
 
 
 def export(
@@ -76,7 +75,7 @@ def export(
         _require_option(to, name)
     loaded = load_study(study)
     survey = present(loaded)
-    warn_of_untranslated(loaded.definition.wording, loaded.definition.scenario, loaded.items)
+    warn_of_wording(loaded)
     files = dict(writers()[to](survey, **given))
     if out is not None:
         write_folder(out, files, overwrite=overwrite)

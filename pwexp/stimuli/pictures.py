@@ -44,15 +44,7 @@ def icon_array(allocation: Allocation | str, population: int, *, thousands_separ
     Up to 200 people get a figure each. A larger population gets one bar for each group, as long as the
     group's share of the population, under a figure and the group's size.
     """
-    groups = _groups(allocation, population)
-    if population > _LARGEST_CROWD:
-        return _svg(
-            _bars(groups, population, thousands_separator), _WIDTH, _BAR_ROW * len(groups) - 6, _WIDTH
-        )
-    columns = min(population, 20) if population <= 100 else 25
-    rows = -(-population // columns)
-    shapes = "".join(_crowd(groups, columns))
-    return _svg(shapes, columns * _PITCH, rows * _ROW, min(_WIDTH, 2 * _PITCH * columns))
+    return icon_tiers(_groups(allocation, population), population, thousands_separator)
 
 
 def icon_panels(panels: Sequence[Panel], population: int, *, thousands_separator: str = ",") -> str:
@@ -73,6 +65,16 @@ def icon_panels(panels: Sequence[Panel], population: int, *, thousands_separator
         )
         top += _LABEL_ROW * zoom + height
     return _svg(shapes, width, math.ceil(top), _WIDTH)
+
+
+def icon_tiers(tiers: _Groups, population: int, thousands_separator: str = ",") -> str:
+    """Draw some of a population's people, by probability, as :func:`icon_array` does."""
+    if population > _LARGEST_CROWD:
+        return _svg(_bars(tiers, population, thousands_separator), _WIDTH, _BAR_ROW * len(tiers) - 6, _WIDTH)
+    columns = min(population, 20) if population <= 100 else 25
+    rows = -(-sum(count for count, _ in tiers) // columns)
+    shapes = "".join(_crowd(tiers, columns))
+    return _svg(shapes, columns * _PITCH, rows * _ROW, min(_WIDTH, 2 * _PITCH * columns))
 
 
 def icon_table(allocation: Allocation | str, population: int) -> str:

@@ -3,28 +3,23 @@
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 
+from pwexp.allocation.tiers import Domain
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import PwexpWarning
 from pwexp.stimuli.items import Item
-from pwexp.stimuli.survey import Survey, paragraphs
+from pwexp.stimuli.survey import Survey
+from pwexp.stimuli.templates import render_page
 from pwexp.stimuli.wording.groups import Group, group_texts, wording_for_groups
+from pwexp.stimuli.wording.phrases import Phrasebook
 from pwexp.stimuli.wording.resolving import Wording, entries, language_defaults, resolve_wording
 from pwexp.stimuli.wording.scenarios import SCENARIOS
 
 
 def preview_page(survey: Survey, items: Sequence[Item]) -> str:
     """Return the survey as one page of HTML, with each option's numbers beside its wording."""
-    import jinja2
-
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
-    )
-    environment.filters["paragraphs"] = paragraphs
-    return environment.from_string(
-        (files("pwexp.stimuli") / "preview.html").read_text(encoding="utf-8")
-    ).render(survey=survey, analysed={item.name: _analysed(item) for item in items})
+    analysed = {item.name: _analysed(item) for item in items}
+    return render_page("pwexp.stimuli", "preview.html", survey=survey, analysed=analysed)
 
 
 def _analysed(item: Item) -> list[str]:
@@ -35,6 +30,23 @@ def _analysed(item: Item) -> list[str]:
         ", ".join(f"{x:.12g} at {p:.12g}" for x, p in zip(option.outcomes, option.probabilities, strict=True))
         for option in item.trial.options
     ]
+
+
+def warn_of_plain_chances(wording: Wording, domains: Sequence[Domain], where: str = "") -> None:
+    """Say so if a study's own sentences keep its chances from being set off."""
+    if wording.layout != "rows" or not wording.key_words:
+        return
+    lacking = [
+        f"{domain}.{key}" for domain in domains for key in Phrasebook(wording, domain, 1).without_key_word
+    ]
+    if lacking:
+        message = (
+            f"None of wording.key_words ({', '.join(map(repr, wording.key_words))}) is in "
+            f"{' or '.join(lacking)}{where}. So that all options are treated alike, none of their "
+            "chances is shown in bold. "
+            'List your words for "certain" and "no chance" in key_words.'
+        )
+        warnings.warn(PwexpWarning(message), stacklevel=4)
 
 
 def warn_of_untranslated(
@@ -73,5 +85,5 @@ def warn_of_untranslated(
                 f"wording.language is {wording.language!r}, but these keys of [wording] are still in "
                 f"English: {', '.join(left)}. Translate those that your study shows."
             ),
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -1,23 +1,35 @@
 """From a study's trials and wording to the survey that participants meet."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.answers import ANSWER_TYPES, Widget
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
 from pwexp.files.values import LETTERS
+from pwexp.stimuli.example import example_rows
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.pictures import GROUP_COLOURS, Panel, bar_table, icon_array, icon_panels, icon_table
-from pwexp.stimuli.survey import Option, Point, Question, Section, Survey
+from pwexp.stimuli.rows import aligned_rows
+from pwexp.stimuli.survey import Option, Point, Question, Row, Section, Survey, paragraphs
 from pwexp.stimuli.wording.direction import in_a_row, isolated, isolated_table
+from pwexp.stimuli.wording.emphasis import Sentence
 from pwexp.stimuli.wording.grammar import fill
 from pwexp.stimuli.wording.groups import Group, GroupedPhrasebook
 from pwexp.stimuli.wording.keys import Wording
 from pwexp.stimuli.wording.numbers import number_text
-from pwexp.stimuli.wording.phrases import Phrasebook, lottery_text, whole_population
+from pwexp.stimuli.wording.phrases import Phrasebook, lottery_sentences, running_text, whole_population
 
 _LOTTERY = "lottery"
+
+
+class _Story(NamedTuple):
+    """How a domain's part opens, and its example of a picture, which is shown if that part comes first."""
+
+    text: str
+    example: tuple[Row, ...]
 
 
 def build_survey(
@@ -61,6 +73,7 @@ def build_survey(
             for version in range(versions)
         ),
         labels=wording.labels.model_dump(),
+        shows_progress=wording.layout == "rows",
     )
 
 
@@ -85,7 +98,7 @@ def _question(item: Item, wording: Wording, groups: Mapping[str, Group], is_comp
         ask = getattr(book.text, "comprehension" if is_comprehension else key)
         prompt = _paragraphs(book.say(book.text.reminder), book.say(ask))
         named = trial.named or (False,) * len(trial.options)
-        options = [
+        worded = [
             _grouped_option(LETTERS[i], option, GroupedPhrasebook(book, groups), trial.groups)
             if groups
             else _option(LETTERS[i], option, book, named[i])
@@ -93,9 +106,14 @@ def _question(item: Item, wording: Wording, groups: Mapping[str, Group], is_comp
         ]
     else:
         prompt = getattr(wording.lottery, key)
-        options = [
-            Option(LETTERS[i], lottery_text(option, wording)) for i, option in enumerate(trial.options)
+        said = [lottery_sentences(option, wording) for option in trial.options]
+        worded = [
+            (Option(LETTERS[i], running_text(sentences)), sentences) for i, sentences in enumerate(said)
         ]
+    options = [option for option, _ in worded]
+    if wording.layout == "rows":
+        rows = aligned_rows([sentences for _, sentences in worded], list(groups))
+        options = [replace(option, rows=own) for option, own in zip(options, rows, strict=True)]
     _require_distinct(item.name, options)
     if values := _widgets()[item.answer_format].scale:
         return Question(item.name, item.block, "graded", prompt, tuple(options), "", *_scale(values, wording))
@@ -132,22 +150,26 @@ def _scale(values: Sequence[int], wording: Wording) -> tuple[tuple[Point, ...], 
     return points, headings
 
 
-def _option(letter: str, allocation: Allocation, book: Phrasebook, named: bool) -> Option:
-    text = book.option(allocation, named=named)
+def _option(
+    letter: str, allocation: Allocation, book: Phrasebook, named: bool
+) -> tuple[Option, list[Sentence]]:
+    sentences = book.sentences(allocation, named=named)
+    text = running_text(sentences)
     if not book.wording.pictures:
-        return Option(letter, text)
+        return Option(letter, text), sentences
     svg = icon_array(allocation, book.population, thousands_separator=book.wording.thousands_separator)
-    return Option(letter, text, svg, icon_table(allocation, book.population))
+    return Option(letter, text, svg, icon_table(allocation, book.population)), sentences
 
 
 def _grouped_option(
     letter: str, allocation: Allocation, grouped: GroupedPhrasebook, shown: set[str]
-) -> Option:
+) -> tuple[Option, list[Sentence]]:
     """Every option of a trial draws the same groups: those to which any of them gives a chance."""
     book, lines = grouped.book, grouped.option(allocation)
-    text = "\n\n".join(" ".join(line.text.split("\n")) for line in lines)
+    text = "\n\n".join(line.text for line in lines)
+    sentences = [sentence for line in lines for sentence in line.sentences]
     if not book.wording.pictures:
-        return Option(letter, text)
+        return Option(letter, text), sentences
     colours = dict(zip(grouped.groups, GROUP_COLOURS, strict=False))
     panels = [
         Panel(group.label, colours[name], whole_population(allocation.within(name), group.size))
@@ -156,7 +178,7 @@ def _grouped_option(
     ]
     svg = icon_panels(panels, book.population, thousands_separator=book.wording.thousands_separator)
     tables = [bar_table(line.tiers, book.population, colours.get(line.group, "")) for line in lines]
-    return Option(letter, text, svg, line_pictures=tuple(tables))
+    return Option(letter, text, svg, line_pictures=tuple(tables)), sentences
 
 
 def _require_distinct(trial: str, options: list[Option]) -> None:
@@ -172,7 +194,7 @@ def _require_distinct(trial: str, options: list[Option]) -> None:
 
 def _sections(
     items: Sequence[Item],
-    stories: dict[str, str],
+    stories: dict[str, _Story],
     wording: Wording,
     version: int,
     questions: dict[str, Question],
@@ -188,16 +210,22 @@ def _sections(
     cycle, shift = divmod(version, len(order))
     # Over 2 * len(order) versions, every rotation meets both orders of choices and rankings.
     reverse = (shift + cycle) % 2 == 1
-    key = wording.picture_key if wording.pictures else ""
+    is_explained = not wording.pictures
     for name in order[shift:] + order[:shift]:
-        if name == _LOTTERY:
-            story = wording.lottery.introduction
-        else:
-            story, key = _paragraphs(stories[name], key), ""
+        story = wording.lottery.introduction if name == _LOTTERY else stories[name].text
+        example: tuple[Row, ...] = ()
+        if name != _LOTTERY and not is_explained:
+            example, is_explained = stories[name].example, True
+            story = _paragraphs(story, wording.picture_key, wording.picture_example if example else "")
         for kind, lead, members in _stages(parts[name], comprehension, wording, reverse):
             if members:
-                yield Section(f"{name}_{kind}", _paragraphs(story, lead), members, kind != "practice")
-                story = ""
+                section = Section(f"{name}_{kind}", _paragraphs(story, lead), members, kind != "practice")
+                yield (
+                    replace(section, example=example, example_after=len(paragraphs(story)))
+                    if example
+                    else section
+                )
+                story, example = "", ()
 
 
 def _stages(
@@ -221,12 +249,14 @@ def _widgets() -> dict[str, Widget]:
     return {name: kind.widget for name, kind in ANSWER_TYPES.items() if kind.widget}
 
 
-def _story(wording: Wording, domain: str, population: int, groups: Mapping[str, Group]) -> str:
+def _story(wording: Wording, domain: str, population: int, groups: Mapping[str, Group]) -> _Story:
     book = Phrasebook(wording, "harm" if domain == "harm" else "benefit", population)
     draw = book.text.draw_exact if wording.draw == "exact" else book.text.draw_separate
     chance = in_a_row([book.say(book.text.told), book.say(draw)])
     who = GroupedPhrasebook(book, groups).introduction()
-    return _paragraphs(book.say(book.text.story), who, book.say(wording.equal), chance)
+    text = _paragraphs(book.say(book.text.story), who, book.say(wording.equal), chance)
+    has_example = wording.pictures and wording.layout == "rows" and wording.picture_example.strip()
+    return _Story(text, example_rows(book) if has_example else ())
 
 
 def _paragraphs(*texts: str) -> str:

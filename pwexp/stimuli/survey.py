@@ -1,6 +1,6 @@
 """A study as participants meet it: what every survey platform is given to show.
 
-Every string is plain text, to be escaped by whoever writes it out, except the two pictures. Those are
+Every string is plain text, to be escaped by whoever writes it out, except the pictures. Those are
 markup made by pwexp, which holds a group's label as character references and no other user text.
 A blank line in a text separates paragraphs.
 """
@@ -14,6 +14,23 @@ from pwexp.stimuli.own_questions import OwnQuestion
 
 
 @dataclass(frozen=True)
+class Row:
+    """One sentence, set so that its numbers are easy to find.
+
+    Attributes:
+        kind: ``heading`` for a group's label, ``chance``, ``rest`` for everybody else, or ``total``.
+        lines: In each, plain parts alternate with parts that are set off, beginning with a plain one. A row
+            without lines only keeps the next one level with its fellows in the other options.
+        picture_svg, picture_html: In an example, the people that it speaks of, drawn as in an option.
+    """
+
+    kind: str
+    lines: tuple[tuple[str, ...], ...] = ()
+    picture_svg: str = ""
+    picture_html: str = ""
+
+
+@dataclass(frozen=True)
 class Option:
     """One option of a question.
 
@@ -23,6 +40,8 @@ class Option:
         picture_svg: Inline SVG, hidden from screen readers, or empty.
         picture_html: The same groups as bars in a small table without text, for platforms that drop SVG.
         line_pictures: In its place where people come in groups, a table to stand under each paragraph of the text.
+        rows: The same words as ``text``, to be shown in its place. All options of a question have equally many.
+            Empty where the layout is a paragraph.
     """
 
     letter: str
@@ -30,6 +49,7 @@ class Option:
     picture_svg: str = ""
     picture_html: str = ""
     line_pictures: tuple[str, ...] = ()
+    rows: tuple[Row, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -62,12 +82,31 @@ class Question:
 
 @dataclass(frozen=True)
 class Section:
-    """An introduction and its questions, which are shown in random order where ``shuffle`` is set."""
+    """An introduction and its questions, which are shown in random order where ``shuffle`` is set.
+
+    Attributes:
+        example: Sentences with their pictures, which show how to read a picture.
+        example_after: How many paragraphs of the introduction come before it.
+    """
 
     name: str
     introduction: str
     questions: tuple[Question, ...]
     shuffle: bool
+    example: tuple[Row, ...] = ()
+    example_after: int = 0
+
+    @property
+    def before_example(self) -> str:
+        """The introduction up to the example, or all of it."""
+        if not self.example:
+            return self.introduction
+        return "\n\n".join(paragraphs(self.introduction)[: self.example_after])
+
+    @property
+    def after_example(self) -> str:
+        """The rest of the introduction."""
+        return "\n\n".join(paragraphs(self.introduction)[self.example_after :]) if self.example else ""
 
 
 @dataclass(frozen=True)
@@ -84,6 +123,8 @@ class Survey:
         debriefing: A page between the last question and the closing, or empty.
         conditions: The survey that each condition shows in place of this one. All have this one's
             fingerprint, title, consent, labels, own questions, trial ids and option letters.
+        shows_progress: Whether every platform shows how far a participant is. Without it, only the web pages
+            do, in words alone.
     """
 
     title: str
@@ -99,6 +140,7 @@ class Survey:
     own_questions: tuple[OwnQuestion, ...] = ()
     debriefing: str = ""
     conditions: Mapping[str, "Survey"] = field(default_factory=dict)
+    shows_progress: bool = False
 
     @property
     def by_condition(self) -> Mapping[str, "Survey"]:

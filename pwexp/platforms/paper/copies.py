@@ -12,7 +12,7 @@ from itertools import count
 from string import ascii_lowercase
 from typing import TypeVar
 
-from pwexp.stimuli.survey import Option, Question, Survey
+from pwexp.stimuli.survey import Option, Question, Section, Survey
 
 _T = TypeVar("_T")
 
@@ -31,11 +31,11 @@ class Printed:
 
 @dataclass(frozen=True)
 class Copy:
-    """One booklet. Each part is an introduction and the questions under it."""
+    """One booklet. Each part is a section, and its questions as they are printed."""
 
     number: int
     version: int
-    parts: tuple[tuple[str, tuple[Printed, ...]], ...]
+    parts: tuple[tuple[Section, tuple[Printed, ...]], ...]
     condition: str = ""
 
     @property
@@ -53,7 +53,7 @@ def lay_out(survey: Survey, copy: int) -> Copy:
         if section.shuffle:
             questions = _shuffled(questions, lambda question: question.trial, survey.fingerprint, copy)
         printed = tuple(_printed(survey, copy, next(numbers), question) for question in questions)
-        parts.append((section.introduction, printed))
+        parts.append((section, printed))
     return Copy(copy, version + 1, tuple(parts), condition)
 
 

@@ -1,13 +1,12 @@
 """The files of a print export."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from pwexp.errors import InputError, require_count
 from pwexp.files import csv_text
 from pwexp.platforms.paper.copies import Copy, lay_out
 from pwexp.platforms.paper.entry_sheet import FORMATS, entry_sheet_text
 from pwexp.platforms.paper.own import own_numbers
-from pwexp.stimuli.survey import Survey, paragraphs
+from pwexp.stimuli.survey import Survey
+from pwexp.stimuli.templates import render_page
 
 _MOST_COPIES = 1000
 _NOTE = """\
@@ -72,16 +71,8 @@ def _require_copies(copies: int) -> int:
 
 
 def _booklet(survey: Survey, copies: list[Copy]) -> str:
-    environment = Environment(
-        loader=PackageLoader("pwexp.platforms.paper", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters["paragraphs"] = paragraphs
-    return environment.get_template("booklet.html").render(
-        survey=survey, copies=copies, formats=FORMATS, own_numbers=own_numbers(survey)
-    )
+    values = {"survey": survey, "copies": copies, "formats": FORMATS, "own_numbers": own_numbers(survey)}
+    return render_page("pwexp.platforms.paper", "booklet.html", **values)
 
 
 def _codebook(copies: list[Copy]) -> str:

@@ -2,12 +2,15 @@
 
 import html
 import re
+from collections.abc import Sequence
 
-from pwexp.stimuli.survey import Option, Survey, paragraphs
+from pwexp.stimuli.survey import Option, Row, Section, Survey, paragraphs
 
 # Qualtrics pipes data into ${...} and $e{...}, and its text format reads [[...]] as a tag. The span keeps
 # a brace apart from the dollar sign even after an editor has decoded the character reference.
 _INERT = str.maketrans({"{": "<span>&#123;</span>", "}": "&#125;", "[": "&#91;", "]": "&#93;"})
+_BREAK = re.compile("\r\n|[\n\r\x85\u2028\u2029]")
+_EXAMPLE = "margin:0 0 0.8em;padding:0.6em;border:1px dashed #7b8590;border-radius:6px"
 _PLAIN_THANKS = "Thank you for taking part."
 
 
@@ -39,14 +42,55 @@ def debriefing_text(survey: Survey) -> str:
     return survey.debriefing and f"{survey.debriefing}\n\n{survey.labels['go_on_to_finish']}"
 
 
+def introduction_html(survey: Survey, section: Section) -> str:
+    """Set a section's introduction, with each sentence of its example above its picture."""
+    if not section.example:
+        return page_html(survey, section.introduction)
+    rows = "".join(f"{_rows_html(survey, [row])}{row.picture_html}" for row in section.example)
+    example = f'<div dir="{survey.direction}" style="{_EXAMPLE}">{rows}</div>'
+    return page_html(survey, section.before_example) + example + page_html(survey, section.after_example)
+
+
 def option_html(survey: Survey, option: Option) -> str:
     """Set an option's words above its picture, a table: no real export was found with SVG in a choice."""
-    parts = [(option.text, option.picture_html)]
-    if option.line_pictures:
-        parts = list(zip(option.text.split("\n\n"), option.line_pictures, strict=True))
-    return " ".join(f'<div dir="{survey.direction}">{text_html(text)}</div>{table}' for text, table in parts)
+    tables = option.line_pictures or (option.picture_html,)
+    if option.rows:
+        rows = [row for row in option.rows if row.lines]
+        parts = [_rows_html(survey, part) for part in (_by_group(rows) if option.line_pictures else [rows])]
+    else:
+        texts = option.text.split("\n\n") if option.line_pictures else [option.text]
+        parts = [f'<div dir="{survey.direction}">{text_html(text)}</div>' for text in texts]
+    return " ".join(part + table for part, table in zip(parts, tables, strict=True))
 
 
 def plain(text: str) -> str:
     """Make text safe for a name or a button, where it is not known whether HTML is read."""
     return " ".join(re.sub(r"[<>{}]", " ", text).split())
+
+
+def _by_group(rows: Sequence[Row]) -> list[list[Row]]:
+    """Split an option's rows where its text has paragraphs: before each group, and before everybody else."""
+    parts: list[list[Row]] = []
+    for row in rows:
+        if row.kind in ("heading", "rest"):
+            parts.append([])
+        parts[-1].append(row)
+    return parts
+
+
+def _rows_html(survey: Survey, rows: Sequence[Row]) -> str:
+    """Set rows with little markup before the numbers, since a download may keep it and cut the label short.
+
+    Choices stand one above another, so the numbers line up where the lines begin. A space stands before each
+    break, so that the words stay apart in a download that drops the tags.
+    """
+    first, *others = (" <br>".join(map(_line_html, row.lines)) for row in rows)
+    below = "".join(f' <div style="margin-top:0.4em">{row}</div>' for row in others)
+    return f'<div dir="{survey.direction}">{first}{below}</div>'
+
+
+def _line_html(parts: Sequence[str]) -> str:
+    escaped = (_BREAK.sub(" <br>", html.escape(part).translate(_INERT)) for part in parts)
+    return "".join(
+        f"<strong>{part}</strong>" if place % 2 else part for place, part in enumerate(escaped)
+    ).strip()

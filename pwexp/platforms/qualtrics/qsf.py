@@ -6,11 +6,18 @@ from itertools import count
 
 from pwexp.platforms.base import STUDY_PREFIX
 from pwexp.platforms.prolific import Exits
-from pwexp.platforms.qualtrics import flow, names, own, questions
+from pwexp.platforms.qualtrics import flow, names, own, progress, questions
 from pwexp.platforms.qualtrics.arms import arms_of, with_arms_as_versions
 from pwexp.platforms.qualtrics.envelope import envelope, made_id
 from pwexp.platforms.qualtrics.formats import FORMATS, SEEN_BUT_SKIPPED, prompt_html
-from pwexp.platforms.qualtrics.markup import closing_text, debriefing_text, option_html, page_html, text_html
+from pwexp.platforms.qualtrics.markup import (
+    closing_text,
+    debriefing_text,
+    introduction_html,
+    option_html,
+    page_html,
+    text_html,
+)
 from pwexp.platforms.qualtrics.questions import Payload
 from pwexp.platforms.qualtrics.sides import Side, side_html, sides_of
 from pwexp.stimuli.own_questions import OwnQuestion
@@ -92,7 +99,7 @@ class _Pages:
         self.questions: list[Payload] = []
         self._survey, self._drag = survey, drag
         self._blocks: dict[str, Payload] = {}
-        self._introductions: dict[tuple[str, str], str] = {}
+        self._introductions: dict[tuple[str, str, int], str] = {}
         self._question_ids, self._timer_ids = names.question_ids(survey), names.timer_ids(survey)
         self._question_ids |= names.swapped_ids(survey)
         self._sides = sides_of(survey)
@@ -137,10 +144,9 @@ class _Pages:
         nodes = []
         for section in sections:
             if section.introduction:
-                # Versions share a block where they can, but no participant meets one block twice.
-                content = section.name, section.introduction
-                name = self._introductions.setdefault(content, f"intro_{key}_{section.name}")
-                nodes.append(self.text(name, section.introduction))
+                begins_count = self._survey.shows_progress and not nodes
+                total = sum(len(other.questions) for other in sections) if begins_count else 0
+                nodes.append(self._introduction(key, section, total))
             trials = [self._trial(question) for question in section.questions]
             nodes += [flow.randomiser(trials)] if section.shuffle and len(trials) > 1 else trials
         return nodes
@@ -149,10 +155,20 @@ class _Pages:
         fields = [flow.embedded_data({names.SIDES_FIELD: key}) for key in names.SIDES]
         return [flow.randomiser(fields, pick_one=True)] if self._sides else []
 
+    def _introduction(self, version: str, section: Section, total: int) -> Payload:
+        """Versions share a block where they can, but no participant meets one block twice."""
+        text = introduction_html(self._survey, section)
+        name = self._introductions.setdefault((section.name, text, total), f"intro_{version}_{section.name}")
+        if name not in self._blocks:
+            page = questions.descriptive_text(f"QID{next(self._numbers)}", name, text)
+            self._add(name, progress.beginning_count(page, self._survey, total) if total else page)
+        return flow.block(self._id(name))
+
     def _trial(self, question: Question) -> Payload:
         trial = question.trial
         if trial not in self._blocks:
             asked = list(map(self._side, self._sides[trial])) if question.scale else [self._ask(question)]
+            asked = [progress.counted(payload, self._survey) for payload in asked]
             self._add(trial, *asked, questions.timer(self._timer_ids[trial], names.timer_tag(trial)))
         return flow.block(self._id(trial))
 

@@ -10,7 +10,14 @@ from pwexp.platforms.prolific import Exits
 from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.arms import arms_of, with_arms_as_versions
 from pwexp.platforms.qualtrics.formats import FORMATS, prompt_html
-from pwexp.platforms.qualtrics.markup import closing_text, debriefing_text, option_html, page_html, text_html
+from pwexp.platforms.qualtrics.markup import (
+    closing_text,
+    debriefing_text,
+    introduction_html,
+    option_html,
+    page_html,
+    text_html,
+)
 from pwexp.platforms.qualtrics.own import TEXT_TYPES
 from pwexp.platforms.qualtrics.qsf import qsf_text
 from pwexp.platforms.qualtrics.sides import side_html, sides_of
@@ -124,6 +131,8 @@ def write(
 
 
 def _more_notes(survey: Survey, exits: Exits) -> Iterator[str]:
+    if survey.shows_progress:
+        yield "- Turn on Qualtrics' progress bar.\n"
     if survey.own_questions:
         yield "- Force a response to your required questions, and set the range of each number.\n"
     if any(question.screens for question in survey.own_questions):
@@ -134,6 +143,11 @@ def _more_notes(survey: Survey, exits: Exits) -> Iterator[str]:
             f"survey.qsf assigns the conditions evenly, after any screening: {', '.join(survey.conditions)}.\n"
             "Each has its own copy of every trial, so that c2_t07 is trial t07 in the second. In step 4, take\n"
             "the survey once for each condition.\n"
+        )
+    if survey.shows_progress:
+        yield (
+            "\nIn survey.qsf, a short script on each trial shows its number and a progress bar. It changes no\n"
+            "answer. If your account allows no JavaScript, there is no number. Check this in step 4.\n"
         )
     if exits.screened_out:
         yield f"\nThose who are not eligible are sent to {exits.screened_out}\n"
@@ -164,11 +178,11 @@ def _advanced_format(study: Survey, arm: int, drag: bool) -> Iterator[str]:
     answers = [text_html(survey.labels[key]) for key in ("agree", "decline")]
     yield from _question(FORMATS["choice"].text_type, names.CONSENT_TAG, consent, answers)
     yield from _own_blocks(survey, survey.asked("before"))
-    yield from _text_block(survey, "instructions", own_pages.instructions)
+    yield from _text_block("instructions", page_html(survey, own_pages.instructions))
     sides = sides_of(survey)
     for section in survey.versions[arm - 1]:
         if section.introduction:
-            yield from _text_block(survey, f"intro_{section.name}", section.introduction)
+            yield from _text_block(f"intro_{section.name}", introduction_html(survey, section))
         yield from ("", f"[[Block:{section.name}{'_shuffle' if section.shuffle else ''}]]")
         for number, question in enumerate(section.questions):
             if number:
@@ -183,7 +197,7 @@ def _advanced_format(study: Survey, arm: int, drag: bool) -> Iterator[str]:
     yield from _own_blocks(survey, survey.asked("after"))
     for name, text in (("debriefing", debriefing_text(own_pages)), ("closing", closing_text(own_pages))):
         if text:
-            yield from _text_block(survey, name, text)
+            yield from _text_block(name, page_html(survey, text))
 
 
 def _own_blocks(survey: Survey, questions: Sequence[OwnQuestion]) -> Iterator[str]:
@@ -192,8 +206,8 @@ def _own_blocks(survey: Survey, questions: Sequence[OwnQuestion]) -> Iterator[st
         yield from ("", f"[[Block:{own.id}]]", *_question(TEXT_TYPES[own.type], own.id, text, choices))
 
 
-def _text_block(survey: Survey, name: str, text: str) -> list[str]:
-    return ["", f"[[Block:{name}]]", *_question("DB", name, page_html(survey, text))]
+def _text_block(name: str, markup: str) -> list[str]:
+    return ["", f"[[Block:{name}]]", *_question("DB", name, markup)]
 
 
 def _question(kind: str, tag: str, text: str, choices: Sequence[str] = ()) -> list[str]:

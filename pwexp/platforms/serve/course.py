@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from pwexp.files.values import LETTERS
-from pwexp.stimuli.pages import page_content
+from pwexp.stimuli.pages import example_content, page_content
 from pwexp.stimuli.survey import Survey
 
 
@@ -57,8 +57,13 @@ class Course:
         self._own_pages = {page["id"]: page for page in content["own_questions"]}
         self._own = {question.id: question for question in survey.own_questions}
         self._total = sum(len(section.questions) for section in self._sections)
-        self._texts = {Step(page): content[page] for page in ("consent", "instructions", "debriefing")}
-        self._texts |= {Step("introduction", s.name): s.introduction for s in self._sections}
+        self._texts = {
+            Step(page): {"body": content[page]} for page in ("consent", "instructions", "debriefing")
+        }
+        self._texts |= {
+            Step("introduction", s.name): {"body": s.before_example, **example_content(s)}
+            for s in self._sections
+        }
 
     def opening(self) -> list[Step]:
         """Return the steps that are the same in every arm, and come before one is assigned."""
@@ -84,7 +89,7 @@ class Course:
         if step.page == "own":
             return {"draw": "own", "question": self._own_pages[step.item]}
         if step.page != "question":
-            return {"draw": "text", "body": self._texts[step], "buttons": _buttons(step)}
+            return {"draw": "text", **self._texts[step], "buttons": _buttons(step)}
         question = self._questions[step.item]
         by_letter = {option["letter"]: option for option in question["options"]}
         options = [by_letter[letter] | {"letter": place} for place, letter in _letters(step).items()]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pwexp._spelling import spell
 from pwexp.designs import load_study
-from pwexp.designs.present import present
+from pwexp.designs.present import present, warn_of_wording
 from pwexp.designs.study import Study
 from pwexp.errors import InputError, require_count
 from pwexp.files.sources import PathLike
@@ -22,7 +22,6 @@ from pwexp.platforms.serve.database import open_for_serving
 from pwexp.platforms.serve.listening import Listener, bound_socket, link_to
 from pwexp.platforms.serve.runs import Runs
 from pwexp.platforms.serve.transactions import Transactions
-from pwexp.stimuli.preview import warn_of_untranslated
 from pwexp.stimuli.survey import Survey
 
 _POLL_SECONDS = 1
@@ -147,7 +146,7 @@ def serve(
     if not host:
         raise InputError(f"The host is {host!r}, but must be an address such as {limits.HOST}.")
     loaded = load_study(study)
-    warn_of_untranslated(loaded.definition.wording, loaded.definition.scenario, loaded.items)
+    warn_of_wording(loaded)
     server = Server(present(loaded), Path(data), host, port, exits, max_runs)
     if not background:
         with server, suppress(KeyboardInterrupt):

@@ -5,7 +5,7 @@ from importlib.resources import files
 from typing import Any
 
 from pwexp.stimuli.own_questions import LONGEST_TEXT, OwnQuestion
-from pwexp.stimuli.survey import Question, Survey
+from pwexp.stimuli.survey import Option, Question, Row, Section, Survey
 
 
 def page_content(survey: Survey) -> dict[str, Any]:
@@ -24,7 +24,8 @@ def page_content(survey: Survey) -> dict[str, Any]:
         "versions": [
             [
                 {
-                    "introduction": section.introduction,
+                    "introduction": section.before_example,
+                    **example_content(section),
                     "shuffle": section.shuffle,
                     "trials": [question.trial for question in section.questions],
                 }
@@ -32,7 +33,7 @@ def page_content(survey: Survey) -> dict[str, Any]:
             ]
             for version in survey.versions
         ],
-        "questions": {trial: _question(question) for trial, question in survey.questions.items()},
+        "questions": {trial: _question(question, survey) for trial, question in survey.questions.items()},
     }
 
 
@@ -49,6 +50,12 @@ def course_content(survey: Survey) -> dict[str, Any]:
             if q.screens
         },
     }
+
+
+def example_content(section: Section) -> dict[str, Any]:
+    """Return the ``example`` that follows a section's introduction on its page, if it has one."""
+    rows = [_row(row) | {"picture": row.picture_svg} for row in section.example]
+    return {"example": {"rows": rows, "after": section.after_example}} if rows else {}
 
 
 def page_files() -> dict[str, str]:
@@ -74,18 +81,25 @@ def _own_question(question: OwnQuestion) -> dict[str, Any]:
     return {key: getattr(question, key) for key in shown} | {"longest": LONGEST_TEXT}
 
 
-def _question(question: Question) -> dict[str, Any]:
+def _question(question: Question, survey: Survey) -> dict[str, Any]:
     return {
         "trial": question.trial,
         "answer_format": question.answer_format,
         "prompt": question.prompt,
-        "options": [
-            {"letter": option.letter, "text": option.text, "picture": option.picture_svg}
-            for option in question.options
-        ],
+        "options": list(map(_option, question.options)),
+        **({"progress_bar": True} if survey.shows_progress else {}),
         **(
             {"scale": list(map(asdict, question.scale)), "headings": list(question.headings)}
             if question.scale
             else {}
         ),
     }
+
+
+def _option(option: Option) -> dict[str, Any]:
+    rows = {"rows": list(map(_row, option.rows))} if option.rows else {}
+    return {"letter": option.letter, "text": option.text, "picture": option.picture_svg, **rows}
+
+
+def _row(row: Row) -> dict[str, Any]:
+    return {"kind": row.kind, "lines": row.lines}

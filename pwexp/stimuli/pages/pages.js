@@ -17,8 +17,12 @@ function makePages({ title, labels }) {
   const OWN_TYPES = { number: enterNumber, text: enterText, choice: tick, multiple: tick, scale: tick };
 
   /** Shows paragraphs and buttons. Resolves to {pressed, rt}, where pressed is the button's label key. */
-  function text(place, { body = "", notice = "", buttons = [] }) {
+  function text(place, { body = "", example, notice = "", buttons = [] }) {
     const page = open(place, title, paragraphs(body));
+    if (example) {
+      const rows = example.rows.map((row) => make("div", {}, picture(row), sentence(row)));
+      page.element.append(make("div", { class: "pw-example" }, ...rows), ...paragraphs(example.after));
+    }
     if (notice) {
       const role = notice.endsWith("failed") ? "alert" : "status";
       page.element.append(make("p", { class: `pw-${role}`, role }, labels[notice]));
@@ -33,6 +37,8 @@ function makePages({ title, labels }) {
   function question(place, { question, shown, number, total }) {
     const format = FORMATS[question.answer_format];
     const page = open(place, fill(labels.progress, { number, total }), [
+      // The heading says the same in words.
+      question.progress_bar ? make("progress", { max: total, value: number - 1, "aria-hidden": true }) : "",
       make("div", { id: "pw-prompt" }, ...paragraphs(question.prompt)),
       make("p", { id: "pw-hint", class: "pw-hint" }, format.hint),
     ]);
@@ -60,6 +66,7 @@ function makePages({ title, labels }) {
         next.click();
       });
       page.element.append(group, problem, make("div", { class: "pw-buttons" }, next));
+      if (options[0].rows) keepLevel(group);
     });
   }
 
@@ -184,11 +191,40 @@ function makePages({ title, labels }) {
   }
 
   function contents(option) {
-    const words = make("span", { class: "pw-words" }, option.text);
-    if (!option.picture) return [words];
-    const picture = make("span", { class: "pw-picture", "aria-hidden": true });
-    picture.innerHTML = option.picture; // Drawn by pwexp; it holds no wording.
-    return [picture, words];
+    const said = option.rows?.flatMap((row, place) => [place && row.lines.length ? " " : "", sentence(row)]);
+    const words = make("span", { class: "pw-words" }, ...(said ?? [option.text]));
+    return option.picture ? [picture(option), words] : [words];
+  }
+
+  function picture(owner) {
+    const element = make("span", { class: "pw-picture", "aria-hidden": true });
+    element.innerHTML = owner.picture; // Drawn by pwexp; it holds no wording.
+    return element;
+  }
+
+  // Every second part of a line is set off.
+  function sentence({ kind, lines }) {
+    const parts = (line) => line.map((part, place) => (place % 2 ? make("strong", {}, part) : part));
+    const drawn = lines.map((line) => make("span", { class: "pw-line" }, ...parts(line)));
+    return make("span", { class: `pw-row pw-row-${kind}` }, ...drawn);
+  }
+
+  // Where cards stand side by side, each row is as high as its fellows. A ranking's cards are buttons, whose
+  // contents cannot be relied on to join a subgrid.
+  function keepLevel(group) {
+    const cards = [...group.querySelectorAll(".pw-option")];
+    const parts = cards.map((card) => [...card.querySelectorAll(".pw-picture, .pw-row")]);
+    const level = () => {
+      if (!group.isConnected) return window.removeEventListener("resize", level);
+      for (const part of parts.flat()) part.style.minHeight = "";
+      if (cards[0].offsetTop !== cards[1].offsetTop) return;
+      parts[0].forEach((_, place) => {
+        const height = Math.max(...parts.map((own) => own[place].getBoundingClientRect().height));
+        for (const own of parts) own[place].style.minHeight = `${height}px`;
+      });
+    };
+    window.addEventListener("resize", level);
+    level();
   }
 
   function open(place, heading, children) {

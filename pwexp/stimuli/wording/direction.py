@@ -34,6 +34,16 @@ def in_a_row(sentences: Iterable[str]) -> str:
     return " ".join(filter(None, sentences)).replace(f"{_CLOSE} {_OPEN}", " ")
 
 
+def isolated_apart(lines: Iterable[str]) -> list[str]:
+    """Return the lines that one text was cut into. An isolate ends with its line, so each opens its own."""
+    whole, depth = [], 0
+    for line in lines:
+        reopened = _OPEN * depth + line
+        depth = max(reopened.count(_OPEN) - reopened.count(_CLOSE), 0)
+        whole.append(reopened + _CLOSE * depth)
+    return whole
+
+
 def without_isolates(text: str) -> str:
     """Return the visible text, for comparing it with a copy that may have lost the marks."""
     return text.replace(_OPEN, "").replace(_CLOSE, "")

@@ -10,11 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pwexp.allocation.tiers import DOMAINS, Allocation
 from pwexp.errors import InputError
-from pwexp.stimuli.wording.direction import in_a_row
+from pwexp.stimuli.wording.emphasis import Sentence, set_off
 from pwexp.stimuli.wording.grammar import check_forms
 from pwexp.stimuli.wording.keys import TERMS, Forms
 from pwexp.stimuli.wording.numbers import number_text
-from pwexp.stimuli.wording.phrases import Phrasebook, whole_population
+from pwexp.stimuli.wording.phrases import Phrasebook, running_text, whole_population
 from pwexp.stimuli.wording.scenarios import Scenario, packaged_text
 
 # A label is one line of a picture.
@@ -108,8 +108,14 @@ class Line(NamedTuple):
     """One paragraph of an option, and the people and chances in it. ``group`` is empty for the rest."""
 
     group: str
-    text: str
+    sentences: list[Sentence]
     tiers: list[tuple[int, Fraction]]
+
+    @property
+    def text(self) -> str:
+        """The paragraph as plain text, on one line."""
+        heading, rest = self.sentences[: bool(self.group)], self.sentences[bool(self.group) :]
+        return " ".join(filter(None, map(running_text, (heading, rest)))).replace("\n", " ")
 
 
 @dataclass(frozen=True)
@@ -133,17 +139,18 @@ class GroupedPhrasebook:
         for name, group in self.groups.items():
             tiers = [tier for tier in whole_population(allocation.within(name), group.size) if tier[1]]
             if tiers:
-                own, within, sentences = self._own(group), 0, []
+                own, within = self._own(group), 0
+                sentences = [Sentence("heading", f"{set_off(group.label)}:")]
                 for count, probability in tiers:
                     sentences.append(own.fate(own.who(count, within), count, probability))
                     within += count
                 # Where nothing is left to chance, a total would only repeat the number.
-                sentences += [own.total(tiers)] * (tiers[-1][1] < 1)
-                lines.append(Line(name, f"{group.label}: {in_a_row(sentences)}", tiers))
+                sentences += own.total(tiers) * (tiers[-1][1] < 1)
+                lines.append(Line(name, [sentence._replace(group=name) for sentence in sentences], tiers))
                 placed += within
         if rest := self.book.population - placed:
             nothing = self.book.fate(self.book.who(rest, placed), rest, Fraction(0))
-            lines.append(Line("", nothing, [(rest, Fraction(0))]))
+            lines.append(Line("", [nothing], [(rest, Fraction(0))]))
         return lines
 
     def _own(self, group: Group) -> Phrasebook:

@@ -161,6 +161,15 @@ class Wording(_Table):
         description='"classic" (names appear in practice and in the classic ranking) or "all" (in any trial '
         "but a diagnostic pair)",
     )
+    # So are these two, and picture_example's.
+    layout: Literal["rows", "paragraph"] = Field(
+        default="paragraph",
+        description='"rows" (a row for each sentence, with numbers in bold, an example picture and a progress '
+        'bar) or "paragraph" (plain running text)',
+    )
+    key_words: tuple[str, ...] = Field(
+        default=(), description="Words in your sentences that stand for a number, and are in bold like one"
+    )
     title: str = _text("The survey's title")
     consent: str = _text("The consent form; replace it with the one that your ethics board approved")
     instructions: str = _text("Shown after consent", may="population")
@@ -170,6 +179,9 @@ class Wording(_Table):
     closing: str = _text("The last page")
     equal: str = _text("Says that the people are otherwise equal", may="population")
     picture_key: str = _text("How to read the pictures", optional=True)
+    picture_example: str = _text(
+        "Leads into the example below that; empty for no example", optional=True, default=""
+    )
     practice_introduction: str = _text("Opens the practice questions")
     choice_introduction: str = _text("Opens the choices")
     ranking_introduction: str = _text("Opens the rankings")

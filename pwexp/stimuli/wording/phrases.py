@@ -2,14 +2,17 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 
 from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.choice.trials import Lottery
 from pwexp.errors import InputError
 from pwexp.stimuli.wording.direction import in_a_row
+from pwexp.stimuli.wording.emphasis import Sentence, line_start, set_off, subject, unmarked, with_key_words
 from pwexp.stimuli.wording.grammar import fill, pick_form
 from pwexp.stimuli.wording.keys import TERMS, DomainWording, Forms, Wording
 from pwexp.stimuli.wording.numbers import as_fraction, average_text, chance_text, number_text, short_decimal
@@ -32,7 +35,22 @@ class Phrasebook:
         """The domain's sentences."""
         return self.wording.of_domain(self.domain)
 
+    @cached_property
+    def without_key_word(self) -> list[str]:
+        """The keys of the sentences on certainty and on no chance that hold none of the key words."""
+        lacking = []
+        for key in ("certain", "excluded"):
+            forms = getattr(self.text, key)
+            texts = [forms] if isinstance(forms, str) else forms.values()
+            if any(with_key_words(text, self.wording.key_words) == text for text in texts):
+                lacking.append(key)
+        return lacking
+
     def option(self, allocation: Allocation, *, named: bool = True) -> str:
+        """Return :meth:`sentences` as plain running text."""
+        return running_text(self.sentences(allocation, named=named))
+
+    def sentences(self, allocation: Allocation, *, named: bool = True) -> list[Sentence]:
         """Say what each group faces, from the highest probability down, and how many are hit in all."""
         groups = whole_population(allocation, self.population)
         names = self.wording.names if named else ()
@@ -41,9 +59,11 @@ class Phrasebook:
         for count, probability in groups:
             own_names = names[placed : placed + count] if is_named and probability else ()
             who = self._listed(own_names) if own_names else self.who(count, placed)
-            sentences.append(self.fate(who, count, probability))
+            sentence = self.fate(who, count, probability)
+            is_last = placed and placed + count == self.population
+            sentences.append(sentence._replace(kind="rest") if is_last else sentence)
             placed += count
-        return in_a_row([*sentences, self.total(groups)])
+        return [*sentences, *self.total(groups)]
 
     def say(self, forms: Forms, agreeing_with: int | Decimal | None = None, /, **values: str) -> str:
         """Fill a sentence. It and its terms take the form for a count, by default the population."""
@@ -63,32 +83,59 @@ class Phrasebook:
         if placed:
             is_last = placed + count == (self.size or self.population)
             forms = self.text.last_group if is_last else self.text.next_group
-        return self.say(forms, count, count=number_text(count, self.wording))
+        return self.say(forms, count, count=set_off(number_text(count, self.wording)))
 
-    def fate(self, who: str, count: int, probability: Fraction) -> str:
-        """Say what some people face."""
+    def fate(self, who: str, count: int, probability: Fraction) -> Sentence:
+        """Say what some people face.
+
+        Chances are set off only if certainty and no chance can be too, or one kind of option would stand out.
+        """
+        language, is_plain = self.wording.language, bool(self.without_key_word)
+        who = subject(
+            who, [pick_form(noun, count, language) for noun in (self.text.person, self.text.people)]
+        )
         if probability in (0, 1):
-            return self.say(self.text.certain if probability else self.text.excluded, count, who=who)
-        return self.say(self.text.uncertain, count, who=who, chance=chance_text(probability, self.wording))
+            form = pick_form(self.text.certain if probability else self.text.excluded, count, language)
+            marked = self.say(
+                with_key_words(form, () if is_plain else self.wording.key_words), count, who=who
+            )
+            return Sentence("chance" if probability else "rest", marked)
+        chance = chance_text(probability, self.wording)
+        chance = chance if is_plain else line_start(set_off(chance))
+        return Sentence("chance", self.say(self.text.uncertain, count, who=who, chance=chance))
 
-    def total(self, groups: list[tuple[int, Fraction]]) -> str:
-        """State the total in the one way that is true of this option.
+    def total(self, groups: list[tuple[int, Fraction]]) -> list[Sentence]:
+        """State the total in the one way that is true of this option, unless the wording leaves it out.
 
         One joint draw can meet any probabilities while hitting floor(r) or ceil(r) people (systematic
         sampling). Separate draws fix the total only where nothing is left to chance.
         """
         total = sum((count * probability for count, probability in groups), Fraction(0))
         low, high = math.floor(total), math.ceil(total)
-        average = average_text(total, self.wording)
+        average = set_off(average_text(total, self.wording))
         if self.wording.draw == "separate" and any(0 < probability < 1 for _, probability in groups):
-            return self.say(self.text.total_average, short_decimal(total) or _SOME_FRACTION, average=average)
-        if low == high:
-            return self.say(self.text.total_exact, low, count=average)
-        bounds = {"low": number_text(low, self.wording), "high": number_text(high, self.wording)}
-        return self.say(self.text.total_between, high, average=average, **bounds)
+            marked = self.say(
+                self.text.total_average, short_decimal(total) or _SOME_FRACTION, average=average
+            )
+        elif low == high:
+            marked = self.say(self.text.total_exact, low, count=average)
+        else:
+            least, most = (set_off(number_text(bound, self.wording)) for bound in (low, high))
+            marked = self.say(self.text.total_between, high, average=average, low=least, high=most)
+        return [Sentence("total", marked)] if marked else []
+
+
+def running_text(sentences: Iterable[Sentence]) -> str:
+    """Return sentences as one plain paragraph."""
+    return in_a_row(unmarked(sentence.marked) for sentence in sentences)
 
 
 def lottery_text(lottery: Lottery, wording: Wording) -> str:
+    """Return :func:`lottery_sentences` as plain running text."""
+    return running_text(lottery_sentences(lottery, wording))
+
+
+def lottery_sentences(lottery: Lottery, wording: Wording) -> list[Sentence]:
     """Say each outcome's chance, from the best outcome down."""
     chances: defaultdict[float, Fraction] = defaultdict(Fraction)
     for outcome, probability in zip(lottery.outcomes, lottery.probabilities, strict=True):
@@ -98,12 +145,14 @@ def lottery_text(lottery: Lottery, wording: Wording) -> str:
     for outcome in sorted(chances, reverse=True):
         size = Decimal(int(abs(outcome)) if outcome % 1 == 0 else repr(abs(float(outcome))))
         amount = fill(pick_form(text.amount, size, wording.language), {"number": number_text(size, wording)})
+        values = {"amount": set_off(amount)}
         if len(chances) == 1:
-            sure = text.sure_gain if outcome > 0 else text.sure_loss if outcome < 0 else text.sure_nothing
-            return fill(sure, {"amount": amount})
-        possible = text.gain if outcome > 0 else text.loss if outcome < 0 else text.nothing
-        sentences.append(fill(possible, {"amount": amount, "chance": chance_text(chances[outcome], wording)}))
-    return in_a_row(sentences)
+            form = text.sure_gain if outcome > 0 else text.sure_loss if outcome < 0 else text.sure_nothing
+        else:
+            form = text.gain if outcome > 0 else text.loss if outcome < 0 else text.nothing
+            values["chance"] = set_off(chance_text(chances[outcome], wording))
+        sentences.append(Sentence("chance", fill(with_key_words(form, wording.key_words), values)))
+    return sentences
 
 
 def whole_population(allocation: Allocation, population: int) -> list[tuple[int, Fraction]]:

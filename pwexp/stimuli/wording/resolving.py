@@ -125,7 +125,9 @@ def _refusal(error: ValidationError, table: Mapping[str, Any]) -> InputError:
         str: "text in quotes",
         Forms: 'text in quotes, or plural forms such as { 1 = "...", other = "..." }',
         bool: "true or false",
-        tuple[str, ...]: 'a list of names in quotes, such as ["Ann", "Ben"]',
+        tuple[str, ...]: 'a list of names in quotes, such as ["Ann", "Ben"]'
+        if name == "names"
+        else 'a list of words in quotes, such as ["certain", "no chance"]',
     }.get(kind) or problem.get("ctx", {})["expected"]
     return InputError(f"{key} is {value!r:.80}, but must be {rule}.")
 
@@ -135,6 +137,12 @@ def _check(wording: Wording) -> None:
         if isinstance(field.json_schema_extra, dict):
             place = ".".join(filter(None, ["wording", table, key]))
             check_forms(place, value, field.json_schema_extra, wording.language)
+    for word in wording.key_words:
+        check_text("wording.key_words", word)
+        if "{" in word or "}" in word:
+            raise InputError(
+                f"wording.key_words has {word!r:.80}, but must list plain words. Remove the braces."
+            )
     for name in wording.names:
         check_text("wording.names", name)
         if wording.names.count(name) > 1:

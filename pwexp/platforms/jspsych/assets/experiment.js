@@ -77,9 +77,10 @@
       return { page: step.page, own_answer: JSON.stringify({ [step.id]: answer }), rt };
     }
     const sections = content().versions[run.version - 1];
-    const body = step.page === "introduction" ? sections[step.section].introduction : content()[step.page];
+    const section = step.page === "introduction" ? sections[step.section] : undefined;
+    const body = section ? section.introduction : content()[step.page];
     const buttons = step.page === "consent" ? ["agree", "decline"] : ["next"];
-    const { pressed, rt } = await pages.text(place, { body, buttons });
+    const { pressed, rt } = await pages.text(place, { body, example: section?.example, buttons });
     return { page: step.page, answer: pressed, rt };
   }
 
