@@ -43,7 +43,7 @@ def hostile_study():
 
 def meaning(text):
     """Return the allocation that an option's words describe."""
-    people, one_in = re.search(r"(\d+) people each have 1 chance in (\d+)", text).groups()
+    people, one_in = re.search(r"(\d+) people each have\s+1 chance in (\d+)", text).groups()
     return f"{people}x1/{one_in}"
 
 

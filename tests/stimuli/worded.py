@@ -2,7 +2,7 @@
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.choice.trials import AllocationTrial
-from pwexp.designs.definition import Blocks, Definition
+from pwexp.designs.definition import Blocks, Definition, resolve_definition
 from pwexp.designs.study import Study
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.wording.resolving import resolve_wording
@@ -26,3 +26,13 @@ def study_of(*items, scenario="bob-chloe-david", versions=1, **wording):
         wording=resolve_wording(scenario, wording),
     )
     return Study(definition, items)
+
+
+def grouped_study(**trials):
+    """Children and adults, with these options for each trial id."""
+    definition = resolve_definition({"scenario": "children-and-adults", "versions": 1})
+    items = [
+        Item(name, "main", definition.trial("harm", tuple(map(Allocation.parse, options))))
+        for name, options in trials.items()
+    ]
+    return Study(definition, tuple(items))

@@ -65,6 +65,9 @@ def stored_table(definition: Definition) -> dict[str, Any]:
         for key in _ADDED:
             parent, _, name = key.rpartition(".")
             (table[parent] if parent else table).pop(name, None)
+        # Wording keys with a default came after format 1, and are stored only where they were changed.
+        own = definition.wording.model_dump(exclude_defaults=True)
+        table["wording"] = {key: value for key, value in table["wording"].items() if key in own}
     for key in ("conditions", "questions"):
         if not table.get(key):
             table.pop(key, None)

@@ -53,4 +53,6 @@ def _key(survey: Survey) -> str:
 
 def _literal(text: str) -> str:
     """Write a JavaScript string that Qualtrics cannot pipe into, and that cannot close its script."""
-    return re.sub(r"[$<>&]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(text))
+    return re.sub(
+        r"[$<>&\u2028\u2029]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(text, ensure_ascii=False)
+    )

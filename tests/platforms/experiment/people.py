@@ -80,7 +80,7 @@ class InQualtrics(Qualtrics):
             response.picked[qid] = [ids[text] for text in self.own[tag]]
         elif "DisplayLogic" in question:
             if self._holds(question["DisplayLogic"]["0"]["0"], response):
-                cards = re.findall(r"</strong><div[^>]*>(.*?)</div>", question["QuestionText"])
+                cards = re.findall(r"</strong>(<div dir.*?)<table", question["QuestionText"])
                 response.picked[qid] = response.meant[tag] = [ids[point(*map(text_of, cards))]]
         elif "Randomization" in question:
             response.shown[qid] = rng.sample(list(ids.values()), len(ids))
@@ -108,7 +108,7 @@ class InBrowser(Person):
         if isinstance(answer, str):
             self.page.locator(".pw-entry").fill(answer)
         for text in [] if isinstance(answer, str) else answer:
-            self._point(self.page.get_by_text(text, exact=True))
+            self._point(self.page.locator(".pw-ticks").get_by_text(text, exact=True))
         self._point(self.page.locator("[data-key=next]"))
         return self.look()
 

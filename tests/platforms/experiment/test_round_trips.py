@@ -135,19 +135,20 @@ class Booklets(HTMLParser):
 
     def __init__(self, page):
         super().__init__()
-        self.questions, self._inner, self._open = {}, None, None
+        self.questions, self._inner, self._open, self._last = {}, None, None, ""
         self.feed(page)
 
     def handle_starttag(self, tag, attributes):
         names = dict(attributes)
-        kind = names.get("class", "")
+        kind = names.get("class", "").removesuffix(" in-rows")
         if tag == "article":
             self._copy = names["id"].removeprefix("copy-")
         if tag == "section":
             self._open = {"number": "", "boxes": []} if kind == "question" else None
         if self._open is not None and kind in ("option", "point", "tick"):
             self._open["boxes"].append({"kind": kind, "code": "", "text": ""})
-        self._inner = "code" if kind == "code" else "skip" if tag in ("strong", "text") else "text"
+        is_heading, self._last = (self._last, tag) == ("p", "strong"), tag
+        self._inner = "code" if kind == "code" else "skip" if is_heading or tag == "text" else "text"
 
     def handle_endtag(self, tag):
         self._inner = "text"
@@ -156,7 +157,7 @@ class Booklets(HTMLParser):
         if self._open is None or self._inner == "skip":
             return
         if not self._open["number"] and data.strip():
-            self._open["number"] = data.split()[-1]
+            self._open["number"] = data.split()[1]
             self.questions[self._copy, self._open["number"]] = self._open["boxes"]
         elif self._open["boxes"]:
             self._open["boxes"][-1][self._inner] += data

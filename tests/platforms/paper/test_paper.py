@@ -28,7 +28,7 @@ def booklets(files):
     for article in files["booklet.html"].split("<article")[1:]:
         questions = found.setdefault(re.search(r"Copy (\d+)", article)[1], {})
         for section in article.split('<section class="question">')[1:]:
-            options = [text_of(f"<div{part}") for part in section.split('<div class="option"')[1:]]
+            options = [text_of(f"<div{part}") for part in section.split('<div class="option in-rows"')[1:]]
             codes = {option[:2]: meaning(option) for option in options}
             questions[re.search(r"Question (\d+)", section)[1]] = ("Write 1" in section, codes)
     return found

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import re
 
 import pytest
 
@@ -56,6 +57,35 @@ def test_a_choice_with_other_numbers_is_refused(qualtrics, tmp_path, follow):
         [save(tmp_path / "data.csv", survey.rows(people))], "choice 2 reads '7 people", "--skip-trial"
     )
     assert allocations_picked(table) == meant(people, skipped="t02")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [(">8 people", ">9 people"), ("chance in 4<", "chance in 5<"), (">2<", ">3<")]
+)
+def test_one_changed_number_in_bold_is_refused(qualtrics, import_rows, old, new):
+    survey, people = edited(qualtrics, "t02", lambda texts: [texts[0], texts[1].replace(old, new)])
+    with pytest.raises(InputError, match="choice 2 reads"):
+        import_rows(survey.rows(people))
+
+
+@pytest.mark.parametrize(
+    "restyled",
+    [
+        lambda html: html,
+        lambda html: html.replace("strong>", "b>").replace(" <br>", "<br />\n").replace("> <div", "><div"),
+        lambda html: re.sub("</?strong>", "", html).replace(" each", "&nbsp;each"),
+    ],
+    ids=["as written", "saved by an editor", "without bold"],
+)
+def test_labels_that_keep_their_markup_are_no_edit_but_show_a_swap(qualtrics, import_rows, restyled):
+    def download(survey, people):
+        survey._text = lambda question, choice: restyled(question["Choices"][choice]["Display"])
+        return survey.rows(people, text=True)
+
+    survey, people = edited(qualtrics, "t02", lambda texts: texts)
+    assert allocations_picked(import_rows(download(survey, people)).table) == meant(people)
+    with pytest.raises(InputError, match="choice 1 has the wording of option 2"):
+        import_rows(download(*edited(qualtrics, "t02", lambda texts: texts[::-1])))
 
 
 def test_a_choice_with_other_words_is_pointed_out(qualtrics, import_rows):
@@ -176,8 +206,9 @@ def test_a_kept_number_that_could_be_two_is_refused(qualtrics, import_rows):
         import_rows(rows, keep_columns="pay")
     put(rows, 1, "pay", "1500")
     assert set(import_rows(rows, keep_columns="pay").table["pay"]) == {"900", "1500"}
+    put(rows, 1, "pay", "150,5")
+    assert set(import_rows(rows, keep_columns="pay").table["pay"]) == {"900", "150.5"}
     put(rows, 1, "pay", "1,5")
-    assert set(import_rows(rows, keep_columns="pay").table["pay"]) == {"900", "1.5"}
     put(rows, 0, "pay", "2")
     with pytest.warns(PwexpWarning, match="a decimal or two ticked boxes"):
         import_rows(rows, keep_columns="pay")

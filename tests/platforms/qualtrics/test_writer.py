@@ -62,6 +62,9 @@ def shape(value, path=""):
 def require_like(mine, examples):
     """It has no key or type that the examples lack, and every key that all of them have."""
     assert examples
+    # No shared file has a script. The manual names public ones in which it is text under this key.
+    assert isinstance(mine.get("QuestionJS", ""), str)
+    mine = {key: value for key, value in mine.items() if key != "QuestionJS"}
     assert shape(mine) <= set().union(*map(shape, examples))
     assert set.intersection(*map(set, examples)) <= set(mine)
 

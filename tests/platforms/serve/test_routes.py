@@ -150,7 +150,7 @@ def test_nothing_sent_tells_a_check_or_its_key(start):
         word in text for text in [page, *person.heard[:-1]] for word in ("C0DE1234", "t08", "correct")
     )
     for question in (json.loads(text)["question"] for text in person.heard if '"question":' in text):
-        assert set(question) == {"trial", "answer_format", "prompt", "options"}
+        assert set(question) == {"trial", "answer_format", "prompt", "options", "progress_bar"}
         assert "abcd".startswith("".join(option["letter"] for option in question["options"]))
     assert person.screen["redirect"] == COMPLETION
     routes = ["/answers.db", "/static/answers.db", "/study.toml", "/open", "/answer"]

@@ -157,7 +157,7 @@
       prolific_pid: declined ? "" : run.prolificId,
       started: new Date(run.started).toISOString(),
       test_run: destination.isTest(),
-      last_page: run.records.length + 1 === run.plan.length,
+      last_page: !declined && run.records.length + 1 === run.plan.length,
     });
     if (declined) {
       run.state = "declined";
