@@ -12,7 +12,10 @@ from pwexp.analysis import fit
 from pwexp.errors import BoundaryWarning, InputError
 from tests.plain_answers import BALANCED, TRUTH, answers, log_likelihood
 
-pytestmark = pytest.mark.filterwarnings("error::pwexp.errors.PwexpWarning")
+# These tests are about the pooled fit itself, not about whether pooling suits the people.
+pytestmark = pytest.mark.filterwarnings(
+    "error::pwexp.errors.PwexpWarning", "ignore::pwexp.errors.SpecificationWarning"
+)
 
 
 @pytest.fixture(scope="module")

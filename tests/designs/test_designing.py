@@ -101,8 +101,9 @@ def test_default_study_identifies_careful_people_and_their_lapses(study):
     careful = {"alpha": 0.95, "beta": 1.0, "sensitivity": 30.0, "lapse": 0.04}
     expected = plain_errors([item for item in study.items if item.fitted], careful)
     assert expected["alpha"] / 200**0.5 < 0.004 and expected["lapse"] / 200**0.5 < 0.01
-    result = fit(simulate(study, participants=200, parameters=careful), lapse=True)
-    assert not result.warnings
+    with pytest.warns(match="only breaks ties"):
+        result = fit(simulate(study, participants=200, parameters=careful), lapse=True)
+    assert len(result.warnings) == 1
     assert all(abs(result.params[name] - true) < 3 * result.bse[name] for name, true in careful.items())
 
 
