@@ -112,7 +112,7 @@ def test_a_group_stands_beside_itself_or_beside_the_other_plans_only_group():
 def test_own_sentences_keep_their_order_and_a_prefix_stays_with_its_word():
     harm = GERMAN | {"excluded": "Kein Risiko für d'{who}.", "last_group": "{count} andere"}
     with warnings.catch_warnings(action="error"):
-        warn_of_wording(study_of(harm=harm, key_words=["sicher", "kein Risiko"]))
+        warn_of_wording(study_of(scenario="draft", harm=harm, key_words=["sicher", "kein Risiko"]))
     first, second = rows_of("3x1", "6x1/2", harm=harm, key_words=["sicher", "kein Risiko"])
     assert first[:2] == ["*3 people* werden |*sicher* krank.", "*Kein Risiko* für |d'*97* andere."]
     assert second[0] == "Mit *1 chance in 2* werden |*6 people* krank."
