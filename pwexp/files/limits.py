@@ -1,4 +1,4 @@
-"""The largest input that pwexp takes. docs/reference/response-table.md states the same figures."""
+"""The largest input that pwexp takes. docs/reference/files.md states the same figures."""
 
 from pwexp.errors import InputError
 

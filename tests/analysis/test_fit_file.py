@@ -56,9 +56,7 @@ def test_a_damaged_or_newer_fit_is_refused(tmp_path, change, cause):
 
 
 def test_the_handwritten_fit_in_the_docs_opens_and_says_what_it_lacks(root):
-    record = json.loads(
-        (root / "docs/explanation/estimation.md").read_text().split("```json")[1].split("```")[0]
-    )
+    record = json.loads((root / "docs/reference/results.md").read_text().split("```json")[1].split("```")[0])
     assert load_fit(record).bse.to_dict() == pytest.approx(record["std_errors"])
     assert load_fit(record).warnings == []
     assert "did not converge" in load_fit(record | {"converged": False}).warnings[0]

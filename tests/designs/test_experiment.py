@@ -1,8 +1,5 @@
 """Conditions, own questions and exclusion rules in a definition, and simulating conditions."""
 
-import re
-import tomllib
-
 import numpy as np
 import pytest
 
@@ -112,15 +109,6 @@ def test_the_folder_keeps_everything_and_the_fingerprint_follows_what_is_seen(tm
     assert load_study(tmp_path).definition == study.definition
     assert present(load_study(tmp_path)) == present(study)
     assert (tmp_path / "preview.html").read_text(encoding="utf-8").count("Condition prizes, version") == 2
-
-
-def test_the_manuals_examples_resolve(root):
-    examples = re.findall(
-        r"```toml\n(.*?)```", (root / "docs/how-to/two-conditions.md").read_text(encoding="utf-8"), re.DOTALL
-    )
-    assert len(examples) >= 3
-    for example in examples:
-        resolve_definition(tomllib.loads(example))
 
 
 def test_each_condition_is_simulated_with_its_own_values_and_trials():

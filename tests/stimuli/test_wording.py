@@ -99,15 +99,9 @@ def test_direction_and_separators_follow_the_language(language, expected):
     assert (wording.direction, wording.thousands_separator, wording.decimal_separator) == expected
 
 
-def test_the_manual_lists_every_key_and_its_examples_resolve(root):
+def test_the_manual_lists_every_key(root):
     manual = (root / "docs/reference/wording.md").read_text(encoding="utf-8")
     assert [key for _, key, _, _ in entries(resolve_wording("neutral")) if f"`{key}`" not in manual] == []
-    examples = [tomllib.loads(text) for text in re.findall(r"(?s)```toml\n(.*?)```", manual)]
-    assert examples
-    for example in examples:
-        assert resolve_wording(example["scenario"], example["wording"]) != resolve_wording(
-            example["scenario"]
-        )
 
 
 def test_a_plural_category_that_the_language_lacks_or_has_lost_is_only_a_warning():

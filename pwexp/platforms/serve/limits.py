@@ -1,4 +1,4 @@
-"""The server's defaults and limits. docs/how-to/serve.md states the same figures."""
+"""The server's defaults and limits. docs/reference/platforms.md states the same figures."""
 
 HOST = "127.0.0.1"
 PORT = 8000

@@ -1,5 +1,6 @@
 """What is stored outlives the server, and a file that is not what it should be is refused."""
 
+import shlex
 import shutil
 import sqlite3
 import subprocess
@@ -17,10 +18,10 @@ from pwexp.errors import InputError
 from pwexp.platforms import count_records
 from pwexp.platforms.serve.database import open_for_serving
 from pwexp.platforms.serve.transactions import Transactions
+from tests.docs.pages import blocks
 from tests.platforms.serve.visitors import Visitor, command, import_all, in_order
 from tests.platforms.studies import ITEMS, STUDY, counts
 from tests.stimuli.worded import study_of
-from tests.test_tutorial import blocks, commands
 
 
 @pytest.fixture(scope="module")
@@ -49,15 +50,13 @@ def test_a_plain_copy_of_a_running_servers_file_holds_every_answer(start, data, 
     assert count_records(data).loc[0, ["platform", "records"]].tolist() == ["serve", 1]
 
 
-def test_the_manuals_backup_and_python_example_work(start, data, root, monkeypatch):
+def test_the_manuals_backup_works_while_the_server_runs(start, data, root, monkeypatch):
     monkeypatch.chdir(data.parent)
-    page = root / "docs/how-to/serve.md"
+    (backup,) = (b.text for b in blocks(root / "docs/how-to/serve.md") if "VACUUM" in b.text)
     with start() as server:
         person = Visitor(server.url, "p").take()
-        exec(commands(page)[0][1], {})
+        exec(shlex.split(backup)[2], {})
     assert in_order(import_all("backup-1.db").table) == {"p": person.picked}
-    STUDY.save("study")
-    exec(blocks(page, "python")[0], {})
 
 
 def test_a_write_that_the_server_died_in_is_undone(data, filled):

@@ -1,0 +1,81 @@
+"""A reader who types the manual's examples into the current folder."""
+
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+from click.testing import CliRunner
+
+import pwexp
+from pwexp.cli import main
+from pwexp.designs.definition import resolve_definition
+from pwexp.designs.present import present
+from tests.platforms.serve.visitors import Visitor, command
+
+# Installing and testing are the README's other two steps, which .ci/run takes itself.
+_SETTING_UP = ("python3 -m venv ", "pip install ", "python -m pytest ")
+
+
+class Reader:
+    """``names`` has what the Python blocks defined, and ``printed`` the last command's output."""
+
+    def __init__(self):
+        self.names, self.printed = {"__name__": "builtins"}, ""
+
+    def follow(self, block):
+        if block.language == "sh":
+            for line in block.text.replace(" && ", "\n").splitlines():
+                self.type(line.removeprefix(".venv/bin/"))
+        elif block.language == "python":
+            exec(block.text, self.names)
+        elif block.language == "text" and "prints" in block.lead:
+            for line in block.text.splitlines():
+                assert " ".join(line.split()) in " ".join(self.printed.split())
+        elif block.language == "toml":
+            resolve_definition(tomllib.loads(block.text))
+        if block.file_name and block.language in ("csv", "json", "toml"):
+            Path(block.file_name).write_text(block.text, encoding="utf-8")
+
+    def type(self, line):
+        if line.startswith(_SETTING_UP):
+            return
+        line, _, target = line.partition(" > ")
+        program, *arguments = shlex.split(line)
+        if program == "python":
+            subprocess.run([sys.executable, *arguments], check=True)
+            return
+        assert program == "pwexp", line
+        if arguments[0] == "serve":
+            _pilot(*arguments[1:])
+            return
+        if arguments[0] == "power":
+            # The last of a repeated flag counts.
+            arguments += ["--replicates=2", "--jobs=1", f"--verdicts={int('--verdicts 0' not in line)}"]
+        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        assert result.exit_code == 0, (line, result.stderr)
+        self.printed = result.stdout
+        if target:
+            Path(target).write_text(self.printed, encoding="utf-8")
+
+
+def _pilot(study, flag, data):
+    """Serve the study on a free port, and take the first option everywhere, but pass the checks."""
+    keys = {
+        frozenset(option.text for option in question.options): option.text
+        for survey in present(pwexp.load_study(study)).by_condition.values()
+        for question in survey.questions.values()
+        for option in question.options
+        if option.letter == question.correct
+    }
+    with command(Path(study).absolute(), flag, Path(data).absolute(), "--port", 0) as (_, url):
+        person = Visitor(url, pilot=True).open()
+        while not person.screen["has_ended"]:
+            answer = person.screen.get("buttons", [""])[0]
+            if question := person.screen.get("question"):
+                letters = {option["text"]: option["letter"] for option in question["options"]}
+                answer = letters.get(keys.get(frozenset(letters)), "a")
+                if question["answer_format"] == "ranking":
+                    answer = ">".join(letters.values())
+            assert person.send(answer) == 200
