@@ -18,7 +18,7 @@ from pwexp.weighting.base import Weighting
 class PolicyScore:
     """A policy's perceived total S beside the ``optimum`` S* for the same people and the same r.
 
-    ``distance`` is |S - S*| / S*: 0.25 means a quarter more perceived harm, or a quarter less benefit.
+    ``distance`` is ``|S - S*| / S*``: 0.25 means a quarter more perceived harm, or a quarter less benefit.
     """
 
     perceived_total: float

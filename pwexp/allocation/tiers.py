@@ -105,7 +105,7 @@ class Allocation:
         return sum(tier.count * tier.probability for tier in self.tiers)
 
     def gini(self, population: int) -> float:
-        """Return sum |p_i - p_j| / (2 n sum p_i) over the whole population; 0 means equal chances."""
+        """Return ``sum |p_i - p_j| / (2 n sum p_i)`` over the whole population; 0 means equal chances."""
         # A tier's members are above everyone in later tiers and below everyone in earlier ones.
         above, spread, total = 0, 0.0, 0.0
         for tier in self.tiers:

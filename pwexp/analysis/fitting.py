@@ -110,8 +110,9 @@ def fit(
         progress: Show long work on standard error.
 
     Example:
-        >>> result = fit("sample_data/responses.csv")  # doctest: +SKIP
-        >>> result.params["alpha"], result.bse["alpha"], result.conf_int()  # doctest: +SKIP
+        >>> result = fit("sample_data/responses.csv", level="hierarchical")
+        >>> print(f"{result.params['alpha']:.2f} ({result.bse['alpha']:.2f})")
+        0.69 (0.03)
     """
     require_one_of("The level", level, [*ESTIMATORS, AUTO])
     require_one_of("The kind of interval", intervals, INTERVALS)

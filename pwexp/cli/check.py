@@ -15,8 +15,8 @@ from pwexp.cli.reading import reading_options
 def command(file: str, everything: bool, as_json: bool, layout: dict[str, Any]) -> None:
     """List every problem in a response file.
 
-    Rows are numbered as a spreadsheet shows them. Errors stop an analysis, and make this command exit
-    with 2. Cautions do not.
+    Rows are numbered as a spreadsheet shows them. Input errors stop an analysis, and make this command
+    exit with 2. Cautions do not.
 
     \b
     Example:

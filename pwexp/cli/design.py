@@ -29,7 +29,7 @@ def command(
     \b
     Example:
       pwexp design --out study
-      pwexp design my-study.toml --out study
+      pwexp design my-study.toml --out my-study
       pwexp design study --fit pilot/fit.json > rankings.csv
     """
     from pathlib import Path

@@ -9,7 +9,7 @@ from pwexp.cli.fitting import MODEL_OPTIONS, fitting_options
 from pwexp.cli.reading import reading_options
 
 
-@click.command("fit", short_help="Estimate w from a response file.")
+@click.command("fit", short_help="Estimate the probability weighting function, w.")
 @click.argument("file", type=click.Path(path_type=Path))
 @fitting_options(level="pooled")
 @click.option("--compare-families", is_flag=True, help="Add a table of every family's pooled fit.")

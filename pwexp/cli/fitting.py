@@ -44,13 +44,13 @@ MODEL_OPTIONS = {
         type=click.Choice(["logit", "probit"]),
         default="logit",
         show_default=True,
-        help="The error rule.",
+        help="The choice model: logit or probit.",
     ),
     "contextual": click.option(
-        "--contextual", is_flag=True, help="Scale a lottery trial's errors by the range of its outcomes."
+        "--contextual", is_flag=True, help="Scale a lottery trial's noise by its range (contextual utility)."
     ),
     "loss_curvature": click.option(
-        "--loss-curvature", is_flag=True, help="Give the losses of lotteries a curvature of their own."
+        "--loss-curvature", is_flag=True, help="Give losses a utility curvature of their own."
     ),
 }
 
@@ -60,7 +60,7 @@ _OPTIONS = {
         "--family",
         default="prelec",
         show_default=True,
-        help="prelec, prelec1, tversky-kahneman, goldstein-einhorn, power or linear.",
+        help="The weighting function: prelec, prelec1, tversky-kahneman, goldstein-einhorn, power or linear.",
     ),
     "fixed": click.option(
         "--fix",
@@ -78,37 +78,41 @@ _OPTIONS = {
         callback=assignments(_range, "NAME=LOW:HIGH, such as curvature=0.1:1 or curvature=:1"),
         help="Limit a parameter; either end may be empty. Can be repeated.",
     ),
-    "lapse": click.option("--lapse", is_flag=True, help="Estimate the share of random answers."),
+    "lapse": click.option("--lapse", is_flag=True, help="Estimate the share of random answers (lapse rate)."),
     "guessers": click.option(
         "--guessers", is_flag=True, help="Estimate the share of people who only guess (hierarchical level)."
     ),
-    "equality": click.option("--equality", is_flag=True, help="Estimate eta, a liking for equal chances."),
+    "equality": click.option(
+        "--equality", is_flag=True, help="Estimate eta, a liking for equal chances (inequality aversion)."
+    ),
     **MODEL_OPTIONS,
     "stake": click.option(
         "--stake",
         type=float,
-        help="The amount at which sensitivities are compared.  [default: a typical one]",
+        help="The amount of money at which people's sensitivities are compared.  [default: a typical one]",
     ),
-    "group": click.option("--group", metavar="COLUMN", help="Estimate w for each value of this column."),
+    "group": click.option(
+        "--group", metavar="COLUMN", help="Estimate w for each value of this column, such as condition."
+    ),
     "formula": click.option("--formula", help="Covariates of w, such as 'age + C(sex)'."),
     "drop_missing": click.option(
         "--drop-missing", is_flag=True, help="Leave out and count those with no value of a covariate."
     ),
-    "classes": click.option("--classes", type=int, help="The number of classes.  [default: by BIC]"),
+    "classes": click.option("--classes", type=int, help="The number of latent classes.  [default: by BIC]"),
     "cov_type": click.option(
         "--cov-type",
         type=click.Choice(["cluster", "cr1", "classical"]),
         default="cluster",
         show_default=True,
-        help="Errors clustered by participant, the same without the correction for unequal clusters, "
-        "or treating answers as independent.",
+        help="Standard errors: clustered by participant, the same without the correction for unequal "
+        "clusters, or treating answers as independent.",
     ),
     "intervals": click.option(
         "--intervals",
         type=click.Choice(["wald", "profile", "bootstrap"]),
         default="wald",
         show_default=True,
-        help="How the 95% intervals are made.",
+        help="How the 95% confidence intervals are made.",
     ),
     "replicates": click.option(
         "--replicates", default=1000, show_default=True, help="Bootstrap samples, up to 100,000."
@@ -121,7 +125,7 @@ _OPTIONS = {
 
 
 def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the flags that choose the terms and the error rule."""
+    """Add the flags that choose the terms and the link."""
     for option in reversed(MODEL_OPTIONS.values()):
         command = option(command)
     return command
@@ -134,7 +138,8 @@ def fitting_options(level: str) -> Callable[[Callable[..., Any]], Callable[..., 
         type=click.Choice(["pooled", "individual", "hierarchical", "classes", "auto"]),
         default=level,
         show_default=True,
-        help="One w for all, one for each person, a population of them, a few types, or what the data call for.",
+        help="One w for all, one for each person, a mixed logit (hierarchical), latent classes, or what "
+        "the data call for.",
     )
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -64,11 +64,13 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="pwexp")
 def main() -> None:
-    """Run experiments on how people want risk and chance shared out.
+    """Run discrete choice experiments on how people want risk and chance shared out.
+
+    Throughout, w is the probability weighting function.
 
     \b
     Example:
       pwexp design --out study
-      pwexp simulate study --participants 200 --alpha 0.65 --beta 1 --out answers.csv
+      pwexp simulate study --participants 100 --alpha 0.65 --beta 1 --out answers.csv
       pwexp analyze answers.csv --out results
     """

@@ -25,7 +25,7 @@ def _spread(given: str | float) -> str | float:
         return given
 
 
-@click.command("power", short_help="Precision and power by sample size.")
+@click.command("power", short_help="Plan the sample size with a power analysis.")
 @click.argument("study", type=click.Path(path_type=Path))
 @click.option(
     "--participants",
@@ -58,7 +58,13 @@ def _spread(given: str | float) -> str | float:
     help="Any other true value, as for simulate, such as named.alpha=0.5 for one condition. Can be repeated.",
 )
 @click.option("--family", help="The weighting family.  [default: the study's]")
-@click.option("--level", type=click.Choice(["pooled", "hierarchical"]), default="pooled", show_default=True)
+@click.option(
+    "--level",
+    type=click.Choice(["pooled", "hierarchical"]),
+    default="pooled",
+    show_default=True,
+    help="Fit one w for all, or a mixed logit.",
+)
 @click.option("--by-domain", is_flag=True, help="Fit one w for harms and another for benefits.")
 @click.option("--target-power", default=0.8, show_default=True, help="The power to plan for.")
 @click.option("--target-error", default=0.02, show_default=True, help="The standard error of w to plan for.")

@@ -84,6 +84,6 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "sheet": ("--sheet", {"metavar": "NAME", "help": "The workbook's sheet that holds the answers."}),
     "drop_bad_rows": (
         "--drop-bad-rows",
-        {"is_flag": True, "help": "Leave out rows with errors, and count them."},
+        {"is_flag": True, "help": "Leave out rows with input errors, and count them."},
     ),
 }

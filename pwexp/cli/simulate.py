@@ -11,7 +11,7 @@ _FLAGS = {
     "alpha_log_sd": "How much people differ in alpha, on the log scale; try 0.3.  [default: 0]",
     "beta_log_sd": "The same for beta.",
     "sensitivity_log_sd": "The same for sensitivity.",
-    "eta": "The taste for equal chances.  [default: 0]",
+    "eta": "The liking for equal chances (inequality aversion).  [default: 0]",
     "lapse": "The share of answers given at random.  [default: 0]",
 }
 

@@ -92,8 +92,9 @@ def analyze(
         starts, draws, seed, jobs, scheduler, progress: The search and the work, as for :func:`fit`.
 
     Example:
-        >>> analysis = analyze("sample_data/responses.csv", out="results")  # doctest: +SKIP
-        >>> analysis.fit.params, analysis.comparison.verdict  # doctest: +SKIP
+        >>> analysis = analyze("sample_data/responses.csv", out="results")
+        >>> analysis.fit.level, analysis.comparison.verdict
+        ('hierarchical', 'supported')
     """
     settings = {name: value for name, value in locals().items() if name in _OF_FIT}
     responses = read_responses(data)

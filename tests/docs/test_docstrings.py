@@ -33,8 +33,6 @@ def test_a_modules_docstrings(name, reader):
     module = import_module(name)
     source = Path(module.__file__).read_text(encoding="utf-8")
     assert "+SKIP" not in source
-    if '("results/fit.json"' in source:
-        a_fit_at("results/fit.json")
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted) == (0, source.count(">>> "))
 

@@ -80,8 +80,9 @@ def compare(
         seed: Seeds the folds, the searches and the intervals.
 
     Example:
-        >>> result = compare("sample_data/responses.csv")  # doctest: +SKIP
-        >>> result.verdict, result.best_model, result.trials  # doctest: +SKIP
+        >>> result = compare("sample_data/responses.csv")
+        >>> result.verdict
+        'supported'
     """
     if level is not None:
         require_one_of("The level", level, ("pooled", "hierarchical"))

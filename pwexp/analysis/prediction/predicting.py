@@ -69,8 +69,10 @@ def predict(
         seed: Seeds the draws.
 
     Example:
-        >>> result = predict("results/fit.json", domain="harm", n=100, r=1)  # doctest: +SKIP
-        >>> result.solution.description, result.forms  # doctest: +SKIP
+        >>> import pwexp
+        >>> result = predict(pwexp.fit("sample_data/responses.csv"), domain="harm", n=100, r=1)
+        >>> result.solution.description
+        '2 people each bear a risk of 1/2 and 98 people bear no risk.'
     """
     if sensitivity is not None:
         if isinstance(sensitivity, bool) or not isinstance(sensitivity, Real) or not 0 < sensitivity <= 1e6:
