@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pwexp._display import Html, card
 from pwexp.allocation.groups import group_priorities, group_sizes, require_within
 from pwexp.allocation.solution import Solution
 from pwexp.allocation.solver.solving import require_people, solve
@@ -24,6 +25,13 @@ class PolicyScore:
     perceived_total: float
     distance: float
     optimum: Solution
+
+    def _repr_html_(self) -> str:
+        return card(
+            "Score of a policy",
+            f"Its perceived total is {self.perceived_total:.7g}, which is {self.distance:.1%} from the best.",
+            Html(self.optimum._repr_html_()),
+        )
 
 
 def score_policy(

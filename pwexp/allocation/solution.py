@@ -1,13 +1,14 @@
 """What the solver returns."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pwexp.allocation.forms import Form, describe, form_label, form_of
+from pwexp._display import MOST_ROWS, card, html_table, one_line
+from pwexp.allocation.forms import Form, describe, form_label, form_of, probability_words
 from pwexp.allocation.groups import GroupShare
 from pwexp.allocation.tiers import Allocation, Domain, Tier
 from pwexp.errors import InputError
@@ -16,15 +17,23 @@ from pwexp.weighting.base import Array, Weighting
 _MOST_LISTED = 10**8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """The preferred policy, with the proof of how good it is.
 
-    ``perceived_total`` is S of exactly the reported probabilities, and ``log_perceived_total`` is ln S.
-    No policy has a lower total for a harm, or a higher one for a benefit, than ``bound``, and ``gap`` is
-    the relative distance to it. ``ties`` says in words which other policies are as good, and is empty
-    where none is. ``people`` holds the names that came with the priorities. ``groups`` says what falls to
-    each group, where the people were given as groups.
+    Attributes:
+        w: The weighting function.
+        domain: ``harm`` or ``benefit``.
+        n: The number of people.
+        r: The expected number of them who are hit.
+        perceived_total: S of exactly the reported probabilities.
+        log_perceived_total: ln S, which keeps its precision where S is too small for a float.
+        bound: No policy has a lower total for a harm, or a higher one for a benefit.
+        gap: The relative distance of S from that bound.
+        all_tie: Whether every policy is as good as any other.
+        ties: Which other policies are as good, in words; empty where none is.
+        people: The names that came with the priorities, if any.
+        groups: What falls to each group, where the people were given as groups.
     """
 
     w: Weighting
@@ -32,14 +41,38 @@ class Solution:
     n: int
     r: float
     perceived_total: float
-    log_perceived_total: float = field(repr=False)
-    bound: float = field(repr=False)
+    log_perceived_total: float
+    bound: float
     gap: float
-    _policy: Allocation | Array = field(repr=False)
-    all_tie: bool = field(default=False, repr=False)
+    _policy: Allocation | Array
+    all_tie: bool = False
     ties: tuple[str, ...] = ()
-    people: tuple[Hashable, ...] | None = field(default=None, repr=False)
-    groups: tuple[GroupShare, ...] = field(default=(), repr=False)
+    people: tuple[Hashable, ...] | None = None
+    groups: tuple[GroupShare, ...] = ()
+
+    def __repr__(self) -> str:
+        return one_line("Solution", self.brief, f"perceived total {self.perceived_total:.4g}")
+
+    def _repr_html_(self) -> str:
+        rows = [["group", "people", "probability"]]
+        rows += [
+            [t.group or "", f"{t.count:,}", probability_words(t.probability)] for t in self.tiers[:MOST_ROWS]
+        ]
+        first = 0 if self.groups else 1
+        gap = "below 1e-10" if self.gap < 1e-10 else f"{self.gap:.1e}"
+        return card(
+            f"Preferred policy: {self.label}",
+            f"Sharing out a {self.domain} of r = {self.r:,.10g} among n = {self.n:,}, under {self.w}.",
+            self.description,
+            "" if self.all_tie else html_table([row[first:] for row in rows], "lrr"[first:], len(self.tiers)),
+            f"The perceived total is {self.perceived_total:.7g}, and its gap to the proven bound is {gap}.",
+            *(f"Tie: {tie}" for tie in self.ties),
+        )
+
+    @property
+    def brief(self) -> str:
+        """The problem and the policy in one line."""
+        return f"a {self.domain} of {self.r:,.10g} among {self.n:,}; {self.description.removesuffix('.')}"
 
     @cached_property
     def allocation(self) -> Allocation:

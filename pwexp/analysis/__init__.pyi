@@ -3,8 +3,8 @@ from .comparison import compare as compare
 from .family_table import compare_families as compare_families
 from .fit_file import load_fit as load_fit
 from .fitting import fit as fit
-from .power_analysis import PowerResult as PowerResult
 from .power_analysis import power as power
 from .prediction import Prediction as Prediction
 from .prediction import predict as predict
 from .results.fit import FitResult as FitResult
+from .results.power import PowerResult as PowerResult

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pwexp._display import card, one_line
 from pwexp._spelling import spell
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.inference.estimates import critical_value
 from pwexp.analysis.results.fit import FitResult
-from pwexp.analysis.tables import listed, pvalue_words
+from pwexp.analysis.tables import as_html, listed, pvalue_words
 from pwexp.choice.models import Model
 from pwexp.errors import InputError
 from pwexp.responses.table import NAMED_OPTIONS, Responses
@@ -35,6 +36,25 @@ class ConditionComparison:
 
     fit: FitResult
     notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        test = (
+            "no test of equal w" if np.isnan(self.pvalue) else f"test of equal w, {pvalue_words(self.pvalue)}"
+        )
+        simulated = self.fit.provenance.simulated
+        return one_line(
+            "ConditionComparison", listed(self.names), test, simulated=simulated, warnings=self.fit.warnings
+        )
+
+    def _repr_html_(self) -> str:
+        return card(
+            "Conditions compared",
+            self.finding,
+            as_html(self.estimates),
+            *self.notes,
+            simulated=self.fit.provenance.simulated,
+            warnings=self.fit.warnings,
+        )
 
     @property
     def estimates(self) -> pd.DataFrame:

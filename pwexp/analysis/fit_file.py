@@ -151,6 +151,7 @@ def _result(record: Mapping[str, Any]) -> FitResult:
         participants = _frame([_flatten(row) for row in record["participants"]]).set_index("participant")
     return FitResult(
         level=level,
+        _population=ESTIMATORS[level],
         options=model,
         coverage=TrialSummary(**coverage),
         params=params,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.inference.hypotheses import wald_power
 from pwexp.analysis.parallel import MOST_REPLICATES, run_tasks
-from pwexp.analysis.tables import as_text, wrapped
+from pwexp.analysis.results.power import PowerResult
 from pwexp.choice.models import RIVALS, Model
 from pwexp.choice.parameters import priority_parameter
 from pwexp.designs import Study, load_study
@@ -35,80 +35,6 @@ _GROWTH, _TRIES = 1.25, 10
 _REALISTIC, _REALISTIC_SENSITIVITY = (0.45, 0.35), 0.5
 # No such data say how priorities differ, so this is a guess of the same size.
 _REALISTIC_PRIORITY = 0.4
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class PowerResult:
-    """What :func:`power` found. Every figure in it is simulated.
-
-    Attributes:
-        table: For each sample size and parameter of w: the ``true`` median, the ``bias`` and ``sd`` of
-            the estimates, their median ``std_error``, the ``coverage`` of 95% intervals, the ``power``
-            to reject linear weighting at 5%, the ``verdict_power`` of reaching ``supported``, and the share
-            of fits that ``warned``. A fit that withholds its errors counts as not covering and not rejecting.
-            A study with groups has a row for each priority too, whose ``power`` is to reject equal priorities.
-        needed_for_power: The participants needed to reach ``target_power``, or None if none was found.
-        needed_for_error: Likewise for every standard error of w to be at most ``target_error``.
-        verdicts: How many of the replicates at each size were taken as far as a verdict.
-        condition_power: By the total number of participants, the chance that :func:`analyze` finds a
-            difference in w between the conditions. Empty unless a condition was given values of its own.
-        needed_for_conditions: The participants in all for that chance to reach ``target_power``.
-    """
-
-    table: pd.DataFrame
-    replicates: int
-    target_power: float
-    target_error: float
-    needed_for_power: int | None
-    needed_for_error: int | None
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    verdicts: int = 0
-    condition_power: dict[int, float] = field(default_factory=dict)
-    needed_for_conditions: int | None = None
-
-    @property
-    def verdict_power(self) -> dict[int, float]:
-        """The chance of the verdict ``supported``, by the number of participants."""
-        return self.table.groupby("participants")["verdict_power"].first().to_dict() if self.verdicts else {}
-
-    @property
-    def needed_for_verdict(self) -> int | None:
-        """The least size tried from which that chance reaches ``target_power``, or None if none does."""
-        short = max((size for size, p in self.verdict_power.items() if p < self.target_power), default=0)
-        return min((size for size in self.verdict_power if size > short), default=None)
-
-    def __repr__(self) -> str:
-        goals = {
-            f"{self.target_power:.0%} power to reject linear weighting": self.needed_for_power,
-            f"standard errors of w of at most {self.target_error:g}": self.needed_for_error,
-        }
-        needs = [
-            f"For {goal}: "
-            + (f"about {count:,} participants." if count else "these simulations give no number.")
-            for goal, count in goals.items()
-        ]
-        if self.verdicts:
-            count, most = self.needed_for_verdict, max(self.verdict_power)
-            answer = f"{count:,} participants, of the sizes tried" if count else f"{most:,} are not enough"
-            needs.insert(0, f"For {self.target_power:.0%} power to reach the verdict `supported`: {answer}.")
-        if self.condition_power:
-            count = self.needed_for_conditions
-            answer = f"about {count:,} participants in all" if count else "no number, as their w is the same"
-            chances = ", ".join(f"{power:.0%} with {size:,}" for size, power in self.condition_power.items())
-            needs.append(
-                f"For {self.target_power:.0%} power to find the difference between conditions: {answer}."
-            )
-            needs.append(f"That power is {chances}.")
-        heading = f"SIMULATED: {self.replicates:,} studies at each sample size"
-        return "\n\n".join([heading, as_text(self.table), "\n".join(needs), *map(wrapped, self.notes)])
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the result as plain values."""
-        powers = {str(size): power for size, power in self.verdict_power.items()}
-        verdict: dict[str, Any] = {"verdict_power": powers, "needed_for_verdict": self.needed_for_verdict}
-        verdict["condition_power"] = {str(size): power for size, power in self.condition_power.items()}
-        return {"simulated": True, **vars(self), "table": self.table.to_dict("records")} | verdict
 
 
 def power(

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from pwexp._display import MOST_ROWS, Html, html_table
 from pwexp.files import csv_text
 
 _LATEX = {
@@ -77,6 +78,13 @@ def as_text(table: pd.DataFrame) -> str:
         ).rstrip()
         for row in rows
     )
+
+
+def as_html(table: pd.DataFrame | None) -> Html:
+    """Return the table for a notebook, or nothing if there is none."""
+    if table is None or table.empty:
+        return Html()
+    return html_table(cells(table.head(MOST_ROWS)), alignment(table), len(table))
 
 
 def as_latex(table: pd.DataFrame) -> str:

@@ -9,6 +9,8 @@ from pwexp.weighting.base import Weighting
 Range = tuple[float, float]
 
 _POSITIVE = (0.0, 1e6)
+# By role. Every family is w(p) = p where its parameters are 1, and a term is absent at 0.
+_NEUTRAL = {"weighting": 1.0, "curvature": 1.0, "loss_aversion": 1.0, "priority": 1.0, "term": 0.0}
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,12 @@ class Parameter:
     def scale(self) -> str:
         """The scale on which its estimate is close to normal."""
         return "log" if self.logged else "nonnegative" if self.bounds[0] >= 0 else "linear"
+
+    @property
+    def neutral(self) -> float | None:
+        """The value at which it has no effect, or None where that is no value within its range."""
+        value = _NEUTRAL.get(self.role)
+        return value if value is not None and self.bounds[0] < value < self.bounds[1] else None
 
     @property
     def spread_name(self) -> str:

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import pandas as pd
 
+from pwexp._display import card, folded, frame_table, html_table
 from pwexp.choice.models import FittedValues
 from pwexp.designs.definition import Definition, stored_table
 from pwexp.designs.definition.conditions import in_condition
@@ -38,7 +39,12 @@ class Fit(Protocol):
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """A study, as :func:`design` makes it and :func:`load_study` reads it."""
+    """A study, as :func:`design` makes it and :func:`load_study` reads it.
+
+    Attributes:
+        definition: Its settings, with every default filled in.
+        items: Its trials as objects; :attr:`trials` has them as a table.
+    """
 
     definition: Definition
     items: tuple[Item, ...]
@@ -56,6 +62,19 @@ class Study:
         blocks = Counter(item.block for item in self.items_of(1))
         listed = ", ".join(f"{count} {block}" for block, count in blocks.items())
         return f"<Study {self.definition.scenario}: {blocks.total()} trials a participant ({listed})>"
+
+    def _repr_html_(self) -> str:
+        definition, trials = self.definition, self.trials
+        blocks = Counter(item.block for item in self.items_of(1))
+        facts = [f"A population of {definition.population:,}; {' and '.join(definition.domains)}."]
+        facts += [f"Conditions: {', '.join(definition.conditions)}."] * bool(definition.conditions)
+        return card(
+            f"Study {definition.scenario}: {blocks.total()} trials for each participant",
+            " ".join(facts),
+            html_table([["block", "trials"], *([block, str(n)] for block, n in blocks.items())], "lr"),
+            folded("Trials", frame_table(trials)),
+            warnings=self.warnings,
+        )
 
     def in_condition(self, name: str) -> "Study":
         """Return the study as the participants of one condition get it. Its trials keep their ids."""

@@ -1,12 +1,16 @@
 """What :func:`analyze` returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from pwexp.analysis.tables import wrapped
+from pwexp._display import Html, card, folded, one_line
+from pwexp.analysis.tables import as_html, wrapped
 from pwexp.report import sentences
 from pwexp.report.contents import Contents
 from pwexp.report.folder import save
+from pwexp.responses.problems import count
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -14,12 +18,41 @@ class Analysis(Contents):
     """A fit, its predicted policies, and their comparison with observed preferences.
 
     Attributes:
+        fit: The fit, a :class:`pwexp.FitResult`.
         predictions: One for each domain and total.
         comparison: None where no answer could be held out; ``why_no_comparison`` then says why.
         exclusions: The steps from the platform's records to the participants kept, where known.
         conditions: Where the table has a column ``condition``, their ``estimates``, ``ratios`` and ``pvalue``.
         drop_out: How many began each condition and how many were kept, where the exclusions say so.
+        cautions: The ``warnings`` of all the parts as objects, whose classes tell their kinds apart.
+        notes: Things to know that are no cause for doubt.
     """
+
+    def __repr__(self) -> str:
+        return one_line(
+            "Analysis",
+            f"verdict {self.comparison.verdict}" if self.comparison else "no verdict",
+            f"{self.fit.level} fit of {count(self.fit.nobs, 'answer')}",
+            count(len(self.predictions), "prediction"),
+            simulated=self.fit.provenance.simulated,
+            warnings=self.warnings,
+        )
+
+    def _repr_html_(self) -> str:
+        parts: dict[str, Sequence[Any]] = {"The fit": [self.fit], "Predicted policies": self.predictions}
+        parts |= {"Predicted against observed": [self.comparison], "Conditions": [self.conditions]}
+        return card(
+            sentences.title(self),
+            *self.findings,
+            *(
+                folded(title, *(Html(r._repr_html_()) for r in results if r))
+                for title, results in parts.items()
+            ),
+            folded("Exclusions", as_html(self.exclusions)),
+            folded("Notes", *self.notes),
+            simulated=self.fit.provenance.simulated,
+            warnings=self.warnings,
+        )
 
     @property
     def findings(self) -> list[str]:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from pwexp._display import card
+
 Severity: TypeAlias = Literal["error", "caution"]
 FORMAT_VERSION = 1
 
@@ -111,6 +113,10 @@ class CheckResult:
 
     def __str__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        *problems, totals = self.summary().split("\n\n")
+        return card(f"These answers {'can' if self.ok else 'cannot yet'} be analysed", totals, *problems)
 
     def summary(self, limit: int | None = 20) -> str:
         """Return the report, with at most ``limit`` problems of a kind and ``limit`` rows of a problem."""

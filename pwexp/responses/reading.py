@@ -6,13 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pwexp._spelling import spell_command, spell_layout
 from pwexp.choice.trials import Trial
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.sources import Blob
 from pwexp.files.tables import Source
-from pwexp.responses.columns.questions import read_questions
+from pwexp.responses.columns.questions import Questions, read_questions
 from pwexp.responses.examining import can_drop, examine, open_sheet
 from pwexp.responses.layout import Layout
 from pwexp.responses.problems import TITLES, CheckResult, Problem, count, locate, refusal
@@ -127,6 +128,12 @@ def parse_trials(source: Source, *, name: str | None = None) -> list[Trial]:
 
     ``name`` is what messages call the table.
     """
+    questions = read_trial_rows(source, name)[1]
+    return [questions.trials[code] for code in questions.codes.tolist()]
+
+
+def read_trial_rows(source: Source, name: str | None = None) -> tuple[NDArray[Any], Questions]:
+    """Return the numbers that a spreadsheet shows for the rows of a table of trials, and what they ask."""
     sheet, _ = open_sheet(source, Layout())
     sheet.name = name or sheet.name
     kinds = find_kinds(sheet)
@@ -134,7 +141,7 @@ def parse_trials(source: Source, *, name: str | None = None) -> list[Trial]:
         sheet.finish()
     questions = read_questions(sheet, kinds)
     sheet.finish()
-    return [questions.trials[code] for code in questions.codes.tolist()]
+    return sheet.rows, questions
 
 
 def _warnings(result: CheckResult) -> list[str]:

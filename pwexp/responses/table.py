@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from pwexp._display import card, frame_table, one_line
 from pwexp._spelling import spell_command
 from pwexp.choice.trials import Answer, Trial
 from pwexp.errors import InputError
 from pwexp.files import limits
 from pwexp.files.values import TRUE
+from pwexp.responses.problems import count
 
 BLOCKS = ("main", "calibration", "lottery", "policy", "diagnostic", "check", "practice")
 UNFITTED_BLOCKS = ("policy", "diagnostic", "check", "practice")
@@ -20,7 +22,7 @@ NAMED_OPTIONS = "named_options"
 SKIPPED = -1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Responses:
     """Checked answers, as :func:`read_responses` returns them.
 
@@ -55,6 +57,27 @@ class Responses:
 
     def __len__(self) -> int:
         return len(self.trial_codes)
+
+    def __repr__(self) -> str:
+        return one_line("Responses", Path(self.source).name, *self._counts(), simulated=self.simulated)
+
+    def _repr_html_(self) -> str:
+        return card(
+            f"Responses from {Path(self.source).name}",
+            "; ".join(self._counts()) + ".",
+            frame_table(self.table, 5),
+            simulated=self.simulated,
+        )
+
+    def _counts(self) -> list[str]:
+        answers = count(round(self.weights[self.answered].sum()), "answer")
+        people = count(self.table["participant"].nunique(), "participant")
+        lost = {"skipped": int((~self.answered).sum()), "dropped": sum(self.dropped.values())}
+        return [
+            f"{answers} from {people}" if self.has_participants else f"{answers}, with no individuals",
+            count(len(np.unique(self.trial_codes)), "distinct trial"),
+            *(f"{count(rows, 'row')} {why}" for why, rows in lost.items() if rows),
+        ]
 
     @property
     def weights(self) -> NDArray[np.float64]:

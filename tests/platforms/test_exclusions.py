@@ -71,7 +71,7 @@ def test_the_default_rules_and_their_table(qualtrics, people, import_rows, kept)
         ["no_answers", 0, 4],
         ["kept", 0, 4],
     ]
-    assert "Finished in under 100 s, a third of the median of 300 s" in repr(imported)
+    assert "Finished in under 100 s, a third of the median of 300 s" in str(imported)
     assert set(imported.table["participant"]) == {pid(1), *(people[n].id for n in DEFAULT - {"earlier"})}
     assert imported.excluded.set_index("participant").loc[people["fast"].id, "step"] == "too_fast"
     assert pid(2) not in imported.excluded.to_string()

@@ -20,7 +20,7 @@ def test_swapped_choices(inputs, follow):
 def test_screened_out_people(inputs):
     imported = import_responses(inputs / "qualtrics_screenouts.csv", study=inputs / "study")
     assert counts(imported) == {"screened_out": 5, "too_fast": 1, "kept": 3}
-    assert "under 134.2 s" in repr(imported)
+    assert "under 134.2 s" in str(imported)
 
 
 def test_a_prolific_id_that_only_jatos_knows(inputs):

@@ -90,6 +90,6 @@ def test_power_says_how_many_people_a_difference_needs(study):
     # Even if everyone's alpha were known, a t-test of ln(0.75 / 0.65) with an SD of 0.3 would need 140 people.
     assert 140 < result.needed_for_conditions < 330 and result.needed_for_conditions % 2 == 0
     assert 0.05 < result.condition_power[20] < result.condition_power[100] < 0.6
-    assert f"about {result.needed_for_conditions} participants in all" in repr(result)
+    assert f"about {result.needed_for_conditions} participants in all" in str(result)
     with pytest.raises(InputError, match="plian"):
         power(study, parameters={"plian.alpha": 0.5}, **settings)

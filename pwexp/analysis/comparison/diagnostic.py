@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
+from pwexp._display import card, one_line
 from pwexp.analysis.comparison.scores import clustered_mean
-from pwexp.analysis.tables import listed, pvalue_cell, pvalue_words
+from pwexp.analysis.tables import as_html, listed, pvalue_cell, pvalue_words
 from pwexp.choice.answers import type_of
 from pwexp.choice.diagnostic import diagnostic_pair
 from pwexp.responses.table import Responses
@@ -29,6 +30,12 @@ class Diagnostic:
     """
 
     table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return one_line("Diagnostic", f"{self.table['passed'].sum()} of {len(self.table)} sign tests passed")
+
+    def _repr_html_(self) -> str:
+        return card("Diagnostic pairs", self.sentence, as_html(self.shown))
 
     @property
     def passed(self) -> bool:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from pwexp._display import card, folded, one_line
 from pwexp._spelling import on_command_line
 from pwexp.analysis.comparison.diagnostic import Diagnostic
 from pwexp.analysis.comparison.scores import Gain
@@ -13,8 +14,12 @@ from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.transfer import Transfer
 from pwexp.analysis.results.base import ResultWithWarnings
 from pwexp.analysis.results.fit import FitResult
-from pwexp.analysis.tables import as_text, pvalue_cell, with_interval, wrapped
-from pwexp.errors import PwexpWarning
+from pwexp.analysis.tables import as_html, as_text, pvalue_cell, with_interval, wrapped
+from pwexp.errors import InputError, PwexpWarning, require_one_of
+from pwexp.responses.problems import count
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FORMAT_VERSION = 1
 _PRINTED_ROWS = 80
@@ -24,6 +29,8 @@ _SCORES = ["log_score", "brier_score", "hit_rate", "rank_agreement"]
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(ResultWithWarnings):
     """How well each model predicts answers that it was not fitted to. Made by :func:`compare`.
+
+    Printing it gives all its findings and tables.
 
     Attributes:
         verdict: ``supported``, ``not_supported`` or ``cannot_tell``.
@@ -49,6 +56,11 @@ class Comparison(ResultWithWarnings):
         misfit: The best model against the saturated benchmark; None with too few participants.
         transfer: The transfer test, where there are both lotteries and allocations.
         fits: Each model fitted to all answers outside the held-out blocks.
+        n_choices: The number of answers that were scored.
+        n_participants: The number of people who gave them.
+        simulated: Whether the answers are simulated.
+        seed: The seed of the folds and the draws.
+        cautions: The ``warnings`` as objects, whose classes tell their kinds apart.
         notes: Things to know that are no cause for doubt.
     """
 
@@ -81,6 +93,78 @@ class Comparison(ResultWithWarnings):
     seed: int
     cautions: tuple[PwexpWarning, ...]
     notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return one_line(
+            "Comparison",
+            f"verdict {self.verdict}",
+            f"best model {self.best_model}",
+            count(self.n_choices, "held-out answer"),
+            simulated=self.simulated,
+            warnings=self.warnings,
+        )
+
+    def _repr_html_(self) -> str:
+        guessing = pd.DataFrame([{"model": "guessing", **self.chance}])
+        diagnostic, transfer = self.diagnostic, self.transfer
+        return card(
+            f"Predicted against observed: {self.verdict.replace('_', ' ')}",
+            self.verdict_sentence,
+            *self.highlights,
+            f"Scores on held-out answers. The best model is {self.best_model}.",
+            as_html(_scores(pd.concat([self.models, guessing]), "top")),
+            folded("Further findings", *(text for text in self.findings if text not in self.highlights)),
+            folded("Shares of first choices (95% confidence intervals)", as_html(self._shares()))
+            if len(self.trials)
+            else "",
+            folded("Diagnostic pairs", as_html(diagnostic.shown)) if diagnostic else "",
+            "" if self.own is None else folded("Person by person", as_html(_scores(self.own, "weighting"))),
+            folded("Transfer test", *transfer.findings, as_html(_scores(transfer.scores, "allocations")))
+            if transfer
+            else "",
+            folded("Limits and notes", *self.limits, *self.notes),
+            simulated=self.simulated,
+            warnings=self.warnings,
+        )
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None, domain: str | None = None) -> "Axes":
+        """Draw predicted against observed preferences, or the scores of the rival models.
+
+        Args:
+            ax: The matplotlib Axes to draw on, which is returned. By default a new figure is made.
+            kind: ``shares`` draws each option's observed share against the one that weighting predicts.
+                ``models`` draws each model's score with two standard errors either side. The default is
+                ``shares``, where choices were scored.
+            domain: ``harm`` or ``benefit``, for the shares of that domain alone. A few options of one domain are
+                drawn one by one, with 95% confidence intervals.
+        """
+        from pwexp.analysis.plots import comparison as drawing
+        from pwexp.analysis.plots.canvas import axes_for
+
+        trials, kinds = self.trials, ["shares"] * bool(len(self.trials)) + ["models"]
+        kind = kinds[0] if kind is None else kind
+        require_one_of("For this comparison, kind", kind, kinds)
+        if kind == "models":
+            if domain is not None:
+                raise InputError("The models are scored on both domains together. Leave out the domain.")
+            ax = axes_for(ax, self.simulated, drawing.rivals_height(self.models))
+            drawing.draw_rivals(ax, self.models)
+            return ax
+        domains = list(trials["domain"].unique()) if self.kind == "allocation" else []
+        if domain is not None:
+            if not domains:
+                raise InputError(
+                    "Only the shares of allocations can be drawn by domain. Leave out the domain."
+                )
+            require_one_of("For this comparison, the domain", domain, domains)
+            trials, domains = trials[trials["domain"] == domain], [domain]
+        if len(domains) == 1 and len(trials) <= drawing.MOST_OPTIONS:
+            ax = axes_for(ax, self.simulated, drawing.options_height(trials))
+            drawing.draw_options(ax, trials, domains[0])
+        else:
+            ax = axes_for(ax, self.simulated)
+            drawing.draw_shares(ax, trials)
+        return ax
 
     @property
     def motives(self) -> dict[str, float]:
@@ -125,24 +209,27 @@ class Comparison(ResultWithWarnings):
         parts = [wrapped(("SIMULATED DATA. " if self.simulated else "") + self.verdict_sentence)]
         parts.append("\n".join(wrapped(finding, "- ") for finding in self.findings))
         guessing = pd.DataFrame([{"model": "guessing", **self.chance}])
-        parts.append(f"Best model: {self.best_model}\n{_scores(pd.concat([self.models, guessing]), 'top')}")
+        parts.append(
+            f"Best model: {self.best_model}\n{as_text(_scores(pd.concat([self.models, guessing]), 'top'))}"
+        )
         if self.diagnostic:
             parts.append(
                 f"Diagnostic pairs: answers that go the way of an inverse S\n{as_text(self.diagnostic.shown)}"
             )
         if self.own is not None:
-            parts.append(f"Person by person\n{_scores(self.own, 'weighting')}")
+            parts.append(f"Person by person\n{as_text(_scores(self.own, 'weighting'))}")
         if len(self.trials) > _PRINTED_ROWS:
             where = "--out and --json" if on_command_line() else "the table `trials`"
             parts.append(f"The shares of all {self.trials['trial'].nunique():,} trials are in {where}.")
         elif len(self.trials):
-            parts.append(f"Shares of first choices, with 95% confidence intervals\n{self._shares()}")
+            parts.append(f"Shares of first choices, with 95% confidence intervals\n{as_text(self._shares())}")
         if self.transfer:
             sentences = "\n".join(wrapped(finding, "- ") for finding in self.transfer.findings)
-            parts.append(f"Transfer test\n{sentences}\n{_scores(self.transfer.scores, 'allocations')}")
+            scores = as_text(_scores(self.transfer.scores, "allocations"))
+            parts.append(f"Transfer test\n{sentences}\n{scores}")
         return "\n\n".join([*parts, *map(wrapped, (*self.limits, *self.notes))])
 
-    def _shares(self) -> str:
+    def _shares(self) -> pd.DataFrame:
         trials = self.trials
         table = trials[["trial", "domain", "policy"]].assign(
             observed=with_interval(trials, "observed", "{:.2f}".format),
@@ -150,13 +237,13 @@ class Comparison(ResultWithWarnings):
             p_Holm=trials["p_holm"].map(pvalue_cell),
         )
         table.loc[trials["trial"].duplicated(), ["trial", "domain", "p_Holm"]] = ""
-        return as_text(table)
+        return table
 
 
-def _scores(table: pd.DataFrame, reference: str) -> str:
+def _scores(table: pd.DataFrame, reference: str) -> pd.DataFrame:
     shown = table[["model", *_SCORES]].reset_index(drop=True)
     shown[f"vs {reference} (SE)"] = [
         "-" if pd.isna(value) else f"{value:+.1f}" + ("" if pd.isna(error) else f" ({error:.1f})")
         for value, error in zip(table["difference"], table["difference_error"], strict=True)
     ]
-    return as_text(shown)
+    return shown

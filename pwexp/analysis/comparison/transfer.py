@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from pwexp._display import card, one_line
 from pwexp.analysis.comparison.contrasts import contrast
 from pwexp.analysis.comparison.forecasts import forecast
 from pwexp.analysis.comparison.predictors import Predictor, fit_predictor, has_errors
@@ -16,7 +17,7 @@ from pwexp.analysis.comparison.splits import Fold, Split, policy_rows, trials_of
 from pwexp.analysis.comparison.wording import hit_words
 from pwexp.analysis.inference.hypotheses import Test
 from pwexp.analysis.results.fit import FitResult
-from pwexp.analysis.tables import pvalue_words
+from pwexp.analysis.tables import as_html, pvalue_words
 from pwexp.choice.models import Model
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial
@@ -37,7 +38,7 @@ class Transfer:
     """How well a w fitted to personal lotteries alone predicts held-out allocation choices.
 
     Attributes:
-        estimates: Each parameter of w from ``lotteries`` and from ``allocations``, with errors.
+        estimates: Each parameter of w from ``lotteries`` and from ``allocations``, with standard errors.
         scores: The columns of ``Comparison.models`` for each w; ``difference`` is from the allocations' w.
         test: The Wald test that the two w are equal, or None where the data cannot tell.
         test_with_equality: The same, with a liking for equality allowed for in the allocations.
@@ -50,6 +51,14 @@ class Transfer:
     test_with_equality: Test | None
     findings: tuple[str, ...]
     cautions: tuple[PwexpWarning, ...]
+
+    def __repr__(self) -> str:
+        equal = f"test of equal w, {pvalue_words(self.test.pvalue)}" if self.test else "no test of equal w"
+        return one_line("Transfer", equal, warnings=list(map(str, self.cautions)))
+
+    def _repr_html_(self) -> str:
+        warnings = list(map(str, self.cautions))
+        return card("Transfer test", *self.findings, as_html(self.estimates), warnings=warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the ``transfer`` entry of ``pwexp compare --json``."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pwexp._spelling import spell
 from pwexp.analysis.inference.covariance import CLUSTERED
-from pwexp.analysis.inference.estimates import DependentPart
+from pwexp.analysis.inference.estimates import DependentPart, Estimates
 from pwexp.analysis.likelihood.covariates import likelihood_of
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
@@ -121,6 +121,13 @@ class Estimator:
         """Return enough people to average a vote over."""
         return self.draw_people(fit, _VOTERS, seed)
 
+    def mixture(self, fit: Estimates) -> tuple[pd.DataFrame, Array]:
+        """Return kinds of people with their complete parameters, one a row, and the share of each kind.
+
+        Unlike a random sample, they give an average over the population with next to no integration error.
+        """
+        raise NotImplementedError
+
     def electorates(self, fit: FitResult, draws: pd.DataFrame, seed: int) -> Iterator[pd.DataFrame]:
         """Yield the voters under each draw of the estimates."""
         for _, row in draws[fit.params.index].iterrows():
@@ -140,6 +147,7 @@ class Estimator:
         }
         return FitResult(
             level=self.level,
+            _population=self,
             options=likelihood.model,
             coverage=counts.coverage,
             params=params,

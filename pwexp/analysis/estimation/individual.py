@@ -16,6 +16,7 @@ from pwexp.analysis.estimation.base import Estimator, Search
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.inference.covariance import at_bounds, inverse
 from pwexp.analysis.inference.diagnostics import diagnose
+from pwexp.analysis.inference.estimates import Estimates
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
@@ -112,6 +113,12 @@ class Individual(Estimator):
         own = own_parameters(fit)
         assert own is not None
         return own
+
+    def mixture(self, fit: Estimates) -> tuple[pd.DataFrame, Array]:
+        """Return the participants, who count equally."""
+        own = own_parameters(fit)
+        assert own is not None
+        return own, np.full(len(own), 1 / len(own))
 
     def electorates(self, fit: FitResult, draws: pd.DataFrame, seed: int) -> Iterator[pd.DataFrame]:
         """Yield resamples of the participants."""

@@ -12,6 +12,7 @@ from scipy.special import chdtrc, chdtri, ndtri, stdtrit
 from pwexp._version import __version__
 from pwexp.analysis.inference.covariance import CLUSTERED
 from pwexp.analysis.inference.hypotheses import Test, wald_test
+from pwexp.analysis.inference.nulls import null_values
 from pwexp.analysis.inference.scales import SCALES
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.choice.models import FittedValues, Model
@@ -102,6 +103,35 @@ class Estimates:
     def bse(self) -> pd.Series:
         """Standard errors on the natural scale."""
         return pd.Series(np.sqrt(np.diag(self.covariances[self.cov_type])), index=self.params.index)
+
+    @property
+    def null_values(self) -> pd.Series:
+        """The value against which :attr:`pvalues` tests each estimate: the one at which it has no effect.
+
+        That is 1 for the parameters of w, curvatures, loss aversion and priorities, and 0 for motives such as
+        ``eta``, effects of covariates and correlations. It is NaN where no effect lies at the edge of the range,
+        as for sensitivities, noise, lapses, thresholds, spreads and class shares, or at a bound that you set.
+        It is NaN too for loss aversion beside ``curvature_loss``, where it depends on the unit of money.
+        """
+        return pd.Series(null_values(self.options, list(self.params.index)), self.params.index, float)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided Wald p-values against :attr:`null_values`, so of alpha = 1 and never of alpha = 0.
+
+        Each is NaN where there is no null value or no standard error. They use the scale and the degrees of
+        freedom of the Wald confidence intervals, so p < 0.05 exactly where the 95% interval leaves the null
+        value out. Beside profile or bootstrap intervals they are still Wald's, and may then disagree.
+        They are not corrected for multiple tests; :attr:`linear_test` tests all of w at once.
+        """
+        centre, covariance = self._transformed()
+        pvalues = pd.Series(math.nan, self.params.index)
+        for at, (name, null) in enumerate(self.null_values.items()):
+            if not math.isnan(null):
+                distance = centre[[at]] - SCALES[self.scales.get(name, "log")].forward(null)
+                test = wald_test(distance, covariance[np.ix_([at], [at])], self.effective_clusters(name))
+                pvalues[name] = test.pvalue if test else math.nan
+        return pvalues
 
     @property
     def clusters(self) -> int | None:

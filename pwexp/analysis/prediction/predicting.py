@@ -152,6 +152,8 @@ def predict_from(
         alternatives=others,
         menu=menu,
         groups=shares,
+        _fit=fit,
+        _has_equal_priorities=groups is None and priorities is None,
         draws=draws,
         seed=seed,
         simulated=fit.provenance.simulated,

@@ -1,14 +1,20 @@
 """What :func:`predict` returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from pwexp._display import card, folded, one_line
 from pwexp.allocation import Solution
 from pwexp.analysis.results.base import ResultWithWarnings
-from pwexp.analysis.tables import as_text, with_interval, wrapped
-from pwexp.errors import PwexpWarning
+from pwexp.analysis.results.curves import pool_band
+from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.tables import as_html, as_text, with_interval, wrapped
+from pwexp.errors import PwexpWarning, require_one_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FORMAT_VERSION = 1
 
@@ -17,7 +23,8 @@ FORMAT_VERSION = 1
 class Prediction(ResultWithWarnings):
     """The policy that a fitted w prefers, and how sure that is. Made by :func:`predict`.
 
-    Intervals are at 95%. A number that the fit cannot supply is NaN, and the sentences say why.
+    Printing it gives all its findings. Confidence intervals are at 95%.
+    A number that the fit cannot supply is NaN, and the sentences say why.
 
     Attributes:
         solution: The preferred policy under the estimates, as :func:`solve` returns it.
@@ -33,6 +40,9 @@ class Prediction(ResultWithWarnings):
         groups: Where the people come in groups, each one's ``share`` of the expected total with its interval,
             the ``probability_largest`` that its share is the largest, and the ``share_of_people`` for whom it is.
         draws: The number of draws behind the probabilities and intervals.
+        seed: The seed of those draws.
+        simulated: Whether the fit was made to simulated answers.
+        cautions: The ``warnings`` as objects, whose classes tell their kinds apart.
         notes: Things to know that are no cause for doubt.
     """
 
@@ -48,6 +58,23 @@ class Prediction(ResultWithWarnings):
     cautions: tuple[PwexpWarning, ...]
     notes: tuple[str, ...]
     groups: pd.DataFrame | None = None
+    _fit: FitResult
+    _has_equal_priorities: bool
+
+    def __repr__(self) -> str:
+        solution = self.solution
+        return one_line("Prediction", solution.brief, simulated=self.simulated, warnings=self.warnings)
+
+    def _repr_html_(self) -> str:
+        tables = [part for title, table in self._tables().items() for part in (title, as_html(table))]
+        return card(
+            "Predicted policy",
+            *self.findings,
+            *tables,
+            folded("Notes", *self.notes),
+            simulated=self.simulated,
+            warnings=self.warnings,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``pwexp predict --json`` prints: the keys of ``pwexp solve --json``, and more."""
@@ -72,19 +99,63 @@ class Prediction(ResultWithWarnings):
         parts = [wrapped(("SIMULATED DATA. " if self.simulated else "") + first)]
         if rest:
             parts.append("\n".join(wrapped(finding, "- ") for finding in rest))
+        parts += [f"{title}\n{as_text(table)}" for title, table in self._tables().items()]
+        return "\n\n".join([*parts, *map(wrapped, self.notes)])
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
+        """Draw why the policy is preferred, with 95% confidence intervals.
+
+        Args:
+            ax: The matplotlib Axes to draw on, which is returned. By default a new figure is made.
+            kind: ``pool`` draws the perceived total against the size of a pool that shares it evenly, for people
+                of equal priority. ``groups`` draws each group's share, ``alternatives`` the ratios of other ways
+                of sharing, and ``menu`` the vote shares. The default is the first of these that applies.
+        """
+        from pwexp.analysis.plots.canvas import axes_for
+        from pwexp.analysis.plots.curves import draw_intervals, draw_pool
+
+        solution, domain = self.solution, self.solution.domain
+        views = {
+            "groups": (self.groups, "group", "share", f"Each group's share of the {domain}"),
+            "alternatives": (
+                self.alternatives,
+                "policy",
+                "ratio",
+                f"Perceived {domain} (predicted policy = 1)",
+            ),
+            "menu": (self.menu, "policy", "vote_share", "Vote share"),
+        }
+        kinds = ["pool"] * (self._has_equal_priorities and 0 < solution.r < solution.n)
+        kinds += [name for name, (table, *_) in views.items() if table is not None]
+        kind = kinds[0] if kind is None else kind
+        require_one_of("For this prediction, kind", kind, kinds)
+        if kind == "pool":
+            ax = axes_for(ax, self.simulated)
+            draw_pool(ax, pool_band(self._fit, domain, solution.n, solution.r), solution, domain)
+            return ax
+        table, label, column, title = views[kind]
+        assert table is not None
+        rows = table.set_index(label)[[column, f"{column}_lower", f"{column}_upper"]]
+        ax = axes_for(ax, self.simulated, 1.3 + 0.35 * len(rows))
+        draw_intervals(ax, rows.set_axis(["estimate", "lower", "upper"], axis=1), title)
+        return ax
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables as people read them, by title."""
+        tables = {}
         if (groups := self.groups) is not None:
             table = groups[["group", "size", "priority", "expected"]]
-            table = table.assign(**{"share (95%)": with_interval(groups, "share")})
-            parts.append(f"Each group's share of the {self.solution.domain}\n{as_text(table)}")
+            table = table.assign(**{"share (95% CI)": with_interval(groups, "share")})
+            tables[f"Each group's share of the {self.solution.domain}"] = table
         if len(self.alternatives) > 1:
-            parts.append(f"Ways of sharing this total\n{as_text(_totals(self.alternatives))}")
+            tables["Ways of sharing this total"] = _totals(self.alternatives)
         if (menu := self.menu) is not None:
             table = _totals(menu).assign(probability_best=menu["probability_best"])
             table.insert(0, "rank", menu["rank"])
-            table["vote share (95%)"] = with_interval(menu, "vote_share")
-            parts.append(f"The policies given\n{as_text(table)}")
-        return "\n\n".join([*parts, *map(wrapped, self.notes)])
+            table["vote share (95% CI)"] = with_interval(menu, "vote_share")
+            tables["The policies given"] = table
+        return tables
 
 
 def _totals(table: pd.DataFrame) -> pd.DataFrame:
-    return table[["policy", "perceived_total"]].assign(**{"ratio (95%)": with_interval(table, "ratio")})
+    return table[["policy", "perceived_total"]].assign(**{"ratio (95% CI)": with_interval(table, "ratio")})

@@ -9,7 +9,7 @@ class ResultWithWarnings:
 
     cautions: tuple[PwexpWarning, ...]
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return "\n\n".join([self.as_text(), *(wrapped(f"Warning: {warning}") for warning in self.warnings)])
 
     @property

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pwexp._display import card, folded
 from pwexp._spelling import on_command_line
 from pwexp.analysis.inference.estimates import Estimates
-from pwexp.analysis.tables import as_latex, as_text, pvalue_words, table_files, wrapped
+from pwexp.analysis.tables import as_html, as_latex, as_text, pvalue_cell, pvalue_words, table_files, wrapped
 from pwexp.choice.links import LOGIT
 from pwexp.files import csv_text
 from pwexp.responses.problems import count
@@ -17,6 +18,7 @@ _ERRORS = {
     "classical": "classical",
 }
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "bootstrap"}
+_LEVELS = {"hierarchical": "Hierarchical (mixed {link})", "classes": "Latent-class"}
 _PRINTED_ROWS = 40
 
 
@@ -28,6 +30,42 @@ class Summary:
 
     def __repr__(self) -> str:
         return self.as_text()
+
+    def _repr_html_(self) -> str:
+        result, tables = self.result, self.tables
+        estimates = tables.pop("estimates")
+        estimates.columns = ["parameter", "estimate", "standard error", "95% from", "to"]
+        # A Wald p-value beside another kind of interval would seem to belong to it.
+        if result.interval_method == "wald":
+            nulls = ["" if pd.isna(null) else f"{null:g}" for null in result.null_values]
+            pvalues = [pvalue_cell(p) if null else "" for p, null in zip(result.pvalues, nulls, strict=True)]
+            estimates = estimates.assign(**{"tested against": nulls, "p": pvalues})
+        is_correlation = estimates["parameter"].str.startswith("corr_")
+        tables = {"correlations": estimates[is_correlation], **tables}
+        return card(
+            self.title,
+            "\n".join(self._facts()),
+            as_html(estimates[~is_correlation]),
+            "\n".join(self.legend()),
+            *(folded(name.replace("_", " ").capitalize(), as_html(table)) for name, table in tables.items()),
+            folded("Notes", *result.notes),
+            simulated=result.provenance.simulated,
+            warnings=result.warnings,
+        )
+
+    @property
+    def title(self) -> str:
+        """The level and the model, in a few words."""
+        result, model = self.result, self.result.options
+        level = _LEVELS.get(result.level, "{level}").format(
+            level=result.level.capitalize(), link=model.link.name
+        )
+        return (
+            f"{level} fit, {result.family.name} weighting"
+            + ", by domain" * model.by_domain
+            + f", {model.link.name}" * (model.link != LOGIT and model.link.name not in level)
+            + ", contextual utility" * model.contextual
+        )
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -60,7 +98,8 @@ class Summary:
     def body(self) -> str:
         """Return the summary without the warnings' text."""
         result, tables = self.result, self.tables
-        parts = [self._heading(), as_text(tables.pop("estimates")), "\n".join(self.legend())]
+        heading = [self.title + " (SIMULATED DATA)" * result.provenance.simulated, *self._facts()]
+        parts = ["\n".join(heading), as_text(tables.pop("estimates")), "\n".join(self.legend())]
         for name, table in tables.items():
             title = name.replace("_", " ").capitalize()
             if name in ("participants", "bootstrap") or len(table) > _PRINTED_ROWS:
@@ -71,14 +110,9 @@ class Summary:
                 parts.append(f"{title}\n{as_text(table)}")
         return "\n\n".join([*parts, *map(wrapped, result.notes)])
 
-    def _heading(self) -> str:
+    def _facts(self) -> list[str]:
         result, origin = self.result, self.result.provenance
         lines = [
-            f"{result.level.capitalize()} fit, {result.family.name} weighting"
-            + (", by domain" if result.options.by_domain else "")
-            + f", {result.options.link.name}" * (result.options.link != LOGIT)
-            + ", contextual utility" * result.options.contextual
-            + (" (SIMULATED DATA)" if origin.simulated else ""),
             f"{count(result.nobs, 'answer')} from {count(result.n_participants, 'participant')}"
             if result.n_participants
             else f"{count(result.nobs, 'answer')}, with no individuals",
@@ -89,7 +123,7 @@ class Summary:
         lines.append(f"Log-likelihood {result.llf:.2f}, AIC {result.aic:.1f}, BIC {result.bic:.1f}, {state}")
         if result.fixed:
             lines.append("Fixed: " + ", ".join(f"{name} = {value:g}" for name, value in result.fixed.items()))
-        return "\n".join(lines)
+        return lines
 
     def legend(self) -> list[str]:
         """Return the sentences that go under the estimates."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pwexp._display import card, folded, frame_table, html_table, one_line
 from pwexp._spelling import on_command_line, spell
 from pwexp.designs import load_study
 from pwexp.designs.present import present
@@ -21,6 +22,7 @@ from pwexp.platforms.importing.recognition import Paths, as_list, read_batches, 
 from pwexp.platforms.importing.table import join_demographics, response_table
 from pwexp.platforms.importing.visits import Visit
 from pwexp.responses.layout import exclusions_path
+from pwexp.responses.problems import count
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,8 +45,29 @@ class Imported:
     excluded: pd.DataFrame
     sources: pd.DataFrame
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return _counts_text(self.exclusions)
+
+    def __repr__(self) -> str:
+        return one_line(
+            "Imported", self._size, f"{count(int(self.exclusions['excluded'].sum()), 'record')} excluded"
+        )
+
+    @property
+    def _size(self) -> str:
+        return (
+            f"{count(len(self.table), 'row')} of {count(self.table['participant'].nunique(), 'participant')}"
+        )
+
+    def _repr_html_(self) -> str:
+        rows, departures = _counts(self.exclusions)
+        return card(
+            f"Imported {self._size}",
+            html_table(rows, "l" + "r" * (len(rows[0]) - 1)),
+            *departures,
+            folded("Who was excluded", frame_table(self.excluded)) if len(self.excluded) else "",
+            folded("The response table", frame_table(self.table, 5)),
+        )
 
 
 def import_responses(
@@ -169,7 +192,8 @@ def _excluded(sample: Sample) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["participant", "step", "place"])
 
 
-def _counts_text(exclusions: pd.DataFrame) -> str:
+def _counts(exclusions: pd.DataFrame) -> tuple[list[list[str]], list[str]]:
+    """Return the table of exclusions as rows of text, and the departures from the plan."""
     names = [name.removeprefix("remaining_") for name in exclusions if name.startswith("remaining_")]
     rows, departures = [["", "Excluded", "Remaining", *names]], []
     for row in exclusions.to_dict("records"):
@@ -179,6 +203,11 @@ def _counts_text(exclusions: pd.DataFrame) -> str:
             departures.append(row["description"])
         else:
             rows.append([row["description"], excluded, *remaining])
+    return rows, departures
+
+
+def _counts_text(exclusions: pd.DataFrame) -> str:
+    rows, departures = _counts(exclusions)
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = ["  ".join([text.ljust(first), *map(str.rjust, cells, widths)]) for text, *cells in rows]
     return "\n".join([*lines, *departures])

@@ -153,7 +153,7 @@ def test_those_whom_a_screener_sent_out_do_not_set_the_time_limit(qualtrics, imp
         put(rows, record, "consent", "1")
     imported = import_rows(rows)
     assert counts(imported) == {"screened_out": 5, "too_fast": 1, "kept": 3}
-    assert "under 134.2 s" in repr(imported)
+    assert "under 134.2 s" in str(imported)
     kept = allocations_picked(import_rows(rows, keep_unfinished=True).table)
     assert [kept.get(person.id, {}) for person in screened] == [person.meant for person in screened]
 

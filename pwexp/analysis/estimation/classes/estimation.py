@@ -14,6 +14,7 @@ from pwexp.analysis.estimation.classes.mixture import Mixture
 from pwexp.analysis.estimation.classes.multistart import Solution, one_class, one_more, solve
 from pwexp.analysis.inference.covariance import at_bounds, clustered, inverse
 from pwexp.analysis.inference.diagnostics import diagnose
+from pwexp.analysis.inference.estimates import Estimates
 from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
 from pwexp.analysis.likelihood.space import ParameterSpace
 from pwexp.analysis.parallel import progress_bar
@@ -64,6 +65,13 @@ class LatentClasses(Estimator):
         return np.array([[values[class_name(name, index)] for name in space.names] for index in classes])[
             chosen
         ]
+
+    def mixture(self, fit: Estimates) -> tuple[pd.DataFrame, Array]:
+        """Return the classes."""
+        classes = range(count_classes(fit.params.index))
+        own = {name: [fit.params[class_name(name, index)] for index in classes] for name in fit.person_names}
+        shares = fit.params[[class_name("share", index) for index in classes]].to_numpy()
+        return pd.DataFrame(own).assign(**fit.fixed), shares / shares.sum()
 
     def prediction_notes(self, fit: FitResult) -> list[str]:
         """Say that the typical person is an average."""

@@ -16,9 +16,11 @@ from pwexp.analysis.estimation.hierarchical.maximisation import (
     maximise_quickly,
     maximum_within,
 )
+from pwexp.analysis.estimation.hierarchical.nodes import normal_nodes
 from pwexp.analysis.estimation.hierarchical.population import Population, root_of
 from pwexp.analysis.estimation.hierarchical.reporting import estimates, with_quick_errors, with_uncertainty
 from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.inference.estimates import Estimates
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.covariates import CovariateLikelihood
 from pwexp.analysis.likelihood.pooled import Likelihood
@@ -30,6 +32,7 @@ from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
 _STARTS = 8
+_NODES = 8192
 # The gain in log-likelihood that may be left: a move of about a seventh of a standard error.
 _CONVERGED = 0.01
 
@@ -74,8 +77,14 @@ class Hierarchical(Estimator):
         self, values: Mapping[str, float], space: ParameterSpace, size: int, rng: np.random.Generator
     ) -> Array:
         """Draw from the log-normal distribution."""
-        offsets = rng.standard_normal((size, len(space.varying))) @ root_of(space, values).T
-        return space.natural(np.clip(space.point(values) + offsets, *space.limits))
+        return _people_at(rng.standard_normal((size, len(space.varying))), values, space)
+
+    def mixture(self, fit: Estimates) -> tuple[pd.DataFrame, Array]:
+        """Return the points and weights of a lattice rule for the log-normal distribution."""
+        space = ParameterSpace.of(fit.options, fit.coverage)
+        nodes = normal_nodes(1, _NODES, len(space.varying), np.random.default_rng(0))
+        people = pd.DataFrame(_people_at(nodes.points[0], fit.parameters, space), columns=space.names)
+        return people.assign(**fit.fixed), np.exp(nodes.log_weights[0])
 
     def _estimate(self, likelihood: Likelihood, search: Search) -> tuple[FitResult, Optimum]:
         _require_variation(likelihood.counts, likelihood.space)
@@ -105,6 +114,11 @@ def _require_variation(counts: Counts, space: ParameterSpace) -> None:
             "Only the lapse rate or the share of guessers is free, which is the same for everybody. "
             f"Leave another parameter free, or use {spell(level='individual')}."
         )
+
+
+def _people_at(normal: Array, values: Mapping[str, float], space: ParameterSpace) -> Array:
+    """Return the free parameters of the people at these standard normal points."""
+    return space.natural(np.clip(space.point(values) + normal @ root_of(space, values).T, *space.limits))
 
 
 def _start(likelihood: Likelihood, search: Search) -> tuple[Population, Array]:
