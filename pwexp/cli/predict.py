@@ -26,7 +26,7 @@ def command(fit: Path, as_json: bool, priority: tuple[str, ...], **settings: Any
     \b
     Example:
       pwexp predict results/fit.json --domain harm --n 100 --r 1
-      pwexp predict results/fit.json --domain benefit --groups children:200+adults:800 --r 5
+      pwexp predict results/fit.json --domain benefit --groups children:200+adults:800 --priority children=1.5 --r 5
     """
     from pwexp.analysis.prediction import predict
     from pwexp.files import json_text

@@ -1,4 +1,5 @@
 import shutil
+from unittest.mock import patch
 
 import pytest
 
@@ -17,7 +18,6 @@ def default_study():
 def reader(root, tmp_path, monkeypatch):
     """A reader in a folder of their own. The classes that their examples define are forgotten afterwards."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(base, "FAMILIES", dict(base.FAMILIES))
-    monkeypatch.setattr(terms, "TERMS", dict(terms.TERMS))
     shutil.copytree(root / "sample_data", "sample_data")
-    return Reader()
+    with patch.dict(base.FAMILIES), patch.dict(terms.TERMS):
+        yield Reader()

@@ -19,10 +19,14 @@ _SETTING_UP = ("python3 -m venv ", "pip install ", "python -m pytest ")
 
 
 class Reader:
-    """``names`` has what the Python blocks defined, and ``printed`` the last command's output."""
+    """``names`` has what the Python blocks defined, and ``printed`` the last command's output.
+
+    ``import_flags`` go on the end of each ``pwexp import``.
+    """
 
     def __init__(self):
         self.names, self.printed = {"__name__": "builtins"}, ""
+        self.import_flags = []
 
     def follow(self, block):
         if block.language == "sh":
@@ -50,6 +54,8 @@ class Reader:
         if arguments[0] == "serve":
             _pilot(*arguments[1:])
             return
+        if arguments[0] == "import" and "--count" not in arguments:
+            arguments += self.import_flags
         if arguments[0] == "power":
             # The last of a repeated flag counts.
             arguments += ["--replicates=2", "--jobs=1", f"--verdicts={int('--verdicts 0' not in line)}"]

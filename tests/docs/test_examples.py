@@ -36,6 +36,8 @@ def test_a_page(page, reader, default_study):
     if download := DOWNLOADS.get(name_of(page)):
         shutil.copytree(STORED / "study", "study")
         shutil.copy(STORED / "downloads" / download[1], download[0])
+        # The scripts that gave these answers chose at random, and oTree knows its bots.
+        reader.import_flags = ["--max-failed-checks=9", "--keep-tests"]
     elif "--out study" not in text:
         default_study.save("study")
     follow(reader, page)
