@@ -35,6 +35,12 @@ def rank_policies(
     The columns are ``expected_total``, ``perceived_total`` (the general welfare), its ``rank``, which
     tied policies share, and ``share_preferring``: the share of judges for whom the policy is the best of
     these. A judge's vote is split among policies that tie.
+
+    Args:
+        policies: Each policy by its name, as :func:`pwexp.perceived_total` takes it.
+        weightings: One weighting function for each judge.
+        domain: ``harm`` or ``benefit``.
+        priorities: As for :func:`pwexp.perceived_total`.
     """
     import pandas as pd
 
@@ -78,6 +84,11 @@ def preferred_policies(
 
     Policies count as the same when they agree in ``form``, in how many people are ``certain``, and in how
     many are ``exposed`` to a probability above 0. The other columns are ``label``, ``judges`` and ``share``.
+
+    Args:
+        weightings: One weighting function for each judge.
+        domain: ``harm`` or ``benefit``.
+        r, n, priorities: The total and the people, as for :func:`pwexp.solve`.
     """
     import pandas as pd
 

@@ -46,7 +46,7 @@ def score_policy(
     """Score a policy against the best way to share out its own expected total.
 
     ``n`` is the population, by default the number of people that the policy lists. A policy whose tiers
-    name groups needs ``groups``, their sizes, as in :func:`solve`.
+    name groups needs ``groups``, their sizes, as in :func:`solve`. ``priorities`` are as there too.
 
     >>> from pwexp.weighting import Prelec
     >>> round(score_policy("1x1", Prelec(0.65), domain="harm", n=100).distance, 4)

@@ -32,7 +32,11 @@ def perceived_total(policy: Policy, w: Weighting, *, priorities: Any = None) -> 
 
 
 def log_perceived_total(policy: Policy, w: Weighting, *, priorities: Any = None) -> float:
-    """Return ln S, which still ranks policies where S itself is too small for a float."""
+    """Return ln S, which still ranks policies where S itself is too small for a float.
+
+    Args:
+        policy, w, priorities: As for :func:`pwexp.perceived_total`.
+    """
     require_weighting(w)
     return both_totals(*terms(policy, priorities), w)[1]
 

@@ -47,9 +47,22 @@ def compare_families(
 
     Besides AIC and BIC, which treat answers as independent, participants are split into ``folds``
     and each fold is scored under the fit to the others. ``cv_difference`` is a family's
-    cross-validated log-likelihood less the best one's, and ``cv_std_error`` the error of that paired
-    difference over participants. The other arguments are those of :func:`fit`; a parameter of w is
-    fixed or bounded in the families that have it.
+    cross-validated log-likelihood less the best one's, and ``cv_std_error`` the standard error of that
+    paired difference over participants.
+
+    Args:
+        data: A response file, a DataFrame, or the result of :func:`read_responses`.
+        families: The families to compare. The default is all that are known.
+        by_domain, lapse, equality, terms, link, contextual, loss_curvature: As for :func:`fit`.
+        fixed, bounds: As for :func:`fit`. A parameter of w is fixed or bounded in the families that have it.
+        folds: The number of folds of the cross-validation.
+        seed, jobs, progress: As for :func:`fit`.
+
+    Example:
+        >>> import pwexp
+        >>> answers = pwexp.simulate(pwexp.design(), participants=40, alpha=0.65)
+        >>> list(pwexp.compare_families(answers, families=["linear", "prelec"], folds=2)["family"])
+        ['prelec', 'linear']
     """
     counts = Counts.of(fitted_rows(read_responses(data)))
     people = len(counts.participants)

@@ -38,7 +38,18 @@ _KINDS: dict[str, tuple[Any, str]] = {
 
 
 def load_fit(source: "str | Path | Mapping[str, Any] | FitResult") -> FitResult:
-    """Read a ``fit.json``, or its parsed contents. A result passes through unchanged."""
+    """Read a ``fit.json``, or its parsed contents. A result passes through unchanged.
+
+    Args:
+        source: The file, what :meth:`FitResult.to_dict` returns, or a fit.
+
+    Example:
+        >>> import pwexp
+        >>> answers = pwexp.simulate(pwexp.design(), participants=40)
+        >>> stored = pwexp.fit(answers).to_dict()
+        >>> pwexp.load_fit(stored).n_participants
+        40
+    """
     if isinstance(source, FitResult):
         return source
     name = "The fit" if isinstance(source, Mapping) else str(source)

@@ -110,9 +110,13 @@ def fit(
         progress: Show long work on standard error.
 
     Example:
-        >>> result = fit("sample_data/responses.csv", level="hierarchical")
-        >>> print(f"{result.params['alpha']:.2f} ({result.bse['alpha']:.2f})")
-        0.69 (0.03)
+        >>> import pwexp
+        >>> answers = pwexp.simulate(pwexp.design(), participants=200, alpha=0.6, beta=1)
+        >>> result = pwexp.fit(answers)
+        >>> print(result.params[["alpha", "beta"]].round(1).to_dict())
+        {'alpha': 0.6, 'beta': 1.0}
+        >>> print(result.pvalues["alpha"] < 0.001)  # against alpha = 1, which is no weighting
+        True
     """
     require_one_of("The level", level, [*ESTIMATORS, AUTO])
     require_one_of("The kind of interval", intervals, INTERVALS)

@@ -74,6 +74,14 @@ def power(
         level: ``pooled`` or ``hierarchical``.
         target_power, target_error: The goals for which the sample size is worked out.
         seed, jobs, scheduler, progress: As for :func:`fit`. Results do not depend on the workers.
+
+    Example:
+        >>> import pwexp
+        >>> result = pwexp.power(pwexp.design(), participants=50, replicates=5, verdicts=0)  # plan with far more
+        >>> result.table[["participants", "parameter", "power"]]
+           participants parameter  power
+        0            50     alpha    1.0
+        1            50      beta    1.0
     """
     require_one_of("The level", level, ("pooled", "hierarchical"))
     wanted = participants if isinstance(participants, Sequence | np.ndarray) else [participants]

@@ -23,7 +23,11 @@ _ID = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,19}")
 
 
 def load_study(folder: Study | str | os.PathLike[str]) -> Study:
-    """Read the folder that ``pwexp design`` wrote, and check it. A :class:`Study` passes through."""
+    """Read the folder that ``pwexp design`` wrote, and check it. A :class:`Study` passes through.
+
+    Args:
+        folder: The study's folder, as :meth:`pwexp.designs.Study.save` writes it too.
+    """
     if isinstance(folder, Study):
         return folder
     if not isinstance(folder, str | os.PathLike):

@@ -54,6 +54,11 @@ def export(
 
     Returns:
         The content of each file, by its name within the folder.
+
+    Example:
+        >>> import pwexp
+        >>> "README.txt" in pwexp.export(pwexp.design(), to="qualtrics", prolific_code="C1A2B3C4")
+        True
     """
     require_one_of("The platform", to, writers())
     options |= {

@@ -92,9 +92,11 @@ def analyze(
         starts, draws, seed, jobs, scheduler, progress: The search and the work, as for :func:`fit`.
 
     Example:
-        >>> analysis = analyze("sample_data/responses.csv", out="results")
-        >>> analysis.fit.level, analysis.comparison.verdict
-        ('hierarchical', 'supported')
+        >>> import pwexp
+        >>> answers = pwexp.simulate(pwexp.design(), participants=40, alpha=0.65)
+        >>> analysis = pwexp.analyze(answers, level="pooled", r=1)
+        >>> [prediction.solution.domain for prediction in analysis.predictions], analysis.comparison.best_model
+        (['harm', 'benefit'], 'weighting')
     """
     settings = {name: value for name, value in locals().items() if name in _OF_FIT}
     responses = read_responses(data)

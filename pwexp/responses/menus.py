@@ -25,6 +25,10 @@ def read_priorities(
     """Return the column ``priority`` of a table, indexed by its column ``person``, in the table's order.
 
     People are text, as typed, and stand once each. Priorities are numbers, 0 or more.
+
+    Args:
+        source: A file or a DataFrame.
+        decimal, encoding, sheet: As for :func:`pwexp.read_responses`.
     """
     table = _open(source, ("person", "priority"), {"decimal": decimal, "encoding": encoding, "sheet": sheet})
     people, notation = _names(table, "person"), table.notation("priority")
@@ -55,7 +59,12 @@ def read_policies(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> dict[str, Allocation]:
-    """Return the policies of a table with the columns ``policy`` and ``allocation``, or of a mapping."""
+    """Return the policies of a table with the columns ``policy`` and ``allocation``, or of a mapping.
+
+    Args:
+        source: A file, a DataFrame, or a mapping from each name to tiers such as ``"2x1/2"``.
+        encoding, sheet: As for :func:`pwexp.read_responses`.
+    """
     if isinstance(source, Mapping):
         source = pd.DataFrame({"policy": list(source), "allocation": list(map(str, source.values()))})
     table = _open(source, ("policy", "allocation"), {"encoding": encoding, "sheet": sheet})

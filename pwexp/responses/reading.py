@@ -65,6 +65,12 @@ def read_responses(
             column ``trial`` or as the header of a column.
         lists: A table of price lists. The source then has a column for each list, with the number of top
             rows in which ``a`` was chosen.
+
+    Example:
+        >>> import pandas as pd, pwexp
+        >>> table = pd.DataFrame({"id": [1, 2], "a": "1x1", "b": "2x1/2", "choice": [0, 1]})
+        >>> pwexp.read_responses(table, columns={"participant": "id"}, choices={0: "a", 1: "b"}, domain="harm")
+        <Responses: the table; 2 answers from 2 participants; 1 distinct trial>
     """
     layout = Layout.of(locals())
     if isinstance(source, Responses):
@@ -101,9 +107,21 @@ def check(
     trials: "Source | HasTrials | None" = None,
     lists: "Source | None" = None,
 ) -> CheckResult:
-    """Return every problem in a response table. Takes the arguments of :func:`read_responses`.
+    """Return every problem in a response table.
 
     A file that cannot be read at all gives a result with that one problem.
+
+    Args:
+        source: A file, a DataFrame, or answers that were read already.
+        columns, choices, missing, domain, population, decimal, encoding, sheet: As for :func:`read_responses`.
+        drop_bad_rows, frequency, trials, lists: As for :func:`read_responses`.
+
+    Example:
+        >>> import pandas as pd, pwexp
+        >>> table = pd.DataFrame({"id": [1, 2], "a": "1x1", "b": "2x1/2", "choice": ["a", "c"]})
+        >>> result = pwexp.check(table, columns={"participant": "id"}, domain="harm")
+        >>> result.ok, result.errors[0].rows, result.errors[0].column
+        (False, (3,), 'choice')
     """
     layout = Layout.of(locals())
     if isinstance(source, Responses):

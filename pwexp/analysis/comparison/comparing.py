@@ -80,9 +80,10 @@ def compare(
         seed: Seeds the folds, the searches and the intervals.
 
     Example:
-        >>> result = compare("sample_data/responses.csv")
-        >>> result.verdict
-        'supported'
+        >>> import pwexp
+        >>> answers = pwexp.simulate(pwexp.design(), participants=40, alpha=0.65)
+        >>> pwexp.compare(answers, level="pooled", own=False).best_model
+        'weighting'
     """
     if level is not None:
         require_one_of("The level", level, ("pooled", "hierarchical"))

@@ -70,9 +70,10 @@ def predict(
 
     Example:
         >>> import pwexp
-        >>> result = predict(pwexp.fit("sample_data/responses.csv"), domain="harm", n=100, r=1)
-        >>> result.solution.description
-        '2 people each bear a risk of 1/2 and 98 people bear no risk.'
+        >>> answers = pwexp.simulate(pwexp.design(), participants=100, alpha=0.65)
+        >>> prediction = pwexp.predict(pwexp.fit(answers), domain="benefit", n=100, r=1)
+        >>> prediction.solution.description
+        '100 people each have a chance of 1/100.'
     """
     if sensitivity is not None:
         if isinstance(sensitivity, bool) or not isinstance(sensitivity, Real) or not 0 < sensitivity <= 1e6:
