@@ -10,6 +10,8 @@ release = pwexp.__version__
 html_title = f"pwexp {release}"
 html_theme = "furo"
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
 # Headings get the anchors that a repository host gives them, so that one link serves both.
@@ -17,7 +19,12 @@ myst_heading_anchors = 3
 # Smart quotes would turn the two hyphens of a flag into a dash.
 smartquotes = False
 
-autodoc_default_options = {"members": True, "imported-members": True}
+# A fit has most of its members from base classes. Those that come from Python's own types are left out.
+autodoc_default_options = {
+    "members": True,
+    "imported-members": True,
+    "inherited-members": "BaseException, tuple",
+}
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"

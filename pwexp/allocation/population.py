@@ -36,6 +36,9 @@ def rank_policies(
     tied policies share, and ``share_preferring``: the share of judges for whom the policy is the best of
     these. A judge's vote is split among policies that tie.
 
+    The welfare is the judges' mean perceived total. Given a matrix of priorities, judge i uses column i, and
+    the welfare is the paper's ``sum_i sum_j t_ji w_i(p_j)``.
+
     Args:
         policies: Each policy by its name, as :func:`pwexp.perceived_total` takes it.
         weightings: One weighting function for each judge.

@@ -20,7 +20,7 @@ def _people(text: str) -> int | float:
     return int(Decimal(text)) if number.is_integer() and Decimal(text) == int(Decimal(text)) else number
 
 
-@click.command()
+@click.command("solve")
 @click.option("--domain", type=click.Choice(["harm", "benefit"]), required=True, help="What is shared out.")
 @click.option("--r", type=float, required=True, help="The expected number of people who get it.")
 @click.option("--n", type=_people, metavar="N", help="The number of people, all of equal priority.")

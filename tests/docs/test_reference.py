@@ -44,6 +44,7 @@ def test_the_site_describes_every_public_name():
     public = {f"{module}.{name}" for module in MODULES for name in own_names(module)}
     # The page of the commands describes main.
     assert public - described == {"pwexp.__version__", "pwexp.cli.main"}
+    assert {f"pwexp.FitResult.{name}" for name in ("bse", "conf_int", "pvalues", "summary")} <= described
 
 
 @pytest.mark.manual
