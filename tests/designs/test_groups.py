@@ -48,7 +48,7 @@ def test_the_words_say_each_groups_chances_and_total(study):
         for option, shown in zip(item.trial.options, questions[item.name].options, strict=True):
             assert meaning(shown.text) == str(option)
             parts = map(option.within, option.groups)
-            totals = [part.total for part in parts if part.total < part.people]
+            totals = [part.total for part in parts]
             assert list(map(int, re.findall(r"Exactly (\d+)", shown.text))) == totals
             assert option.people == 200 or f"The other {200 - option.people} people" in shown.text
             labels = [text_of(label) for label in re.findall(r"<text.*?</text>", shown.picture_svg)]

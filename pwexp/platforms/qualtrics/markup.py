@@ -10,7 +10,9 @@ from pwexp.stimuli.survey import Option, Row, Section, Survey, paragraphs
 # a brace apart from the dollar sign even after an editor has decoded the character reference.
 _INERT = str.maketrans({"{": "<span>&#123;</span>", "}": "&#125;", "[": "&#91;", "]": "&#93;"})
 _BREAK = re.compile("\r\n|[\n\r\x85\u2028\u2029]")
-_EXAMPLE = "margin:0 0 0.8em;padding:0.6em;border:1px dashed #7b8590;border-radius:6px"
+_EXAMPLE = (
+    "width:100%;margin:0 0 0.8em;border-collapse:separate;border-spacing:0.5em;border:1px dashed #7b8590"
+)
 _PLAIN_THANKS = "Thank you for taking part."
 
 
@@ -43,11 +45,14 @@ def debriefing_text(survey: Survey) -> str:
 
 
 def introduction_html(survey: Survey, section: Section) -> str:
-    """Set a section's introduction, with each sentence of its example above its picture."""
+    """Set a section's introduction, with each sentence of its example beside its picture."""
     if not section.example:
         return page_html(survey, section.introduction)
-    rows = "".join(f"{_rows_html(survey, [row])}{row.picture_html}" for row in section.example)
-    example = f'<div dir="{survey.direction}" style="{_EXAMPLE}">{rows}</div>'
+    rows = "".join(
+        f'<tr><td style="width:40%">{row.picture_html}</td><td>{_rows_html(survey, [row])}</td></tr>'
+        for row in section.example
+    )
+    example = f'<table role="presentation" dir="{survey.direction}" style="{_EXAMPLE}">{rows}</table>'
     return page_html(survey, section.before_example) + example + page_html(survey, section.after_example)
 
 
@@ -60,7 +65,8 @@ def option_html(survey: Survey, option: Option) -> str:
     else:
         texts = option.text.split("\n\n") if option.line_pictures else [option.text]
         parts = [f'<div dir="{survey.direction}">{text_html(text)}</div>' for text in texts]
-    return " ".join(part + table for part, table in zip(parts, tables, strict=True))
+    gap = ' <div style="height:0.7em"></div>' if option.rows else " "
+    return gap.join(part + table for part, table in zip(parts, tables, strict=True))
 
 
 def plain(text: str) -> str:

@@ -144,8 +144,8 @@ class GroupedPhrasebook:
                 for count, probability in tiers:
                     sentences.append(own.fate(own.who(count, within), count, probability))
                     within += count
-                # Where nothing is left to chance, a total would only repeat the number.
-                sentences += own.total(tiers) * (tiers[-1][1] < 1)
+                # Also where nothing is left to chance, or that kind of option alone would lack a total.
+                sentences += own.total(tiers)
                 lines.append(Line(name, [sentence._replace(group=name) for sentence in sentences], tiers))
                 placed += within
         if rest := self.book.population - placed:
