@@ -88,7 +88,7 @@ def fit(
         equality: Estimate ``eta``, a liking for equal chances, beside w.
         terms: Further motives to estimate beside w, each a :class:`pwexp.choice.Term` or its name. A name
             such as ``eta_harm`` gives one domain a coefficient of its own.
-        link: The error rule, ``logit`` or ``probit``.
+        link: The choice model, ``logit`` or ``probit``.
         contextual: Divide a lottery's value by the range of values in its trial (contextual utility).
         loss_curvature: Estimate ``curvature_loss`` for losses, apart from the curvature of gains.
         stake: The amount of money at which people's sensitivities are compared; by default a typical one

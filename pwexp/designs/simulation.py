@@ -58,7 +58,7 @@ def simulate(
             chance of being one who answers everything at random; and the spreads that make
             people differ, which are ``alpha_log_sd`` and the like (log-normal) and ``eta_sd`` (normal).
             A condition's name and a dot, as in ``named.alpha``, set a value for that condition alone.
-        link, contextual: The error rule, as for :func:`fit`.
+        link, contextual: The noise in choices, as for :func:`fit`.
         seed: The same seed gives the same table.
 
     >>> from pwexp.designs import design

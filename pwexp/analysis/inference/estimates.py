@@ -135,12 +135,12 @@ class Estimates:
 
     @property
     def clusters(self) -> int | None:
-        """The number of clusters behind the errors, or None where they are classical."""
+        """The number of clusters behind the standard errors, or None where they are classical."""
         return self.n_participants if self.cov_type in CLUSTERED and self.n_participants > 1 else None
 
     @property
     def corrected(self) -> bool:
-        """Whether the errors have the small-sample correction CR2, and so their own degrees of freedom."""
+        """Whether standard errors have the small-sample correction CR2, and so their own degrees of freedom."""
         return self.cov_type == "cluster" and bool(self.degrees)
 
     def effective_clusters(self, name: str) -> float | None:
@@ -185,7 +185,7 @@ class Estimates:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return lower (column 0) and upper (column 1) limits at significance level ``alpha``.
 
-        Wald intervals of positive parameters are symmetric in logs, and with clustered errors they use
+        Wald intervals of positive parameters are symmetric in logs, and with clustered standard errors use
         Student's t. G equal clusters give it G - 1 degrees of freedom, and unequal ones fewer.
         """
         if not 0 < alpha < 1:
@@ -200,7 +200,7 @@ class Estimates:
         return self._natural(centre + np.outer([-1, 1], reach)).T
 
     def draw(self, size: int, seed: int = 0) -> pd.DataFrame:
-        """Draw parameters from the estimates' sampling distribution; one without an error stays put."""
+        """Draw parameters from the estimates' sampling distribution; one with no standard error stays put."""
         centre, covariance = self._transformed()
         rng = np.random.default_rng(seed)
         noise = rng.multivariate_normal(
@@ -219,7 +219,7 @@ class Estimates:
         return self.family.from_parameters(self.parameters, domain)
 
     def with_cov_type(self, cov_type: str) -> Self:
-        """Return the same fit with ``cluster``, ``cr1`` or ``classical`` errors, in its tables and warnings too."""
+        """Return the same fit with ``cluster``, ``cr1`` or ``classical`` standard errors throughout."""
         if cov_type == "cr1" and "cluster" in self.covariances and not self.degrees:
             cov_type = "cluster"  # These errors have no correction to leave out.
         require_one_of("For this fit, cov_type", cov_type, self.covariances)
