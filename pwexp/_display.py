@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 60
 _RULE = "1px solid rgba(128,128,128,.5)"
-_PROSE = "margin:.4em 0;max-width:52em;white-space:pre-line;overflow-wrap:anywhere"
+_PROSE = "margin:.4em 0;max-width:52em;white-space:pre-wrap;overflow-wrap:anywhere"
 
 
 class Html(str):

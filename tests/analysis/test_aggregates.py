@@ -85,7 +85,7 @@ def test_counts_of_people_give_what_a_row_for_each_answer_gives(settings):
     [{"level": "individual"}, {"level": "hierarchical"}, {"level": "classes"}, {"intervals": "bootstrap"}],
 )
 def test_what_needs_people_is_refused(settings):
-    with pytest.raises(InputError, match=r"no individuals\. Use --"):
+    with pytest.raises(InputError, match=r"no individuals\. Use (level|intervals)="):
         pwexp.fit(shares(), **settings)
 
 

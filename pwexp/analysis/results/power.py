@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pwexp._display import card, folded, one_line
+from pwexp._display import card, one_line
 from pwexp.analysis.tables import as_html, as_text, wrapped
 from pwexp.errors import require_one_of
 
@@ -80,7 +80,7 @@ class PowerResult:
             f"Power analysis: {self.replicates:,} studies at each sample size",
             "\n".join(self._needs()),
             as_html(self.table),
-            folded("Notes", *self.notes),
+            *self.notes,
             simulated=True,
             warnings=self.warnings,
         )
