@@ -75,6 +75,22 @@ def describe(allocation: Allocation, domain: Domain, n: int) -> str:
     return (f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]) + "."
 
 
+def short_words(allocation: Allocation) -> str:
+    """Name a policy briefly by those who have a chance, for a table or a figure.
+
+    >>> short_words(Allocation.parse("6x1/3+80x1/10"))
+    '6 people at 33.3%, 80 at 10%'
+    >>> short_words(Allocation.parse("children:1x1+adults:50x1/50"))
+    'adults: 50 at 2%; children: 1 for certain'
+    """
+    exposed = Allocation(tier for tier in allocation.tiers if tier.probability)
+    if exposed.groups:
+        return "; ".join(f"{group}: {_tiers_words(exposed.within(group), '')}" for group in exposed.groups)
+    if not exposed.tiers:
+        return "nobody"
+    return _tiers_words(exposed, " person" if exposed.tiers[0].count == 1 else " people")
+
+
 def probability_words(probability: Fraction | float) -> str:
     """Write a probability briefly, and never as 0 or 1 unless it is."""
     if isinstance(probability, Fraction) and (probability.numerator == 1 or probability.denominator <= 100):
@@ -82,6 +98,22 @@ def probability_words(probability: Fraction | float) -> str:
     if 0.9999 < probability < 1:
         return f"1 - {float(1 - probability):.3g}"
     return f"{float(probability):.4g}"
+
+
+def _tiers_words(allocation: Allocation, noun: str) -> str:
+    return ", ".join(
+        f"{tier.count:,}{noun * (not place)} {_chance_words(tier.probability)}"
+        for place, tier in enumerate(allocation.tiers)
+    )
+
+
+def _chance_words(probability: Fraction | float) -> str:
+    if probability == 1:
+        return "for certain"
+    if probability < 1e-4:
+        return f"at 1 in {float(1 / probability):,.0f}"
+    texts = (f"{100 * float(probability):.{digits}g}" for digits in range(3, 17))
+    return f"at {next((text for text in texts if text != '100'), 'nearly 100')}%"
 
 
 def _clause(tier: Tier, domain: Domain) -> str:

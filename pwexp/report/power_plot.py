@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from pwexp.analysis.plots.power import draw_coverage, draw_power, draw_precision
-from pwexp.analysis.plots.style import house_style, saved
+from pwexp.analysis.plots.saving import file_style, saved
 from pwexp.analysis.power_analysis import PowerResult
 from pwexp.files import csv_text
 
@@ -11,7 +11,7 @@ from pwexp.files import csv_text
 def power_files(result: PowerResult) -> dict[str, str | bytes]:
     """Return ``power.csv`` and the plot as SVG, PDF and PNG, by file name."""
     table = result.table
-    with house_style():
+    with file_style():
         figure = Figure(figsize=(10, 3.4))
         power, precision, coverage = figure.subplots(1, 3, sharex=True)
         draw_power(power, table, result.target_power)

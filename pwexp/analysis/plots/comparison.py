@@ -1,5 +1,7 @@
 """Predicted against observed shares, and the scores of the rival models."""
 
+import textwrap
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from pwexp.analysis.plots.style import DARK, GREY, LIGHT
+from pwexp.allocation.forms import short_words
+from pwexp.allocation.tiers import Allocation
+from pwexp.analysis.plots.style import DARK, GREY, LIGHT, SERIES
 from pwexp.weighting.base import Array
 
 MOST_OPTIONS = 32  # that can be drawn one below the other
+_MOST_POINTS, _MOST_INTERVALS = 3000, 100
+_LABEL_WIDTH, _LABEL_LINES = 28, 2
 _MARKERS: dict[str, dict[str, Any]] = {
     "observed": {"color": DARK, "marker": "o"},
     "predicted": {"color": LIGHT, "marker": "D", "markerfacecolor": "white"},
@@ -18,13 +24,20 @@ _MARKERS: dict[str, dict[str, Any]] = {
 
 
 def draw_shares(axes: Axes, trials: pd.DataFrame) -> None:
-    """Draw the observed share of each option against the predicted one."""
+    """Draw the observed share of each option against the predicted one, with its 95% interval if they are few."""
     axes.set_title("Predicted against observed")
     axes.plot([0, 1], [0, 1], color="black", linestyle="--", linewidth=1)
-    shown = trials.sample(min(len(trials), 3000), random_state=0)
-    axes.scatter(
-        shown["predicted"], shown["observed"], s=14, color=DARK, alpha=0.5, linewidths=0, clip_on=False
-    )
+    shown = trials.sample(_MOST_POINTS, random_state=0) if len(trials) > _MOST_POINTS else trials
+    are_few = len(shown) <= _MOST_INTERVALS
+    for (domain, rows), style in zip(shown.groupby("domain", sort=False), cycle(SERIES)):
+        x, colour = rows["predicted"], style["color"]
+        if are_few:
+            axes.vlines(x, rows["observed_lower"], rows["observed_upper"], colour, linewidth=1, alpha=0.4)
+        look: dict[str, Any] = {"s": 26, "zorder": 3} if are_few else {"s": 14, "alpha": 0.5}
+        look |= {"color": colour, "marker": style["marker"], "linewidths": 0, "clip_on": False}
+        axes.scatter(x, rows["observed"], label=domain, **look)
+    if shown["domain"].nunique() > 1:
+        axes.legend(loc="lower right")
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Share that weighting predicts", ylabel="Observed share")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -42,9 +55,9 @@ def draw_options(axes: Axes, rows: pd.DataFrame, domain: str) -> None:
         axes.plot(rows[name], y + offset, linestyle="none", markersize=5, label=name, clip_on=False, **style)
     for boundary in y[~rows["trial"].duplicated().to_numpy()][1:]:
         axes.axhline(boundary + 0.85, color="#cccccc", linewidth=0.8)
-    labels = [text if len(text) <= 20 else text[:19] + "…" for text in rows["policy"]]
-    axes.set_yticks(y, labels, fontsize=10, parse_math=False)
-    axes.set(xlim=(0, 1), xlabel="Share of participants")
+    axes.set_yticks(y, [_label(text) for text in rows["policy"]], fontsize=9, parse_math=False)
+    axes.tick_params(axis="y", length=0)
+    axes.set(xlim=(0, 1), xticks=[0, 0.5, 1], ylim=(y[-1] - 0.7, y[0] + 0.7), xlabel="Share who choose it")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, columnspacing=1)
 
@@ -52,7 +65,8 @@ def draw_options(axes: Axes, rows: pd.DataFrame, domain: str) -> None:
 def options_height(rows: pd.DataFrame) -> float:
     """Return the inches that :func:`draw_options` needs."""
     y = _places(rows)
-    return 1.5 + 0.27 * (y[0] - y[-1] + 1)
+    is_wrapped = any("\n" in _label(text) for text in rows["policy"])
+    return 1.3 + (0.33 if is_wrapped else 0.25) * (y[0] - y[-1] + 1)
 
 
 def draw_rivals(axes: Axes, models: pd.DataFrame) -> None:
@@ -71,6 +85,13 @@ def draw_rivals(axes: Axes, models: pd.DataFrame) -> None:
 def rivals_height(models: pd.DataFrame) -> float:
     """Return the inches that :func:`draw_rivals` needs."""
     return 1.4 + 0.4 * len(models)
+
+
+def _label(policy: str) -> str:
+    """Put a policy in words, breaking lines between its tiers."""
+    tiers = short_words(Allocation.parse(policy)).replace(" ", "~").replace(",~", ", ").replace(";~", "; ")
+    lines = textwrap.fill(tiers, _LABEL_WIDTH, max_lines=_LABEL_LINES, placeholder=" …")
+    return lines.replace("~", " ")
 
 
 def _places(rows: pd.DataFrame) -> Array:

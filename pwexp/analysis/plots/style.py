@@ -1,13 +1,11 @@
-"""The look of every figure, and its saving. Series differ in line or marker, never in colour alone."""
+"""The look of every figure. Series differ in line or marker, never in colour alone."""
 
-import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
-from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette for colour-blind readers; these also differ in lightness.
 DARK, LIGHT, GREY = "#0b4f7c", "#d55e00", "#767676"
@@ -22,7 +20,8 @@ WIDTH = 4.6  # inches: one panel stays legible on a phone
 
 _STYLE: dict[Any, Any] = {
     "font.size": 11,
-    "axes.titlesize": 12,  # not bold, because each further font doubles the time that a PDF takes
+    "axes.titlesize": 12,  # not bold, because each further font slows the making of a PDF
+    "axes.titley": 1.0,  # or else every drawing measures the axes to place the title
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -33,7 +32,6 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "pwexp",  # the same figure gives the same bytes
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
-_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
 @contextmanager
@@ -44,14 +42,3 @@ def house_style() -> Iterator[None]:
         mpl.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
-
-
-def saved(figure: Figure, name: str, formats: tuple[str, ...] = ("svg", "pdf")) -> dict[str, bytes]:
-    """Return a figure's files by name."""
-    files = {}
-    for suffix in formats:
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, metadata=_NO_DATE[suffix], dpi=150)
-        figure.set_layout_engine("none")  # laying out is half the cost, and once is enough
-        files[f"{name}.{suffix}"] = buffer.getvalue()
-    return files
