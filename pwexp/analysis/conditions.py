@@ -32,10 +32,12 @@ class ConditionComparison:
 
     Attributes:
         notes: What was compared, and what else a difference may mean.
+        caveats: The same in brief, for a paper.
     """
 
     fit: FitResult
     notes: tuple[str, ...]
+    caveats: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         test = (
@@ -138,7 +140,7 @@ def compare_conditions(
         raise InputError(
             f"The conditions were not compared, since {sizes.idxmin()} has fewer than {_FEWEST} participants."
         )
-    notes = []
+    notes, caveats = [], []
     domains = responses.table.get("domain", pd.Series("", responses.table.index)).fillna("")
     asked = [set(own) - {""} for _, own in domains[responses.fitted].groupby(table[CONDITION].to_numpy())]
     if (shared := set.intersection(*asked)) != set.union(*asked):
@@ -148,12 +150,14 @@ def compare_conditions(
             notes.append(
                 f"The conditions are compared for a {min(shared)} alone, which all were asked about."
             )
+            caveats.append(f"That comparison used only the trials about a {min(shared)}.")
         else:
             notes.append(
                 "The conditions were asked about different domains, so a difference between them is also one "
                 "between a harm and a benefit. A motive that the model lacks, such as a taste for equal "
                 "chances, can bend w in opposite ways in the two."
             )
+            caveats.append("The conditions also differed in whether they concerned a harm or a benefit.")
     if NAMED_OPTIONS in table and not any(term.name == "names" for term in options.terms):
         has_names = table[NAMED_OPTIONS].fillna("").ne("").groupby(table[CONDITION].to_numpy()).any()
         if has_names.nunique() > 1:
@@ -161,5 +165,8 @@ def compare_conditions(
                 "Only some conditions name people. A pull towards or away from named people would also show as a "
                 f"difference in w here. To allow for it, add {spell(terms=['names'])}."
             )
+            caveats.append("That model did not separate weighting from a direct concern for named people.")
     model = replace(options, group=CONDITION, formula=None)
-    return ConditionComparison(fit_responses(responses, model, search, level=level), tuple(notes))
+    return ConditionComparison(
+        fit_responses(responses, model, search, level=level), tuple(notes), tuple(caveats)
+    )

@@ -1,12 +1,11 @@
 """The figure that sets an experiment's conditions side by side."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from pwexp.analysis.conditions import CONDITION, ConditionComparison
 from pwexp.analysis.plots.curves import draw_conditions, draw_intervals
-from pwexp.analysis.plots.style import WIDTH
+from pwexp.analysis.plots.saving import stacked
 from pwexp.analysis.results.curves import PROBABILITIES, weights
 
 
@@ -24,13 +23,8 @@ def _figure(compared: ConditionComparison, domain: str) -> Figure:
         f"{name}_{domain}" if f"{name}_{domain}" in fit.parameters else name for name in fit.family.bounds
     ]
     free = {key: estimates.loc[key].loc[names] for key in keys if (key, names[0]) in estimates.index}
-    heights = [3.8, *[0.3 + 0.25 * len(names)] * len(free)]
-    figure = Figure(figsize=(WIDTH, sum(heights) + 0.7 * len(heights)))
-    # Subfigures, so that long names beside the intervals do not narrow the curves.
-    top, *rows = (
-        part.subplots()
-        for part in figure.subfigures(len(heights), height_ratios=np.add(heights, 0.7), squeeze=False).flat
-    )
+    figure = stacked(4.0, *[0.7 + 0.22 * len(names)] * len(free))
+    top, *rows = figure.axes
     values = pd.DataFrame(
         {key: free[key]["estimate"] if key in free else fit.parameters[key] for key in keys}, index=names
     )

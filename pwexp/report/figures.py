@@ -39,7 +39,10 @@ def _figures(analysis: Contents) -> Iterator[tuple[str, Figure]]:
     for domain in result.coverage.domains if result.options.by_domain else (None,):
         suffix = f"_{domain}" if domain else ""
         own = None if people is None else own_curves(people, domain)
-        yield f"weighting{suffix}", _panel(_SQUARE, draw_weighting, weighting_band(result, domain), own, domain)
+        yield (
+            f"weighting{suffix}",
+            _panel(_SQUARE, draw_weighting, weighting_band(result, domain), own, domain),
+        )
         for solution in (prediction.solution for prediction in analysis.predictions):
             if domain in (None, solution.domain) and solution.r < solution.n:
                 band = pool_band(result, domain, solution.n, solution.r)

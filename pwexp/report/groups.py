@@ -38,7 +38,7 @@ def about_priorities(result: FitResult) -> list[str]:
     if not free:
         return []
     parts = [
-        f"one of the group {group} counts {number(result.params[name])} times as much (95% interval "
+        f"one of the group {group} counts {number(result.params[name])} times as much (95% confidence interval "
         f"{number(limits.at[name, 0])} to {number(limits.at[name, 1])})"
         if name in limits.index
         else f"these answers cannot tell how much one of the group {group} counts"

@@ -10,6 +10,7 @@ from pwexp.analysis.tables import as_html, wrapped
 from pwexp.report import sentences
 from pwexp.report.contents import Contents
 from pwexp.report.folder import save
+from pwexp.report.paragraph import results_paragraph
 from pwexp.responses.problems import count
 
 
@@ -42,12 +43,13 @@ class Analysis(Contents):
         parts: dict[str, Sequence[Any]] = {"The fit": [self.fit], "Predicted policies": self.predictions}
         parts |= {"Predicted against observed": [self.comparison], "Conditions": [self.conditions]}
         return card(
-            sentences.title(self),
+            f"Analysis of {self.fit.provenance.source}",
             *self.findings,
             *(
                 folded(title, *(Html(r._repr_html_()) for r in results if r))
                 for title, results in parts.items()
             ),
+            folded("Results paragraph", self.results_paragraph),
             folded("Exclusions", as_html(self.exclusions)),
             folded("Notes", *self.notes),
             simulated=self.fit.provenance.simulated,
@@ -58,6 +60,11 @@ class Analysis(Contents):
     def findings(self) -> list[str]:
         """The first lines of the report."""
         return sentences.findings(self)
+
+    @property
+    def results_paragraph(self) -> str:
+        """The results in APA style, to paste into a paper."""
+        return results_paragraph(self)
 
     def as_text(self) -> str:
         """Return what ``pwexp analyze`` prints: the findings and the fit."""

@@ -1,142 +1,120 @@
-"""The report's own sentences, made from the numbers: the finding and the methods."""
+"""The finding in plain sentences, as the command prints it and as the report's first screen shows it."""
 
 import math
-import platform
-from importlib.metadata import version
 
-from pwexp.analysis.conditions import METHOD
+from pwexp.analysis.comparison import Comparison, wording
 from pwexp.analysis.estimation.classes import count_classes
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.estimation.model_choice import ChoiceNote
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed, number, pvalue_words
-from pwexp.choice.answers.graded import GRADED
 from pwexp.errors import InputError
 from pwexp.report.contents import Contents
 from pwexp.report.groups import about_priorities
+from pwexp.report.methods import motive_words
 
-_TITLES = {
-    "supported": "Probability weighting predicts these policy preferences",
-    "not_supported": "Probability weighting does not explain these policy preferences",
-    "cannot_tell": "These data cannot tell whether weighting explains policy preferences",
-}
-_FAMILIES = {
-    "prelec": "two-parameter Prelec",
-    "prelec1": "one-parameter Prelec",
-    "tversky-kahneman": "Tversky-Kahneman",
-    "goldstein-einhorn": "Goldstein-Einhorn",
-}
-_KINDS = {
-    "allocation": "Choices and rankings of allocations followed a rank-ordered {link} in the logarithm of the "
-    "perceived total; the paper has no model of answers, so this part is an assumption of pwexp.",
-    "lottery": "Choices between personal lotteries followed a {link} in their cumulative prospect theory values.",
-    "certainty": "Certainty equivalents were normal around the cumulative prospect theory price.",
-}
-
-_POPULATIONS = (
-    "Each of those models was a mixed logit with correlated random coefficients, a share of random answers and "
-    "a share of participants who guess."
+_LOTTERIES = "Probability weighting in personal lotteries, and the policies that it predicts"
+_UNTESTED = "These data cannot tell whether probability weighting explains policy preferences."
+_NO_PAIRS = "There are none, so every test here assumes a form for w."
+_OWN_CHANCES = (
+    "Choices between personal lotteries cannot show how people weight the chances of others. The predicted "
+    "policies assume that they weight them as they do their own."
 )
-_POOLED_CONDITIONS = (
-    "The conditions were compared by a Wald test in a pooled model, with a w and a sensitivity for each."
-)
-_DIAGNOSTIC = (
-    "The diagnostic pairs were judged by one-sided sign tests over participants at the 2.5% level, for small "
-    "and for large chances in each domain, all of which had to pass."
-)
-
-
-def title(analysis: Contents) -> str:
-    """Return the verdict in a line."""
-    if "allocation" not in analysis.fit.coverage.kinds:
-        return "Probability weighting in personal lotteries, and the policies that it predicts"
-    return _TITLES[analysis.comparison.verdict if analysis.comparison else "cannot_tell"]
 
 
 def findings(analysis: Contents) -> list[str]:
     """Return the verdict, the fitted w, and the policies that it predicts at the first total."""
-    comparison, result = analysis.comparison, analysis.fit
-    verdict = (
-        comparison.verdict_sentence
-        if comparison
-        else f"There is no comparison with observed preferences. {analysis.why_no_comparison}"
-    )
+    comparison = analysis.comparison
     first = [p for p in analysis.predictions if p.solution.r == analysis.predictions[0].solution.r]
-    predicted = " ".join(prediction.findings[0] for prediction in first)
-    chosen = "".join(f" {note}" for note in result.notes if isinstance(note, ChoiceNote))
-    sentences = [verdict, _about_w(result) + _about_differences(result) + chosen]
-    if predicted and not (comparison and comparison.verdict == "not_supported"):
-        sentences.append(predicted)
-    elif predicted:
-        sentences[-1] = (
-            f"The estimates should therefore not be read as a measure of weighting. {sentences[-1]}"
-        )
-    if comparison and comparison.highlights:
-        sentences.insert(2, " ".join(comparison.highlights))
-    if analysis.conditions:
-        sentences.insert(1, analysis.conditions.finding)
-    return [*sentences, *about_priorities(result), *analysis.notes]
-
-
-def methods(analysis: Contents) -> str:
-    """Return a paragraph for a paper's methods section."""
-    result, origin, comparison = analysis.fit, analysis.fit.provenance, analysis.comparison
-    options = result.options
-    extras = [
-        *["separate functions for harms and benefits"] * options.by_domain,
-        *["a share of random answers"] * options.lapse,
-        *["errors scaled by the range of each trial's outcomes (contextual utility)"] * options.contextual,
-        *["a separate curvature for losses"] * options.loss_curvature,
-        *["a share of participants who answer everything at random"] * options.guessers,
-        *[f"a priority for each group relative to {g}" for g in result.coverage.groups[:1]],
-        *(term.words() for term in options.terms),
-        *(f"effects of {covariate}" for covariate in (options.group, options.formula) if covariate),
-        *(f"{name} fixed at {value:g}" for name, value in result.fixed.items()),
-        *(
-            f"{name} at {side} {end:g}"
-            for name, ends in options.bounds.items()
-            for side, end in zip(("least", "most"), ends, strict=True)
-            if end is not None
-        ),
-    ]
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas", "statsmodels"))
-    family = _FAMILIES.get(result.family.name, result.family.name)
-    people = f"{result.n_participants:,} participant{'s' * (result.n_participants != 1)}"
-    whose = f"of {people}" if result.n_participants else "given as counts or shares, taken as independent"
     sentences = [
-        f"The {family} weighting function was fitted by maximum likelihood to {result.nobs:,} "
-        f"{'simulated ' * origin.simulated}answers {whose}, "
-        f"with {listed([ESTIMATORS[result.level].description, *extras])}.",
-        *(_KINDS[kind].format(link=options.link.name) for kind in result.coverage.kinds),
-        *(
-            f"Ratings on a scale of {scale.points} points followed an ordered {options.link.name} in the difference "
-            "between the two options, with symmetric thresholds."
-            for scale in GRADED.values()
-            if scale.name in result.coverage.answer_types
-        ),
-        result.summary().legend()[0],
-        "Preferred policies are the global optima of the perceived total of Heidari, Barocas, Kleinberg and "
-        "Levy (On Modeling Human Perceptions of Allocation Policies with Uncertain Outcomes).",
+        _verdict(analysis),
+        analysis.conditions.finding if analysis.conditions else "",
+        _estimates(analysis),
+        " ".join(comparison.highlights) if comparison else "",
+        "" if is_refuted(analysis) else " ".join(prediction.findings[0] for prediction in first),
     ]
-    if analysis.predictions and result.bse[result.weighting_names].notna().all():
-        sentences.append(
-            f"Their uncertainty comes from {analysis.predictions[0].draws:,} draws of the estimates."
-        )
+    return [*filter(None, sentences), *about_priorities(analysis.fit), *analysis.notes]
+
+
+def opening(analysis: Contents) -> tuple[str, list[str]]:
+    """Return the report's title, which is the verdict, and the paragraphs under it."""
+    title, reason = _UNTESTED, _verdict(analysis)
+    if "allocation" not in analysis.fit.coverage.kinds:
+        title = _LOTTERIES
+    elif analysis.comparison:
+        title, _, reason = reason.partition(". ")
+        title += "."
+    conditions = [analysis.conditions.finding] if analysis.conditions else []
+    return title, [
+        reason,
+        *conditions,
+        _estimates(analysis),
+        *about_priorities(analysis.fit),
+        *_policies(analysis),
+    ]
+
+
+def checks(analysis: Contents) -> dict[str, str]:
+    """Return what a reader needs beside the verdict, by heading."""
+    comparison, found = analysis.comparison, {}
+    limits = list(comparison.limits) if comparison else []
     if comparison:
-        sentences += [
-            comparison.findings[0],
-            *[_POPULATIONS] * (comparison.level != "pooled"),
-            "The best model is the one with the fewest parameters among those within two standard errors, or "
-            "two log-likelihood units, of the top score.",
-            *[_DIAGNOSTIC] * (comparison.diagnostic is not None),
-        ]
-    if analysis.conditions:
-        is_pooled = analysis.conditions.fit.participants is None
-        sentences.append(_POOLED_CONDITIONS if is_pooled else METHOD)
-    sentences.append(
-        f"The analysis used pwexp {origin.version} (Python {platform.python_version()}, {libraries}) with "
-        f"seed {origin.seed}. The input was {origin.source}, with SHA-256 checksum {origin.checksum}."
-    )
+        if comparison.kind == "allocation":
+            found["Closest rival"] = _rival(comparison)
+            found["Diagnostic pairs"] = comparison.diagnostic.sentence if comparison.diagnostic else _NO_PAIRS
+        found["Misfit"] = _misfit(comparison)
+    if "allocation" not in analysis.fit.coverage.kinds:
+        limits.append(_OWN_CHANCES)
+    found["What such data cannot show"] = " ".join([*limits, "This report recommends no policy."])
+    return found
+
+
+def is_refuted(analysis: Contents) -> bool:
+    """Whether the verdict is against weighting, so that its predictions describe nobody."""
+    return analysis.comparison is not None and analysis.comparison.verdict == "not_supported"
+
+
+def _verdict(analysis: Contents) -> str:
+    if analysis.comparison:
+        return analysis.comparison.verdict_sentence
+    return f"There is no comparison with observed preferences. {analysis.why_no_comparison}"
+
+
+def _estimates(analysis: Contents) -> str:
+    result = analysis.fit
+    doubt = "The estimates should therefore not be read as a measure of weighting. " * is_refuted(analysis)
+    chosen = "".join(f" {note}" for note in result.notes if isinstance(note, ChoiceNote))
+    return doubt + _about_w(result) + _about_differences(result) + chosen
+
+
+def _policies(analysis: Contents) -> list[str]:
+    """Name the policies predicted at the first total, in the domains that were asked about. The cards have the rest."""
+    solutions = [prediction.solution for prediction in analysis.predictions]
+    asked = analysis.fit.coverage.domains
+    first = [s for s in solutions if s.r == solutions[0].r and s.domain in asked and not s.all_tie]
+    if not first or is_refuted(analysis):
+        return []
+    policies = listed([f"{s.label.partition(':')[0]} for a {s.domain}" for s in first])
+    return [
+        f"With an expected total of {first[0].r:,.10g} among {first[0].n:,} people, w favours {policies}."
+    ]
+
+
+def _rival(comparison: Comparison) -> str:
+    motives = motive_words(comparison.fits[comparison.closest_rival]) or "the expected total alone"
+    lead = [wording.lead_sentence(comparison.lead)] if comparison.lead else []
+    return " ".join([f"It rests on {motives}.", *lead])
+
+
+def _misfit(comparison: Comparison) -> str:
+    """The figure beside it shows weighting's predictions, so say where the best model is another."""
+    of_best = wording.misfit_sentence(comparison.misfit)
+    other = [f"The best model is {comparison.best_model.replace('_', ' ')}."]
+    sentences = [
+        *wording.trials_sentence(comparison.trials),
+        *other * (comparison.best_model != "weighting"),
+        *(of_best or ["There are too few choices by different people to measure the overall misfit."]),
+    ]
     return " ".join(sentences)
 
 
@@ -152,7 +130,7 @@ def _about_w(result: FitResult) -> str:
         )
     values = listed(
         [
-            f"{name} {number(result.params[name])} ({'95% interval ' * (name == names[0])}"
+            f"{name} {number(result.params[name])} ({'95% confidence interval ' * (name == names[0])}"
             f"{number(limits.at[name, 0])} to {number(limits.at[name, 1])})"
             for name in names
         ]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pwexp.analysis.comparison.personal import Personal
 from pwexp.analysis.comparison.rivals import Contest
+from pwexp.analysis.comparison.scores import Gain
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.analysis.comparison.splits import Split, trials_of
 from pwexp.analysis.estimation.levels import ESTIMATORS
@@ -19,12 +20,12 @@ _SHRUNKEN = "their posterior, given their training answers"
 # Both hold by algebra, whatever the data.
 _ACTS_AS_W = (
     "Choices between allocations can show that chances count in an inverse S, but not that they are "
-    "misperceived: any motive that adds up a function of each person's chance acts as a w. Only the transfer "
-    "from personal lotteries speaks to that{}."
+    "misperceived: any motive that adds up a function of each person's chance acts as a w. Only a comparison "
+    "with personal lotteries speaks to that{}."
 )
 _NUMBING = (
-    "On options of one tier, numbing to large numbers of people is the same as a change of beta and the "
-    "sensitivity. Only options with several tiers tell them apart{}."
+    "Numbing to large numbers of people looks like a change of beta and the sensitivity, except in options "
+    "that give people unequal chances{}."
 )
 
 
@@ -104,13 +105,16 @@ def rival_sentence(contest: Contest) -> list[str]:
     """Name the best explanation without weighting, and say how weighting stands against it."""
     if contest.scorer.split.kind != "allocation":
         return []
-    name, gain = contest.closest, contest.gain("weighting", contest.closest)
+    lead = lead_sentence(contest.gain("weighting", contest.closest))
+    return [f"The closest rival without weighting is {contest.words(contest.closest)}. {lead}"]
+
+
+def lead_sentence(gain: Gain) -> str:
+    """Say how weighting stands against a rival that was just named."""
     relation = "about as well"
     if abs(gain.value) > gain.margin:
         relation = f"{'better' if gain.value > 0 else 'worse'}, by {gain}"
-    return [
-        f"The closest rival without weighting is {contest.words(name)}. Weighting alone predicts {relation}."
-    ]
+    return f"Weighting alone predicts {relation}."
 
 
 def motives_sentence(rules: FitResult | None) -> list[str]:

@@ -58,6 +58,8 @@ class Estimator:
 
     Attributes:
         description: What it estimates, for a methods section.
+        model_words: The model's usual name, with a place for the error rule.
+        centre_words: Whom its plain parameters describe, as the opening of a sentence.
         own_words: Where each person's own w comes from.
         takes: The settings of :func:`fit` that only some levels have.
         has_participants: Whether its fit lists each participant's own values.
@@ -66,6 +68,8 @@ class Estimator:
 
     level: ClassVar[str]
     description: ClassVar[str]
+    model_words: ClassVar[str] = "a pooled {} model"
+    centre_words: ClassVar[str] = "For the sample as a whole"
     own_words: ClassVar[str] = ""
     takes: ClassVar[tuple[str, ...]] = ()
     has_participants: ClassVar[bool] = True

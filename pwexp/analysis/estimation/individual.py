@@ -66,6 +66,8 @@ class Individual(Estimator):
 
     level = "individual"
     description = "parameters for each participant, summarised by their medians"
+    model_words = "a separate {} model for each participant"
+    centre_words = "At the median of the participants' own estimates"
     own_words = "a separate fit for each person"
 
     def estimate(self, likelihood: Likelihood, search: Search) -> FitResult:

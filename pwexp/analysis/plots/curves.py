@@ -59,7 +59,7 @@ def draw_conditions(axes: Axes, p: Array, curves: Mapping[str, Array], domain: s
     """Draw the w of each condition, given by its name."""
     axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
     for place, ((name, curve), style) in enumerate(zip(curves.items(), cycle(SERIES))):
-        axes.plot(p, curve, label=name, markevery=[30 + 8 * place], **style)
+        axes.plot(p, curve, label=name, markevery=(20 + 8 * place, 32), **style)
     title = f"w in each condition{f', for a {domain}' if domain else ''}"
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Probability p", ylabel="Weight w(p)", title=title)
     axes.legend(loc="lower right")

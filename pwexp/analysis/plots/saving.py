@@ -55,7 +55,9 @@ def lay_out(figure: Figure, *, simulated: bool) -> None:
         left, below, right, above = abs(outer.extents - axes.bbox.extents) / figure.dpi + _PAD
         left, (low, high) = min(left, _WIDEST_LABELS), axes.get_position().intervaly * height + foot
         across, up = width - left - right, high - above - low - below
-        axes.set_position((left / width, (low + below) / (height + foot), across / width, up / (height + foot)))
+        axes.set_position(
+            (left / width, (low + below) / (height + foot), across / width, up / (height + foot))
+        )
     if simulated:
         figure.set_size_inches(width, height + foot)
         place = 1 - _PAD / width, _PAD / height

@@ -35,6 +35,8 @@ class LatentClasses(Estimator):
 
     level = "classes"
     description = "latent classes of participants"
+    model_words = "a latent class {} model"
+    centre_words = "Averaged over the classes"
     own_words = "from a latent-class fit"
     takes = ("bootstrap", "classes")
     has_typical_person = False

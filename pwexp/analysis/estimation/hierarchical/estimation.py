@@ -42,6 +42,8 @@ class Hierarchical(Estimator):
 
     level = "hierarchical"
     description = "correlated log-normal parameters across participants (marginal likelihood)"
+    model_words = "a mixed {} model"
+    centre_words = "At the population median"
     own_words = "from a hierarchical fit"
     takes = ("bootstrap", "covariates", "draws", "guessers")
 

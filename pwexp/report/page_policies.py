@@ -1,0 +1,134 @@
+"""The predicted policies as the report shows them: a short card each, and tables for the rest."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from pwexp.allocation import Allocation, Solution
+from pwexp.allocation.forms import short_words
+from pwexp.analysis.prediction import Prediction
+from pwexp.analysis.tables import with_interval
+from pwexp.errors import InputError
+from pwexp.report.page_tables import percent
+from pwexp.stimuli.pictures import GROUP_COLOURS, Panel, icon_array, icon_panels
+from pwexp.stimuli.wording.phrases import whole_population
+
+
+def by_domain(predictions: Sequence[Prediction]) -> dict[str, dict[str, Any]]:
+    """Return the cards and the tables of each domain. A table with nothing to say is None."""
+    parts = {}
+    for domain in dict.fromkeys(prediction.solution.domain for prediction in predictions):
+        own = [prediction for prediction in predictions if prediction.solution.domain == domain]
+        untied = [prediction for prediction in own if not prediction.solution.all_tie]
+        parts[str(domain)] = {
+            "n": own[0].solution.n,
+            "cards": list(map(_card, own)),
+            "menu": next((_menu(p.menu) for p in own if p.menu is not None), None),
+            "groups": _by_total(untied, map(_groups, untied)),
+            "forms": _by_total(untied, map(_forms, untied)),
+            "alternatives": _by_total(untied, map(_alternatives, untied)),
+        }
+    return parts
+
+
+def _card(prediction: Prediction) -> dict[str, Any]:
+    solution = prediction.solution
+    if solution.all_tie:
+        return {"solution": solution, "picture": "", "words": solution.description, "facts": {}}
+    facts = {}
+    for form in prediction.forms[prediction.forms["predicted"]].itertuples():
+        facts["Probability of this form"] = (
+            "unknown" if math.isnan(form.probability) else _drawn(form.probability)
+        )
+        if math.isfinite(form.share_of_people):
+            facts["Share predicted to prefer it"] = _drawn(form.share_of_people)
+    quantity = "certain" if solution.form == "two_tiers" else "exposed"
+    size = prediction.sizes.set_index("quantity").loc[quantity]
+    if size["lower"] < size["upper"]:
+        what = (
+            "certain"
+            if quantity == "certain"
+            else "at risk"
+            if solution.domain == "harm"
+            else "with a chance"
+        )
+        facts[f"Number {what}, 95% CI"] = f"{size['lower']:,.0f} to {size['upper']:,.0f}"
+    words = short_words(solution.allocation)
+    return {
+        "solution": solution,
+        # pwexp's own markup, in which a group's name stands as character references.
+        "picture": Markup(_picture(solution)),
+        "words": words,
+        "facts": facts,
+    }
+
+
+def _picture(solution: Solution) -> str:
+    if not solution.groups:
+        return icon_array(solution.allocation, solution.n)
+    panels = [
+        Panel(own.group, colour, whole_population(solution.allocation.within(own.group), own.size))
+        for own, colour in zip(solution.groups, cycle(GROUP_COLOURS))
+    ]
+    return icon_panels(panels, solution.n)
+
+
+def _by_total(predictions: Sequence[Prediction], tables: Iterable[pd.DataFrame]) -> pd.DataFrame | None:
+    """Stack the tables of several totals, naming each total once."""
+    parts = [
+        table.assign(total=[f"{prediction.solution.r:,.10g}", *[""] * (len(table) - 1)])[["total", *table]]
+        for prediction, table in zip(predictions, tables, strict=True)
+        if len(table)
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+def _groups(prediction: Prediction) -> pd.DataFrame:
+    if (groups := prediction.groups) is None:
+        return pd.DataFrame()
+    share = f"share of the {prediction.solution.domain} (95% CI)"
+    columns = {"group": groups["group"], "people": groups["size"].map("{:,}".format)}
+    columns[share] = with_interval(groups, "share", percent)
+    if groups["share_of_people"].notna().all():
+        columns["share of people predicted to give it most"] = groups["share_of_people"].map(_drawn)
+    return pd.DataFrame(columns)
+
+
+def _forms(prediction: Prediction) -> pd.DataFrame:
+    shares = prediction.forms.set_index("label")[["probability", "share_of_people"]].dropna(axis=1)
+    shown = shares[shares.gt(0).any(axis=1)].map(_drawn)
+    return shown.rename(columns={"share_of_people": "share of people predicted to prefer it"}).rename_axis("form").reset_index()
+
+
+def _alternatives(prediction: Prediction) -> pd.DataFrame:
+    others = prediction.alternatives[1:].dropna(subset="ratio")
+    return pd.DataFrame(
+        {"instead": others["policy"], "ratio (95% CI)": with_interval(others, "ratio", _ratio)}
+    )
+
+
+def _menu(menu: pd.DataFrame) -> pd.DataFrame:
+    votes = {"vote share (95% CI)": with_interval(menu, "vote_share", percent)}
+    shown = menu[["rank", "policy", "description", "perceived_total"]]
+    return shown.assign(policy=menu["policy"].map(_name), **votes)
+
+
+def _name(policy: str) -> str:
+    """A policy that was given no name goes by its tiers."""
+    try:
+        return short_words(Allocation.parse(policy))
+    except InputError:
+        return policy
+
+
+def _drawn(share: float) -> str:
+    """A share of draws is never stated as certain or impossible."""
+    return ">99%" if share > 0.99 else "<1%" if share < 0.01 else f"{share:.0%}"
+
+
+def _ratio(ratio: float) -> str:
+    return f"{ratio:.2f}" if 0.1 <= ratio < 100 else f"{ratio:,.0f}" if 100 <= ratio < 1e9 else f"{ratio:.2g}"

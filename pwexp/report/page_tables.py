@@ -1,0 +1,93 @@
+"""The report's tables of estimates and scores, as people read them. The CSV files keep the plain columns."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from pwexp.allocation import Allocation
+from pwexp.allocation.forms import short_words
+from pwexp.analysis.comparison import Comparison
+from pwexp.analysis.conditions import ConditionComparison
+from pwexp.analysis.results.fit import FitResult
+from pwexp.analysis.tables import number, pvalue_cell, with_interval
+
+
+def sample(result: FitResult) -> pd.DataFrame:
+    """Count the participants, and the answers that were and were not fitted."""
+    rows = {"Participants with fitted answers": result.n_participants} if result.n_participants else {}
+    rows["Answers fitted"] = result.nobs
+    rows |= {f"Rows not fitted: {reason}": count for reason, count in result.provenance.unused.items()}
+    return pd.DataFrame({"sample": list(rows), "count": [f"{count:,}" for count in rows.values()]})
+
+
+def with_limits(table: pd.DataFrame) -> pd.DataFrame:
+    """Join the columns ``lower`` and ``upper``, and spell out the headings."""
+    limits = [
+        "-" if math.isnan(lower) and math.isnan(upper) else f"{number(lower)} to {number(upper)}"
+        for lower, upper in zip(table["lower"], table["upper"], strict=True)
+    ]
+    shown = table.drop(columns=["lower", "upper"]).rename(columns={"std_error": "standard error"})
+    return shown.assign(**{"95% confidence interval": limits})
+
+
+def conditions(compared: ConditionComparison) -> dict[str, pd.DataFrame]:
+    """Return each condition's estimates, without the thresholds of a rating scale, and the ratios."""
+    estimates = compared.estimates.rename(columns={"participants": "n"})
+    estimates = estimates[~estimates["parameter"].str.startswith("threshold")]
+    return {"estimates": with_limits(estimates), "ratios": with_limits(compared.ratios)}
+
+
+def drop_out(table: pd.DataFrame) -> pd.DataFrame:
+    """Show the share lost as a percentage."""
+    return table.assign(share_lost=table["share_lost"].map(percent))
+
+
+def compared(comparison: Comparison) -> dict[str, Any]:
+    """Return the tables of shares and of scores."""
+    guessing = pd.DataFrame([{"model": "guessing", **comparison.chance}])
+    return {
+        "shares": _shares(comparison) if len(comparison.trials) else None,
+        "models": _scores(pd.concat([comparison.models, guessing], ignore_index=True)),
+        "own": None if comparison.own is None else _scores(comparison.own),
+        "transfer": comparison.transfer and _scores(comparison.transfer.scores),
+    }
+
+
+def percent(share: float) -> str:
+    """Write a share, and never round it to none or all."""
+    if pd.isna(share):
+        return "-"
+    return "<1%" if 1e-9 < share <= 0.005 else ">99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
+
+
+def _shares(comparison: Comparison) -> pd.DataFrame:
+    trials = comparison.trials
+    columns = {"trial": trials["trial"].astype(str), "option": trials["policy"]}
+    if comparison.kind == "allocation":
+        columns["trial"] += " " + trials["domain"]
+        columns["option"] = [short_words(Allocation.parse(text)) for text in trials["policy"]]
+    columns |= {
+        f"{name} (95% CI)": with_interval(trials, name, percent) for name in ("observed", "predicted")
+    }
+    shares = pd.DataFrame(columns | {"p (Holm)": trials["p_holm"].map(pvalue_cell)})
+    shares.loc[trials["trial"].duplicated(), ["trial", "p (Holm)"]] = ""
+    return shares
+
+
+def _scores(table: pd.DataFrame) -> pd.DataFrame:
+    pairs = zip(table["difference"], table["difference_error"], strict=True)
+    # Soft hyphens and spaces let all the columns fit on a phone.
+    return pd.DataFrame(
+        {
+            "model": table["model"].str.replace("_", " ").str.replace("+", " + "),
+            "log score": table["log_score"],
+            "Brier score": table["brier_score"],
+            "hit rate": table["hit_rate"],
+            "rank agree\u00adment": table["rank_agreement"],
+            "differ\u00adence (SE)": [
+                "-" if pd.isna(gap) else f"{gap:.1f}" + (f" ({error:.1f})" if error > 0 else "")
+                for gap, error in pairs
+            ],
+        }
+    )
