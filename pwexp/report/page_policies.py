@@ -101,7 +101,11 @@ def _groups(prediction: Prediction) -> pd.DataFrame:
 def _forms(prediction: Prediction) -> pd.DataFrame:
     shares = prediction.forms.set_index("label")[["probability", "share_of_people"]].dropna(axis=1)
     shown = shares[shares.gt(0).any(axis=1)].map(_drawn)
-    return shown.rename(columns={"share_of_people": "share of people predicted to prefer it"}).rename_axis("form").reset_index()
+    return (
+        shown.rename(columns={"share_of_people": "share of people predicted to prefer it"})
+        .rename_axis("form")
+        .reset_index()
+    )
 
 
 def _alternatives(prediction: Prediction) -> pd.DataFrame:

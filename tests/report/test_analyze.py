@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pwexp
+from pwexp.allocation.forms import short_words
 from tests.plain_answers import answers
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
@@ -14,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
 
 def first_lines(folder):
     page = (folder / "report.html").read_text(encoding="utf-8")
-    return html.unescape(re.sub("<[^>]+>", " ", page[page.index("<main>") : page.index("<h2>")]))
+    return html.unescape(re.sub("<[^>]+>", " ", page[page.index("<main>") : page.index("</section>")]))
 
 
 def test_design_simulate_analyze_recovers_the_truth_without_a_warning(run, tmp_path):
@@ -43,12 +44,59 @@ def test_design_simulate_analyze_recovers_the_truth_without_a_warning(run, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("name", "verdict"), [("responses", "is supported"), ("egalitarians", "is not supported")]
+    ("name", "verdict"), [("weighters", "is supported"), ("egalitarians", "is not supported")]
 )
-def test_the_sample_reports_say_in_their_first_lines_whether_the_theory_holds(root, tmp_path, name, verdict):
-    pwexp.analyze(root / "sample_data" / f"{name}.csv", out=tmp_path)
-    assert f"Probability weighting {verdict}" in first_lines(tmp_path)
-    assert "Simulated data" in first_lines(tmp_path)
+def test_the_sample_reports_say_in_their_first_lines_whether_the_theory_holds(request, name, verdict):
+    analysis, folder, _ = request.getfixturevalue(name)
+    text, comparison = " ".join(first_lines(folder).split()), analysis.comparison
+    assert f"Probability weighting {verdict}" in text and comparison.verdict_sentence in text
+    for expected in (
+        "Simulated data",
+        "Closest rival",
+        "Misfit",
+        comparison.highlights[-1],
+        *comparison.limits,
+    ):
+        assert expected in text
+    assert ("w favours" in text) == (name == "weighters")
+    assert not re.search(
+        r"\dx\d", re.sub("<[^>]+>", " ", (folder / "report.html").read_text(encoding="utf-8"))
+    )
+    assert "100x1/100" in set(pd.read_csv(folder / "comparison.csv")["policy"])
+
+
+def test_a_card_has_its_predictions_numbers_and_the_ratios_stand_once(weighters):
+    analysis, folder, _ = weighters
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    cards = [
+        html.unescape(" ".join(re.sub("<[^>]+>", " ", card).split()))
+        for card in page.split('class="card"')[1:]
+    ]
+    assert len(cards) == len(analysis.predictions) == 6
+    first = analysis.predictions[0]
+    form, exposed = first.forms.set_index("form").loc[first.solution.form], first.sizes.iloc[0]
+    assert cards[0].startswith(
+        f"> 1 harmed: a pool of 2 2 people at 50% Probability of this form {form['probability']:.0%} Share predicted "
+        f"to prefer it {form['share_of_people']:.0%} Number at risk, 95% CI "
+        f"{exposed['lower']:.0f} to {exposed['upper']:.0f}"
+    )
+    w, uniform = analysis.fit.weighting(), first.alternatives.iloc[-1]
+    ratio = 100 * w(0.01) / (2 * w(0.5))
+    assert page.count(f"{ratio:.2f} ({uniform['ratio_lower']:.2f} to {uniform['ratio_upper']:.2f})") == 1
+
+
+@pytest.mark.parametrize(
+    ("policy", "words"),
+    [
+        ("1x1+99x0", "1 person for certain"),
+        ("4x47/100+96x1/800", "4 people at 47%, 96 at 0.125%"),
+        ("2x0.99999+20000x1/20000", "2 people at 99.999%, 20,000 at 1 in 20,000"),
+        ("old:2x1/2+young:9x0+old:1x1", "old: 1 for certain, 2 at 50%"),
+        ("5x0", "nobody"),
+    ],
+)
+def test_a_policy_in_words(policy, words):
+    assert short_words(pwexp.Allocation.parse(policy)) == words
 
 
 def test_human_lotteries_give_predictions_and_say_why_there_is_no_comparison(shared, tmp_path):
@@ -56,6 +104,8 @@ def test_human_lotteries_give_predictions_and_say_why_there_is_no_comparison(sha
     assert "alpha 0.699" in first_lines(tmp_path)
     assert "Policy preferences were not observed" in first_lines(tmp_path)
     assert "Simulated" not in first_lines(tmp_path)
+    assert "These data do not test weighting as an account of policy" in analysis.results_paragraph
+    assert "simulated" not in analysis.results_paragraph and "support" not in analysis.results_paragraph
     assert [p.solution.form for p in analysis.predictions if p.solution.r == 1][1] == "uniform"
 
 
@@ -64,6 +114,7 @@ def test_with_nothing_to_hold_out_it_still_predicts_but_claims_no_limits(tmp_pat
     assert analysis.comparison is None
     assert len(analysis.predictions) == 2
     assert "There is no comparison" in first_lines(tmp_path)
+    assert "was not tested" in analysis.results_paragraph and "α" not in analysis.results_paragraph
     assert "do not give reliable limits" in first_lines(tmp_path)
     assert not re.search(r"\bnan\b", re.sub('src="[^"]+"', "", (tmp_path / "report.html").read_text()), re.I)
 
@@ -99,7 +150,10 @@ def test_exclusions_are_shown_only_while_they_match_the_file(tmp_path):
 
 def test_a_w_averaged_over_groups_that_differ_is_called_an_average():
     table = pd.concat([answers(alpha=0.6).assign(arm="x"), answers(alpha=1.4, prefix="q").assign(arm="y")])
-    assert "on which w depends (p < 0.0001)" in pwexp.analyze(table, group="arm", r=1).findings[1]
+    assert (
+        "on which w depends (p < 0.0001)"
+        in pwexp.analyze(table, group="arm", r=1, level="pooled").findings[1]
+    )
 
 
 def test_the_totals_predicted_for_ignore_checks():

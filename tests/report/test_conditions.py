@@ -11,7 +11,6 @@ from pwexp.analysis.estimation.base import Search
 from pwexp.choice.models import Model
 from pwexp.designs import design, simulate
 from pwexp.errors import InputError
-from pwexp.report import analyze
 from pwexp.report.conditions import _same_shares, drop_out
 from pwexp.responses import read_responses
 
@@ -41,21 +40,59 @@ def exclusions(began, finished, kept):
     )
 
 
-def test_analyze_compares_conditions_unasked_and_shows_their_drop_out(answers, tmp_path):
-    analysis = analyze(answers, out=tmp_path, exclusions=exclusions((50, 32), (33, 31), (30, 30)))
+@pytest.fixture(scope="module")
+def experiment(answers, analyzed, tmp_path_factory):
+    lost = exclusions((50, 32), (33, 31), (30, 30))
+    return analyzed(answers, tmp_path_factory.mktemp("experiment"), exclusions=lost, r=1)
+
+
+def test_analyze_compares_conditions_unasked_and_shows_their_drop_out(experiment):
+    analysis, folder, _ = experiment
     ratios = analysis.conditions.ratios.set_index("parameter")
     assert ratios.at["alpha", "lower"] < 0.8 / 0.5 < ratios.at["alpha", "upper"] < 2
     assert ratios.at["beta", "lower"] < 1 < ratios.at["beta", "upper"]
     assert analysis.findings[1].startswith("The fitted w differs between the conditions pictured and plain")
     assert analysis.drop_out.iloc[0].tolist() == ["plain", 50, 17, 3, 30, 0.4]
     assert any("lost different shares" in warning for warning in analysis.warnings)
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (folder / "report.html").read_text(encoding="utf-8")
     assert (
         "Drop-out by condition" in page
         and "Figure: conditions" in page
         and "mixed logit) model. Each" in page
     )
-    assert (tmp_path / "figures/conditions.pdf").exists() and (tmp_path / "tables/conditions.csv").exists()
+    assert (folder / "figures/conditions.pdf").exists() and (folder / "tables/conditions.csv").exists()
+
+
+def test_the_figure_draws_each_conditions_w_and_intervals_as_the_table_has_them(experiment):
+    _, folder, drawn = experiment
+    table = pd.read_csv(folder / "tables/conditions.csv").set_index(["parameter", "condition"])
+    curves, *panels = drawn["conditions"].axes
+    for line in curves.lines[1:]:
+        alpha, beta = (table.at[(name, line.get_label()), "estimate"] for name in ("alpha", "beta"))
+        p, w = line.get_xydata()[1:].T
+        assert w == pytest.approx(np.exp(-beta * (-np.log(p)) ** alpha))
+    assert len(curves.lines) == 3 and [axes.get_title("left") for axes in panels] == ["alpha", "beta"]
+    for axes in panels:
+        for place, (label, point, bar) in enumerate(
+            zip(axes.get_yticklabels(), axes.lines, axes.collections, strict=True)
+        ):
+            row = table.loc[(axes.get_title("left"), label.get_text())]
+            assert point.get_xydata()[0] == pytest.approx([row["estimate"], place])
+            assert bar.get_segments()[0].ravel() == pytest.approx([row["lower"], place, row["upper"], place])
+
+
+def test_the_results_paragraph_has_the_test_the_ratio_and_the_drop_out(experiment):
+    analysis, folder, _ = experiment
+    text, wald = analysis.results_paragraph, analysis.conditions.fit.tables["tests"]["wald"][0]
+    assert f"differed between the conditions, W(2) = {wald:.2f}, p < .001" in text
+    plain = pd.read_csv(folder / "tables/conditions.csv").query("condition == 'plain'").iloc[0]
+    ratio = pd.read_csv(folder / "tables/condition_ratios.csv").iloc[0]
+    for opening, row, column in (
+        ("plain (n = 30), α =", plain, "estimate"),
+        ("plain to pictured for α was", ratio, "ratio"),
+    ):
+        assert f"{opening} {row[column]:.2f}, 95% CI [{row['lower']:.2f}, {row['upper']:.2f}]" in text
+    assert "20 of 50 in plain and 2 of 32 in pictured dropped out" in text
 
 
 def compared(table):

@@ -1,27 +1,17 @@
-"""The numbers that the saved figures draw, against a plain calculation from the fit."""
+"""The numbers that the saved figures draw, against a plain calculation or the tables written beside them."""
+
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
-from matplotlib.figure import Figure
+from matplotlib.text import Text
 from scipy.stats import multivariate_t
+from statsmodels.stats.proportion import proportion_confint
 
-import pwexp
-from tests.plain_answers import answers
-
-pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
-PEOPLE, TOTAL = 40, 2
-
-
-@pytest.fixture(scope="module")
-def drawn(tmp_path_factory):
-    """The analysis, and the axes of each figure that it saves, by title."""
-    saved = {}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            Figure, "savefig", lambda f, *_, **__: saved.update({f.axes[0].get_title("left"): f.axes[0]})
-        )
-        analysis = pwexp.analyze(answers(people=PEOPLE), r=TOTAL, out=tmp_path_factory.mktemp("figures"))
-    return analysis, saved
+from pwexp.allocation import Allocation
+from pwexp.allocation.forms import short_words
+from pwexp.analysis.plots.saving import file_style, saved, stacked
 
 
 def labelled(artists, label):
@@ -34,24 +24,113 @@ def prelec(p, alpha, beta):
 
 
 @pytest.mark.parametrize(
-    ("title", "curve"),
+    ("name", "curve"),
     [
-        ("Weighting function", prelec),
-        (f"Perceived harm or benefit, for a total of {TOTAL}", lambda k, *w: k * prelec(TOTAL / k, *w)),
+        ("weighting", prelec),
+        ("pool", lambda k, *w: k * prelec(1 / k, *w)),
     ],
 )
-def test_the_curve_is_the_fitted_one_and_its_band_holds_95_percent(drawn, title, curve):
-    fit, axes, names = drawn[0].fit, drawn[1][title], ["alpha", "beta"]
+def test_the_curve_is_the_fitted_one_and_its_band_holds_95_percent(weighters, name, curve):
+    fit, axes, names = weighters[0].fit, weighters[2][name].axes[0], ["alpha", "beta"]
     estimates = fit.params[names].to_numpy()
     of_logs = fit.cov_params().loc[names, names].to_numpy() / np.outer(estimates, estimates)
-    draws = np.exp(multivariate_t(np.log(estimates), of_logs, df=PEOPLE - 1, seed=0).rvs(20_000))
+    draws = np.exp(multivariate_t(np.log(estimates), of_logs, df=fit.n_participants - 1, seed=0).rvs(20_000))
     outline = labelled(axes.collections, "95% band").get_paths()[0].vertices
     points = labelled(axes.lines, "fitted w").get_xydata()[1:-1]
     assert len(points) > 50
     for x, y in points:
         assert y == pytest.approx(curve(x, *estimates))
         edges, values = outline[outline[:, 0] == x, 1], curve(x, *draws.T)
-        # The figure's limits come from 1,000 draws, which leaves each tail an error of 0.005.
+        # The figure's limits come from 4,000 draws, which leaves each tail an error of 0.0025.
         assert [np.mean(values < edges.min()), np.mean(values > edges.max())] == pytest.approx(
-            [0.025, 0.025], abs=0.015
+            [0.025, 0.025], abs=0.01
         )
+
+
+def test_the_thin_curves_are_the_participants_own(weighters):
+    _, folder, drawn = weighters
+    people = pd.read_csv(folder / "tables/participants.csv")
+    curves = np.array(drawn["weighting"].axes[0].collections[0].get_segments())[:, 1:-1]
+    expected = prelec(curves[0, :, 0], *(people[[name]].to_numpy() for name in ("alpha", "beta")))
+    assert curves[curves[:, 20, 1].argsort(), :, 1] == pytest.approx(expected[expected[:, 20].argsort()])
+
+
+def test_the_marked_pool_is_the_one_that_harms_least(weighters):
+    analysis, _, drawn = weighters
+    k = np.arange(1, 101)
+    harms = k * prelec(1 / k, *analysis.fit.params[["alpha", "beta"]])
+    marker = labelled(drawn["pool"].axes[0].lines, f"least harm: a pool of {k[harms.argmin()]}")
+    assert marker.get_xydata()[0] == pytest.approx([k[harms.argmin()], harms.min()])
+
+
+@pytest.fixture(scope="module")
+def shares(root, egalitarians):
+    """The written table, with the observed shares counted afresh. Here they lie far from those predicted."""
+    answers = pd.read_csv(root / "sample_data/egalitarians.csv")
+    table = pd.read_csv(egalitarians[1] / "comparison.csv")
+    firsts = answers["choice"].str[0].groupby(answers["trial"]).value_counts()
+    votes = np.array([firsts.get((row.trial, row.option), 0) for row in table.itertuples()])
+    lower, upper = proportion_confint(votes, 100, method="wilson")
+    return table.assign(observed=votes / 100, observed_lower=lower, observed_upper=upper)
+
+
+@pytest.mark.parametrize(("place", "domain"), [(0, "harm"), (1, "benefit")])
+def test_the_scatter_has_the_predicted_shares_across_and_the_observed_up(egalitarians, shares, place, domain):
+    axes, rows = egalitarians[2]["shares"].axes[0], shares[shares["domain"] == domain]
+    points = np.array(labelled(axes.collections, domain).get_offsets())
+    assert points == pytest.approx(rows[["predicted", "observed"]].to_numpy())
+    bars = np.reshape(axes.collections[2 * place].get_segments(), (-1, 4))
+    assert bars == pytest.approx(
+        rows[["predicted", "observed_lower", "predicted", "observed_upper"]].to_numpy()
+    )
+    assert "predicts" in axes.get_xlabel() and "Observed" in axes.get_ylabel()
+
+
+@pytest.mark.parametrize("domain", ["harm", "benefit"])
+def test_each_option_has_its_shares_and_intervals_beside_its_own_words(egalitarians, shares, domain):
+    axes, rows = egalitarians[2][f"shares_{domain}"].axes[0], shares[shares["domain"] == domain]
+    labels = [label.get_text().replace("\n", " ") for label in axes.get_yticklabels()]
+    assert labels == [short_words(Allocation.parse(policy)) for policy in rows["policy"]]
+    for name, lines in zip(("observed", "predicted"), axes.collections, strict=True):
+        x, y = labelled(axes.lines, name).get_xydata().T
+        assert x == pytest.approx(rows[name].to_numpy()) and y == pytest.approx(axes.get_yticks(), abs=0.2)
+        expected = np.c_[rows[f"{name}_lower"], y, rows[f"{name}_upper"], y]
+        assert np.reshape(lines.get_segments(), (-1, 4)) == pytest.approx(expected)
+
+
+def test_each_rival_stands_at_its_distance_from_the_top_with_two_standard_errors(egalitarians):
+    _, folder, drawn = egalitarians
+    models, axes = pd.read_csv(folder / "tables/models.csv"), drawn["rivals"].axes[0]
+    points, _, (bars,) = axes.containers[0]
+    gaps, reach = models["log_likelihood"] - models["log_likelihood"].max(), 2 * models["difference_error"]
+    y = axes.get_yticks()
+    assert points.get_xydata() == pytest.approx(np.c_[gaps, y])
+    assert np.reshape(bars.get_segments(), (-1, 4)) == pytest.approx(np.c_[gaps - reach, y, gaps + reach, y])
+    labels = [label.get_text() for label in axes.get_yticklabels()]
+    assert labels == ["expected value", "equality (best)", "rules", "weighting", "weighting +\nequality"]
+    assert list(models["model"]) == ["expected_value", "equality", "rules", "weighting", "weighting+equality"]
+
+
+def test_every_figure_is_among_those_checked_says_simulated_and_holds_its_labels(weighters):
+    drawn = weighters[2]
+    assert set(drawn) == {"weighting", "pool", "shares", "shares_harm", "shares_benefit", "rivals"}
+    for figure in drawn.values():
+        assert "Simulated data" in [text.get_text() for text in figure.findobj(Text)]
+        (left, bottom), (right, top) = figure.get_tightbbox().get_points()
+        width, height = figure.get_size_inches()
+        assert min(left, bottom, width - right, height - top) >= 0
+
+
+def test_a_pdf_embeds_its_text_and_rarer_letters_keep_their_own_shapes():
+    def files(text):
+        with file_style():
+            figure = stacked(1)
+            figure.axes[0].set_axis_off()
+            figure.text(0, 0, text)
+            return saved(figure, "f")
+
+    letters = "".join(map(chr, [*range(33, 127), *range(0xC0, 0x100)]))
+    made = files(letters)
+    assert b"/FontFile2" in made["f.pdf"] and b"/Type3" not in made["f.pdf"]
+    assert len(set(re.findall(rb'<path id="(DejaVu[^"]+)"', made["f.svg"]))) == len(letters)
+    assert files(letters) == made

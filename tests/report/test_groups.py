@@ -36,6 +36,12 @@ def test_the_report_gives_the_priority_and_each_groups_share(table, tmp_path):
     assert shares["benefit", "children"] == pytest.approx(best.groups[1].share)
     page = (tmp_path / "report.html").read_text()
     assert f"children counts {t:.3f} times as much" in page and "share of the benefit" in page
+    (lower, upper), test = analysis.fit.conf_int().loc["priority_children"], analysis.fit.priority_test
+    assert (
+        f"group children was {t:.2f}, 95% CI [{lower:.2f}, {upper:.2f}]. Equal priorities were rejected, "
+        f"W(1) = {test.statistic:.2f}, p < .001."
+    ) in analysis.results_paragraph
+    assert "which was applied to the same models with random coefficients" in analysis.results_paragraph
 
 
 def test_the_sizes_are_the_studys_or_else_said_to_be_assumed(table):

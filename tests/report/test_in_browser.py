@@ -1,8 +1,32 @@
 import pytest
 
 import pwexp
-from tests.browsing import DESKTOP, PHONE, Computer, chromium
+from tests.browsing import DESKTOP, PHONE, Computer, chromium, tool
 from tests.plain_answers import answers
+
+UNFOLD = "document.querySelectorAll('details').forEach(fold => fold.open = true)"
+
+
+def test_the_first_screen_has_the_finding_and_print_has_what_the_screen_folds(egalitarians):
+    analysis, folder, _ = egalitarians
+    with chromium() as browser:
+        page = Computer(browser, "file://", DESKTOP | {"bypass_csp": True}).context.new_page()
+        page.goto((folder / "report.html").as_uri())
+        overview = page.locator("#overview")
+        box = overview.bounding_box()
+        assert box["y"] + box["height"] <= 800 and overview.locator("img").count() == 2
+        assert page.get_by_text(analysis.warnings[0]).is_visible()
+        assert page.locator("#results").inner_text() == analysis.results_paragraph
+
+        shown = "[...document.querySelectorAll('table')].map(table => table.checkVisibility())"
+        assert set(page.evaluate(shown)) == {False}
+        page.emulate_media(media="print")
+        assert set(page.evaluate(shown)) == {True}
+
+        page.emulate_media(media="screen")
+        page.evaluate(UNFOLD)
+        page.add_script_tag(path=tool("PWEXP_NODE_MODULES") / "axe-core" / "axe.min.js")
+        assert page.evaluate("axe.run().then(result => result.violations.map(found => found.id))") == []
 
 
 @pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
@@ -18,6 +42,7 @@ def test_the_report_asks_for_nothing_fits_a_phone_and_shows_names_as_text(tmp_pa
             page, requests = computer.context.new_page(), []
             page.on("request", requests.append)
             page.goto((tmp_path / "report.html").as_uri())
+            page.evaluate(UNFOLD)
             assert [r.url for r in requests if not r.url.startswith("data:")] == [page.url]
             assert page.evaluate("document.documentElement.scrollWidth") <= device["viewport"]["width"]
             assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)").count(True) >= 4

@@ -10,7 +10,7 @@ from pwexp.analysis.plots.data import Band, OwnCurves
 from pwexp.analysis.results.people import own_parameters
 from pwexp.weighting.base import Array
 
-_DRAWS, _MOST_CURVES = 1000, 200
+_DRAWS, _MOST_CURVES = 4000, 200
 # Closer together near 0 and 1, where w bends most.
 PROBABILITIES = (1 - np.cos(np.linspace(0, np.pi, 161))) / 2
 
