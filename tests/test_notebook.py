@@ -126,7 +126,8 @@ def test_plots_draw_the_results_own_numbers(results):
     assert drawn == pytest.approx(k * w(1 / k, fit))
 
     comparison = results["comparison"]
-    points = comparison.plot(axes()).collections[0].get_offsets().tolist()
+    scatters = [c for c in comparison.plot(axes()).collections if c.get_label() in ("harm", "benefit")]
+    points = [point for scatter in scatters for point in scatter.get_offsets().tolist()]
     assert sorted(points) == sorted(comparison.trials[["predicted", "observed"]].to_numpy().tolist())
     harms = comparison.trials.query("domain == 'harm'")
     assert line(comparison.plot(axes(), domain="harm"), "observed")[0] == pytest.approx(harms["observed"])

@@ -19,8 +19,9 @@ from pwexp.responses.table import NAMED_OPTIONS, Responses
 CONDITION = "condition"
 # In words, for a preregistration and a methods section.
 METHOD = (
-    "The conditions are compared in one hierarchical (mixed logit) model. Each has its own medians of w and its "
-    "own sensitivity, so that a difference in carefulness does not pass for one in w. The test is a two-sided "
+    "The conditions are compared in one hierarchical (mixed logit) model. Each has its own medians of w and of "
+    "the other parameters, such as the sensitivity, so that a difference in carefulness does not pass for one in w. "
+    "The spread between people is shared. The test is a two-sided "
     "Wald test at the 5% level that all parameters of w are equal across conditions."
 )
 _FEWEST = 5

@@ -10,6 +10,9 @@ from typing import Any
 import jinja2
 
 from pwexp._version import __version__
+from pwexp.allocation import Allocation
+from pwexp.allocation.forms import short_words
+from pwexp.analysis.comparison.diagnostic import LEVEL
 from pwexp.analysis.conditions import METHOD
 from pwexp.designs import Study, load_study
 from pwexp.designs.definition.schema import Exclusions
@@ -76,6 +79,12 @@ def preregister(
         eligible=[(q, _eligible(q)) for q in survey.own_questions if q.screens],
         rules=definition.exclusions or Exclusions(),
         predictions=_predictions(loaded, study, survey),
+        has_policy_block=all("policy" in own for own in blocks.values()),
+        sign_level=LEVEL,
+        names_differ=len(
+            {bool(loaded.in_condition(name).definition.wording.names) for name in survey.conditions}
+        )
+        > 1,
         condition_method=METHOD,
     )
     if out is not None:
@@ -94,6 +103,8 @@ def _changes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
     for key, value in table.items():
         if isinstance(value, Mapping):
             yield from _changes(value, f"{prefix}{key}.")
+        elif isinstance(value, list | tuple):
+            yield prefix + key, ", ".join(map(str, value)) or "empty"
         else:
             yield prefix + key, json.dumps(value, ensure_ascii=False)
 
@@ -121,5 +132,7 @@ def _predictions(study: Study, source: Study | PathLike, survey: Survey) -> list
                 f"pwexp design {source} --out NEW_FOLDER"
             )
         ranking = " ".join(f"`{options[mark]}`" if mark in options else mark for mark in row["ranking"])
-        rows.append({**trial, "ranking": ranking, "model": row["model"]})
+        words = {letter: f"({short_words(Allocation.parse(own))})" for letter, own in options.items()}
+        in_words = " ".join(words.get(mark, mark) for mark in row["ranking"])
+        rows.append({**trial, "ranking": ranking, "words": in_words, "model": row["model"]})
     return rows

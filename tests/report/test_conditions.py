@@ -1,5 +1,7 @@
 """Comparing conditions in ``analyze``, and planning for it in ``power``."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from pwexp.choice.models import Model
 from pwexp.designs import design, simulate
 from pwexp.errors import InputError
 from pwexp.report.conditions import _same_shares, drop_out
+from pwexp.report.power_plot import power_files
 from pwexp.responses import read_responses
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
@@ -121,12 +124,17 @@ def test_the_tests_of_drop_out_agree_with_scipy():
     assert drop_out(exclusions((30, 30), (30, 30), (30, 30)))[1] == []
 
 
-def test_power_says_how_many_people_a_difference_needs(study):
+def test_power_says_how_many_people_a_difference_needs(study, monkeypatch):
     settings = {"replicates": 2, "verdicts": 0, "jobs": 1}
     result = power(study, participants=[20, 100], parameters={"plain.alpha": 0.75}, spread=0.3, **settings)
     # Even if everyone's alpha were known, a t-test of ln(0.75 / 0.65) with an SD of 0.3 would need 140 people.
     assert 140 < result.needed_for_conditions < 330 and result.needed_for_conditions % 2 == 0
     assert 0.05 < result.condition_power[20] < result.condition_power[100] < 0.6
     assert f"about {result.needed_for_conditions} participants in all" in str(result)
+    monkeypatch.setattr("pwexp.report.power_plot.saved", lambda figure, *_: {"figure": figure})
+    files = power_files(result)
+    alpha = pd.read_csv(io.StringIO(files["power.csv"])).query("parameter == 'alpha'")
+    for axes, column in zip(files["figure"].axes, ("power", "std_error", "coverage"), strict=True):
+        assert axes.lines[0].get_xydata() == pytest.approx(alpha[["participants", column]].to_numpy())
     with pytest.raises(InputError, match="plian"):
         power(study, parameters={"plian.alpha": 0.5}, **settings)

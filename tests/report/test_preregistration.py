@@ -1,5 +1,7 @@
 import pytest
 
+from pwexp.analysis.comparison import diagnostic, shape, shares, verdict
+from pwexp.choice.models import RIVALS
 from pwexp.designs.present import present
 from pwexp.errors import InputError
 from pwexp.report import preregister
@@ -22,7 +24,8 @@ def test_it_states_the_study_and_marks_what_only_the_researcher_knows(tmp_path, 
     for expected in (
         f"`{present(STUDY).fingerprint}`",
         # With alpha = 3, small chances count for almost nothing, so the widest pool harms least.
-        "| t06 | policy | harm | `40x1/20` > `10x1/5` > `8x1/4` > `6x1/3` |",
+        "| t06 | policy | harm | (40 people at 5%) > (10 people at 20%) > (8 people at 25%) > (6 people at 33.3%) "
+        "| `40x1/20` > `10x1/5` > `8x1/4` > `6x1/3` |",
         "- **both**: `wording.pictures` is false",
         "In the condition harms, each participant answers 6 trials",
         "`age` must be at least 18",
@@ -37,6 +40,26 @@ def test_it_states_the_study_and_marks_what_only_the_researcher_knows(tmp_path, 
         run("preregister", tmp_path / "study", "--out", tmp_path / "study/trials.csv", "--force").exit_code
         == 2
     )
+
+
+def test_its_limits_are_the_codes_and_it_says_what_names_confound():
+    conditions = {"a": {"wording": {"names": []}}, "b": {"wording": {"names": list("ABCDEFGHIJ")}}}
+    text = " ".join(preregister(small_study(conditions=conditions, wording={"names_in": "all"})).split())
+    for expected in (
+        f"at least {verdict._SURE:.1%} of draws",
+        f"fewer than {verdict.FEWEST_PARTICIPANTS} participants",
+        f"(up to {shape._SMALL:.0%})",
+        f"(from {shape._LARGE:.0%})",
+        f"as far as {shape._SMALL_ENOUGH:.0%} and {shape._LARGE_ENOUGH:.0%}",
+        f"between {1 / shape._NEAR_LINEAR} and {shape._NEAR_LINEAR}",
+        f"p below {diagnostic._LEANING}",
+        f"over {100 * shares._LARGE_GAP:g} percentage points, or over {100 * shares._NOTABLE_GAP:g} with less "
+        f"than {shares._ENOUGH_EXPLAINED:.0%} explained",
+        "`wording.names` is A, B, C",
+        "--term names",
+    ):
+        assert expected in text
+    assert "five models" in text and len(RIVALS) == 5
 
 
 def test_a_plain_study_has_no_second_hypothesis_and_asks_for_its_rules():

@@ -35,7 +35,8 @@ def draw_pool(axes: Axes, band: Band, solution: Solution, domain: str | None) ->
     """Draw S = k w(r / k) against k."""
     axes.set_title(f"Perceived {domain or 'harm or benefit'}, for a total of {solution.r:,.4g}")
     _draw_band(axes, band)
-    if solution.domain == "harm" and solution.form == "pool" and len(solution.tiers) == 2:
+    # With groups, the solution's perceived total counts priorities, which the curve leaves out.
+    if (solution.domain, solution.form, len(solution.tiers)) == ("harm", "pool", 2) and not solution.groups:
         least: dict[str, Any] = {"marker": "v", "color": LIGHT, "linestyle": "none", "markersize": 8}
         label = f"least harm: {solution.label}"
         axes.plot(solution.exposed, solution.perceived_total, label=label, zorder=5, **least)

@@ -16,7 +16,8 @@ def draw_power(axes: Axes, table: pd.DataFrame, target: float) -> None:
         ("verdict_power", "supported", SERIES[2]),
         ("power", "not linear", SERIES[3]),
     ):
-        axes.plot(first["participants"], first[column], label=label, **style, clip_on=False)
+        if first[column].notna().any():
+            axes.plot(first["participants"], first[column], label=label, **style, clip_on=False)
     axes.legend(loc="lower right")
     _finish(axes, "Power", target, share=True)
 
