@@ -141,7 +141,7 @@ class _Pages:
         return flow.block(self._id(question.id))
 
     def version(self, key: str, sections: tuple[Section, ...]) -> list[Payload]:
-        nodes = []
+        nodes: list[Payload] = []
         for section in sections:
             if section.introduction:
                 begins_count = self._survey.shows_progress and not nodes

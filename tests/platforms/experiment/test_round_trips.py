@@ -73,6 +73,9 @@ def test_chromium(ready, site, computer, tmp_path):
 
     def check(person):
         kind = person.screen["own"] or ("This study asks" in person.screen["text"] and "debriefing")
+        if "read a picture" in person.screen["text"]:
+            kind = "example"
+            assert person.page.locator(".pw-example svg").count() == 3
         if kind == "debriefing":
             assert len(site.saved) == arm  # The answers are safe by now.
         if arm == 2 and kind and kind not in ("gender", "education"):
@@ -89,7 +92,7 @@ def test_chromium(ready, site, computer, tmp_path):
     minor = InBrowser(computer().open(url).page, own=MINOR)
     minor.take()
     assert minor.wait_for(survey.labels["screened_out"])["buttons"] == ["finish"]
-    assert checked == {"adult", "vividness", "reasons", "comments", "age", "debriefing"}
+    assert checked == {"adult", "vividness", "reasons", "comments", "age", "example", "debriefing"}
 
     for number, blob in enumerate(site.saved):
         (tmp_path / f"{number}.json").write_bytes(blob.data)
