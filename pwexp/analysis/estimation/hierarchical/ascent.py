@@ -10,7 +10,9 @@ from pwexp.analysis.estimation.optimiser import damped_steps
 from pwexp.analysis.inference.covariance import at_bounds
 from pwexp.weighting.base import Array
 
-_ITERATIONS = 150
+_ITERATIONS, _RESTARTS = 150, 3
+# A promised gain in ln L that is worth a further search.
+_DOUBTFUL = 0.03
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,7 @@ def ascend(
     point = np.clip(point, *limits)
     if curvature is None:
         values, scores = marginal(point)
-        gradient, centred = scores.sum(axis=0), scores - scores.mean(axis=0)
-        curvature = centred.T @ centred
-        curvature += np.diag(0.05 * np.diag(curvature) + 1.0)
+        gradient, curvature = scores.sum(axis=0), _outer_product(scores)
     else:
         values, gradient = marginal.total(point)
     damping = 0.5
@@ -87,6 +87,34 @@ def ascend(
         else:
             damping *= 8
     return Optimum(marginal, point, values, gradient, curvature, float(remaining), ahead)
+
+
+def confirmed(optimum: Optimum, tolerance: float, limits: Array | None = None) -> Optimum:
+    """Go on from an optimum for as long as the participants' scores say that it is none.
+
+    One steep step can teach BFGS a curvature far too large, and it then stops on a slope. The outer product
+    of the scores has no such memory.
+    """
+    limits = optimum.marginal.population.limits if limits is None else limits
+    for _ in range(_RESTARTS):
+        fresh = _outer_product(optimum.scores)
+        _, (promised,) = damped_steps(
+            optimum.point[None], optimum.gradient[None], fresh[None], limits, np.ones(1)
+        )
+        if promised <= _DOUBTFUL:
+            break
+        further = ascend(optimum.marginal, optimum.point, fresh, tolerance, limits)
+        if further.values.sum() - optimum.values.sum() <= tolerance:
+            break
+        optimum = further
+    return optimum
+
+
+def _outer_product(scores: Array) -> Array:
+    """Return the scores' outer product, with a ridge for directions that few people inform."""
+    centred = scores - scores.mean(axis=0)
+    curvature = centred.T @ centred
+    return curvature + np.diag(0.05 * np.diag(curvature) + 1.0)
 
 
 def _bfgs(curvature: Array, step: Array, change: Array) -> Array:

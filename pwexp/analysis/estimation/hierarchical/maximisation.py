@@ -9,7 +9,7 @@ import numpy as np
 
 from pwexp._spelling import spell
 from pwexp.analysis.estimation.base import Search
-from pwexp.analysis.estimation.hierarchical.ascent import Optimum, ascend
+from pwexp.analysis.estimation.hierarchical.ascent import Optimum, ascend, confirmed
 from pwexp.analysis.estimation.hierarchical.laplace import Laplace
 from pwexp.analysis.estimation.hierarchical.marginal import Marginal
 from pwexp.analysis.estimation.hierarchical.panels import Panel, personal_panels, shared_panels, sharing_gain
@@ -116,7 +116,7 @@ def maximum_within(optimum: Optimum, limits: Array) -> float | None:
     # Where a quadratic likelihood would have its maximum.
     covariance = optimum.invert(optimum.curvature)
     start += covariance[:, held] @ np.linalg.pinv(covariance[np.ix_(held, held)]) @ (every[0] - start)[held]
-    null = ascend(optimum.marginal, start, optimum.curvature, _QUICK, every)
+    null = confirmed(ascend(optimum.marginal, start, optimum.curvature, _QUICK, every), _QUICK, every)
     return float(null.values.sum()) if null.remaining < 5 * _QUICK else None
 
 
@@ -147,7 +147,7 @@ class _Stages:
     def refined(self, optimum: Optimum, shared: bool, draws: int, tolerance: float) -> Optimum:
         """Go on from an earlier search, with other draws."""
         population, point, curvature = _restart(optimum)
-        optimum = self._climb(population, point, shared, draws, tolerance, curvature)
+        optimum = confirmed(self._climb(population, point, shared, draws, tolerance, curvature), tolerance)
         # With a median on a bound, a spread of zero is a cusp, at which no search settles. Hold it there.
         narrow = np.linalg.norm(population.split(optimum.point)[1], axis=1) < _CUSP
         alike = tuple(i for i in sorted(population.order) if narrow[i] and not optimum.free[i])
