@@ -203,7 +203,8 @@ def _after_a_loss(evidence: Evidence) -> tuple[Ground, str]:
             "no_overweighting",
             f"{lead}, and the fitted w does not overweight the small chances asked about.",
         )
-    if falls_short:
+    # A fit to few answers promises too much. That refutes nothing if w is vague, or still scores highest.
+    if falls_short and curved and min(gain.value, contest.gain(best, both).value) >= 0:
         return "shortfall", f"{lead}, although the fitted w promised a clear gain on these trials."
     return (
         "low_power",

@@ -1,7 +1,7 @@
 """Covariances of maximum-likelihood estimates."""
 
 import numpy as np
-from statsmodels.stats.sandwich_covariance import cov_white_simple
+from statsmodels.stats.sandwich_covariance import S_white_simple
 
 from pwexp.weighting.base import Array
 
@@ -38,4 +38,5 @@ def inverse(information: Array, free: Array | None = None) -> Array:
 
 def clustered(classical: Array, scores: Array) -> Array:
     """Return G / (G - 1) * H^-1 (sum s_g s_g') H^-1, from the (G, K) scores of G participants."""
-    return cov_white_simple((scores, classical), use_correction=False) * len(scores) / (len(scores) - 1)
+    # As a sum of squared influences, no variance can round below 0 where H is nearly singular.
+    return S_white_simple(scores @ classical) * len(scores) / (len(scores) - 1)

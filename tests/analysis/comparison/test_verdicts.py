@@ -13,6 +13,7 @@ from pwexp.analysis.comparison.wording import misfit_sentence
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.fitting import fit_responses
 from pwexp.choice.models import Model
+from pwexp.designs import simulate
 from pwexp.errors import IdentificationWarning, InputError
 from pwexp.files import json_text
 from pwexp.responses import read_responses
@@ -120,6 +121,20 @@ def test_the_verdict_does_not_turn_on_the_level(answers):
 @pytest.mark.parametrize("motive", [{"eta": 4.0}, {"risk_equity": 12.0}])
 def test_weighting_beside_a_stronger_motive_is_not_refuted(answers, motive):
     assert quick(answers(**motive)).verdict != "not_supported"
+
+
+def test_weighting_that_scores_highest_is_not_refuted_for_promising_more(root):
+    result = quick(simulate(root / "tests/stored/v1/study", participants=40))
+    scores = result.models.set_index("model")["log_likelihood"]
+    assert scores["weighting"] >= scores[result.closest_rival] and result.verdict != "not_supported"
+
+
+def test_no_rival_stops_short_of_a_model_that_it_contains(studies):
+    spread = {"alpha_log_sd": 0.3, "beta_log_sd": 0.2, "sensitivity_log_sd": 0.4}
+    table = simulate(studies["default"], participants=150, alpha=0.65, beta=1, parameters=spread)
+    result = quick(table)
+    assert result.fits["weighting"].llf > fit(table, level="hierarchical").llf - 1
+    assert result.best_model == "weighting"
 
 
 def test_a_handful_of_people_cannot_show_a_bad_fit(answers):
