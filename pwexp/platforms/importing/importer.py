@@ -149,6 +149,7 @@ def import_responses(
         by_hand = {
             f"ids were left out by hand ({len(rules.exclude):,})": rules.exclude,
             f"the answers to {', '.join(decisions.skip_trials)} were left out": decisions.skip_trials,
+            f"the answers {', '.join(decisions.skip_answers)} counted as skipped": decisions.skip_answers,
             "previews and test runs were kept": keep_tests,
         }
         sample.departures = [*departures, *(text for text, applies in by_hand.items() if applies)]

@@ -160,7 +160,8 @@ class Answers:
             return number
         n_options = len(self._wordings[tag].texts)
         cause = (
-            "A choice was added or recoded in Qualtrics, or this is a code for no answer."
+            "A choice was added in Qualtrics, or this is a code for no answer. If the choices were recoded, "
+            "the other codes are wrong too: download the responses again as choice text."
             if number_in(cell) is not None
             else "A choice was added or reworded in Qualtrics. If it was reworded, download the responses "
             "again as numeric values in a CSV file, which do not depend on the wording."
@@ -243,9 +244,29 @@ class Answers:
                 "The question was changed in Qualtrics, or columns were removed. If so, download them all."
             )
             return Doubt(trial, f"{misfit}. {cause}", "lost")
+        if codes := self._other_coding(sheet, question):
+            message = (
+                f"{sheet.name}: the answers to {trial} have the codes {', '.join(map(str, codes))}, but its options "
+                f"are numbered 1 to {len(question.options)}. Its choices seem to have been recoded in Qualtrics, so "
+                "no code can be trusted. Download the responses again as choice text."
+            )
+            return Doubt(trial, message, "lost")
         edits = "; ".join([*choices.edits, *["a choice was added"] * (len(found) > len(expected))])
         cause = "Its choices were swapped, reworded or added to in Qualtrics."
         return Doubt(trial, f"{misfit}: {edits}. {cause}", "edit") if edits else None
+
+    def _other_coding(self, sheet: Sheet, question: Question) -> list[int]:
+        """Return a question's codes if they look like another numbering of its options, such as 0 and 1.
+
+        Skipping only the unknown code would then keep the other answers under the wrong option.
+        """
+        columns = self._roles.get(Role(question.trial, "answer"), ())
+        cells = {record[column.index] for column in columns for record in sheet.records.values()}
+        codes = {code for cell in cells if not is_blank(cell) and (code := whole_number_in(cell)) is not None}
+        last = len(question.options)
+        # Counted from 0, or centred on it, the codes never reach the last option's number.
+        near = sorted(code for code in codes if -last < code <= last)
+        return near if near and near[0] <= 0 < near[-1] < last else []
 
     def _warn_of_edits(self, sheet: Sheet) -> None:
         def warn(trials: list[str], what: str) -> None:

@@ -116,7 +116,8 @@ def _answered(run: Run, record: list[str], answers: Answers, survey: Survey) -> 
                 replies[trial] = reply
         except Unreadable as problem:
             replies[trial] = Reply(position=positions.get(trial))
-            doubts.append(Doubt(trial, f"{run.place}: {problem}", "answer", problem.answer))
+            if not any(doubt.trial == trial and doubt.kind == "lost" for doubt in doubts):
+                doubts.append(Doubt(trial, f"{run.place}: {problem}", "answer", problem.answer))
     return replace(
         run,
         version=version,

@@ -143,6 +143,8 @@ def test_the_definitions_rules_apply_and_departures_are_recorded(fielded, tmp_pa
     assert list(record["step"][-3:]) == ["departure", "departure", "kept"]
     with pytest.warns(PwexpWarning, match="max_failed_checks was 0 in place of 1"):
         import_responses(download, study=STUDY, max_failed_checks=0)
+    with pytest.warns(PwexpWarning, match="the answers 9 counted as skipped"):
+        import_responses(download, study=STUDY, skip_answers="9")
 
 
 @pytest.mark.parametrize(

@@ -212,3 +212,19 @@ def test_a_kept_number_that_could_be_two_is_refused(qualtrics, import_rows):
     put(rows, 0, "pay", "2")
     with pytest.warns(PwexpWarning, match="a decimal or two ticked boxes"):
         import_rows(rows, keep_columns="pay")
+
+
+@pytest.mark.parametrize("codes", [{"1": "0", "2": "1"}, {"1": "1", "2": "0"}, {"1": "-1", "2": "1"}])
+def test_recoded_choices_are_not_mended_by_skipping_the_unknown_code(
+    qualtrics, import_rows, tmp_path, follow, codes
+):
+    people = [qualtrics.take(number) for number in range(6)]
+    rows = qualtrics.rows(people)
+    column = rows[0].index("t02")
+    for number, row in enumerate(rows[3:]):
+        row[column] = codes[str(number % 2 + 1)]
+    with pytest.raises(InputError, match="recoded in Qualtrics") as refusal:
+        import_rows(rows, skip_answers=["0", "-1"])
+    assert "skip_answers" not in str(refusal.value)
+    table = follow([save(tmp_path / "data.csv", rows)], "again as choice text", "--skip-trial")
+    assert allocations_picked(table) == meant(people, skipped="t02")
