@@ -68,6 +68,14 @@ def test_any_column_name_works_in_a_formula(table, name):
         np.testing.assert_allclose(found.patterns[found.codes, 1], logs - logs.mean())
 
 
+@pytest.mark.parametrize("name", ["%", "2"])
+def test_a_name_without_a_letter_may_be_the_whole_formula(table, name):
+    responses = read_responses(table.assign(**{name: table.age}))
+    assert Covariates.of(responses, None, name).columns == [name]
+    with pytest.raises(pwexp.InputError, match="cannot be used"):
+        Covariates.of(responses, None, "age + %")
+
+
 def test_patsys_own_quoting_keeps_its_labels(table):
     assert "alpha:Q('Q5.1')" in pwexp.fit(table.assign(**{"Q5.1": table.age}), formula="Q('Q5.1')").params
 

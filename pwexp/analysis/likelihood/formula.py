@@ -68,7 +68,10 @@ class _Formula:
         )
         self.columns: dict[str, str] = {}
         self._labels: dict[str, str] = {}
-        self.code = re.sub(pattern, self._alias, text.strip())
+        whole = text.strip()
+        self.code = re.sub(
+            pattern, self._alias, f"`{whole}`" if whole in self._names and "`" not in whole else whole
+        )
 
     def restored(self, text: str) -> str:
         """Return patsy's words with the user's names in them."""
@@ -152,8 +155,9 @@ def _of_formula(responses: Responses, formula: str) -> Covariates:
         with np.errstate(all="ignore"):
             environment = patsy.EvalEnvironment([{"np": np, "log": np.log}])
             matrix = patsy.dmatrix(parsed.code, data, eval_env=environment, NA_action="raise")
-    except (patsy.PatsyError, SyntaxError, ValueError) as error:
-        cause = parsed.restored(str(error).splitlines()[0])
+    except (patsy.PatsyError, SyntaxError, ValueError, AssertionError) as error:
+        # patsy fails an assertion on a stray operator, such as %.
+        cause = parsed.restored(str(error).partition("\n")[0]) or "it is malformed"
         raise InputError(
             f"The formula {formula!r} cannot be used: {cause}. Write only the right-hand "
             f"side, such as 'age + C(sex)', with the columns {', '.join(map(str, table.columns))}."
