@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 _CODE = re.compile(r"[89]|9+[0-9]|([5-9])\1+|9+\.9+")
 _BOXES = re.compile(r"-?[0-9]{1,4}|[1-9]?[0-9](?:, ?[1-9]?[0-9])+")
 _MOST_CODES, _LONGEST_SCALE, _MOST_BOXES = 4, 12, 30
+_MOST_NEGATIVE_CODES = 12
 
 
 def looks_like_code(value: float) -> bool:
@@ -18,18 +19,23 @@ def codes_for_no_answer(values: Iterable[float]) -> list[float]:
     """Return the values that lie so far outside the rest that they must stand for no answer.
 
     A usual code counts if it is further from the rest than those are from each other, or is negative where
-    they are not. Any other value counts only beside a rating scale, and three times as far out.
+    they are not. Any other value counts only beside a rating scale, and three times as far out. The
+    negative half of a scale such as -3 to 3 never counts.
 
     >>> codes_for_no_answer([1, 2, 3, 5, 7, 99, -1]), codes_for_no_answer([18, 45, 77, 99])
     ([-1, 99], [])
     """
     distinct = sorted({value for value in values if value == value})
-    for total in range(min(_MOST_CODES, len(distinct) - 2), 0, -1):
-        for below in range(total + 1):
-            end = len(distinct) - total + below
-            rest, outer = distinct[below:end], distinct[:below] + distinct[end:]
-            if len(rest) >= total and all(_is_far(value, rest) for value in outer):
-                return outer
+    splits = [(below, above) for below in range(_MOST_NEGATIVE_CODES + 1) for above in range(_MOST_CODES + 1)]
+    for below, above in sorted(splits, key=sum, reverse=True):
+        end = max(len(distinct) - above, 0)
+        low, rest, high = distinct[:below], distinct[below:end], distinct[end:]
+        # Panel studies keep up to nine negative codes, for the reasons why an answer is missing.
+        total = above + (min(below, 1) if rest and rest[0] >= 0 and all(v < 0 for v in low) else below)
+        if not (0 < total <= _MOST_CODES and len(rest) >= max(total, 2)) or _is_two_sided(low, rest):
+            continue
+        if all(_is_far(value, rest) for value in low) and _are_far_above(high, rest):
+            return low + high
     return []
 
 
@@ -54,11 +60,25 @@ def is_no_number(boxes: str) -> bool:
     return boxes.count(",") > 1 or ", " in boxes
 
 
+def _is_two_sided(low: list[float], rest: list[float]) -> bool:
+    """Say whether the lowest values end in the mirror image of the positive ones, or nearly so."""
+    positive = [value for value in rest if value > 0]
+    mirrored = [value for value in positive if -value in low]
+    return len(mirrored) >= max(2, len(positive) - 1)
+
+
+def _are_far_above(high: list[float], rest: list[float]) -> bool:
+    # 7 and 8 are near a scale of 1 to 5, but belong with the 9 that is not.
+    with_nine = [v for v in high if v <= 9] in ([8, 9], [7, 8, 9]) and high[0] > rest[-1] + 1
+    is_scale = rest == list(range(1, len(rest) + 1))
+    return all(_is_far(max(value, 9) if with_nine and is_scale else value, rest) for value in high)
+
+
 def _is_far(value: float, rest: list[float]) -> bool:
     span, gap = rest[-1] - rest[0], max(value - rest[-1], rest[0] - value)
     if looks_like_code(value):
         # -1 beside 0 and 1 is a contrast, and the scale -1 to 5 would be an odd one.
-        unsigned = value < 0 <= rest[0] and (gap > 1 or span > 3) and len(rest) > 2
+        unsigned = value < 0 <= rest[0] and (gap > 1 or span > 3) and (len(rest) > 2 or rest == [1, 2])
         return unsigned or (gap >= max(span, 4) and (len(rest) > 2 or gap > 4 * span))
     is_scale = len(rest) > max(2, 0.6 * span) and span <= _LONGEST_SCALE and all(v == int(v) for v in rest)
     return is_scale and gap > max(3 * span, 20) and value == int(value)

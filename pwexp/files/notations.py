@@ -28,11 +28,18 @@ def find_notation(
 
 
 def padded_amount(amounts: Sequence[str], chances: Sequence[str], mark: str) -> str:
-    """Return an amount such as ``600.000`` if all that have this mark end in 0, for no reason that shows."""
+    """Return an amount such as ``600.000`` if it ends in 0 for no reason that shows.
+
+    That takes all amounts with this mark to end in 0, or a bare amount to be ten times any of them.
+    """
     text = "\n".join(amounts)
     marked = [match[0] for match in _TWO_WAYS.finditer(text) if match[2] == mark]
     fixed = re.search(rf"(?:\b0|\d{{4}}){re.escape(mark)}\d{{3}}(?!\d)", "\n".join([text, *chances]))
-    return marked[0] if marked and not fixed and all(value.endswith("0") for value in marked) else ""
+    padded = [value for value in marked if value.endswith("0")]
+    if fixed or not padded:
+        return ""
+    bare = max(map(int, _WHOLE.findall(text)), default=0)
+    return padded[0] if padded == marked or all(bare > 10 * int(value[:-4]) for value in marked) else ""
 
 
 def _hints_at_thousands(own: Sequence[str], amounts: Sequence[str], mark: str, is_text: bool) -> bool:

@@ -107,7 +107,12 @@ def require_format_version(stored: Any, *, name: str, supported: int) -> int:
     """Return the ``format_version`` of a stored mapping, and refuse one that is missing or newer."""
     version = stored.get("format_version") if isinstance(stored, Mapping) else None
     if not isinstance(version, int) or isinstance(version, bool) or version < 1:
-        raise InputError(f"{name} has no valid format_version, so pwexp did not write it. Check the name.")
+        remedy = ", so pwexp did not write it. Check the name."
+        if version is not None:
+            remedy = (
+                f": it is {version!r:.30}, but must be a whole number without quotes, such as {supported}."
+            )
+        raise InputError(f"{name} has no valid format_version{remedy}")
     if version > supported:
         raise InputError(
             f"{name} has format_version {version}, but this pwexp reads up to version {supported}. "

@@ -130,8 +130,7 @@ def plain_number(text: str, notation: Notation | None) -> str:
             raise BadValue(
                 "ambiguous",
                 f"{show(text)} could be {number.replace(mark, '')} or {number.replace(mark, '.')}0. Write "
-                "it in one of those ways, or name a response table's decimal mark "
-                f"({spell_layout(decimal='comma')}, or point).",
+                f"it in one of those ways. {thousands_remedy(mark)}",
             )
     elif grouped := _GROUPED.fullmatch(number):
         number = number.replace(grouped[1], "")
@@ -144,6 +143,15 @@ def plain_number(text: str, notation: Notation | None) -> str:
             return re.sub("[.' ]", "", ratio[0])
     refuse_date(text)
     raise BadValue("number", f"{show(text)} is not a number. Write one such as 12, 0.25, 1/4 or 25%.")
+
+
+def thousands_remedy(mark: str) -> str:
+    """Return the setting under which a mark separates thousands, and the one under which it does not."""
+    own, other = ("point", "comma") if mark == "." else ("comma", "point")
+    return (
+        f"If the {own} separates thousands in a response table, use {spell_layout(decimal=other)}; if it "
+        f"marks decimals, use {spell_layout(decimal=own)}."
+    )
 
 
 def to_float(plain: str) -> float:

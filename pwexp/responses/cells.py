@@ -2,7 +2,6 @@
 
 import re
 
-from pwexp._spelling import spell_layout
 from pwexp.allocation.tiers import Allocation
 from pwexp.errors import InputError
 from pwexp.files.values import (
@@ -14,6 +13,7 @@ from pwexp.files.values import (
     refuse_date,
     require_short,
     show,
+    thousands_remedy,
     to_float,
 )
 
@@ -56,8 +56,7 @@ def _people(text: str, notation: Notation | None) -> int:
             readings = f"{text[:-4]} or {text.replace('.', '')}"
             raise BadValue(
                 "ambiguous",
-                f"{show(text)} people could be {readings}. Write one of those, or name a response "
-                f"file's decimal mark ({spell_layout(decimal='comma')}, or point).",
+                f"{show(text)} people could be {readings}. Write one of those. {thousands_remedy('.')}",
             )
         notation = Notation(",", grouped=True)
     return parse_count(text, notation)

@@ -34,7 +34,7 @@ TITLES = {
     "switch": "Switch points that may be counted another way",
     "count": "Numbers of answers",
     "share": "Shares",
-    "range": "Certainty equivalents outside their lottery's range",
+    "range": "Values outside their range",
     "repeat": "Repeated answers",
     "covariate": "Covariates",
     "name": "Missing or repeated names",

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 OPTIONS = "a_outcome1,a_prob1,a_outcome2,b_outcome"
 TRIALS = f"trial,{OPTIONS},stakes\nt1,40,0.8,0,30,low\nt2,100,0.05,0,5,high\n"
 LISTS = (
-    f"list,row,{OPTIONS}\nx,2,10,0.5,0,5\nx,1,10,0.5,0,4\nx,10,10,0.5,0,6\ny,1,20,0.5,0,9\ny,2,20,0.5,0,11\n"
+    f"list,row,{OPTIONS}\nx,9,10,0.5,0,5\nx,8,10,0.5,0,4\nx,10,10,0.5,0,6\ny,1,20,0.5,0,9\ny,2,20,0.5,0,11\n"
 )
 
 
@@ -155,9 +155,9 @@ def test_conditions_may_differ_in_naming_people():
 
 def test_each_file_keeps_its_own_decimal_mark_and_covariates():
     trials = blob(f"trial;{OPTIONS.replace(',', ';')};stakes\nt1;1.500;0,5;1.000.000;2,5;high")
-    responses = read_responses(blob("participant,t1,score\np,a,1.500"), trials=trials)
+    responses = read_responses(blob("participant,t1,score\np,a,1.125"), trials=trials)
     assert [option.outcomes for option in responses.trials[0].options] == [(1500, 1e6), (2.5,)]
-    assert responses.table[["score", "stakes"]].values.tolist() == [[1.5, "high"]]
+    assert responses.table[["score", "stakes"]].values.tolist() == [[1.125, "high"]]
 
 
 def test_wide_answers_may_be_certainty_equivalents():
@@ -211,3 +211,48 @@ def test_an_impossible_switch_point_costs_its_list_alone():
 def test_switch_points_counted_from_one_cannot_be_dropped():
     with pytest.raises(InputError, match="subtract 1"):
         tally("participant,x,y\np,4,1\nq,2,2", lists=LISTS, drop_bad_rows=True)
+
+
+def test_trial_ids_that_differ_only_in_punctuation_keep_their_own_columns():
+    trials = TRIALS.replace("t1", "Q1_1").replace("t2", "Q1.1")
+    assert tally("participant,Q1.1,Q1_1\np,b,a", trials=trials) == {"p 30a": 1, "p 5b": 1}
+    with pytest.raises(InputError, match="'t1' and 't1' both stand for t1"):
+        tally("participant,t1,t2,t1\np,a,b,b", trials=TRIALS)
+
+
+def test_stacked_wide_samples_that_met_different_trials_get_a_caution():
+    text = "participant,t1,t2\n1,a,\n2,a,\n1,,b"
+    assert [(c.kind, c.rows) for c in check(blob(text), trials=blob(TRIALS)).cautions] == [
+        ("participant", (4,))
+    ]
+
+
+def test_a_price_list_may_have_a_column_for_each_row():
+    header, chosen = "participant,x_1,x_2,x_3,y_1,y_2\n", Counter(["p 4a", "p 5a", "p 6b", "p 9b", "p 11b"])
+    assert tally(header + "p,a,a,b,b,b", lists=LISTS) == chosen
+    assert tally(header + "p,1,1,0,0,0", lists=LISTS, choices={1: "a", 0: "b"}) == chosen
+    with pytest.raises(InputError, match="name them x_1, x_2") as refusal:
+        tally(header.replace("_", "_row") + "p,1,1,0,0,0", lists=LISTS)
+    assert "*" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("cell", "lists", "found"),
+    [
+        ("001", LISTS, ("error", "the 3 letters")),
+        ("None", LISTS, ("caution", "If it means no switch")),
+        ("1", LISTS.replace("x,10", "x,11"), ("caution", "'x' has no row 10")),
+        ("1", LISTS.replace("x,10", "X,10"), ("error", "spells this list's name otherwise")),
+    ],
+)
+def test_doubtful_switch_points_and_lists_are_named(cell, lists, found):
+    [problem] = check(blob(f"participant,x,y\np,{cell},1"), lists=blob(lists)).problems
+    assert problem.severity == found[0]
+    assert found[1] in problem.message
+
+
+@pytest.mark.parametrize(("last", "severity"), [("Total,19", "error"), ("z,9999", "caution")])
+def test_a_total_or_a_code_is_no_count(last, severity):
+    rows = [f"{OPTIONS},choice,site,n", "40,0.8,0,30,a,x,12", "40,0.8,0,30,b,x,7", f"80,0.8,0,60,a,{last}"]
+    problems = check(blob("\n".join(rows)), frequency="n").problems
+    assert [(p.severity, p.kind, p.rows) for p in problems] == [(severity, "count", (4,))]

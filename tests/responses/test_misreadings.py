@@ -1,5 +1,7 @@
 """Values and ids that are not what they seem."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,6 +69,7 @@ def test_amounts_that_are_read_but_doubtful_get_a_caution():
         {"participant": ["p", "q"], "high": 2000, "low": 0, "p_high": 0.5, "ce": ["1.250", "1.125"]}
     )
     assert kinds(blob(typed)) == [("caution", "ambiguous")]
+    assert kinds(blob(table(2, a_outcome1=["1.250", "2.375"], b_outcome=900))) == [("caution", "ambiguous")]
     assert kinds(blob(table(2, b_outcome=[4, -999]))) == [("caution", "range")]
     assert kinds(blob(table(1, a_outcome1="9.000", a_outcome2="0.000", b_outcome="4.500"))) == []
     assert kinds(table(1), missing={"trsut": 99}) == [("caution", "reading")]
@@ -125,6 +128,17 @@ def test_ticked_boxes_stay_text_and_decimals_are_numbers(values, sep, read):
         ([1, 2, 5, 10, 100], []),
         ([1, 5, 9], []),
         (range(-9, 10), []),
+        (range(-4, 5), []),
+        (range(-5, 6), [99]),
+        ([-3, -2, -1, 1, 2, 3], []),
+        ([-3, -2, -1, 1, 2, 3], [-9]),
+        ([-4, -3, -1, 0, 1, 2, 3, 4], []),
+        (range(1, 6), [-9, -8, -7, -3, -2, -1]),
+        (range(18, 80), [-8, -5, -3, -2, -1]),
+        (range(1, 6), [7, 8, 9]),
+        (range(1, 6), [8, 9]),
+        (range(1, 10), []),
+        ([1, 2], [-1]),
     ],
 )
 def test_codes_are_told_from_values(scale, codes):
@@ -203,3 +217,21 @@ def test_stacked_samples_whose_ids_collide_are_noticed(column, trials, doubted):
 def test_files_joined_end_to_end_with_the_same_ids_are_noticed():
     text = b"".join(blob(table(2, b_outcome=amount)).data for amount in (4, 5))
     assert ("caution", "participant") in kinds(Blob("f.csv", text))
+
+
+@pytest.mark.parametrize("amount", ["1,500", "1.500"])
+def test_each_remedy_for_an_ambiguous_mark_does_what_it_says(amount):
+    source = blob(table(2, a_outcome1=[amount, "800"]))
+    marks = re.findall(r'decimal="(\w+)"', check(source).errors[0].message)
+    assert [read_responses(source, decimal=m).trials[0].options[0].outcomes[0] for m in marks] == [1500, 1.5]
+
+
+def test_a_covariate_in_round_thousands_gets_a_caution():
+    source = blob(table(3, income=["25.000", "32.500", "120.000"]))
+    assert kinds(source) == [("caution", "covariate")]
+    assert read_responses(source, decimal="comma").table["income"].tolist() == [25_000, 32_500, 120_000]
+    assert kinds(source, decimal="point") == kinds(blob(table(2, seconds=["2.500", "3.141"]))) == []
+
+
+def test_percentages_typed_with_and_without_their_sign_get_a_caution():
+    assert [c.rows for c in check(blob(table(4, share=["10%", "20", "0", "5 %"]))).cautions] == [(3,)]

@@ -1,6 +1,7 @@
 """Multiple price lists: a switch point stands for a choice in each row of its list."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +10,17 @@ from pwexp.files import limits
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.values import BadValue, code_key, parse_count, show
 from pwexp.responses.apart.catalogue import Catalogue
-from pwexp.responses.apart.wide import find_columns, melt
+from pwexp.responses.apart.wide import find_columns, matching, melt
 from pwexp.responses.sheet import Sheet
 
 
 def read_switch_points(sheet: Sheet, lists: Catalogue, pattern: str) -> Codes | None:
     """Give each person a row for each row of each list, and return its position in ``lists``."""
     members = _members(lists)
+    place, length = np.zeros((2, len(lists.sheet)), dtype=np.intp)
+    for rows in members.values():
+        place[rows], length[rows] = np.arange(len(rows)), len(rows)
+    trials = [f"{lists.ids[row]}_{at + 1}" for row, at in enumerate(place)]
     if {"list", "switch"} <= set(sheet.columns):
         found, cells, name = (
             _lengthen(sheet, members, lists.sheet.name),
@@ -23,16 +28,16 @@ def read_switch_points(sheet: Sheet, lists: Catalogue, pattern: str) -> Codes | 
             "switch",
         )
         del sheet.columns["list"]
+    elif not matching(sheet, list(members), pattern or "*") and matching(sheet, trials, pattern or "*"):
+        return _choices_by_row(sheet, trials, pattern, lists.sheet.name)
     elif columns := find_columns(sheet, list(members), pattern, lists.sheet.name, "list"):
         positions, cells = melt(sheet, [columns[one] for one in columns for _ in members[one]])
         found, name = np.concatenate([members[one] for one in columns])[positions], "choice"
     else:
         return None
-    place, length = np.zeros((2, len(lists.sheet)), dtype=np.intp)
-    for rows in members.values():
-        place[rows], length[rows] = np.arange(len(rows)), len(rows)
     sheet.codes = {}
     sheet.columns[name] = cells
+    _caution_of_none(sheet, cells, name)
     cells = sheet.text(name)
     del sheet.columns[name]
     codes, first = combine([lists.ids.codes[found], cells.codes])
@@ -49,8 +54,28 @@ def read_switch_points(sheet: Sheet, lists: Catalogue, pattern: str) -> Codes | 
     pairs, first = combine([codes, place[found]])
     letters = [patterns[codes[row]][place[found[row]] :][:1] for row in first.tolist()]
     sheet.columns["choice"] = Column.coded(pairs, letters)
-    sheet.columns["trial"] = Column.coded(found, [f"{lists.ids[i]}_{at + 1}" for i, at in enumerate(place)])
+    sheet.columns["trial"] = Column.coded(found, trials)
     return found
+
+
+def _choices_by_row(sheet: Sheet, trials: list[str], pattern: str, source: str) -> Codes | None:
+    """Read a table that has a column for each row of each list, and a choice in each."""
+    if not (columns := find_columns(sheet, trials, pattern, source, "trial")):
+        return None
+    positions, sheet.columns["choice"] = melt(sheet, list(columns.values()))
+    sheet.columns["trial"] = Column(positions, list(columns))
+    return np.array(list(map(trials.index, columns)))[positions]
+
+
+def _caution_of_none(sheet: Sheet, cells: Column, name: str) -> None:
+    """Those who never switch have the strongest preferences, so losing them would bias a fit."""
+    message = (
+        "'none' counts as a list that was skipped. If it means no switch, write the list's length for a in every "
+        "row, or 0 for b in every row. Otherwise empty the cell."
+    )
+    sheet.flag(
+        cells.where(lambda cell: code_key(cell) == "none"), "switch", message, name, severity="caution"
+    )
 
 
 def _members(lists: Catalogue) -> dict[str, Codes]:
@@ -63,6 +88,11 @@ def _members(lists: Catalogue) -> dict[str, Codes]:
         message = "The list has a row of this number already. Number its rows from the top, each once."
         table.flag((first[codes] != order) & ~table.bad, "name", message, "row")
         order = np.argsort(numbers, kind="stable")
+        _caution_of_gaps(table, lists.ids, numbers, order)
+    spellings: dict[str, str] = {}
+    message = "An earlier row spells this list's name otherwise. Spell it alike, or name the lists apart."
+    respelt = lists.ids.where(lambda name: spellings.setdefault(code_key(name), name) != name)
+    table.flag(respelt, "name", message, "list")
     two = np.all([table.text(name).where() <= (name[0] in "ab") for name in _options(table)], axis=0)
     message = f"A row of a price list is a choice between a and b. Remove the rest, or use {spell_layout(trials=...)}."
     table.flag(~two | lists.answered_in.where(lambda column: column == "ce"), "options", message)
@@ -70,6 +100,19 @@ def _members(lists: Catalogue) -> dict[str, Codes]:
     if "row" in table.columns:
         table.columns["list_row"] = table.columns.pop("row")  # The response table's index is called row.
     return {name: order[lists.ids.codes[order] == code] for code, name in enumerate(lists.ids.values)}
+
+
+def _caution_of_gaps(table: Sheet, ids: Column, numbers: Any, order: Codes) -> None:
+    """A row that is left out of a list moves every switch point below it. Rows may be numbered in tens."""
+    for code, name in enumerate(ids.values):
+        own = numbers[order[ids.codes[order] == code]]
+        steps = np.diff(own)
+        if (steps == 1).any() and (steps > 1).any():
+            message = (
+                f"The list {show(name)} has no row {own[(steps > 1).argmax()] + 1:g}. A switch point counts only "
+                "the rows that are there, so add every row that people saw."
+            )
+            table.note("reading", message, "row", severity="caution")
 
 
 def _options(table: Sheet) -> list[str]:
@@ -102,7 +145,8 @@ def _choices(text: str, length: int) -> str:
     if not key or re.fullmatch(f"[ab]{{{length}}}", key):
         return key
     try:
-        top = parse_count(text)
+        # 0011 is a choice in each row, in codes whose meaning is unknown.
+        top = -1 if re.fullmatch("0[0-9]{2,}", key) else parse_count(text)
     except BadValue:
         top = -1
     if 0 <= top <= length:
@@ -112,7 +156,8 @@ def _choices(text: str, length: int) -> str:
         # Every other value of the column is then wrong too, so dropping these rows would mend nothing.
         raise BadValue(
             "switch",
-            f"{rule}. If the column holds the first row in which b was chosen, subtract 1 throughout.",
+            f"{rule}. Check that the list has all its rows. If the column holds the first row in which b was "
+            "chosen, subtract 1 throughout.",
         )
     raise BadValue(
         "choice", f"{rule}, or the {length} letters chosen, such as {('aab' + 'b' * length)[:length]}."

@@ -1,7 +1,7 @@
 """A table with one row for each person, and a column for each trial or price list."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,11 +22,18 @@ def find_columns(sheet: Sheet, ids: Sequence[str], pattern: str, source: str, wh
     ``source`` is the file that holds the ids, and ``what`` is what they name.
     """
     # R puts an X before a name that starts with a digit.
-    tried = [_matching(sheet, ids, each) for each in ([pattern] if pattern else ["*", "X*"])]
+    tried = [matching(sheet, ids, each) for each in ([pattern] if pattern else ["*", "X*"])]
     found = {id_: name for matches in reversed(tried) for id_, name in matches.items()}
+    if sheet.is_unusable:
+        return {}
     if not found:
         remedy = f"Name a column after each {what}, or give each answer a row with the column {what}."
-        if guess := _guess_pattern(sheet, ids):
+        guess = _guess_pattern(sheet, ids)
+        if what == "list" and _has_numbered_kin(sheet, guess, ids[0]):
+            remedy = (
+                f"If each row of a list has a column, name them {ids[0]}_1, {ids[0]}_2 and so on. {remedy}"
+            )
+        elif guess:
             remedy = (
                 f"If the answers are in the columns {guess}, use {spell_layout(columns={'choice': guess})}."
             )
@@ -90,10 +97,31 @@ def melt(sheet: Sheet, names: Sequence[str]) -> tuple[Codes, Column]:
     return positions, cells
 
 
-def _matching(sheet: Sheet, ids: Sequence[str], pattern: str) -> dict[str, str]:
-    names = {header_key(sheet.label(name)): name for name in sheet.columns if name != "participant"}
-    keys = {id_: header_key(pattern.replace("*", id_)) for id_ in ids}
-    return {id_: names[key] for id_, key in keys.items() if key in names}
+def matching(sheet: Sheet, ids: Sequence[str], pattern: str) -> dict[str, str]:
+    """Return the column of each id. Of names that differ only in case or punctuation, the exact one counts."""
+    names = defaultdict(list)
+    for name in sheet.columns:
+        if name != "participant":
+            names[header_key(sheet.label(name))].append(name)
+    wanted = {id_: pattern.replace("*", id_) for id_ in ids}
+    alike = Counter(map(header_key, wanted.values()))
+    found = {}
+    for id_, header in wanted.items():
+        near = names[header_key(header)]
+        # A header that stands twice has gained an underscore.
+        exact = [name for name in near if sheet.label(name).rstrip("_") == header.rstrip("_")]
+        if len(fitting := exact or (near if alike[header_key(header)] == 1 else [])) > 1:
+            both = " and ".join(show(sheet.label(name).rstrip("_")) for name in fitting[:2])
+            sheet.note("columns", f"The columns {both} both stand for {id_}. Rename or delete one.")
+        elif fitting:
+            found[id_] = fitting[0]
+    return found
+
+
+def _has_numbered_kin(sheet: Sheet, pattern: str, id_: str) -> bool:
+    """One of ``list_q1``, ``list_q2`` and so on holds a row's choice, whose code would pass for a switch point."""
+    kin = "[0-9]+".join(re.escape(part.replace("*", id_)) for part in re.split("[0-9]+", pattern))
+    return sum(bool(re.fullmatch(kin, sheet.label(name), re.IGNORECASE)) for name in sheet.columns) > 1
 
 
 def _guess_pattern(sheet: Sheet, ids: Sequence[str]) -> str:

@@ -9,7 +9,7 @@ from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
 from pwexp.files.grids import header_key
 from pwexp.files.notations import has_two_readings, padded_amount
-from pwexp.files.values import Notation, show
+from pwexp.files.values import Notation, show, thousands_remedy
 from pwexp.responses.cells import LOOKS_LIKE_TIER, parse_allocation
 from pwexp.responses.columns.questions import Questions
 from pwexp.responses.sheet import Sheet
@@ -48,13 +48,12 @@ def add_cautions(sheet: Sheet, questions: Questions) -> None:
 def caution_of_amounts(sheet: Sheet) -> None:
     """Report amounts that were read as they stand, but may be thousands or a code for no value."""
     amounts, chances = sheet.number_cells()
-    if has_two_readings(amounts) and not sheet.layout.decimal and not sheet.bad.any():
+    is_doubted = sheet.bad.any() or any(problem.kind == "ambiguous" for problem in sheet.problems)
+    if has_two_readings(amounts) and not sheet.layout.decimal and not is_doubted:
         notation = Notation.shown_by([*amounts, *chances]) or Notation(".")
         if not notation.grouped and (amount := padded_amount(amounts, chances, notation.decimal)):
-            other = "comma" if notation.decimal == "." else "point"
             message = (
-                f"Amounts such as {show(amount)} are read as decimals. If the mark separates thousands, use "
-                f"{spell_layout(decimal=other)}."
+                f"Amounts such as {show(amount)} are read as decimals. {thousands_remedy(notation.decimal)}"
             )
             sheet.note("ambiguous", message, severity="caution")
     for name, column in sheet.written.items():

@@ -13,13 +13,14 @@ from pwexp.choice.trials import Answer
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.grids import header_key
 from pwexp.files.notations import has_two_readings
-from pwexp.files.values import LETTERS, BadValue, Notation, parse_count, plain_number, show, to_float
+from pwexp.files.values import LETTERS, TOTALS, BadValue, Notation, parse_count, plain_number, show, to_float
 from pwexp.responses.cells import last_digit
 from pwexp.responses.columns.questions import Questions
 from pwexp.responses.layout import FREQUENCY, tally_of
 from pwexp.responses.sheet import Mask, Sheet
 
 _SIZES = ("n", "n_total", "total", "sample_size", "n_participants", "n_subjects", "n_respondents")
+_NO_COUNT = (999, 9999, 99_999, 999_999)
 _COUNT_LIKE = re.compile(
     r"(?:(?:answer|choice|response|cell)_)?(?:counts?|cnt|freq|frequency|fweight|weight|wt|times|tally|anzahl)"
     r"|n|(?:n|num|number)_?(?:of_)?(?:obs|answers|choices|responses|times|people|chosen)"
@@ -69,7 +70,12 @@ def read_frequencies(sheet: Sheet) -> Any:
     """Return how many answers each row stands for, with 0 for a row whose count is faulty."""
     message = "The number of answers is empty. Fill it in, with 0 for none."
     sheet.flag(~sheet.text(FREQUENCY).where(), "count", message, FREQUENCY)
-    return np.nan_to_num(_counts(sheet, FREQUENCY))
+    counts = np.nan_to_num(_counts(sheet, FREQUENCY))
+    if len(counts) > 2 and counts[-1] == counts[:-1].sum():
+        last = (column[len(sheet) - 1].lower().strip(": ") for column in sheet.columns.values())
+        is_total = (np.arange(len(sheet)) == len(sheet) - 1) & any(cell in TOTALS for cell in last)
+        sheet.flag(is_total & ~sheet.bad, "count", "The row sums up the others. Delete it.", FREQUENCY)
+    return counts
 
 
 def read_shares(sheet: Sheet, tallies: dict[str, tuple[str, str]], questions: Questions) -> Tally:
@@ -160,7 +166,16 @@ def _counts(sheet: Sheet, name: str) -> Any:
             plain_number(text, notation)  # 1.200 may be a survey weight, which is no count.
         return parse_count(text, notation)
 
-    return sheet.numbers(name, parse)
+    counts = sheet.numbers(name, parse)
+    # Small counts vary too much to tell a 9 or 99 from a true one.
+    coded = np.isin(counts, _NO_COUNT)
+    if coded.any() and (rest := counts[~coded & (counts > 0)]).size:
+        message = (
+            "The count is far larger than the others, as a code for no value is. If it is one, correct it or "
+            "delete the row."
+        )
+        sheet.flag(coded & (counts > 5 * rest.max()), "count", message, name, severity="caution")
+    return counts
 
 
 def _shares(sheet: Sheet, name: str, unit: str, letter: str) -> tuple[Any, Any]:

@@ -9,8 +9,19 @@ import pandas as pd
 from pwexp._spelling import spell_layout
 from pwexp.files.codes import are_ticked_boxes, codes_for_no_answer, is_no_number
 from pwexp.files.columns import Codes, Column
+from pwexp.files.notations import has_two_readings, padded_amount
 from pwexp.files.tables import UNNAMED, frame_rows
-from pwexp.files.values import FALSE, NOT_AVAILABLE, TRUE, BadValue, code_key, parse_number, show
+from pwexp.files.values import (
+    FALSE,
+    NOT_AVAILABLE,
+    TRUE,
+    BadValue,
+    Notation,
+    code_key,
+    parse_number,
+    show,
+    thousands_remedy,
+)
 from pwexp.responses.sheet import Sheet, objects
 
 # Leading zeros and very long numbers mark an id, and a slash a date or a label.
@@ -57,6 +68,7 @@ def _typed(sheet: Sheet, name: str, column: Column) -> Any:
         return np.array(truths, dtype=object if None in truths else bool)[column.codes]
     if (numbers := _numbers(sheet, name, column)) is not None:
         _caution_of_codes(sheet, name, column, numbers)
+        _caution_of_units(sheet, name, column)
         whole = np.all((numbers == np.floor(numbers)) & (np.abs(numbers) < 1e15))
         return (numbers.astype(np.int64) if whole else numbers)[column.codes]
     spellings: dict[str, str] = {}
@@ -110,12 +122,30 @@ def _holds_lists(sheet: Sheet, name: str, column: Column) -> bool:
     return not as_numbers
 
 
+def _caution_of_units(sheet: Sheet, name: str, column: Column) -> None:
+    """Report numbers that may be a thousand or a hundred times what was read."""
+    if not sheet.layout.decimal and has_two_readings(column.values):
+        notation, (amounts, chances) = sheet.notation(name), sheet.number_cells()
+        is_open = not notation.grouped and not Notation.shown_by(column.values)
+        if is_open and (value := padded_amount(column.values, [*amounts, *chances], notation.decimal)):
+            message = (
+                f"Values such as {show(value)} are read as decimals. {thousands_remedy(notation.decimal)}"
+            )
+            sheet.note("covariate", message, name, severity="caution")
+    if any("%" in value for value in column.values):
+        bare = column.where(lambda value: "%" not in value and bool(re.search("[1-9]", value)))
+        message = (
+            "Other rows have a percent sign, and count 5% as 0.05. Write the sign in every row, or in none."
+        )
+        sheet.flag(bare, "covariate", message, name, severity="caution")
+
+
 def _caution_of_codes(sheet: Sheet, name: str, column: Column, numbers: Any) -> None:
     if name.startswith(UNNAMED) or not (codes := codes_for_no_answer(numbers.tolist())):
         return
     coded = np.isin(numbers, codes)
     message = (
-        f"{' and '.join(f'{code:.12g}' for code in codes)} {'lie' if codes[1:] else 'lies'} far outside the "
+        f"{', '.join(f'{code:.12g}' for code in codes)} {'lie' if codes[1:] else 'lies'} far outside the "
         f"other values, {np.nanmin(numbers[~coded]):.12g} to {np.nanmax(numbers[~coded]):.12g}, as a code for "
         f"no answer does. If it is one, use {sheet.missing_setting(name, np.array(column.values)[coded])}."
     )

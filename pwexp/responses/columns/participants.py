@@ -65,6 +65,8 @@ def check_identity(sheet: Sheet, ids: Column, questions: Questions, answered: Ma
     _check_placeholders(sheet, ids, repeated)
     if not _check_columns(sheet, ids, keys, repeated):
         _check_seams(sheet, ids)
+        if sheet.headers is not None and not repeated.any():
+            _check_one_row_each(sheet, ids)
 
 
 def _check_placeholders(sheet: Sheet, ids: Column, repeated: Mask) -> None:
@@ -157,6 +159,17 @@ def _check_seams(sheet: Sheet, ids: Column) -> None:
             "The id also stands above a repeat of the header, and counts as one person. If files of different "
             "people were joined, add a column sample, and use "
             f"{spell_layout(columns={'participant': 'sample+participant'})}."
+        )
+        sheet.flag(again, "participant", message, "participant", severity="caution")
+
+
+def _check_one_row_each(sheet: Sheet, ids: Column) -> None:
+    """In a wide table, samples that met different trials can share ids without a repeated answer."""
+    if not any(SITTING.search(name) for name in sheet.columns):
+        again = (sheet.rows != sheet.rows[_repeats([ids.codes])[1]]) & ids.where() & ~sheet.bad
+        message = (
+            "The id stands in an earlier row too, and counts as one person. If the rows are different people, "
+            "as in stacked samples, give each their own id."
         )
         sheet.flag(again, "participant", message, "participant", severity="caution")
 
