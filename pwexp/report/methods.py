@@ -19,7 +19,7 @@ _FAMILIES = {
 }
 _KINDS = {
     "allocation": "Choices and rankings of allocations followed a rank-ordered {link} in the logarithm of the "
-    "perceived total; the paper has no model of answers, so this part is an assumption of pwexp.",
+    "perceived total; the theory has no model of answers, so this part is an assumption of pwexp.",
     "lottery": "Choices between personal lotteries followed a {link} in their cumulative prospect theory values.",
     "certainty": "Certainty equivalents were normal around the cumulative prospect theory price.",
 }
@@ -87,7 +87,7 @@ def family_name(result: FitResult) -> str:
 
 def model_name(result: FitResult) -> str:
     """Return "a mixed logit model" or the like. Certainty equivalents are no choices, and have no logit."""
-    rule = "regression" if result.coverage.kinds == ("certainty",) else result.options.link.name
+    rule = "nonlinear regression" if result.coverage.kinds == ("certainty",) else result.options.link.name
     return ESTIMATORS[result.level].model_words.format(rule)
 
 

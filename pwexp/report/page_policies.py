@@ -15,7 +15,7 @@ from pwexp.analysis.tables import with_interval
 from pwexp.errors import InputError
 from pwexp.report.page_tables import percent
 from pwexp.stimuli.pictures import GROUP_COLOURS, Panel, icon_array, icon_panels
-from pwexp.stimuli.wording.phrases import whole_population
+from pwexp.stimuli.population import whole_population
 
 
 def by_domain(predictions: Sequence[Prediction]) -> dict[str, dict[str, Any]]:
@@ -40,7 +40,7 @@ def _card(prediction: Prediction) -> dict[str, Any]:
     if solution.all_tie:
         return {"solution": solution, "picture": "", "words": solution.description, "facts": {}}
     facts = {}
-    for form in prediction.forms[prediction.forms["predicted"]].itertuples():
+    for form in prediction.forms[prediction.forms["predicted"] & (solution.r < solution.n)].itertuples():
         facts["Probability of this form"] = (
             "unknown" if math.isnan(form.probability) else _drawn(form.probability)
         )

@@ -5,9 +5,10 @@ import math
 from pwexp.analysis.comparison import Comparison
 from pwexp.analysis.comparison.diagnostic import LEVEL, Diagnostic
 from pwexp.analysis.comparison.verdict import FEWEST_PARTICIPANTS
+from pwexp.analysis.results.fit import FitResult
 from pwexp.report import apa
 from pwexp.report.contents import Contents
-from pwexp.report.methods import motive_words
+from pwexp.report.methods import family_name, motive_words
 from pwexp.responses.problems import count
 
 _VERBS = {
@@ -55,7 +56,7 @@ def verdict_sentences(analysis: Contents) -> list[str]:
             "No answers could be held out, so whether weighting predicts policy preferences was not tested."
         ]
     return [
-        *_scores(comparison),
+        *_scores(comparison, analysis.fit),
         *_preferred_model(comparison),
         *(_pairs(comparison.diagnostic) if comparison.diagnostic else ()),
         *_transfer(comparison),
@@ -63,7 +64,7 @@ def verdict_sentences(analysis: Contents) -> list[str]:
     ]
 
 
-def _scores(comparison: Comparison) -> list[str]:
+def _scores(comparison: Comparison, fit: FitResult) -> list[str]:
     answers, is_policy = count(comparison.n_choices, "answer"), comparison.kind == "allocation"
     rivals = "its rivals" if is_policy else "linear weighting"
     how = f"on {answers} that were held out from estimation"
@@ -72,7 +73,9 @@ def _scores(comparison: Comparison) -> list[str]:
             f"by cross-validation across trials ({answers}{'' if is_policy else ' about personal lotteries'})"
         )
     each = "one set of parameters for everybody" if comparison.level == "pooled" else "random coefficients"
-    sentences = [f"We compared weighting with {rivals} {how}, giving each model {each}."]
+    scored = comparison.fits["weighting"]
+    family = f"{family_name(scored)} " * (scored.family is not fit.family)
+    sentences = [f"We compared {family}weighting with {rivals} {how}, giving each model {each}."]
     own = comparison.models.set_index("model").loc["weighting"]
     if math.isfinite(own["hit_rate"]):
         lower, upper = own["hit_rate_lower"], own["hit_rate_upper"]
@@ -100,14 +103,14 @@ def _preferred_model(comparison: Comparison) -> list[str]:
     fit, misfit = comparison.fits[comparison.best_model], comparison.misfit
     motives = motive_words(fit)
     if not fit.family.bounds:
-        kind = f"{motives}, with no weighting" if motives else "no weighting"
+        kind = f"{motives}, with no weighting" if motives else "no weighting and no further motive"
     elif motives:
         # The verdict is about this model's w, which is not the one reported earlier.
         values = ", ".join(f"{apa.symbol(name)} = {fit.params[name]:.2f}" for name in fit.weighting_names)
         kind = f"weighting ({values or 'held fixed'}) together with {motives}"
     else:
         kind = "weighting alone"
-    sentences = [f"The preferred model, the simplest of those near the top score, had {kind}."]
+    sentences = [f"The preferred model, the simplest of those near the top score, was based on {kind}."]
     if misfit:
         gap = f"{100 * misfit.gap:.1f} percentage points"
         how = "root mean square, net of sampling noise"

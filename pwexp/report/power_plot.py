@@ -12,7 +12,7 @@ def power_files(result: PowerResult) -> dict[str, str | bytes]:
     """Return ``power.csv`` and the plot as SVG, PDF and PNG, by file name."""
     table = result.table
     with file_style():
-        figure = Figure(figsize=(10, 3.4))
+        figure = Figure(figsize=(10, 3.4), layout="constrained")
         power, precision, coverage = figure.subplots(1, 3, sharex=True)
         draw_power(power, table, result.target_power)
         draw_precision(precision, table, result.target_error)

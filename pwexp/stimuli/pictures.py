@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from pwexp.allocation.tiers import Allocation
 from pwexp.errors import require_count
-from pwexp.stimuli.wording.phrases import whole_population
+from pwexp.stimuli.population import whole_population
 
 # Beyond this many people, figures are too small to read on a phone, and groups are drawn as bars.
 _LARGEST_CROWD = 200

@@ -12,6 +12,7 @@ from pwexp.files.values import LETTERS
 from pwexp.stimuli.example import example_rows
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.pictures import GROUP_COLOURS, Panel, bar_table, icon_array, icon_panels, icon_table
+from pwexp.stimuli.population import whole_population
 from pwexp.stimuli.rows import aligned_rows
 from pwexp.stimuli.survey import Option, Point, Question, Row, Section, Survey, paragraphs
 from pwexp.stimuli.wording.direction import in_a_row, isolated, isolated_table
@@ -20,7 +21,7 @@ from pwexp.stimuli.wording.grammar import fill
 from pwexp.stimuli.wording.groups import Group, GroupedPhrasebook
 from pwexp.stimuli.wording.keys import Wording
 from pwexp.stimuli.wording.numbers import number_text
-from pwexp.stimuli.wording.phrases import Phrasebook, lottery_sentences, running_text, whole_population
+from pwexp.stimuli.wording.phrases import Phrasebook, lottery_sentences, running_text
 
 _LOTTERY = "lottery"
 

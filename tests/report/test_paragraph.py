@@ -122,7 +122,9 @@ def test_beside_a_motive_it_gives_the_w_that_was_judged_and_any_clear_misfit(wei
     comparison = replace(analysis.comparison, best_model="weighting+equality", misfit=misfit)
     text = replace(analysis, comparison=comparison).results_paragraph
     says(
-        text, "had weighting (α = #, β = #) together with", *comparison.fits["weighting+equality"].params[:2]
+        text,
+        "based on weighting (α = #, β = #) together with",
+        *comparison.fits["weighting+equality"].params[:2],
     )
     assert "missed the observed ones by 12.3 percentage points" in text
 

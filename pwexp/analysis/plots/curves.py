@@ -63,7 +63,12 @@ def draw_conditions(axes: Axes, p: Array, curves: Mapping[str, Array], domain: s
         axes.plot(p, curve, label=name, markevery=(20 + 8 * place, 32), **style)
     title = f"w in each condition{f', for a {domain}' if domain else ''}"
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Probability p", ylabel="Weight w(p)", title=title)
-    axes.legend(loc="lower right")
+    # Given by hand, since matplotlib would leave out a name that starts with an underscore.
+    legend = axes.legend(
+        axes.lines[-len(curves) :], [f" {_short(name)}" for name in curves], loc="lower right"
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def draw_intervals(axes: Axes, rows: pd.DataFrame, title: str) -> None:
@@ -71,8 +76,14 @@ def draw_intervals(axes: Axes, rows: pd.DataFrame, title: str) -> None:
     for place, (row, style) in enumerate(zip(rows.itertuples(), cycle(SERIES))):
         axes.hlines(place, row.lower, row.upper, color=style["color"])
         axes.plot(row.estimate, place, **style)
-    axes.set_yticks(range(len(rows)), list(rows.index), parse_math=False)
+    axes.set_yticks(range(len(rows)), list(map(_short, rows.index)), parse_math=False)
     axes.set(ylim=(len(rows) - 0.5, -0.5), title=title)
+
+
+def _short(name: object) -> str:
+    """Keep both ends of a long name, since names often differ at only one."""
+    text = str(name)
+    return text if len(text) <= 24 else f"{text[:13]}…{text[-10:]}"
 
 
 def _draw_band(axes: Axes, band: Band) -> None:

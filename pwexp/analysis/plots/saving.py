@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from fontTools import subset, ttLib
 from matplotlib import font_manager
 from matplotlib.figure import Figure
@@ -27,6 +28,7 @@ _PAD, _FOOT, _WIDEST_LABELS = 0.06, 0.16, 0.6 * WIDTH
 def file_style() -> Iterator[None]:
     """Draw and save in the house style. A character that the small font lacks comes from the whole one."""
     with house_style():
+        mpl.rcParams["figure.constrained_layout.use"] = False  # or saving would switch it on again
         # Without the temporary file, which a long session may lose, it only takes longer.
         with suppress(OSError):
             if Path(_small_font().name, "font.ttf").is_file():
@@ -36,7 +38,7 @@ def file_style() -> Iterator[None]:
 
 def stacked(*heights: float) -> Figure:
     """Return a figure of panels one below the other, with heights in inches, for :func:`lay_out`."""
-    figure = Figure(figsize=(WIDTH, sum(heights)), layout="none")
+    figure = Figure(figsize=(WIDTH, sum(heights)))
     figure.subplots(len(heights), height_ratios=heights, gridspec_kw={"hspace": 0, "bottom": 0, "top": 1})
     return figure
 
@@ -52,7 +54,7 @@ def lay_out(figure: Figure, *, simulated: bool) -> None:
         legends = [legend] if (legend := axes.get_legend()) else []
         outer = axes.get_tightbbox(bbox_extra_artists=legends, for_layout_only=True)
         assert outer is not None
-        left, below, right, above = abs(outer.extents - axes.bbox.extents) / figure.dpi + _PAD
+        left, below, right, above = abs(np.subtract(outer.extents, axes.bbox.extents)) / figure.dpi + _PAD
         left, (low, high) = min(left, _WIDEST_LABELS), axes.get_position().intervaly * height + foot
         across, up = width - left - right, high - above - low - below
         axes.set_position(
@@ -84,9 +86,9 @@ def _small_font() -> tempfile.TemporaryDirectory[str]:
     folder = tempfile.TemporaryDirectory(prefix="pwexp-", ignore_cleanup_errors=True)
     path = str(Path(folder.name) / "font.ttf")
     with ttLib.TTFont(Path(mpl.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), recalcTimestamp=False) as font:
-        options = subset.Options(legacy_kern=True, notdef_outline=True, glyph_names=True)
-        options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
-        subsetter = subset.Subsetter(options)
+        for table in {"GSUB", "GPOS", "GDEF", "MATH", "FFTM"} & set(font.keys()):
+            del font[table]
+        subsetter = subset.Subsetter(subset.Options(legacy_kern=True, notdef_outline=True, glyph_names=True))
         subsetter.populate(unicodes=_CHARACTERS)
         subsetter.subset(font)
         # An SVG tells glyphs apart by this name and their number, which has changed.

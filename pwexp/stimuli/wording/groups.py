@@ -10,11 +10,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pwexp.allocation.tiers import DOMAINS, Allocation
 from pwexp.errors import InputError
+from pwexp.stimuli.population import whole_population
 from pwexp.stimuli.wording.emphasis import Sentence, set_off
 from pwexp.stimuli.wording.grammar import check_forms
 from pwexp.stimuli.wording.keys import TERMS, Forms
 from pwexp.stimuli.wording.numbers import number_text
-from pwexp.stimuli.wording.phrases import Phrasebook, running_text, whole_population
+from pwexp.stimuli.wording.phrases import Phrasebook, running_text
 from pwexp.stimuli.wording.scenarios import Scenario, packaged_text
 
 # A label is one line of a picture.

@@ -56,15 +56,6 @@ def short_decimal(value: Fraction) -> Decimal | None:
     return None
 
 
-def as_fraction(probability: Fraction | float) -> Fraction:
-    """Return the fraction that a float stands for: 1/3 for 1 / 3, and 3/10 for 1 - 0.7."""
-    if isinstance(probability, Fraction):
-        return probability
-    typed = Fraction(repr(float(probability)))
-    simple = typed.limit_denominator(10**6)
-    return simple if 0 < simple < 1 and abs(simple - typed) < 1e-15 else typed
-
-
 def _fraction_values(value: Fraction, wording: Wording) -> dict[str, str]:
     return {
         "numerator": number_text(value.numerator, wording),

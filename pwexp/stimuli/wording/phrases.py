@@ -10,12 +10,12 @@ from functools import cached_property
 
 from pwexp.allocation.tiers import Allocation, Domain
 from pwexp.choice.trials import Lottery
-from pwexp.errors import InputError
+from pwexp.stimuli.population import as_fraction, whole_population
 from pwexp.stimuli.wording.direction import in_a_row
 from pwexp.stimuli.wording.emphasis import Sentence, line_start, set_off, subject, unmarked, with_key_words
 from pwexp.stimuli.wording.grammar import fill, pick_form
 from pwexp.stimuli.wording.keys import TERMS, DomainWording, Forms, Wording
-from pwexp.stimuli.wording.numbers import as_fraction, average_text, chance_text, number_text, short_decimal
+from pwexp.stimuli.wording.numbers import average_text, chance_text, number_text, short_decimal
 
 # Stands in for an average such as 7/3 when a plural form is chosen: languages treat fractions alike.
 _SOME_FRACTION = Decimal("2.5")
@@ -153,15 +153,3 @@ def lottery_sentences(lottery: Lottery, wording: Wording) -> list[Sentence]:
             values["chance"] = set_off(chance_text(chances[outcome], wording))
         sentences.append(Sentence("chance", fill(with_key_words(form, wording.key_words), values)))
     return sentences
-
-
-def whole_population(allocation: Allocation, population: int) -> list[tuple[int, Fraction]]:
-    """Return each group's size and probability, ending with everyone who has none."""
-    if allocation.people > population:
-        raise InputError(
-            f"The option {allocation} lists {allocation.people:,} people, but the population is "
-            f"{population:,}. Raise the population, or list fewer people."
-        )
-    groups = [(tier.count, as_fraction(tier.probability)) for tier in allocation.tiers if tier.probability]
-    rest = population - sum(count for count, _ in groups)
-    return [*groups, (rest, Fraction(0))] if rest else groups
