@@ -1,5 +1,7 @@
 """``pwexp analyze``."""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +38,7 @@ def command(
     Example:
       pwexp analyze sample_data/responses.csv --out results
     """
+    _collect_garbage_rarely()
     from pwexp.report.analyzing import analyze
     from pwexp.report.exclusions import exclusions_beside
     from pwexp.responses import read_responses
@@ -52,3 +55,11 @@ def command(
         **settings,
     )
     click.echo(f"{analysis.as_text()}\n\nOpen {out / 'report.html'} in a browser.")
+
+
+def _collect_garbage_rarely() -> None:
+    """Searching the libraries' many objects for cycles, now and at exit, would take a tenth of the run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    click.get_current_context().call_on_close(lambda: gc.set_threshold(*usual))
+    atexit.register(gc.freeze)

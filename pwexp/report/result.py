@@ -1,11 +1,12 @@
 """What :func:`analyze` returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pwexp._display import Html, card, folded, one_line
+from pwexp.analysis.estimation.model_choice import ChoiceNote
 from pwexp.analysis.tables import as_html, wrapped
 from pwexp.report import sentences
 from pwexp.report.contents import Contents
@@ -69,7 +70,9 @@ class Analysis(Contents):
     def as_text(self) -> str:
         """Return what ``pwexp analyze`` prints: the findings and the fit."""
         label = ["SIMULATED DATA"] * self.fit.provenance.simulated
-        return "\n\n".join([*label, *map(wrapped, self.findings), self.fit.summary().body()])
+        # The findings already say which model was chosen.
+        fit = replace(self.fit, notes=tuple(n for n in self.fit.notes if not isinstance(n, ChoiceNote)))
+        return "\n\n".join([*label, *map(wrapped, self.findings), fit.summary().body()])
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write ``report.html``, ``fit.json``, the tables and the figures, all or none.

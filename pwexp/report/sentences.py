@@ -144,7 +144,11 @@ def _about_w(result: FitResult) -> str:
         small, large = 100 * result.weighting()([0.01, 0.9])
     except InputError:  # one w for each domain, or one outside its family's range
         return text
-    return f"{text} Under it, a chance of 1% counts like {small:.2g}%, and a chance of 90% like {large:.0f}%."
+    return f"{text} Under it, a chance of 1% counts like {_weight(small)}, and a chance of 90% like {_weight(large)}."
+
+
+def _weight(percent: float) -> str:
+    return "under 0.001%" if percent < 0.001 else "over 99%" if percent > 99 else f"{percent:.2g}%"
 
 
 def _about_differences(result: FitResult) -> str:

@@ -2,6 +2,7 @@ import hashlib
 import html
 import json
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -63,6 +64,13 @@ def test_the_sample_reports_say_in_their_first_lines_whether_the_theory_holds(re
         r"\dx\d", re.sub("<[^>]+>", " ", (folder / "report.html").read_text(encoding="utf-8"))
     )
     assert "100x1/100" in set(pd.read_csv(folder / "comparison.csv")["policy"])
+
+
+def test_the_printed_findings_name_the_chosen_model_once_and_have_no_powers_of_ten(weighters):
+    analysis = weighters[0]
+    assert " ".join(str(analysis).split()).count("pwexp chose the") == 1
+    steep = replace(analysis.fit, params=analysis.fit.params.mask(analysis.fit.params.index == "alpha", 2.5))
+    assert "like under 0.001%, and a chance of 90% like over 99%" in replace(analysis, fit=steep).findings[1]
 
 
 def test_a_card_has_its_predictions_numbers_and_the_ratios_stand_once(weighters):
