@@ -90,6 +90,11 @@ class Model:
         gone -= {name for term in chosen for name in (term.name, term.key)}
         return replace(self, terms=chosen).constraining((self.fixed.keys() | self.bounds.keys()) - gone)
 
+    def without_guessers(self) -> "Model":
+        """Return the model as a pooled fit can have it, with no share of guessers, fixed or free."""
+        others = (self.fixed.keys() | self.bounds.keys()) - {"guessers"}
+        return replace(self, guessers=False).constraining(others)
+
     def constraining(self, names: Iterable[str]) -> "Model":
         """Return the model with the fixed values and bounds of these parameters alone."""
         names = set(names)

@@ -10,7 +10,13 @@ from pwexp.analysis.comparison.diagnostic import Diagnostic, diagnostic_test
 from pwexp.analysis.comparison.rivals import Contest
 from pwexp.analysis.comparison.scores import Scorer
 from pwexp.analysis.comparison.shares import Misfit, Shares
-from pwexp.analysis.comparison.splits import NothingToCompareError, Split, policy_rows, split_answers
+from pwexp.analysis.comparison.splits import (
+    NothingToCompareError,
+    Split,
+    as_learnt,
+    policy_rows,
+    split_answers,
+)
 from pwexp.analysis.comparison.verdict import FEWEST_PARTICIPANTS, Evidence, Verdict, judge
 from pwexp.analysis.fitting import fitted_rows
 from pwexp.choice.models import Model, Rival
@@ -46,7 +52,8 @@ class Examination:
         seed: int = 0,
     ) -> "Examination":
         """Split the answers, and test the diagnostic pairs."""
-        known, responses = responses.has_participants, _one_row_an_answer(responses)
+        known, given = responses.has_participants, _one_row_an_answer(responses)
+        responses, recoded = as_learnt(given)
         split = split_answers(responses, by_domain=options.by_domain, folds=folds, seed=seed)
         people = split.n_participants if known else int(np.bincount(split.scored.trial_codes).max())
         named = {rival.name: rival for rival in rivals if split.kind == "allocation" or not rival.terms}
@@ -54,13 +61,13 @@ class Examination:
         wanted = split.kind == "allocation" or level == "hierarchical"
         of_populations = wanted and known and people >= FEWEST_PARTICIPANTS
         contest = Contest(Scorer(split), fitted_rows(responses), named, options, of_populations, seed)
-        diagnostic, notes = diagnostic_test(responses, split.domains if split.kind == "allocation" else ())
+        diagnostic, notes = diagnostic_test(given, split.domains if split.kind == "allocation" else ())
         if not known:
             notes.append(
                 "The table does not say who answered, so every model gives everybody the same parameters, and "
                 "the standard errors and tests treat each answer as another person's."
             )
-        return cls(responses, split, people, contest, diagnostic, (*split.notes, *notes))
+        return cls(responses, split, people, contest, diagnostic, (*recoded, *split.notes, *notes))
 
     @cached_property
     def shares(self) -> Shares:

@@ -147,7 +147,7 @@ class Contest:
             # Selection allows for lapses, or else a few random answers would pass for motives.
             counts = Counts.of(as_seen_by(model.family, rows))
             lapsing = replace(model, lapse=True, bounds={"lapse": (None, _MOST_LAPSE), **model.bounds})
-            model = model.with_terms(select_terms(counts, lapsing))
+            model = model.with_terms(select_terms(counts, lapsing.without_guessers()))
         return self.fit(rows, model)
 
 

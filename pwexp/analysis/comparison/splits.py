@@ -1,7 +1,7 @@
 """Which answers are scored, and which answers each prediction may learn from."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ import numpy as np
 
 from pwexp._spelling import spell_command
 from pwexp.analysis.fitting import fitted_rows
+from pwexp.choice.answers import type_of
 from pwexp.choice.summary import TrialSummary
-from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Trial
+from pwexp.choice.trials import AllocationTrial, Answer, CertaintyTrial, Trial
 from pwexp.errors import InputError
-from pwexp.responses.table import Responses
+from pwexp.responses.table import SKIPPED, Responses
 from pwexp.weighting.base import Array
 
 
@@ -80,8 +81,8 @@ def split_answers(responses: Responses, *, by_domain: bool, folds: int, seed: in
     kept = [(train, score & _predictable(responses, train, score, by_domain)) for train, score in masks]
     if lost := sum(int(score.sum()) for _, score in masks) - sum(int(score.sum()) for _, score in kept):
         notes.append(
-            f"{lost:,} answers were not scored, because no other trial of their kind or domain was left to "
-            "learn from."
+            f"{lost:,} answers were not scored, because no other trial of their kind, domain or groups was "
+            "left to learn from."
         )
     kept = [(train, score) for train, score in kept if score.any()]
     if not kept:
@@ -93,6 +94,24 @@ def split_answers(responses: Responses, *, by_domain: bool, folds: int, seed: in
     made = tuple(Fold(responses.select(train), responses.select(score)) for train, score in kept)
     scored = responses.select(np.concatenate([np.flatnonzero(score) for _, score in kept]))
     return Split(method, kind, made, scored, tuple(notes))
+
+
+def as_learnt(responses: Responses) -> tuple[Responses, list[str]]:
+    """Turn ratings into choices, and note that, if no fitted answer is a rating to learn the thresholds from."""
+    unlearnt = ~_of_learnt_type(responses, responses.fitted) & responses.answered
+    if not unlearnt.any():
+        return responses, []
+    distinct: dict[Answer, int] = {}
+    codes = np.full(len(responses.answers) + 1, SKIPPED)
+    changed = set(responses.answer_codes[unlearnt].tolist())
+    for code, answer in enumerate(responses.answers):
+        if (kept := type_of(answer).order(answer) if code in changed else answer) != ():
+            codes[code] = distinct.setdefault(kept, len(distinct))
+    choices = replace(responses, answers=tuple(distinct), answer_codes=codes[responses.answer_codes])
+    note = "No fitted trial asks for a rating, so each held-out rating is scored as a choice of the option it favours."
+    if neutral := int((responses.answered & ~choices.answered).sum()):
+        note += f" That leaves out {neutral:,} with no preference."
+    return choices, [note]
 
 
 def policy_rows(responses: Responses) -> Array:
@@ -144,10 +163,20 @@ def _predictable(responses: Responses, training: Array, scored: Array, by_domain
     possible = np.zeros(len(responses.trials), dtype=bool)
     for code in np.unique(responses.trial_codes[scored]).tolist():
         needed = TrialSummary.of([responses.trials[code]])
-        possible[code] = needed.kinds[0] in taught.kinds and (
-            not by_domain or set(needed.domains) <= set(taught.domains)
+        possible[code] = (
+            needed.kinds[0] in taught.kinds
+            and (not by_domain or set(needed.domains) <= set(taught.domains))
+            # Within one group, its priority cancels.
+            and (len(needed.groups) < 2 or set(needed.groups) <= set(taught.groups))
         )
-    return possible[responses.trial_codes]
+    return possible[responses.trial_codes] & _of_learnt_type(responses, training)
+
+
+def _of_learnt_type(responses: Responses, training: Array) -> Array:
+    """For each row, whether a fit to the training rows has the parameters of its answer, such as thresholds."""
+    needs = [getattr(answer, "answer_type", "") for answer in responses.answers]
+    learnt = {needs[code] for code in np.unique(responses.answer_codes[training]).tolist()}
+    return np.array([*(not need or need in learnt for need in needs), False])[responses.answer_codes]
 
 
 def _repeated_trials(responses: Responses, held_out: Array) -> list[str]:

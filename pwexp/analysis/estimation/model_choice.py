@@ -38,8 +38,9 @@ def choose_model(rows: Responses, model: Model, needs: Collection[str], seed: in
 
     ``needs`` has the settings asked for that only some levels take. What ``model`` already allows for stays.
     """
-    plain, counts = replace(model, group=None, formula=None, guessers=False), Counts.of(rows)
-    strict, lapsing = (Likelihood.of(counts, replace(plain, lapse=lapse)) for lapse in (model.lapse, True))
+    plain, counts = replace(model, group=None, formula=None), Counts.of(rows)
+    pooled = plain.without_guessers() if model.guessers else plain
+    strict, lapsing = (Likelihood.of(counts, replace(pooled, lapse=lapse)) for lapse in (model.lapse, True))
     without, with_lapse = (maximise(one, one.space.starts(_STARTS, seed)).value for one in (strict, lapsing))
     insists = model.guessers or not set(needs) <= set(Pooled.takes)
     if not rows.has_participants:
