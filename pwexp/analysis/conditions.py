@@ -20,8 +20,8 @@ CONDITION = "condition"
 # In words, for a preregistration and a methods section.
 METHOD = (
     "The conditions are compared in one hierarchical (mixed logit) model. Each has its own medians of w and of "
-    "the other parameters, such as the sensitivity, so that a difference in carefulness does not pass for one in w. "
-    "The spread between people is shared. The test is a two-sided "
+    "the sensitivity and any priorities, so that a difference in carefulness does not pass for one in w. "
+    "The spread between people is shared, as is the strength of any further motive. The test is a two-sided "
     "Wald test at the 5% level that all parameters of w are equal across conditions."
 )
 _FEWEST = 5
@@ -97,7 +97,18 @@ class ConditionComparison:
 
     @property
     def finding(self) -> str:
-        """The result in a sentence or two."""
+        """The result in a few sentences."""
+        return " ".join([self._about_w(), *self._about_priorities()])
+
+    def _about_priorities(self) -> list[str]:
+        tests = self.fit.tables["tests"]
+        return [
+            f"The groups' priorities {'differ' if pvalue < 0.05 else 'do not clearly differ'} between the "
+            f"conditions ({pvalue_words(pvalue)})."
+            for pvalue in tests.loc[tests["parameter"] == "priorities", "wald_p"].dropna()
+        ]
+
+    def _about_w(self) -> str:
         names = listed(self.names)
         if np.isnan(self.pvalue):
             return f"These data cannot test whether w differs between the conditions {names}."
@@ -167,6 +178,12 @@ def compare_conditions(
                 f"difference in w here. To allow for it, add {spell(terms=['names'])}."
             )
             caveats.append("That model did not separate weighting from a direct concern for named people.")
+    if motives := [term.key for term in options.terms if term.name != "names"]:
+        notes.append(
+            f"The conditions share one coefficient for {listed(motives)}. If such a motive is stronger in one "
+            "of them, that shows as a difference in w here."
+        )
+        caveats.append("That model took the further motives to be equally strong in all conditions.")
     model = replace(options, group=CONDITION, formula=None)
     return ConditionComparison(
         fit_responses(responses, model, search, level=level), tuple(notes), tuple(caveats)

@@ -21,8 +21,9 @@ from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.inference.hypotheses import wald_power
 from pwexp.analysis.parallel import MOST_REPLICATES, run_tasks
 from pwexp.analysis.results.power import PowerResult
+from pwexp.analysis.tables import listed
 from pwexp.choice.models import RIVALS, Model
-from pwexp.choice.parameters import priority_parameter
+from pwexp.choice.parameters import priority_parameter, without_domain
 from pwexp.designs import Study, load_study
 from pwexp.designs.simulation import Experiment
 from pwexp.errors import IdentificationWarning, InputError, emit, require_count, require_one_of
@@ -191,6 +192,12 @@ def power(
             f"The power for conditions is worked out from the true difference in w and its standard errors in "
             f"{len(studies)} hierarchical fits. The table leaves the conditions' own values out."
         )
+        own = {key.partition(".")[2] for key in with_effects if "." in key}
+        if others := sorted(name for name in own if without_domain(name) not in options.family.bounds):
+            notes.append(
+                f"It is the power of the test of w alone, and says nothing of finding a difference in "
+                f"{listed(others)}."
+            )
     elif experiment.conditions:
         example = f"{next(iter(experiment.conditions))}.{next(iter(options.family.bounds))}"
         notes.append(

@@ -7,6 +7,8 @@ import pytest
 
 import pwexp
 from pwexp.allocation import Allocation
+from pwexp.analysis.conditions import compare_conditions
+from pwexp.analysis.estimation.base import Search
 from pwexp.choice.answers import AnswerModel
 from pwexp.choice.diagnostic import diagnostic_pair
 from pwexp.choice.models import RIVALS, Model
@@ -176,3 +178,19 @@ def test_grouped_trials_read_in_any_notation_and_write_back():
     assert len(trials) == 1 and trials[0].population == 8
     assert parse_trials(trials_frame(trials)) == list(trials)
     assert read_responses(row(a="2x1/2", b="1x1")[1:]).table["group_sizes"].tolist() == ["old:5+young:3"]
+
+
+def test_conditions_that_differ_in_a_priority_alone_are_told_apart(table, monkeypatch):
+    monkeypatch.setitem(TRUTH, "priority_young", 0.7)
+    other = answers(WITHIN + BETWEEN, log_sd=0.2, seed=1)
+    both = pd.concat(
+        [table.assign(condition="x"), other.assign(condition="y", participant=other["participant"] + 100)]
+    )
+    compared = compare_conditions(read_responses(both), Model(), Search(), "pooled")
+    fit, effect = compared.fit, "priority_young:condition[y]"
+    row = fit.tables["tests"].iloc[-1]
+    assert (row["parameter"], row["df"]) == ("priorities", 1)
+    assert row["wald"] == pytest.approx((fit.params[effect] / fit.bse[effect]) ** 2)
+    assert fit.params[effect] == pytest.approx(math.log(0.7 / 1.5), abs=3 * fit.bse[effect])
+    assert compared.finding.startswith("The fitted w does not clearly differ")
+    assert compared.finding.endswith("The groups' priorities differ between the conditions (p < 0.0001).")

@@ -109,6 +109,12 @@ def test_conditions_are_compared_in_the_domains_that_they_share(answers):
     assert "different domains" in compared(answers[is_harm == is_plain]).notes[0]
 
 
+def test_a_motive_that_the_conditions_share_is_named(answers):
+    compared = compare_conditions(read_responses(answers), Model().with_terms(["eta"]), Search(), "pooled")
+    assert "eta:condition[plain]" not in compared.fit.params
+    assert "share one coefficient for eta" in compared.notes[-1]
+
+
 def test_what_is_no_experiment_between_participants_is_not_compared(answers):
     with pytest.raises(InputError, match="does not put each participant in one condition"):
         compared(answers.assign(condition=answers["domain"]))
@@ -126,7 +132,9 @@ def test_the_tests_of_drop_out_agree_with_scipy():
 
 def test_power_says_how_many_people_a_difference_needs(study, monkeypatch):
     settings = {"replicates": 2, "verdicts": 0, "jobs": 1}
-    result = power(study, participants=[20, 100], parameters={"plain.alpha": 0.75}, spread=0.3, **settings)
+    effects = {"plain.alpha": 0.75, "plain.sensitivity": 4.0}
+    result = power(study, participants=[20, 100], parameters=effects, spread=0.3, **settings)
+    assert any(note.endswith("says nothing of finding a difference in sensitivity.") for note in result.notes)
     # Even if everyone's alpha were known, a t-test of ln(0.75 / 0.65) with an SD of 0.3 would need 140 people.
     assert 140 < result.needed_for_conditions < 330 and result.needed_for_conditions % 2 == 0
     assert 0.05 < result.condition_power[20] < result.condition_power[100] < 0.6

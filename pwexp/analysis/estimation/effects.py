@@ -99,7 +99,7 @@ def _tests(
     restricted: Callable[[tuple[int, ...]], float | None],
     clusters: _Clusters,
 ) -> pd.DataFrame:
-    """Test all effects on w together, then by parameter and by term."""
+    """Test all effects on w together, then by parameter and by term, and last those on the priorities."""
     space, terms = likelihood.space, likelihood.covariates.terms
     own = {space.names[i]: space.effects[space.names[i]] for i in space.with_role("weighting")}
     hypotheses = {("w", "all"): np.concatenate(list(own.values()))}
@@ -107,6 +107,8 @@ def _tests(
         hypotheses |= {(name, "all"): positions for name, positions in own.items()}
     if len(terms) > 1:
         hypotheses |= {("w", term): np.concatenate([p[c] for p in own.values()]) for term, c in terms.items()}
+    if priorities := [space.effects[space.names[i]] for i in space.with_role("priority")]:
+        hypotheses["priorities", "all"] = np.concatenate(priorities)
 
     rows = []
     for (parameter, term), positions in hypotheses.items():
