@@ -86,6 +86,16 @@ MOTIVES: dict[str, tuple[Callable[[Plan], float], float]] = {
     "the effective number exposed": (lambda o: -o.sign * np.log(o.shares**2 @ (1 / o.people)), 0.8),
 }
 
+# In combination, these were made to imitate an inverse S.
+IMITATIONS: dict[str, tuple[Callable[[Plan], float], float]] = {
+    "entropy": (lambda o: -o.sign * (o.shares @ np.log(o.p / o.total)), 0.8),
+    "geometric mean": (
+        lambda o: o.sign * np.average(np.log(o.p * o.people.sum() / o.total), weights=o.people),
+        0.7,
+    ),
+    "near certainty": (lambda o: o.sign * (o.p[-1] >= 0.9), 1.5),
+}
+
 FAMILIES: dict[str, Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]] = {
     "prelec": lambda p, a, b: np.exp(-b * (-np.log(p)) ** a),
     "tversky-kahneman": lambda p, a, _: p**a / (p**a + (1 - p) ** a) ** (1 / a),
@@ -181,6 +191,8 @@ NON_WEIGHTERS: dict[str, Population] = {
     **{name: [Type(motives={name: 1.0})] for name in list(MOTIVES)[8:]},
     "effective number and certainty": [following(the_effective_number_exposed=1, certainty=1)],
     "effective number and few tiers": [following(the_effective_number_exposed=1, few_tiers=0.5)],
+    "entropy and the highest chance": [following(entropy=1.3, the_highest_chance=0.7)],
+    "geometric mean, reach, near certainty": [following(geometric_mean=1, reach=0.7, near_certainty=0.7)],
 }
 
 
@@ -240,7 +252,7 @@ class People:
         value = felt / felt.mean(axis=1, keepdims=True) if kind.errors == "difference" else np.log(felt)
         utility = plans[0].sign * self.sensitivity * value
         for name, times in kind.motives.items():
-            term, full = MOTIVES[name]
+            term, full = (MOTIVES | IMITATIONS)[name]
             strength = full * (times[not plans[0].harm] if isinstance(times, tuple) else times)
             utility = utility + strength * self.zeal[name] * np.array([float(term(o)) for o in plans])
         if kind.total_first:

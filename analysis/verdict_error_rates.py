@@ -77,7 +77,9 @@ def run(task: tuple[str, pd.DataFrame, str, int, bool, tuple[int, ...]]) -> dict
     row["diagnostic"] = study.diagnostic and study.diagnostic.passed
     if quick and name in NON_WEIGHTERS and not study.is_supported:
         return row | {"verdict": "another"}
-    return row | {"verdict": study.verdict.key, "best": study.contest.best, "why": study.verdict.sentence}
+    if misfit := study.misfit_of(study.contest):
+        row |= {"gap": misfit.gap, "explained": misfit.explained}
+    return row | {"verdict": study.verdict.key, "best": study.contest.best, "why": study.verdict.ground}
 
 
 def ever_supported(verdicts: pd.Series) -> bool:
