@@ -92,6 +92,15 @@ def test_gradient_and_hessian_match_numerical_derivatives(few, blocks):
     assert marginal.information(point) == pytest.approx(-hessian, abs=0.02 * np.abs(hessian).max())
 
 
+def test_hopeless_draws_leave_the_slope_at_a_lapse_rate_of_zero_alone(few):
+    marginal, point = marginal_of(few, shared_panels, 256, single=True, lapse=True)
+    names = marginal.population.space.names
+    point[len(names) :] *= 4  # Such wide spreads give draws under which some answers are all but impossible.
+    lapse, nudged = names.index("lapse"), point.copy()
+    point[lapse], nudged[lapse] = 0.0, 1e-9
+    assert marginal.total(point)[1][lapse] == pytest.approx(marginal.total(nudged)[1][lapse], rel=0.01)
+
+
 @pytest.mark.parametrize("blocks", [shared_panels, personal_panels])
 def test_the_two_forms_of_the_hessian_agree(few, blocks):
     table = few.assign(arm=np.where(few.participant < "p002", "one", "two"))

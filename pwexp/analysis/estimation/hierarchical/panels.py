@@ -111,6 +111,9 @@ class Panel:
         weights -= top[:, None]
         # Subnormal numbers are slow, and such weights count for nothing.
         totals = np.exp(np.maximum(weights, -40.0, out=weights), out=weights).sum(axis=1).astype(float)
+        if self.model.lapse:
+            # At a lapse rate of 0 a hopeless draw has so steep a slope that even the floor would show.
+            weights *= weights > 1e-17
 
         def gradient(factors: Array) -> Array:
             """Summing over people first leaves one weight for each answer and draw."""
