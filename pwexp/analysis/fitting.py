@@ -24,6 +24,7 @@ from pwexp.analysis.inference.thresholds import with_thresholds
 from pwexp.analysis.likelihood.covariates import likelihood_of
 from pwexp.analysis.likelihood.formula import without_missing
 from pwexp.analysis.parallel import MOST_DRAWS, MOST_REPLICATES, MOST_STARTS
+from pwexp.analysis.price_lists import price_list_cautions
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.links import link_named
 from pwexp.choice.models import Model
@@ -161,7 +162,11 @@ def fit(
         _require_level(level, needs, guessers)
         notes.append(chosen)
     result = fit_responses(responses, options, search, level=level, cov_type=cov_type, checked=True)
-    cautions = (*coding_cautions(responses, result), *result.cautions)
+    cautions = (
+        *coding_cautions(responses, result),
+        *price_list_cautions(fitted_rows(responses), result),
+        *result.cautions,
+    )
     result = replace(result, cautions=cautions, notes=(*notes, *result.notes))
     if intervals == "profile":
         from pwexp.analysis.inference.profile import with_profile_intervals
