@@ -172,7 +172,8 @@ def power(
     if untried := sorted({n for n in (for_power, for_error) if n and not sizes[0] <= n <= 2 * sizes[-1]}):
         notes.append(
             f"The numbers needed are scaled from {sizes[-1]:,} participants, and small samples can do worse than "
-            f"that. Before relying on them, run again with {spell(participants=untried)}."
+            f"that. Before relying on them, run again with {' and '.join(map(str, untried))} participants "
+            f"({spell(participants=untried)})."
         )
     by_size: dict[int, float] = {}
     for_conditions = None

@@ -8,13 +8,16 @@ from typing import Any
 import click
 
 from pwexp.cli.fitting import fitting_options
+from pwexp.cli.population import people
 from pwexp.cli.reading import reading_options
 
 
 @click.command("analyze", short_help="Fit, predict, compare, and write the report.")
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--out", required=True, type=click.Path(path_type=Path), help="The folder to write.")
-@click.option("--n", type=int, help="The population to predict for.  [default: the study's, or 100]")
+@click.option(
+    "--n", type=people, metavar="N", help="The population to predict for.  [default: the study's, or 100]"
+)
 @click.option("--groups", metavar="SIZES", help="In place of --n, such as children:200+adults:800.")
 @click.option("--r", type=float, multiple=True, help="An expected total to predict for. Can be repeated.")
 @click.option("--policies", type=click.Path(path_type=Path), help="A file of named policies to rank.")

@@ -36,6 +36,7 @@ def command(
 
     import pwexp
     from pwexp.designs import design, load_study
+    from pwexp.designs.definition.formats import could_be_format_1
     from pwexp.errors import InputError
     from pwexp.files import csv_text, json_text, parse_toml
 
@@ -47,7 +48,7 @@ def command(
         raise InputError("--out is missing. Name the folder to write, such as --out study.")
     else:
         study = design(source, seed=seed)
-        if source is not None and "format_version" not in parse_toml(source):
+        if source is not None and could_be_format_1(parse_toml(source)):
             note = "If an earlier pwexp made a study from it, add format_version = 1 to get the same trials."
             click.echo(f"{source} has no format_version, so it is read as the latest. {note}", err=True)
     rankings = study.predict(pwexp.load_fit(fit) if fit else None)

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from pwexp.cli.population import people
 from pwexp.cli.weighting import group_options, priorities_of_groups
 
 
@@ -12,7 +13,7 @@ from pwexp.cli.weighting import group_options, priorities_of_groups
 @click.argument("fit", type=click.Path(path_type=Path))
 @click.option("--domain", type=click.Choice(["harm", "benefit"]), required=True, help="What is shared out.")
 @click.option("--r", type=float, required=True, help="The expected number of people hit.")
-@click.option("--n", type=int, help="The number of people, if all have equal priority.")
+@click.option("--n", type=people, metavar="N", help="The number of people, if all have equal priority.")
 @click.option("--priorities", type=click.Path(path_type=Path), help="A file with person and priority.")
 @group_options
 @click.option("--policies", type=click.Path(path_type=Path), help="A file of named policies to rank.")

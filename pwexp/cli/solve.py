@@ -7,11 +7,13 @@ from typing import Any
 
 import click
 
+from pwexp.cli.population import without_commas
 from pwexp.cli.weighting import group_options, priorities_of_groups, weighting_options
 
 
 def _people(text: str) -> int | float:
-    """Read 3000000 exactly, and 3e6 too."""
+    """Read 3000000 exactly, and 3,000,000 and 3e6 too."""
+    text = without_commas(text)
     try:
         number = float(text)
     except ValueError:

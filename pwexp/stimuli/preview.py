@@ -49,6 +49,30 @@ def warn_of_plain_chances(wording: Wording, domains: Sequence[Domain], where: st
         warnings.warn(PwexpWarning(message), stacklevel=4)
 
 
+def warn_of_leftovers(shown: Sequence[tuple[Wording, Sequence[Domain]]], scenario: str) -> None:
+    """Name the texts that still speak of the scenario's people, in a study that calls them something else."""
+    usual = resolve_wording(scenario)
+    originals = {(table, key): value for table, key, _, value in entries(usual)}
+    left: dict[str, str] = {}
+    for wording, domains in shown:
+        if wording.language.split("-")[0].lower() != "en":
+            continue  # Whatever is left is named as untranslated.
+        for domain in domains:
+            word = str(originals.get((domain, "people"), "people"))
+            if word == "people" or word in str(wording.of_domain(domain).people):
+                continue
+            for table, key, _, value in entries(wording):
+                if table in ("", domain) and value == originals.get((table, key)) and word in str(value):
+                    left[".".join(filter(None, ["wording", table, key]))] = word
+    if left:
+        words = " and ".join(dict.fromkeys(left.values()))
+        message = (
+            f"Your study calls its people something else, but participants would still read of the {words} of "
+            f"the scenario {scenario}. Write your own text for {', '.join(left)}."
+        )
+        warnings.warn(PwexpWarning(message), stacklevel=4)
+
+
 def warn_of_untranslated(
     wording: Wording, scenario: str, items: Sequence[Item], groups: Mapping[str, Group] | None = None
 ) -> None:

@@ -93,3 +93,25 @@ def test_refusals_exit_2_and_write_nothing(run, folder, monkeypatch, arguments, 
     result = run(*arguments.split())
     assert result.exit_code == 2 and message in result.stderr
     assert not (folder / "new").exists()
+
+
+ONE_TRIAL = '[[trials]]\noptions = ["1x1", "2x1/2"]\n'
+WORKERS = '[wording.harm]\nstory = "Jobs go."\nreminder = "Jobs go."\nperson = "worker"\npeople = "workers"\n'
+
+
+def messages_of_design(run, tmp_path, text):
+    (tmp_path / "own.toml").write_text(f'scenario = "neutral"\ndomains = ["harm"]\n{text}{ONE_TRIAL}')
+    made = run("design", tmp_path / "own.toml", "--out", tmp_path / "own", "--force")
+    assert made.exit_code == 0, made.stderr
+    return made.stderr
+
+
+def test_only_a_definition_that_could_be_older_is_reminded_of_its_format(run, tmp_path):
+    assert "format_version = 1" in messages_of_design(run, tmp_path, "")
+    assert "format_version" not in messages_of_design(run, tmp_path, "demographics = true\n")
+
+
+def test_a_new_story_is_warned_of_the_scenarios_people(run, tmp_path):
+    said = messages_of_design(run, tmp_path, WORKERS)
+    assert "the players of the scenario neutral. Write your own text for wording.equal." in said
+    assert "players" not in messages_of_design(run, tmp_path, f'[wording]\nequal = "All alike."\n{WORKERS}')

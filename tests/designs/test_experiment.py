@@ -8,6 +8,7 @@ from pwexp.designs.definition import resolve_definition
 from pwexp.designs.present import present
 from pwexp.designs.simulation import Experiment
 from pwexp.errors import InputError
+from pwexp.report.preregistration import preregister
 from pwexp.responses import read_responses
 from tests.platforms.experiment.people import small_study
 
@@ -28,8 +29,7 @@ def asking(*questions):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (beside(), "conditions.third is empty"),
-        (beside(wording={}), "conditions.third is empty"),
+        (beside(), "conditions.frequency and conditions.third are the same"),
         (beside(population=50), "conditions.third.population cannot differ"),
         (beside(blocks={"main": {"answer_format": "graded"}}), "conditions.third.blocks cannot differ"),
         (beside(wordng={}), "conditions.third.wordng is not a key .* Did you mean wording"),
@@ -135,3 +135,12 @@ def test_the_joined_answers_are_those_that_the_table_reads_as():
 def test_an_unknown_condition_is_refused(table, message):
     with pytest.raises(InputError, match=message):
         simulate(small_study(**table), participants=4, parameters={"frequncy.alpha": 0.5})
+
+
+def test_an_empty_condition_is_the_definition_as_it_stands(tmp_path):
+    study = small_study(conditions={"control": {}, "percentage": FORMATS["percentage"]})
+    study.save(tmp_path / "study")
+    loaded = load_study(tmp_path / "study")
+    assert present(loaded).fingerprint == present(study).fingerprint
+    assert loaded.in_condition("control").definition.wording == study.definition.wording
+    assert "**control**: the study as it is defined" in preregister(loaded)

@@ -185,7 +185,7 @@ def compare_responses(
         n_participants=split.n_participants * responses.has_participants,
         simulated=responses.simulated,
         seed=seed,
-        cautions=(*_cautions(shown, transfer), *(personal.cautions if personal else ())),
+        cautions=(*_cautions(shown, transfer, fit), *(personal.cautions if personal else ())),
         notes=(*notes, *study.notes, *_notes(split, trials, personal is not None)),
     )
 
@@ -208,13 +208,15 @@ def _shift(contest: Contest) -> pd.DataFrame | None:
     return table.rename(columns=names | {f"{old}_error": f"{new}_error" for old, new in names.items()})
 
 
-def _cautions(contest: Contest, transfer: Transfer | None) -> list[PwexpWarning]:
+def _cautions(contest: Contest, transfer: Transfer | None, fit: FitResult | None) -> list[PwexpWarning]:
     """A rival's own trouble matters only if it wins, or if the trouble may have cost it points."""
     split, best, weighting = contest.scorer.split, contest.best, contest.whole("weighting").result
     cautions = list(weighting.cautions)
     if contest.of_populations and not shape.is_identified(weighting):
         # A population is fitted with no diagnosis, so the pooled fit names the cause.
-        cautions += fit_rows(contest.rows, contest.options, contest.seed).cautions or [
+        causes = fit_rows(contest.rows, contest.options, contest.seed).cautions
+        own = fit.warnings if fit else ()
+        cautions += [c if str(c) in own else type(c)(f"In a pooled fit: {c}") for c in causes] or [
             IdentificationWarning(
                 "These answers do not identify w once people may differ. Recruit more, or ask each one more."
             )

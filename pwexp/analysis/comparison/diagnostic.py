@@ -63,7 +63,8 @@ class Diagnostic:
             + (f"({row.share:.0%} of answers go its way)" if row.answers else "(no such pair was answered)")
             for row in table[~table["passed"]].itertuples()
         ]
-        return f"The diagnostic pairs do not show the pattern of an inverse S at {listed(failures)}."
+        show = "clearly show" if (table["share"] > 0.5).all() else "show"
+        return f"The diagnostic pairs do not {show} the pattern of an inverse S at {listed(failures)}."
 
     @property
     def shown(self) -> pd.DataFrame:

@@ -171,7 +171,8 @@ def _flatness(likelihood: Likelihood, errors: Array) -> Iterator[_Finding]:
     if vague := np.flatnonzero(errors > _VAGUE).tolist():
         message = (
             f"The likelihood is flat or nearly so in {listed([likelihood.space.names[i] for i in vague])}: "
-            "very different values fit about equally well, so these data do not identify them. Collect "
-            f"more answers or more varied trials, or fix a parameter ({spell(fixed=...)})."
+            "very different values fit about equally well, so these data do not identify "
+            f"{'them' if len(vague) > 1 else 'it'}. Collect more answers or more varied trials, or fix a "
+            f"parameter ({spell(fixed=...)})."
         )
         yield IdentificationWarning(message), np.flatnonzero(errors > _FLAT).tolist()

@@ -181,10 +181,14 @@ def _assumed(fit: FitResult, groups: Mapping[str, int], given: Any) -> dict[str,
     unknown = [group for group in groups if group not in known and group not in assumed]
     # Where the fit names no reference group, one group may go without a priority, and is taken for it.
     if len(unknown) > (not fit.coverage.groups):
-        measured = f"It has those of {listed(list(known))}" if known else "It has none"
+        if not known:
+            raise InputError(
+                "The fit has no priority for any group, because its study had no groups. Assume one for every "
+                f"group but one, which then counts as 1: {spell(priorities=dict.fromkeys(unknown[:-1], 1.5))}, say."
+            )
         raise InputError(
-            f"The fit has no priority for the group {unknown[-1]}. {measured}. Correct the name, or assume a "
-            f"value with {spell(priorities={unknown[-1]: 1})}."
+            f"The fit has no priority for the group {unknown[-1]}. It has those of {listed(list(known))}. Correct "
+            f"the name, or assume a value with {spell(priorities={unknown[-1]: 1})}."
         )
     return assumed
 

@@ -71,11 +71,6 @@ def _check_one(name: str, condition: Condition, definition: Definition) -> None:
             f"{key} needs another name: a letter followed by up to 29 letters, digits, hyphens or underscores, "
             "and no word that a table reads as a number, a truth value or an empty cell."
         )
-    if not (condition.wording or condition.domains):
-        raise InputError(
-            f"{key} is empty. Give it wording or domains. For a control condition, repeat the definition's "
-            "value of the key that the others change."
-        )
     for shared in _SHARED:
         if shared in condition.wording:
             raise InputError(

@@ -56,6 +56,17 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     return table | {"wording": resolve_wording(name, given.get("wording"))}
 
 
+def could_be_format_1(given: dict[str, Any]) -> bool:
+    """Return whether a valid definition states no format, and uses nothing that format 1 lacks."""
+    if "format_version" in given:
+        return False
+    try:
+        with_defaults(given | {"format_version": 1})
+    except InputError:
+        return False
+    return True
+
+
 def stored_table(definition: Definition) -> dict[str, Any]:
     """Return a definition as plain values, with the keys of its own format alone."""
     table = definition.model_dump(mode="json", exclude_none=True)

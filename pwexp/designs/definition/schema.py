@@ -226,5 +226,5 @@ def unknown_key(key: str, known: list[str]) -> str:
     elif name in Definition.model_fields:
         remedy = "Move it above the first line in square brackets."
     else:
-        remedy = "Remove it."
+        remedy = "Use one of those, or remove it."
     return f"{key} is not a key that pwexp knows. The keys there are {', '.join(known)}. {remedy}"

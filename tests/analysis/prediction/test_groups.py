@@ -115,3 +115,17 @@ def test_a_priority_without_an_error_gives_no_intervals():
 def test_what_does_not_fit_the_groups_is_refused(settings, words):
     with pytest.raises(InputError, match=words):
         pwexp.predict(record(), domain="harm", r=1, **settings)
+
+
+def test_a_town_may_be_typed_with_commas_and_its_groups_need_priorities(tmp_path):
+    plain = record() | {"estimates": {"alpha": 0.65}, "std_errors": {"alpha": 0.03}}
+    plain = {key: value for key, value in plain.items() if key not in ("covariances", "coverage")}
+    (tmp_path / "fit.json").write_text(json.dumps(plain))
+
+    def said(*flags):
+        words = ["predict", str(tmp_path / "fit.json"), "--domain", "harm", "--r", "5", *flags]
+        return CliRunner().invoke(main, words).output
+
+    assert "5 of 35,000 people" in said("--n", "35,000")
+    assert "whole number" in said("--n", "35.000")
+    assert "--priority children=1.5" in said("--groups", "children:200+adults:800")
