@@ -97,6 +97,12 @@ def combine(keys: Sequence[NDArray[Any]]) -> tuple[Codes, Codes]:
     return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
+def is_repeat(keys: Sequence[NDArray[Any]]) -> NDArray[np.bool_]:
+    """Return for each row whether an earlier one has the same keys."""
+    codes, first = combine(keys)
+    return first[codes] != np.arange(len(codes))
+
+
 def cell_text(value: Any) -> str:
     """Return a typed cell as a spreadsheet shows it: 7.0 is ``7``, and a missing value is empty."""
     if isinstance(value, str):

@@ -55,7 +55,7 @@ _EVERYDAY = re.compile(r"-?[0-9]{1,20}+(?:\.[0-9]{1,30}+)?+")
 # Both parts of a fraction are whole, so a mark in 1/1.000 can only separate thousands.
 _WHOLE = r"(?:[0-9]+|[1-9][0-9]{0,2}(?:[.' ][0-9]{3})+)"
 _RATIO = re.compile(rf"-?{_WHOLE} */ *{_WHOLE}")
-_TWO_WAYS = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+TWO_WAYS = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}(?:,[0-9]{2})*([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _SIGNS.update({code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)})  # Full-width forms.
@@ -120,7 +120,7 @@ def plain_number(text: str, notation: Notation | None) -> str:
         number = "-" + number[1:-1]
     percent = number.endswith("%")
     number = number.removesuffix("%").removeprefix("+").strip()
-    if two_ways := _TWO_WAYS.fullmatch(number):
+    if two_ways := TWO_WAYS.fullmatch(number):
         mark = two_ways[1]
         if notation is None or mark == notation.decimal:
             number = number.replace(",", ".")

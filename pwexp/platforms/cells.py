@@ -122,8 +122,3 @@ def dates_in(cells: Collection[str]) -> dict[str, datetime]:
             return {}
         dates = reading
     return dates
-
-
-def quoted(cell: str) -> str:
-    """Show a cell in a message."""
-    return repr(cell if len(cell) <= 60 else f"{cell[:57]}...")

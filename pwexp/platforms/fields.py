@@ -9,9 +9,9 @@ from typing import Any
 
 from pwexp.errors import InputError
 from pwexp.files import Blob, read_table, require_format_version
-from pwexp.files.values import FALSE, TRUE
+from pwexp.files.values import FALSE, TRUE, show
 from pwexp.platforms.base import Reply
-from pwexp.platforms.cells import count_names, filled, name_key, quoted, whole_number_in
+from pwexp.platforms.cells import count_names, filled, name_key, whole_number_in
 
 _FLAGS = dict.fromkeys(TRUE, 1) | dict.fromkeys({"", *FALSE}, 0)
 
@@ -114,7 +114,7 @@ class Fields:
 
     def _refuse(self, name: str, rule: str) -> InputError:
         return InputError(
-            f"{self.place}: {name} is {quoted(self.text(name))}, but must be {rule}. "
+            f"{self.place}: {name} is {show(self.text(name))}, but must be {rule}. "
             "Use the file as the platform saved it, without passing it through a spreadsheet."
         )
 

@@ -189,3 +189,8 @@ def locate(source: str, problem: Problem) -> str:
 def count(number: int, noun: str) -> str:
     """Return ``1 row`` or ``2 rows``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def first_few(names: Sequence[str]) -> str:
+    """Return the first five names, and how many more there are."""
+    return ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)

@@ -83,5 +83,7 @@ def test_a_newer_format_is_refused_by_name():
     assert require_format_version({"format_version": 1}, name="fit.json", supported=2) == 1
     with pytest.raises(InputError, match="fit.json has format_version 3"):
         require_format_version({"format_version": 3}, name="fit.json", supported=2)
+    with pytest.raises(InputError, match="it is '2', but must be a whole number without quotes"):
+        require_format_version({"format_version": "2"}, name="study.toml", supported=2)
     with pytest.raises(InputError, match="no valid format_version"):
         require_format_version([], name="fit.json", supported=2)

@@ -6,12 +6,11 @@ from difflib import get_close_matches
 
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.codes import are_ticked_boxes
-from pwexp.files.values import BadValue, Notation, plain_number
-from pwexp.platforms.cells import name_key, quoted
+from pwexp.files.values import TWO_WAYS, BadValue, Notation, plain_number, show
+from pwexp.platforms.cells import name_key
 from pwexp.platforms.importing.visits import Visit
 
 _FIGURES = re.compile(r"-?[\d.,' \xa0\u202f]*\d")
-_TWO_WAYS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _LIST = re.compile(r"\d{1,2}(,\d{1,2})+")
 _TIMER = re.compile(r"(firstclick|lastclick|pagesubmit)$")
 
@@ -43,7 +42,7 @@ def _unambiguous(cells: dict[Visit, str], name: str) -> dict[Visit, str]:
     lists = sorted(filter(_LIST.fullmatch, values))
     if lists and are_ticked_boxes(list(values), commas_are_decimal=False):
         message = (
-            f"The column {name!r} holds {quoted(lists[0])}, which may be a decimal or two ticked boxes, and was "
+            f"The column {name!r} holds {show(lists[0])}, which may be a decimal or two ticked boxes, and was "
             f"kept as it is. Write {lists[0].replace(',', '.')} or {lists[0].replace(',', '|')} in the download."
         )
         emit([PwexpWarning(message)])
@@ -54,10 +53,10 @@ def _unambiguous(cells: dict[Visit, str], name: str) -> dict[Visit, str]:
         try:
             plain[visit] = plain_number(cell, notation) if cell else ""
         except BadValue:
-            if not _TWO_WAYS.fullmatch(cell):
+            if not TWO_WAYS.fullmatch(cell):
                 return cells  # Dates, for example.
             raise InputError(
-                f"{visit.run.place}: {quoted(cell)} in the column {name!r} could be {re.sub('[.,]', '', cell)} "
+                f"{visit.run.place}: {show(cell)} in the column {name!r} could be {re.sub('[.,]', '', cell)} "
                 f"or {cell.replace(',', '.')}0, since the mark may separate thousands or decimals. Write such "
                 "numbers in one of those ways in the download."
             ) from None

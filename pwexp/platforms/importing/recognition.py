@@ -16,6 +16,7 @@ from pwexp.files.sources import PathLike
 from pwexp.platforms import prolific
 from pwexp.platforms.base import Platform, Run
 from pwexp.platforms.registry import PLATFORMS
+from pwexp.responses.problems import first_few
 from pwexp.stimuli.survey import Survey
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
@@ -119,8 +120,7 @@ def _sort(paths: list[PathLike]) -> dict[str, list[Blob]]:
         else:
             strangers.append(blob.name)
     if strangers:
-        more = f" and {len(strangers) - 5} more" if len(strangers) > 5 else ""
-        emit([PwexpWarning(f"Passed over, as not from any platform: {', '.join(strangers[:5])}{more}.")])
+        emit([PwexpWarning(f"Passed over, as not from any platform: {first_few(strangers)}.")])
     if not sorted_blobs:
         raise InputError(
             f"Found no responses in {', '.join(map(str, paths)) or 'no files'}. Give {_known()}."

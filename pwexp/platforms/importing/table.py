@@ -17,6 +17,7 @@ from pwexp.platforms.importing.exclusions import correct_answers, failed_checks
 from pwexp.platforms.importing.extra import kept_column
 from pwexp.platforms.importing.own_answers import own_columns
 from pwexp.platforms.importing.visits import Visit
+from pwexp.responses.problems import first_few
 from pwexp.stimuli.survey import Survey
 
 _COVARIATES = {
@@ -65,11 +66,11 @@ def join_demographics(table: pd.DataFrame, paths: Sequence[PathLike]) -> pd.Data
             "this study, and that the study link passed PROLIFIC_PID."
         )
     if len(missing):
-        emit([PwexpWarning(f"No demographics were found for {_some(missing)}, so theirs are empty.")])
+        emit([PwexpWarning(f"No demographics were found for {first_few(missing)}, so theirs are empty.")])
     people = people.reindex(participants).fillna("")
     if gone := sorted(prolific.withdrawn(people)):
         message = (
-            f"Prolific lists {_some(gone)} as returned or rejected, and returning a study may mean "
+            f"Prolific lists {first_few(gone)} as returned or rejected, and returning a study may mean "
             f"withdrawing consent. They were kept: leave them out with {spell(drop_returned=True)}."
         )
         emit([PwexpWarning(message)])
@@ -115,13 +116,13 @@ def _warn_of_gaps(visits: Sequence[Visit], table: pd.DataFrame) -> None:
     if len(skipped):
         message = (
             f"{len(skipped):,} of the {len(table):,} rows have no answer and count as skipped "
-            f"(in {_some(list(skipped.value_counts().index))})."
+            f"(in {first_few(list(skipped.value_counts().index))})."
         )
         emit([PwexpWarning(message)])
     cut = [f"{v.run.place} ({trial})" for v in visits for trial, r in v.run.replies.items() if r.is_cut_short]
     if cut:
         message = (
-            f"A rank was passed over or tied in {len(cut):,} of the rankings: {_some(cut)}. Only the ranks above "
+            f"A rank was passed over or tied in {len(cut):,} of the rankings: {first_few(cut)}. Only the ranks above "
             "it were kept."
         )
         emit([PwexpWarning(message)])
@@ -137,9 +138,5 @@ def _warn_of_short_rankings(visits: Sequence[Visit], survey: Survey) -> None:
         if 0 < len(reply.picked) < needed.get(trial, 0) and not reply.is_cut_short
     ]
     if short:
-        message = f"Only the top places were given in {len(short):,} of the rankings: {_some(short)}."
+        message = f"Only the top places were given in {len(short):,} of the rankings: {first_few(short)}."
         emit([PwexpWarning(message)])
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")

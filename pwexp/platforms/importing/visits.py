@@ -8,9 +8,10 @@ from itertools import count
 
 from pwexp._spelling import spell
 from pwexp.errors import InputError, PwexpWarning, emit
+from pwexp.files.values import show
 from pwexp.platforms import prolific
 from pwexp.platforms.base import Asked, Platform, Run
-from pwexp.platforms.cells import is_rounded, quoted, whole_number_in
+from pwexp.platforms.cells import is_rounded, whole_number_in
 from pwexp.platforms.importing.doubts import explained
 from pwexp.stimuli.survey import Question, Survey
 
@@ -150,13 +151,13 @@ def require_readable(visits: Iterable[Visit], survey: Survey) -> None:
 def _own_misfits(run: Run, survey: Survey) -> Iterator[str]:
     if (run.condition or run.replies) and run.condition not in survey.by_condition:
         yield (
-            f"{run.place}: the condition is {quoted(run.condition) if run.condition else 'missing'}, but the study "
+            f"{run.place}: the condition is {show(run.condition) if run.condition else 'missing'}, but the study "
             f"has {', '.join(survey.conditions) or 'none'}. Use the file as it was saved, with all its columns."
         )
     for question in survey.own_questions:
         if not question.can_hold(answer := run.own_answers.get(question.id, "")):
             yield (
-                f"{run.place}: the answer to {question.id} is {quoted(answer)}, but must be {question.rule}. "
+                f"{run.place}: the answer to {question.id} is {show(answer)}, but must be {question.rule}. "
                 "Correct or empty it."
             )
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from pwexp._spelling import spell
 from pwexp.errors import InputError
 from pwexp.files import Blob, csv_text, read_table, require_format_version
+from pwexp.files.values import show
 from pwexp.platforms.base import STUDY_PREFIX, Reply, Run, questions_by_version
-from pwexp.platforms.cells import filled, has_header, quoted, whole_number_in
+from pwexp.platforms.cells import filled, has_header, whole_number_in
 from pwexp.platforms.paper import own
 from pwexp.platforms.paper.copies import Copy, condition_of, option_codes
 from pwexp.stimuli.survey import Point, Question, Survey
@@ -78,7 +79,7 @@ def _require_whole(place: str, row: _Row) -> None:
         is_lost = whole_number_in(cell) is None if name in numbers else not cell
         if is_lost and name not in ("answer", "trial"):
             raise InputError(
-                f"{place}: {name} is {quoted(cell)}, which the entry sheet did not hold. Restore it. Only "
+                f"{place}: {name} is {show(cell)}, which the entry sheet did not hold. Restore it. Only "
                 "the answers and the participants' names may be changed."
             )
     stored = {"format_version": whole_number_in(row.format_version)}
@@ -136,7 +137,7 @@ def _require_one_booklet(name: str, rows: dict[int, _Row]) -> None:
     for number, row in rows.items():
         if row.trial in seen or (row.copy, row.pwexp_study) != (first.copy, first.pwexp_study):
             raise InputError(
-                f"{name}, row {number}: the participant {quoted(row.participant)} has a second booklet here "
+                f"{name}, row {number}: the participant {show(row.participant)} has a second booklet here "
                 f"(the first begins in row {min(rows)}). Give each person a name of their own, or give each "
                 f"sample as a file of its own and add {spell(separate_ids=True)}."
             )
@@ -145,7 +146,7 @@ def _require_one_booklet(name: str, rows: dict[int, _Row]) -> None:
 
 def _consent(answer: str) -> bool | None:
     if answer and answer.casefold() not in _AGREES:
-        raise InputError(f"consent is {quoted(answer)}, but must be yes or no.")
+        raise InputError(f"consent is {show(answer)}, but must be yes or no.")
     return _AGREES.get(answer.casefold())
 
 
@@ -156,7 +157,7 @@ def _reply(row: _Row, question: Question | None) -> Reply:
     printed = row.codes.upper().split()
     if not printed or set(printed) != set(list(letters)[: len(printed)]):
         raise InputError(
-            f"the codes {quoted(row.codes)} do not belong to question {position} of copy {copy}. Cells were "
+            f"the codes {show(row.codes)} do not belong to question {position} of copy {copy}. Cells were "
             "changed, or sorted apart from their rows. Type the answers into a fresh sheet."
         )
     shown = {code: letters[code] for code in printed}
@@ -170,7 +171,7 @@ def _typed_codes(row: _Row, letters: Mapping[str, str], _: Sequence[Point]) -> t
     typed = re.findall(r"[^\s>,;]+", row.answer.upper())
     if not set(typed) <= set(letters) or len(set(typed)) < len(typed):
         raise InputError(
-            f"the answer {quoted(row.answer)} matches no option of question {row.question} in copy {row.copy}. "
+            f"the answer {show(row.answer)} matches no option of question {row.question} in copy {row.copy}. "
             f"Type the code beside the ticked box ({', '.join(letters)}), or for a ranking each code once, "
             "from best to worst. Leave the cell empty if there is no clear answer."
         )
@@ -183,7 +184,7 @@ def _typed_point(row: _Row, letters: Mapping[str, str], scale: Sequence[Point]) 
         return (row.answer,) * bool(row.answer)
     if not 1 <= (number := whole_number_in(row.answer) or 0) <= len(scale):
         raise InputError(
-            f"the answer {quoted(row.answer)} is no box of question {row.question} in copy {row.copy}. Type the "
+            f"the answer {show(row.answer)} is no box of question {row.question} in copy {row.copy}. Type the "
             f"number beside the ticked box, from 1 to {len(scale)}. Leave the cell empty if there is no clear answer."
         )
     return (str(scale[number - 1].value * (1 if next(iter(letters.values())) == "a" else -1)),)

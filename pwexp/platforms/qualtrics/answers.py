@@ -8,8 +8,9 @@ from functools import partial
 from pwexp._spelling import spell
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files.grids import header_key
+from pwexp.files.values import show
 from pwexp.platforms.base import Doubt, Reply
-from pwexp.platforms.cells import number_in, quoted, whole_number_in
+from pwexp.platforms.cells import number_in, whole_number_in
 from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.choices import Choices, Wordings, match_choices
 from pwexp.platforms.qualtrics.formats import FORMATS, SEEN_BUT_SKIPPED, Unreadable, is_blank
@@ -151,7 +152,7 @@ class Answers:
         if len(cells) > 1 and role.kind in ("answer", "numbered"):
             raise Unreadable(
                 f"{len(columns)} columns are called {columns[0].name!r}, and they hold "
-                f"{' and '.join(map(quoted, sorted(cells)))}. Delete the one that is not this study's."
+                f"{' and '.join(map(show, sorted(cells)))}. Delete the one that is not this study's."
             )
         return cells.pop() if len(cells) == 1 else ""
 
@@ -167,7 +168,7 @@ class Answers:
             "again as numeric values in a CSV file, which do not depend on the wording."
         )
         raise Unreadable(
-            f"the answer {quoted(cell)} to {tag} matches none of its {n_options} options. It must be a number "
+            f"the answer {show(cell)} to {tag} matches none of its {n_options} options. It must be a number "
             f"from 1 to {n_options}, an option's exact wording, empty or {SEEN_BUT_SKIPPED}. {cause}",
             cell,
         )

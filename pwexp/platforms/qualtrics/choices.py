@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pwexp.platforms.cells import quoted
+from pwexp.files.values import show
 from pwexp.platforms.qualtrics.markup import text_html
 from pwexp.stimuli.wording.direction import without_isolates
 
@@ -91,7 +91,7 @@ def match_choices(wordings: Wordings, labels: Mapping[int, Collection[str]]) -> 
         if choice not in options and choice not in options.values():
             options[choice] = choice
             if choice in unknown:
-                edits.append(f"choice {choice} reads {quoted(unknown[choice])}")
+                edits.append(f"choice {choice} reads {show(unknown[choice])}")
     return Choices(options, tuple(edits), rephrased)
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
+from pwexp.files.values import show
 from pwexp.platforms.base import Reply
-from pwexp.platforms.cells import quoted, whole_number_in
+from pwexp.platforms.cells import whole_number_in
 from pwexp.platforms.qualtrics import questions
 from pwexp.platforms.qualtrics.layouts import Role
 from pwexp.platforms.qualtrics.markup import page_html
@@ -62,7 +63,7 @@ def _ranking(question: Question, cells: list[str], _: _NumberOf) -> Reply:
             continue
         if rank is None or not 1 <= rank <= len(cells):
             raise Unreadable(
-                f"the rank in {question.trial}_{index + 1} is {quoted(cell)}, but ranks must be numbers "
+                f"the rank in {question.trial}_{index + 1} is {show(cell)}, but ranks must be numbers "
                 f"from 1 to {len(cells)}. Correct the cell, or empty the ranking.",
                 cell,
             )

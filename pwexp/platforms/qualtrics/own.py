@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pwexp.errors import PwexpWarning, emit
-from pwexp.platforms.cells import name_key, quoted, typed_number, whole_number_in
+from pwexp.files.values import show
+from pwexp.platforms.cells import name_key, typed_number, whole_number_in
 from pwexp.platforms.qualtrics import flow, names, questions
 from pwexp.platforms.qualtrics.choices import Wordings
 from pwexp.platforms.qualtrics.formats import Unreadable, is_blank
@@ -115,7 +116,7 @@ class OwnAnswers:
                     break
             else:
                 raise Unreadable(
-                    f"the answer {quoted(cell)} to {question.id} matches none of its {len(question.options)} "
+                    f"the answer {show(cell)} to {question.id} matches none of its {len(question.options)} "
                     "options. A choice was added, recoded or reworded in Qualtrics. Correct or empty the cell."
                 )
 

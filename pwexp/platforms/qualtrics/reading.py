@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from pwexp.errors import PwexpWarning, emit
 from pwexp.files import Blob
-from pwexp.files.values import FALSE, TRUE
+from pwexp.files.values import FALSE, TRUE, show
 from pwexp.platforms.base import STUDY_PREFIX, Doubt, Reply, Run, RunKind, questions_by_version
-from pwexp.platforms.cells import counts_in, dates_in, name_key, number_in, quoted, whole_number_in
+from pwexp.platforms.cells import counts_in, dates_in, name_key, number_in, whole_number_in
 from pwexp.platforms.qualtrics import names
 from pwexp.platforms.qualtrics.answers import Answers
 from pwexp.platforms.qualtrics.arms import in_study_terms, with_arms_as_versions
@@ -194,7 +194,7 @@ def _kind(status: str, channel: str) -> RunKind | None:
 def _unknown_status(place: str, status: str) -> str:
     other_form = "numeric values" if number_in(status) is None else "choice text"
     return (
-        f"{place}: the Status {quoted(status)} is not known, so a preview cannot be told from a real "
+        f"{place}: the Status {show(status)} is not known, so a preview cannot be told from a real "
         f"response. Download the responses again as {other_form}."
     )
 

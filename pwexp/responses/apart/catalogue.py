@@ -13,7 +13,7 @@ from pwexp.choice.answers.certainty import CERTAINTY_EQUIVALENT
 from pwexp.choice.answers.rankings import CHOICE
 from pwexp.choice.answers.registry import ANSWER_TYPES, answer_columns
 from pwexp.errors import InputError
-from pwexp.files.columns import Codes, Column, combine
+from pwexp.files.columns import Codes, Column, combine, is_repeat
 from pwexp.files.grids import header_key
 from pwexp.files.tables import UNNAMED, Table, load_table
 from pwexp.files.values import BadValue, code_key, show
@@ -108,9 +108,9 @@ def look_up(sheet: Sheet, catalogue: Catalogue) -> Codes:
     keys = [_joint(sheet.columns["trial"], catalogue.ids)]
     for name in trials.columns:
         is_key = name in _MAY_BE_IN_BOTH or name not in trials.used
-        if is_key and name in sheet.columns and _repeated([key[len(sheet) :] for key in keys]).any():
+        if is_key and name in sheet.columns and is_repeat([key[len(sheet) :] for key in keys]).any():
             keys.append(_joint(sheet.text(name), trials.text(name)))
-    repeated = _repeated([key[len(sheet) :] for key in keys])
+    repeated = is_repeat([key[len(sheet) :] for key in keys])
     message = "An earlier row has this trial id. Give each trial its own, or delete the repeat."
     trials.flag(repeated, "name", message, "trial")
     catalogue.refuse_errors()
@@ -192,11 +192,6 @@ def _joint(first: Column, second: Column) -> Codes:
     numbers = [value.strip().lstrip("0") for value in second.values]
     loose = len(set(numbers)) == len(numbers)
     return pd.factorize(np.concatenate([column.map(key).array() for column in (first, second)]))[0]
-
-
-def _repeated(keys: list[Codes]) -> Any:
-    codes, first = combine(keys)
-    return first[codes] != np.arange(len(codes))
 
 
 def _refuse_errors(sheet: Sheet, kinds: tuple[str, ...] = ()) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pwexp._spelling import spell_layout
 from pwexp.files import limits
-from pwexp.files.columns import Codes, Column, combine
+from pwexp.files.columns import Codes, Column, combine, is_repeat
 from pwexp.files.values import BadValue, code_key, parse_count, show
 from pwexp.responses.apart.catalogue import Catalogue
 from pwexp.responses.apart.wide import find_columns, matching, melt
@@ -84,9 +84,9 @@ def _members(lists: Catalogue) -> dict[str, Codes]:
     if "row" in table.columns:
         numbers = table.numbers("row")
         table.flag(~table.text("row").where(), "number", "The row has no number. Fill it in.", "row")
-        codes, first = combine([lists.ids.codes, np.unique(numbers, return_inverse=True)[1]])
+        again = is_repeat([lists.ids.codes, np.unique(numbers, return_inverse=True)[1]])
         message = "The list has a row of this number already. Number its rows from the top, each once."
-        table.flag((first[codes] != order) & ~table.bad, "name", message, "row")
+        table.flag(again & ~table.bad, "name", message, "row")
         order = np.argsort(numbers, kind="stable")
         _caution_of_gaps(table, lists.ids, numbers, order)
     spellings: dict[str, str] = {}

@@ -11,6 +11,7 @@ from pwexp.files import limits
 from pwexp.files.columns import Codes, Column
 from pwexp.files.grids import header_key
 from pwexp.files.values import TOTALS, code_key, show
+from pwexp.responses.problems import first_few
 from pwexp.responses.sheet import Sheet
 
 _FOOTERS = (*TOTALS, "mean", "average", "median", "count")
@@ -143,4 +144,4 @@ def _stem(header: str) -> str:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return ", ".join(map(show, names[:5])) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+    return first_few(list(map(show, names)))

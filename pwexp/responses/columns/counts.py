@@ -10,7 +10,7 @@ import numpy as np
 from pwexp._spelling import spell_layout
 from pwexp.choice.answers.registry import answer_columns
 from pwexp.choice.trials import Answer
-from pwexp.files.columns import Codes, Column, combine
+from pwexp.files.columns import Codes, Column, combine, is_repeat
 from pwexp.files.grids import header_key
 from pwexp.files.notations import has_two_readings
 from pwexp.files.values import LETTERS, TOTALS, BadValue, Notation, parse_count, plain_number, show, to_float
@@ -130,9 +130,9 @@ def read_shares(sheet: Sheet, tallies: dict[str, tuple[str, str]], questions: Qu
 
 def check_copies(sheet: Sheet, answered: Mask) -> None:
     """Without participants there are no repeats to find, but a row may have been pasted twice."""
-    codes, first = combine([column.codes for column in sheet.columns.values()])
+    copied = is_repeat([column.codes for column in sheet.columns.values()])
     message = "The row is a copy of an earlier one, and both are counted. If it was entered twice, delete it."
-    sheet.flag(answered & (first[codes] != np.arange(len(sheet))), "repeat", message, severity="caution")
+    sheet.flag(answered & copied, "repeat", message, severity="caution")
 
 
 def count_setting(sheet: Sheet, ids: Column | None = None) -> str:

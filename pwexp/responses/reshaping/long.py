@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
-from pwexp.files.columns import Codes, Column, combine
+from pwexp.files.columns import Codes, Column, combine, is_repeat
 from pwexp.files.grids import header_key
 from pwexp.files.values import FALSE, LETTERS, TRUE, BadValue, code_key, parse_count, show
 from pwexp.responses.layout import SITTING
-from pwexp.responses.sheet import BROKEN, Mask, Sheet
+from pwexp.responses.sheet import BROKEN, Sheet
 
 _PARTS = {"allocation": "{}", "outcomes": "{}_outcomes", "probs": "{}_probs"}
 _KEYS = ("participant", "trial", "block", "domain")
@@ -43,7 +43,7 @@ def widen(sheet: Sheet) -> None:
     described = np.any([sheet.text(name).where() for name in _PARTS], axis=0)
     sheet.flag(~described, "options", "The row describes no option. Fill it in, or delete the row.", parts[0])
     sets, first = _find_sets(sheet, place)
-    repeated = _is_repeat([sets, place])
+    repeated = is_repeat([sets, place])
     message = "The participant has this option of this trial twice. Delete one row, or add a session column."
     sheet.flag(repeated & (place >= 0), "repeat", message, "option")
     # For each question and letter, the row that holds the option.
@@ -108,7 +108,7 @@ def _find_sets(sheet: Sheet, place: Codes) -> tuple[Codes, Codes]:
     keys = [sheet.columns[name].map(str.strip).codes for name in _KEYS[:2] if name in sheet.columns]
     keys += [sheet.text(name).map(str.lower).codes for name in _KEYS[2:]]
     sets, first = combine(keys)
-    repeats = _is_repeat([sets, place]).sum()
+    repeats = is_repeat([sets, place]).sum()
     if not repeats:
         return sets, first
     others = {
@@ -121,15 +121,10 @@ def _find_sets(sheet: Sheet, place: Codes) -> tuple[Codes, Codes]:
         others, key=lambda name: (not SITTING.search(name), np.count_nonzero(np.diff(others[name])))
     ):
         finer, starts = combine([sets, others[name]])
-        left = _is_repeat([finer, place]).sum()
+        left = is_repeat([finer, place]).sum()
         if left < repeats and (np.bincount(finer) == 1).sum() <= (np.bincount(sets) == 1).sum():
             sets, first, repeats = finer, starts, left
     return sets, first
-
-
-def _is_repeat(keys: list[Codes]) -> Mask:
-    codes, first = combine(keys)
-    return first[codes] != np.arange(len(codes))
 
 
 def _is_shared(codes: Codes, sets: Codes, first: Codes) -> bool:
