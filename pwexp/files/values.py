@@ -149,7 +149,7 @@ def thousands_remedy(mark: str) -> str:
     """Return the setting under which a mark separates thousands, and the one under which it does not."""
     own, other = ("point", "comma") if mark == "." else ("comma", "point")
     return (
-        f"If the {own} separates thousands in a response table, use {spell_layout(decimal=other)}; if it "
+        f"If the {own} separates thousands in a response table, use {spell_layout(decimal=other)}. If it "
         f"marks decimals, use {spell_layout(decimal=own)}."
     )
 
