@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 # Text that already starts with apostrophes gets one more, so that taking one off restores any text.
 _FORMULA = re.compile(r"'*+(?:[\t\r\n]|\s*+[=+\-@＝＋－＠])")
+# Where Excel expects semicolons, it ignores the quotes of a later field, and starts a cell after ; or a line break.
+_WITHIN = r"(?<=[;\r\n]){}(?='*+[ \t\"]*+[=+\-@＝＋－＠])"
+_INNER_FORMULA, _INNER_GUARD = re.compile(_WITHIN.format("")), re.compile(_WITHIN.format("'"))
 _NUMBER = r"[0-9]++(?:\.[0-9]++)?(?:e[+-]?[0-9]++)?"
 _NEGATIVE_NUMBERS = re.compile(rf"-{_NUMBER}(?:\|-?{_NUMBER})*+")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
@@ -37,7 +40,10 @@ def json_text(value: Any) -> str:
 
 
 def unguard(text: str) -> str:
-    """Take off the apostrophe that :func:`csv_text` puts before a formula."""
+    """Take off the apostrophes that :func:`csv_text` puts before formulas."""
+    if "'" not in text:
+        return text
+    text = _INNER_GUARD.sub("", text)
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
@@ -45,7 +51,9 @@ def _field(text: str) -> str:
     text = text.replace("\0", "\ufffd")  # A file that holds one is no longer text.
     if _FORMULA.match(text) and not _NEGATIVE_NUMBERS.fullmatch(text):
         text = f"'{text}"
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    if not _NEEDS_QUOTES.search(text):
+        return text
+    return '"' + _INNER_FORMULA.sub("'", text).replace('"', '""') + '"'
 
 
 def _plain(value: Any) -> Any:

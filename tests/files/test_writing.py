@@ -1,11 +1,13 @@
+import csv
 import errno
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from pwexp import InputError
-from pwexp.files import write_file, write_folder
+from pwexp.files import Blob, csv_text, read_table, write_file, write_folder
 
 OLD = {"fit.json": "old fit", "notes.txt": "mine", "report.html": "old report"}
 NEW = {"fit.json": "new fit", "figures/w.svg": b"<svg/>", "report.html": "new report"}
@@ -93,3 +95,13 @@ def test_impossible_places_are_refused(tmp_path):
         write_folder(tmp_path / "file", NEW, overwrite=True)
     with pytest.raises(InputError, match="leads outside"):
         write_folder(tmp_path / "out", {"../x": "x"})
+
+
+@pytest.mark.parametrize("text", ["x;=1+1;", "a\n=1+1\nb", 'x;"=1+1";', "x;'=1", " \n@x", "it's; fine"])
+def test_no_formula_appears_where_a_spreadsheet_splits_at_semicolons(text):
+    written = csv_text(pd.DataFrame({"id": ["p"], "comment": [text]}))
+    cells = [
+        cell for line in written.splitlines() for row in csv.reader([line], delimiter=";") for cell in row
+    ]
+    assert not any(cell.lstrip().startswith(("=", "@")) for cell in cells)
+    assert read_table(Blob("f.csv", written.encode())).frame["comment"].tolist() == [text]
