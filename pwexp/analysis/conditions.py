@@ -10,6 +10,7 @@ from pwexp._spelling import spell
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.fitting import fit_responses
 from pwexp.analysis.inference.estimates import critical_value
+from pwexp.analysis.likelihood.formula import without_missing
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import as_html, listed, pvalue_words
 from pwexp.choice.models import Model
@@ -141,6 +142,7 @@ def compare_conditions(
     Conditions that were asked about different domains are compared in those that they share. If they share
     none, the comparison is one between domains, and says so.
     """
+    responses, left_out = without_missing(responses, CONDITION, None)
     table = responses.table[responses.fitted]
     if not responses.has_participants or table.groupby("participant")[CONDITION].nunique().max() > 1:
         raise InputError(
@@ -152,7 +154,8 @@ def compare_conditions(
         raise InputError(
             f"The conditions were not compared, since {sizes.idxmin()} has fewer than {_FEWEST} participants."
         )
-    notes, caveats = [], []
+    notes = list(left_out)
+    caveats = ["Answers with no condition were left out of that comparison."] * bool(left_out)
     domains = responses.table.get("domain", pd.Series("", responses.table.index)).fillna("")
     asked = [set(own) - {""} for _, own in domains[responses.fitted].groupby(table[CONDITION].to_numpy())]
     if (shared := set.intersection(*asked)) != set.union(*asked):

@@ -122,11 +122,13 @@ def analyze(
     try:
         # Only someone who asks for one w for all gets it in the comparison's tables too.
         pooled = level if level == "pooled" else None
-        comparison = compare_responses(responses, fit=result, level=pooled, seed=result.provenance.seed)
+        comparison = compare_responses(
+            responses, fit=result, level=pooled, seed=result.provenance.seed, progress=progress
+        )
     except NothingToCompareError as error:
         why_not = str(error)
 
-    conditions, uncompared = conditions_of(responses, result, level, jobs)
+    conditions, uncompared = conditions_of(responses, result, level, jobs, progress)
     lost, uneven = (None, []) if exclusions is None or excluded is None else drop_out(exclusions)
     stale += uneven
     for caution in conditions.fit.cautions if conditions else ():

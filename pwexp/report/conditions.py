@@ -17,17 +17,16 @@ from pwexp.responses.table import Responses
 
 
 def conditions_of(
-    responses: Responses, result: FitResult, level: str, jobs: int | None
+    responses: Responses, result: FitResult, level: str, jobs: int | None, progress: bool
 ) -> tuple[ConditionComparison | None, list[str]]:
     """Compare the conditions with the model that was fitted, or return a note on why they were not."""
     if not (has_conditions(responses) and result.weighting_names):
         return None, []
     # Only someone who asks for one w for all gets it here too.
     level = "pooled" if level == "pooled" else "hierarchical"
+    search = Search(seed=result.provenance.seed, jobs=jobs, progress=progress)
     try:
-        return compare_conditions(
-            responses, result.options, Search(seed=result.provenance.seed, jobs=jobs), level
-        ), []
+        return compare_conditions(responses, result.options, search, level), []
     except InputError as error:
         return None, [str(error)]
 

@@ -115,6 +115,14 @@ def test_a_motive_that_the_conditions_share_is_named(answers):
     assert "share one coefficient for eta" in compared.notes[-1]
 
 
+def test_someone_with_no_condition_is_left_out_and_counted(answers):
+    known = answers["participant"] != "p01"
+    tables = answers.assign(condition=answers["condition"].where(known, "")), answers[known]
+    gap, rest = (compare_conditions(read_responses(t), Model(), Search(), "pooled") for t in tables)
+    assert gap.pvalue == pytest.approx(rest.pvalue)
+    assert gap.notes[0].startswith("Left out for having no condition: 1 participant")
+
+
 def test_what_is_no_experiment_between_participants_is_not_compared(answers):
     with pytest.raises(InputError, match="does not put each participant in one condition"):
         compared(answers.assign(condition=answers["domain"]))

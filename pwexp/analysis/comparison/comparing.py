@@ -21,6 +21,7 @@ from pwexp.analysis.estimation.specification import totals_first_cautions
 from pwexp.analysis.fit_file import load_fit
 from pwexp.analysis.fitting import Data, require_bearing
 from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.parallel import progress_bar
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.links import link_named
 from pwexp.choice.models import Model, rivals_with
@@ -122,12 +123,17 @@ def compare_responses(
     own: bool = True,
     folds: int = 5,
     seed: int = 0,
+    progress: bool = False,
 ) -> Comparison:
     """Compare with settings already checked, and raise no warnings. A fit's options take precedence."""
     given = fit.options if fit else options or Model()
     require_bearing(given, responses)
     options, notes = _weighting_options(given)
     study = Examination.of(responses, options, rivals_with(given.terms), level, folds, seed)
+    with progress_bar("Fitting the rivals" if progress else None, len(study.contest.rivals)) as advance:
+        for name in study.contest.rivals:
+            _ = study.contest[name]
+            advance(1)
     split, verdict = study.split, study.verdict
     pooled = level == "pooled" and study.contest.of_populations
     shown = replace(study.contest, of_populations=False) if pooled else study.contest

@@ -215,3 +215,9 @@ def test_personal_lotteries_say_nothing_of_policy_preferences(shared, name):
     assert (result.kind, result.verdict) == ("lottery", "cannot_tell")
     assert result.models["model"].tolist() == ["expected_value", "weighting"]
     assert "Policy preferences were not observed" in result.verdict_sentence
+
+
+def test_fitting_the_rivals_shows_progress_on_standard_error(answers, capsys):
+    compare_responses(read_responses(answers(participants=4)), own=False, progress=True)
+    shown = capsys.readouterr()
+    assert "Fitting the rivals" in shown.err and not shown.out
