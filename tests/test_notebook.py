@@ -163,3 +163,13 @@ matplotlib.use("agg")
 assert fit.plot() is sys.modules["matplotlib.pyplot"].gca()
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=root)
+
+
+def test_axes_of_people_can_be_read(results):
+    def ticks(ax):
+        low, high = ax.get_xlim()
+        return [tick for tick in ax.get_xticks() if low <= tick <= high]
+
+    prediction = pwexp.predict(results["hierarchical"], domain="harm", n=500, r=20)
+    assert ticks(prediction.plot(axes())) == pytest.approx([20, 50, 100, 200, 500])
+    assert all(tick == round(tick) for tick in ticks(results["power"].plot(axes())))

@@ -13,7 +13,7 @@ from pwexp.weighting.base import Array
 
 # The search counts the people of unequal priorities in floats, which hold whole numbers up to 9e15.
 _MOST_PEOPLE = 10**15
-_SIZE = re.compile(r"([^:]*):\s*([0-9]{1,16})\s*")
+_SIZE = re.compile(r"([^:]*):\s*([0-9]{1,16}|[1-9][0-9]{0,2}(?:,[0-9]{3}){1,4})\s*")
 
 
 class GroupShare(NamedTuple):
@@ -110,4 +110,4 @@ def _parse_sizes(text: str) -> list[tuple[str, int]]:
             f"{text[:80]!r} does not give the sizes of groups. Write each as name:people, joined by +, such as "
             "children:200+adults:800."
         )
-    return [(match[1].strip().lower(), int(match[2])) for match in matches]
+    return [(match[1].strip().lower(), int(match[2].replace(",", ""))) for match in matches]

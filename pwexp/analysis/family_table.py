@@ -102,7 +102,9 @@ def compare_families(
             "flags": [", ".join(dict.fromkeys(c.flag for c in result.cautions)) for result in fits],
         }
     )
-    emit(type(c)(f"With {result.family.name} weighting: {c}") for result in fits for c in result.cautions)
+    # Where people weight chances, a linear w is expected to explain nothing. Its flag says so.
+    doubted = [result for result in fits if result.family.bounds] or fits
+    emit(type(c)(f"With {result.family.name} weighting: {c}") for result in doubted for c in result.cautions)
     return table.sort_values(["cv_log_likelihood", "bic"], ascending=[False, True], ignore_index=True)
 
 

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from pwexp._spelling import spell_layout
+from pwexp._spelling import spell_command, spell_layout
 from pwexp.errors import InputError, PwexpWarning, emit
 from pwexp.files import limits
 from pwexp.files.sources import Blob, PathLike, load
@@ -43,6 +43,11 @@ def decode(data: bytes, *, name: str, encoding: str | None = None) -> str:
 
 def decode_quietly(data: bytes, *, name: str, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
     """Return what :func:`decode` does, and its warnings as text."""
+    if data.startswith(b"SQLite format 3\0"):
+        raise InputError(
+            f"{name} is a database, not a table. If it holds the answers of {spell_command('serve')}, turn it into "
+            f"a table with {spell_command('import')}."
+        )
     known = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding or _bare_utf16(data))
     cautions: tuple[str, ...] = ()
     try:

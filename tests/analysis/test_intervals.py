@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -65,3 +66,12 @@ def test_the_family_table_fits_the_model_that_was_asked_for():
     families = compare_families(table, families=["prelec", "prelec1"], folds=2, jobs=1, **settings)
     assert families["n_parameters"].tolist() == [3, 3]
     assert families["log_likelihood"].tolist() == pytest.approx([fit(table, **settings).llf] * 2)
+
+
+def test_a_linear_w_that_explains_nothing_is_flagged_without_a_warning(recwarn):
+    trials = [("1x1", "2x1/2"), ("1x1", "100x1/100"), ("3x1/3", "10x1/10")]
+    rows = [(p, a, b, "ab"[p % 5 < 3 - 2 * (i > 0)]) for p in range(40) for i, (a, b) in enumerate(trials)]
+    table = pd.DataFrame(rows, columns=["participant", "a", "b", "choice"]).assign(domain="harm")
+    families = compare_families(table, families=["prelec1", "linear"], folds=2, jobs=1).set_index("family")
+    assert families.at["linear", "flags"]
+    assert not [caught for caught in recwarn if "linear weighting" in str(caught.message)]

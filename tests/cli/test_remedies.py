@@ -3,6 +3,8 @@
 import json
 import re
 import shlex
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -80,3 +82,10 @@ def test_the_file_of_trials_is_never_overwritten(run, tmp_path):
     answers.write_text("participant,t1,t2\np,a,b")
     assert run("fit", answers, "--trials", trials, "--out", trials, "--force").exit_code == 2
     assert trials.read_text() == FILES["trials.csv"]
+
+
+def test_a_servers_database_is_sent_to_import(run, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "answers.db")) as database:
+        database.execute("CREATE TABLE runs (id)")
+    refused = run("analyze", tmp_path / "answers.db", "--out", tmp_path / "results")
+    assert refused.exit_code == 2 and "`pwexp import`" in refused.stderr

@@ -53,6 +53,9 @@ def draw_pool(axes: Axes, band: Band, solution: Solution, domain: str | None) ->
         axis.set_minor_formatter(NullFormatter())
     if solution.n > 20_000:
         axes.locator_params(axis="x", numticks=4)
+    elif solution.n < 100 * max(solution.r, 1):
+        # Under two decades, the powers of ten could leave a single tick.
+        axes.locator_params(axis="x", subs=(1, 2, 5))
     axes.legend(loc="best")
 
 

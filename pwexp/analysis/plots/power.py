@@ -4,7 +4,7 @@ from itertools import cycle
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pwexp.analysis.plots.style import GREY, SERIES
 
@@ -44,6 +44,7 @@ def _by_parameter(axes: Axes, table: pd.DataFrame, column: str) -> None:
 def _finish(axes: Axes, title: str, target: float, *, share: bool) -> None:
     axes.axhline(target, color=GREY, linewidth=1, label="target")
     axes.set(title=title, xlabel="Participants")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     axes.set_ylim(0, 1.05 if share else None)
     if share:
         axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -127,5 +127,6 @@ def test_a_town_may_be_typed_with_commas_and_its_groups_need_priorities(tmp_path
         return CliRunner().invoke(main, words).output
 
     assert "5 of 35,000 people" in said("--n", "35,000")
+    assert "5 of 35,000 people" in said("--groups", "a:7,000+b:28,000", "--priority", "a=2")
     assert "whole number" in said("--n", "35.000")
     assert "--priority children=1.5" in said("--groups", "children:200+adults:800")
