@@ -1,5 +1,6 @@
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -274,3 +275,11 @@ def test_the_ridge_and_guessing_get_no_errors(people):
 def test_one_participant_is_refused():
     with pytest.raises(InputError, match="only one"):
         hierarchical(allocations([TRUTH]))
+
+
+@pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+def test_a_search_that_runs_after_lucky_draws_is_dropped():
+    result = fit(Path(__file__).parents[1] / "stored" / "v1" / "responses.csv", level="hierarchical")
+    # The first release found -39.8 and 0.742. Seven answers a person let a search on fixed draws claim -30.
+    assert result.converged and result.llf == pytest.approx(-39.8, abs=1)
+    assert result.params["alpha"] == pytest.approx(0.742, abs=0.04)

@@ -39,6 +39,8 @@ SHIFT_TARGET, PERSON_TARGET = 0.15, 0.05
 # The gains in ln L that a rough, a quick and a precise search may leave. Steps on shared draws are cheap.
 _ROUGH, _QUICK, _TOLERANCE = 0.7, 0.01, {True: 5e-4, False: 4e-3}
 _CUSP = 0.03
+# A search with more draws is dropped if its integration error is this many times that of the one before.
+_ASTRAY = 2.0
 # People x draws in one personal panel, and in all. The second is about a gigabyte.
 _PANEL_CELLS, _MOST_CELLS = 330_000, 20_000_000
 STAGES = 4
@@ -86,8 +88,13 @@ def maximise_marginal(
     advance(1)
     if search.start:
         return optimum, None
+    earlier: tuple[Optimum, Disagreement] | None = None
     while True:
         disagreement = _check(optimum, stages.rng)
+        # Where answers say little, a search can run far after a few lucky draws, and other draws then disagree.
+        if earlier and disagreement.person > _ASTRAY * max(earlier[1].person, PERSON_TARGET):
+            optimum, disagreement = earlier
+        earlier = optimum, disagreement
         shift = disagreement.shift(optimum.invert(optimum.curvature), optimum.jacobian)
         excess = max(shift / SHIFT_TARGET, disagreement.person / PERSON_TARGET)
         if excess <= 1 or search.draws or (draws >= _DRAWS[shared].most and not shared):
