@@ -44,8 +44,10 @@ def pvalue(p: float) -> str:
 
 
 def wald(test: Test) -> str:
-    """Return "W(2) = 8.40, p = .019"."""
-    return f"W({test.df}) = {test.statistic:,.2f}, {pvalue(test.pvalue)}"
+    """Return "W(2) = 8.40, F(2, 98) = 4.16, p = .018", without the F where errors are not clustered."""
+    return ", ".join(
+        filter(None, [f"W({test.df}) = {test.statistic:,.2f}", test.f_words, pvalue(test.pvalue)])
+    )
 
 
 def series(parts: list[str]) -> str:

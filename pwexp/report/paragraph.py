@@ -164,4 +164,7 @@ def _values(result: FitResult, names: list[str], ending: str = "") -> str:
 def _overall_test(result: FitResult) -> Test | None:
     """Return the Wald test of all effects on w."""
     row = result.tables["tests"].iloc[0]
-    return None if math.isnan(row["wald_p"]) else Test(row["wald"], int(row["df"]), row["wald_p"])
+    if math.isnan(row["wald_p"]):
+        return None
+    rest = row.get("denominator_df", math.nan)
+    return Test(row["wald"], int(row["df"]), row["wald_p"]).referred_to_f(None if math.isnan(rest) else rest)

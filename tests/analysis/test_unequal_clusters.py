@@ -11,6 +11,8 @@ from scipy.linalg import block_diag, sqrtm
 from statsmodels.tools.numdiff import approx_fprime
 
 import pwexp
+from pwexp.analysis.inference.hypotheses import wald_test
+from pwexp.analysis.results.summary import _wald_words
 from pwexp.errors import InputError, PwexpWarning
 from tests.plain_answers import answers, log_likelihood
 
@@ -119,3 +121,12 @@ def test_a_released_fit_keeps_its_intervals(root):
         if fit.cov_type == "cluster":
             stored = pd.DataFrame(record["conf_int"], dtype=float).T
             np.testing.assert_allclose(fit.with_cov_type("cr1").conf_int(), stored)
+
+
+def test_a_summary_names_the_f_distribution_behind_its_p_value():
+    test = wald_test(np.array([30.0, 20.0]), np.eye(2), 2.8)
+    statistic, df, pvalue = test
+    assert (statistic, df, test.f_words) == (1300, 2, "F(2, 0.8) = 288.89")
+    assert stats.f.sf(288.89, 2, 0.8) == pytest.approx(pvalue, rel=1e-4)
+    assert _wald_words(test) == "Wald 1300.0, 2 df, p = 0.072, from F(2, 0.8) = 288.89"
+    assert _wald_words(wald_test(np.ones(1), np.eye(1), None)).endswith("p = 0.32, from chi-squared")

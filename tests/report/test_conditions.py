@@ -87,7 +87,10 @@ def test_the_figure_draws_each_conditions_w_and_intervals_as_the_table_has_them(
 def test_the_results_paragraph_has_the_test_the_ratio_and_the_drop_out(experiment):
     analysis, folder, _ = experiment
     text, wald = analysis.results_paragraph, analysis.conditions.fit.tables["tests"]["wald"][0]
-    assert f"differed between the conditions, W(2) = {wald:.2f}, p < .001" in text
+    assert (
+        f"differed between the conditions, W(2) = {wald:.2f}, F(2, 58) = {wald * 29 / 59:.2f}, p < .001"
+        in text
+    )
     plain = pd.read_csv(folder / "tables/conditions.csv").query("condition == 'plain'").iloc[0]
     ratio = pd.read_csv(folder / "tables/condition_ratios.csv").iloc[0]
     for opening, row, column in (

@@ -39,7 +39,7 @@ def test_the_report_gives_the_priority_and_each_groups_share(table, tmp_path):
     (lower, upper), test = analysis.fit.conf_int().loc["priority_children"], analysis.fit.priority_test
     assert (
         f"group children was {t:.2f}, 95% CI [{lower:.2f}, {upper:.2f}]. Equal priorities were rejected, "
-        f"W(1) = {test.statistic:.2f}, p < .001."
+        f"W(1) = {test.statistic:.2f}, {test.f_words}, p < .001."
     ) in analysis.results_paragraph
     assert "which was applied to the same models with random coefficients" in analysis.results_paragraph
 

@@ -104,7 +104,11 @@ def test_a_covariate_a_fixed_value_and_the_error_rule_are_named(weighters):
     )
     fit = pwexp.fit(table, group="arm", link="probit", fixed={"beta": 0.9})
     text, test = with_fit(weighters[0], fit), fit.tables["tests"].iloc[0]
-    says(text, "did not depend significantly on arm, W(1) = #, p = #.", test["wald"], test["wald_p"])
+    says(
+        text,
+        "did not depend significantly on arm, W(1) = #, F(1, #) = #, p = #.",
+        *test[["wald", "denominator_df", "wald", "wald_p"]],
+    )
     assert "a pooled probit model" in text and "beta fixed at 0.9" in text and "Linear weighting" not in text
 
 

@@ -121,7 +121,7 @@ def _tests(
         row = {"parameter": parameter, "term": term, "df": len(positions)}
         for name, test in (("wald", wald), ("lr", ratio)):
             row |= {name: test.statistic if test else np.nan, f"{name}_p": test.pvalue if test else np.nan}
-        rows.append(row)
+        rows.append(row | {"denominator_df": (wald.denominator_df if wald else None) or np.nan})
     return pd.DataFrame(rows)
 
 

@@ -8,12 +8,34 @@ from scipy.special import chdtrc, fdtrc, fdtri, ncfdtr
 from pwexp.weighting.base import Array
 
 
-class Test(NamedTuple):
-    """A test's statistic, its degrees of freedom and its p-value."""
-
+class _Triple(NamedTuple):
     statistic: float
     df: int
     pvalue: float
+
+
+class Test(_Triple):
+    """A test's statistic, its degrees of freedom and its p-value. It unpacks into those three.
+
+    Attributes:
+        denominator_df: That of the F distribution behind a Wald test's p-value, or None for the chi-squared.
+    """
+
+    denominator_df: float | None = None
+
+    def referred_to_f(self, denominator_df: float | None) -> "Test":
+        """Return the same test with this attribute."""
+        test = Test(*self)
+        test.denominator_df = denominator_df
+        return test
+
+    @property
+    def f_words(self) -> str:
+        """Such as "F(2, 57.3) = 4.13", or nothing for a chi-squared test."""
+        if (rest := self.denominator_df) is None:
+            return ""
+        statistic = self.statistic * rest / (self.df * (rest + self.df - 1))
+        return f"F({self.df}, {round(rest, 1 + (rest < 1)):.12g}) = {statistic:,.2f}"
 
 
 def wald_test(difference: Array, covariance: Array, clusters: float | None) -> Test | None:
@@ -30,7 +52,8 @@ def wald_test(difference: Array, covariance: Array, clusters: float | None) -> T
     if not errors.all() or np.linalg.eigvalsh(covariance / np.outer(errors, errors))[0] < 1e-10:
         return None
     statistic = float(difference @ np.linalg.solve(covariance, difference))
-    return Test(statistic, size, _pvalue(statistic, size, clusters))
+    test = Test(statistic, size, _pvalue(statistic, size, clusters))
+    return test.referred_to_f(None if clusters is None else clusters - size)
 
 
 def likelihood_ratio_test(

@@ -7,6 +7,7 @@ import pandas as pd
 from pwexp._display import card, folded
 from pwexp._spelling import on_command_line
 from pwexp.analysis.inference.estimates import Estimates
+from pwexp.analysis.inference.hypotheses import Test
 from pwexp.analysis.tables import as_html, as_latex, as_text, pvalue_cell, pvalue_words, table_files, wrapped
 from pwexp.choice.links import LOGIT
 from pwexp.files import csv_text
@@ -139,17 +140,20 @@ class Summary:
             )
         if result.bse.isna().any():
             lines.append("A dash means that the data cannot tell: see the warnings and notes.")
+        whose = " for the average answer" * bool(result.options.group or result.options.formula)
         if test := result.linear_test:
             null = " = ".join([*result.family.bounds, "1"])
-            p = pvalue_words(test.pvalue)
-            whose = " for the average answer" * bool(result.options.group or result.options.formula)
-            lines.append(
-                f"Test of no weighting ({null}){whose}: Wald {test.statistic:.1f}, {test.df} df, {p}."
-            )
+            lines.append(f"Test of no weighting ({null}){whose}: {_wald_words(test)}.")
+        if "denominator_df" in result.tables.get("tests", ()) and result.clusters:
+            lines.append("In the table of tests, Wald p-values come from F(df, denominator df).")
         if len(groups := result.coverage.groups) > 1:
             lines.append(f"Priorities are relative to the group {groups[0]}, whose priority is 1.")
         if test := result.priority_test:
-            p = pvalue_words(test.pvalue)
-            whose = " for the average answer" * bool(result.options.group or result.options.formula)
-            lines.append(f"Test of equal priorities{whose}: Wald {test.statistic:.1f}, {test.df} df, {p}.")
+            lines.append(f"Test of equal priorities{whose}: {_wald_words(test)}.")
         return lines
+
+
+def _wald_words(test: Test) -> str:
+    """Name the distribution behind p, since with few clusters a large statistic can have a large p-value."""
+    source = test.f_words or "chi-squared"
+    return f"Wald {test.statistic:.1f}, {test.df} df, {pvalue_words(test.pvalue)}, from {source}"
