@@ -135,7 +135,11 @@ def has_conditions(responses: Responses) -> bool:
 
 
 def compare_conditions(
-    responses: Responses, options: Model, search: Search, level: str = "hierarchical"
+    responses: Responses,
+    options: Model,
+    search: Search,
+    level: str = "hierarchical",
+    cov_type: str = "cluster",
 ) -> ConditionComparison:
     """Fit ``options`` with the condition as a group, or raise an InputError that says why that makes no sense.
 
@@ -189,5 +193,5 @@ def compare_conditions(
         caveats.append("That model took the further motives to be equally strong in all conditions.")
     model = replace(options, group=CONDITION, formula=None)
     return ConditionComparison(
-        fit_responses(responses, model, search, level=level), tuple(notes), tuple(caveats)
+        fit_responses(responses, model, search, level=level, cov_type=cov_type), tuple(notes), tuple(caveats)
     )

@@ -1,5 +1,6 @@
 """``pwexp compare``."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ def command(
     from pwexp.analysis.comparison import compare
     from pwexp.responses import read_responses
 
-    result = compare(read_responses(file, **layout), **settings)
+    result = compare(read_responses(file, **layout), **settings, progress=sys.stderr.isatty())
     if out:
         table = result.trials.assign(simulated=True) if result.simulated else result.trials
         inputs = [path for path in (file, settings["fit"]) if path]

@@ -26,7 +26,7 @@ def conditions_of(
     level = "pooled" if level == "pooled" else "hierarchical"
     search = Search(seed=result.provenance.seed, jobs=jobs, progress=progress)
     try:
-        return compare_conditions(responses, result.options, search, level), []
+        return compare_conditions(responses, result.options, search, level, result.cov_type), []
     except InputError as error:
         return None, [str(error)]
 

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pwexp.analysis import power
+from pwexp.analysis import fit, power
 from pwexp.analysis.conditions import compare_conditions
 from pwexp.analysis.estimation.base import Search
 from pwexp.choice.models import Model
 from pwexp.designs import design, simulate
 from pwexp.errors import InputError
-from pwexp.report.conditions import _same_shares, drop_out
+from pwexp.report.conditions import _same_shares, conditions_of, drop_out
 from pwexp.report.power_plot import power_files
 from pwexp.responses import read_responses
 
@@ -157,3 +157,10 @@ def test_power_says_how_many_people_a_difference_needs(study, monkeypatch):
         assert axes.lines[0].get_xydata() == pytest.approx(alpha[["participants", column]].to_numpy())
     with pytest.raises(InputError, match="plian"):
         power(study, parameters={"plian.alpha": 0.5}, **settings)
+
+
+def test_the_conditions_get_the_covariance_that_was_asked_for(answers):
+    responses = read_responses(answers)
+    compared, _ = conditions_of(responses, fit(responses, cov_type="classical"), "pooled", 1, False)
+    direct = fit(responses, group="condition", cov_type="classical")
+    assert compared.pvalue == pytest.approx(direct.tables["tests"]["wald_p"].iloc[0], rel=1e-3, abs=0)

@@ -57,6 +57,7 @@ def compare(
     own: bool = True,
     folds: int = 5,
     seed: int = 0,
+    progress: bool = False,
 ) -> Comparison:
     """Score probability weighting and its rivals on answers that no fit has seen.
 
@@ -79,6 +80,7 @@ def compare(
         own: Also predict each person from their own training answers.
         folds: The number of folds, where there is no policy block.
         seed: Seeds the folds, the searches and the intervals.
+        progress: Show a progress bar on standard error.
 
     Example:
         >>> import pwexp
@@ -109,6 +111,7 @@ def compare(
         own=own,
         folds=require_count("The number of folds", folds, 2),
         seed=require_count("The seed", seed, 0),
+        progress=progress,
     )
     emit(result.cautions)
     return result
