@@ -90,13 +90,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--level", default="hierarchical")
     parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--skip", type=int, default=0, help="seeds to skip, in order to add to earlier runs")
     parser.add_argument("--people", type=int, default=200)
     parser.add_argument("--populations", nargs="+", default=list(POPULATIONS), choices=POPULATIONS)
     arguments = parser.parse_args()
     study, rows = pwexp.design({"scenario": "children-and-adults"}), []
     for run in range(1, arguments.runs + 1):
         for name in arguments.populations:
-            rows.append({"population": name, **one_run(study, name, arguments.level, arguments.people, run)})
+            figures = one_run(study, name, arguments.level, arguments.people, arguments.skip + run)
+            rows.append({"population": name, **figures})
         if run % 10 == 0 or run == arguments.runs:
             by_population = pd.DataFrame(rows).groupby("population", sort=False)
             table = by_population.mean().assign(**{"sd of estimates": by_population["estimate"].std()})
