@@ -43,6 +43,7 @@ GROUNDS = {
     "weighting_adds": "a model without weighting was preferred, but adding an inverse S to such motives improved on it",
     "untested": "a model without weighting predicted better, but the held-out trials could not test the inverse S "
     "that remained beside such motives",
+    "jumps": "a model without weighting was preferred, but a neo-additive function predicted at least as well",
     "low_power": "a model without weighting predicted as well, but the study was too small, or its trials too alike, "
     "to rule weighting out",
 }

@@ -83,8 +83,7 @@ class Examination:
     def verdict(self) -> Verdict:
         """The verdict."""
         has_policies = bool((policy_rows(self.responses) & self.responses.of_kind(AllocationTrial)).any())
-        misfit = self.misfit_of(self.contest) if self.split.kind == "allocation" else None
-        return judge(Evidence(self.contest, self.diagnostic, misfit, self.people, has_policies))
+        return judge(Evidence(self.contest, self.diagnostic, self.shares.misfit, self.people, has_policies))
 
     @property
     def is_supported(self) -> bool:

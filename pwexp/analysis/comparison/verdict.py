@@ -1,5 +1,6 @@
 """Whether probability weighting predicts policy preferences: yes, no, or the data cannot tell."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, get_args
 
@@ -7,10 +8,13 @@ import numpy as np
 
 from pwexp.analysis.comparison import shape
 from pwexp.analysis.comparison.diagnostic import Diagnostic
+from pwexp.analysis.comparison.families import INVERSE_S, NeoAdditive, under
+from pwexp.analysis.comparison.forecasts import Forecast
 from pwexp.analysis.comparison.rivals import Contest
 from pwexp.analysis.comparison.scores import Gain
 from pwexp.analysis.comparison.shares import Misfit
 from pwexp.choice.models import Rival
+from pwexp.choice.motives import Reach
 from pwexp.choice.terms import Equality
 
 FEWEST_PARTICIPANTS = 10
@@ -24,7 +28,7 @@ Refutation = Literal[
 Doubt = Literal[
     "no_policies", "only_policies", "few_people", "rigid_family", "pairs_lean", "no_individuals", "rival_ties",
     "unidentified", "unasked", "uncertain_shape", "pairs_fail", "misfit", "one_domain", "weighting_adds",
-    "untested", "low_power",
+    "untested", "low_power", "jumps",
 ]  # fmt: skip
 Ground = Literal[Support, Refutation, Doubt]
 
@@ -39,11 +43,11 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What a verdict rests on. ``misfit`` is that of the best model, and ``people`` counts those scored."""
+    """What a verdict rests on. ``misfit_of`` judges a forecast, and ``people`` counts those scored."""
 
     contest: Contest
     diagnostic: Diagnostic | None
-    misfit: Misfit | None
+    misfit_of: Callable[[Forecast], Misfit | None]
     people: int
     has_policies: bool
 
@@ -75,6 +79,12 @@ def judge(evidence: Evidence) -> Verdict:
     if diagnostic and diagnostic.leans:
         return _cannot_tell(
             "pairs_lean", f"{reason} Yet the diagnostic pairs all go the way of an inverse S."
+        )
+    if not won and _jumps_do_as_well(contest):
+        return _cannot_tell(
+            "jumps",
+            f"{reason} Yet a w that jumps at 0 and 1 and is straight between (neo-additive) predicts at least as "
+            "well. It too overweights small chances, and these data cannot tell it from such motives.",
         )
     if not diagnostic and not contest.of_populations:
         return _cannot_tell(
@@ -147,12 +157,15 @@ def _after_a_win(evidence: Evidence) -> tuple[Ground, str]:
         )
     if diagnostic and not diagnostic.passed:
         return "pairs_fail", f"{lead}, but the diagnostic pairs do not all show the pattern of an inverse S."
-    if evidence.misfit and evidence.misfit.is_bad:
-        return "misfit", f"{lead}, but it too fits badly, so something else also drives these choices."
+    misfit, remark = evidence.misfit_of(contest[best].forecast), ""
+    if misfit and misfit.is_bad:
+        if not (family := _family_that_fits(evidence, misfit)):
+            return "misfit", f"{lead}, but it too fits badly, so something else also drives these choices."
+        remark = f" The {fit.family.name} formula for w fits badly, but the {family} one does not."
     if diagnostic:
         return "all_checks", (
             f"{lead}. The fitted w overweights small chances and underweights large ones, and the diagnostic "
-            "pairs, which assume no form for w, show the same."
+            f"pairs, which assume no form for w, show the same.{remark}"
         )
     if len(contest.scorer.split.domains) < 2:
         return "one_domain", (
@@ -161,8 +174,27 @@ def _after_a_win(evidence: Evidence) -> tuple[Ground, str]:
         )
     return "no_pairs", (
         f"{lead}, and the fitted w overweights small chances and underweights large ones. The file has no "
-        "diagnostic pairs, so it cannot rule out a motive that is not among pwexp's rivals."
+        f"diagnostic pairs, so it cannot rule out a motive that is not among pwexp's rivals.{remark}"
     )
+
+
+def _family_that_fits(evidence: Evidence, bad: Misfit) -> str | None:
+    """Name another family under which the best model no longer fits badly, and misses by half as much or less."""
+    contest = evidence.contest
+    for family in (other for other in INVERSE_S if other is not contest.options.family):
+        misfit = evidence.misfit_of(under(contest, family)[contest.best].forecast)
+        if misfit and not misfit.is_bad and misfit.gap <= bad.gap / 2:
+            return family.name
+    return None
+
+
+def _jumps_do_as_well(contest: Contest) -> bool:
+    """Whether the winner counts the exposed, and a neo-additive w, which imitates that, scores no lower."""
+    winner = contest.whole(contest.best).result
+    if not any(term.name == Reach.name and winner.parameters[term.key] > 0 for term in winner.options.terms):
+        return False
+    jumping = under(contest, NeoAdditive)["weighting"]
+    return contest.scorer.gain(jumping.forecast, contest[contest.best].forecast).value >= 0
 
 
 def _after_a_loss(evidence: Evidence) -> tuple[Ground, str]:

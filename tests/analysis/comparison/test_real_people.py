@@ -52,6 +52,20 @@ def test_other_motives_do_not_pass_for_weighting(population, scenario, format_ve
     assert (result.verdict, result.best_model, set(result.motives)) == (verdict, "rules", motives)
 
 
+@pytest.mark.parametrize(
+    ("population", "scenario", "verdict", "ground"),
+    [
+        ("neo-additive", "draft", "cannot_tell", "jumps"),
+        ("Goldstein-Einhorn, alike", "draft", "supported", "all_checks"),
+        ("geometric mean, reach, near certainty", "draft", "cannot_tell", "misfit"),
+    ],
+)
+def test_the_verdict_does_not_turn_on_prelecs_formula(population, scenario, verdict, ground):
+    result = pwexp.compare(answers(population, scenario), own=False)
+    assert result.misfit.is_bad and (result.verdict, result.verdict_ground) == (verdict, ground)
+    assert ("but the goldstein-einhorn one does not" in result.verdict_sentence) == (verdict == "supported")
+
+
 def test_weighters_who_differ_are_supported_and_their_shares_predicted():
     result = pwexp.compare(answers("realistic spread"), own=False)
     assert (result.verdict, result.best_model, result.level) == ("supported", "weighting", "hierarchical")
