@@ -1,13 +1,13 @@
 """Is a difference between conditions found as often as ``pwexp power`` says? Everything here is simulated.
 
-    python analysis/condition_power.py [STUDIES]
+    python analysis/condition_power.py [STUDIES [DEFINITION]]
 
-Each study is simulated afresh, with a realistic spread, and tested as ``pwexp analyze`` tests it.
+Each study is simulated afresh, with a realistic spread, and tested as ``pwexp analyze`` tests it. It is the default
+study in two conditions, unless you give a definition with a condition ``named``, such as designs/naming-bob.toml.
 """
 
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -18,13 +18,14 @@ from pwexp.choice.models import Model
 from pwexp.designs.simulation import Experiment
 
 SPREAD = {"alpha_log_sd": 0.45, "beta_log_sd": 0.35, "sensitivity_log_sd": 0.5}
+CONDITIONS = {"named": {}, "unnamed": {"wording": {"names": []}}}
 CASES = ((100, {"named.alpha": 0.5}), (200, {"named.alpha": 0.5}), (100, {"named.sensitivity": 2.0}))
 
 
-def main(studies: int) -> None:
+def main(studies: int, definition: str | None) -> None:
     """Print the power promised and the share of studies in which the test rejected."""
     warnings.simplefilter("ignore", pwexp.PwexpWarning)
-    study = pwexp.design(Path(__file__).parent.parent / "designs" / "naming-bob.toml")
+    study = pwexp.design(definition or {"conditions": CONDITIONS})
     experiment = Experiment(study)
     for case, (size, effect) in enumerate(CASES):
         settings = {"replicates": 8, "verdicts": 0, "spread": "realistic", "jobs": 1}
@@ -43,4 +44,4 @@ def main(studies: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 100)
+    main(int(sys.argv[1]) if sys.argv[1:] else 100, sys.argv[2] if sys.argv[2:] else None)
