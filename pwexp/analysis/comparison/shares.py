@@ -24,7 +24,7 @@ _DRAWS, _POPULATION_DRAWS = 400, 100
 _TRIALS_AT_ONCE = 1000
 # A fit is bad if its shares miss by this much and it explains less than that, or if they miss by a lot.
 # Motives made to imitate w have missed by 4 to 7 points, and weighters with other error rules by less.
-_NOTABLE_GAP, _ENOUGH_EXPLAINED, _LARGE_GAP = 0.04, 0.97, 0.15
+_NOTABLE_GAP, _ENOUGH_EXPLAINED, _LARGE_GAP = 0.04, 0.96, 0.15
 _LEAST_GAP = 0.0005  # less would be shown as 0.0 points
 
 
