@@ -40,6 +40,12 @@ def answers(menus=BALANCED, people=60, seed=0, prefix="p", depth=1, spread=0.0, 
     return pd.DataFrame(rows)
 
 
+def with_policy_block(table):
+    """Hold out the first menu, which spares a comparison its five folds."""
+    held_out = (table["a"] == EQUAL[0][0]) & (table["b"] == EQUAL[0][1])
+    return table.assign(block=np.where(held_out, "policy", ""))
+
+
 def log_likelihood(table, theta):
     """Return each participant's log-likelihood of a table like those above."""
     letters = [letter for letter in "abcd" if letter in table]

@@ -205,7 +205,7 @@ def test_a_point_that_nobody_used_costs_only_its_own_error(table):
 
 
 def test_power_counts_on_the_scale(study):
-    power = pwexp.power(study, participants=40, replicates=12, spread=0, jobs=1)
+    power = pwexp.power(study, participants=40, replicates=12, verdicts=0, spread=0, jobs=1)
     assert power.table.set_index("parameter").at["alpha", "std_error"] == pytest.approx(
         study.expected_errors(40)["alpha"], rel=0.2
     )

@@ -9,7 +9,7 @@ import pytest
 
 import pwexp
 from pwexp.allocation.forms import short_words
-from tests.plain_answers import answers
+from tests.plain_answers import answers, with_policy_block
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
 
@@ -128,7 +128,7 @@ def test_with_nothing_to_hold_out_it_still_predicts_but_claims_no_limits(tmp_pat
 
 
 def test_users_text_stays_text_and_a_rerun_leaves_nothing_stale(tmp_path):
-    table = answers(people=8).replace({"participant": {"p0": "<script>alert(1)</script>"}})
+    table = with_policy_block(answers(people=8)).replace({"participant": {"p0": "<script>alert(1)</script>"}})
     menu = {"<script>$x$": "2x1/2", "=1+1": "100x1/100"}
     (tmp_path / "notes.txt").write_text("mine")
     pwexp.analyze(table, out=tmp_path, level="individual", policies=menu, jobs=1)
@@ -160,7 +160,7 @@ def test_a_w_averaged_over_groups_that_differ_is_called_an_average():
     table = pd.concat([answers(alpha=0.6).assign(arm="x"), answers(alpha=1.4, prefix="q").assign(arm="y")])
     assert (
         "on which w depends (p < 0.0001)"
-        in pwexp.analyze(table, group="arm", r=1, level="pooled").findings[1]
+        in pwexp.analyze(with_policy_block(table), group="arm", r=1, level="pooled").findings[1]
     )
 
 

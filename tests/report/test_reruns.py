@@ -6,7 +6,7 @@ import pytest
 import pwexp
 from pwexp.errors import EarlierFilesWarning
 from pwexp.report.reruns import ASIDE, RECORD
-from tests.plain_answers import answers
+from tests.plain_answers import answers, with_policy_block
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
 
@@ -19,17 +19,17 @@ def quick_figures(monkeypatch):
 
 @pytest.fixture(scope="module")
 def first():
-    return pwexp.analyze(answers(people=6), r=1, policies={"one": "1x1", "two": "2x1/2"})
+    return pwexp.analyze(with_policy_block(answers(people=6)), r=1, policies={"one": "1x1", "two": "2x1/2"})
 
 
 @pytest.fixture(scope="module")
 def same_answers():
-    return pwexp.analyze(answers(people=6), r=2)
+    return pwexp.analyze(with_policy_block(answers(people=6)), r=2)
 
 
 @pytest.fixture(scope="module")
 def other_answers():
-    return pwexp.analyze(answers(people=6, seed=1), r=1)
+    return pwexp.analyze(with_policy_block(answers(people=6, seed=1)), r=1)
 
 
 def contents(folder):
@@ -113,7 +113,7 @@ def test_a_failed_save_changes_nothing(first, other_answers, tmp_path, monkeypat
 
 
 def test_two_selections_from_one_file_are_different_answers(tmp_path):
-    responses = pwexp.read_responses(answers(people=8))
+    responses = pwexp.read_responses(with_policy_block(answers(people=8)))
     half = responses.table["participant"] < "p4"
     pwexp.analyze(responses.select(half), r=1, out=tmp_path)
     with pytest.warns(EarlierFilesWarning):
