@@ -10,6 +10,7 @@ import math
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _LOG_CAP = 400.0
 _MAX_STEPS = 12
 # Secant steps from a cell's two nodes seldom reach full precision in fewer than this.
 _FIRST_STEPS = 3
+# A w is often solved for several totals, and its tangent is the same for all.
+_TANGENTS: WeakKeyDictionary[Weighting, dict[int, float]] = WeakKeyDictionary()
 
 
 class Curve:
@@ -73,6 +76,12 @@ class Curve:
     @cached_property
     def tangent(self) -> float:
         """The u at which a line from the concave end touches the convex part of f."""
+        known = _TANGENTS.setdefault(self.w, {})
+        if self.sign not in known:
+            known[self.sign] = self._find_tangent()
+        return known[self.sign]
+
+    def _find_tangent(self) -> float:
         from scipy.optimize import brentq
 
         def excess(u: float) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,12 @@ from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.parameters import priority_parameter
 from pwexp.weighting.base import Array, Weighting
+
+
+# Predictions for several totals have the same draws, and a w remembers its shape once that is found.
+@lru_cache(maxsize=1024)
+def _weighting(family: type[Weighting], *values: float) -> Weighting:
+    return family(**dict(zip(family.bounds, values, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +105,7 @@ class Samples:
 
     def weightings(self, sample: pd.DataFrame) -> list[Weighting]:
         """Return each row's w."""
-        family = self.fit.family
-        return [
-            family(**dict(zip(family.bounds, row, strict=True))) for row in self.values(sample).T.tolist()
-        ]
+        return [_weighting(self.fit.family, *row) for row in self.values(sample).T.tolist()]
 
     def priorities(self, sample: pd.DataFrame) -> pd.DataFrame:
         """Return each row's priority of each group. The reference group has no parameter, and counts as 1."""
