@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,8 @@ class Samples:
 
     def weightings(self, sample: pd.DataFrame) -> list[Weighting]:
         """Return each row's w."""
-        return [_weighting(self.fit.family, *row) for row in self.values(sample).T.tolist()]
+        family: Any = self.fit.family
+        return [_weighting(family, *row) for row in self.values(sample).T.tolist()]
 
     def priorities(self, sample: pd.DataFrame) -> pd.DataFrame:
         """Return each row's priority of each group. The reference group has no parameter, and counts as 1."""
