@@ -1,5 +1,6 @@
-"""A definition of format 1 makes the study that the first release made, in ``definition_trials.csv``."""
+"""A definition of format 1 makes the study that the first release made."""
 
+import hashlib
 import tomllib
 
 import pytest
@@ -14,7 +15,9 @@ def test_format_1_makes_the_released_trials_and_stores_the_released_keys(root, t
     stored = root / "tests/stored/v1"
     assert resolve_definition({"format_version": 1}) == resolve_definition(stored / "definition.toml")
     design(stored / "definition.toml").save(tmp_path / "new")
-    assert (tmp_path / "new/trials.csv").read_bytes() == (stored / "definition_trials.csv").read_bytes()
+    # The checksum of the trials.csv that the first release wrote for this definition.
+    released = "cdf07014549691e7ea8ef86173847c7bd94dce1653b58837c91091d7cd641cca"
+    assert hashlib.sha256((tmp_path / "new/trials.csv").read_bytes()).hexdigest() == released
     load_study(stored / "study").save(tmp_path / "copy")
     before, now = (
         tomllib.loads((folder / "study.toml").read_text(encoding="utf-8"))
