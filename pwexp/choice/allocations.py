@@ -6,14 +6,15 @@ from operator import attrgetter, truediv
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from pwexp.choice.draws import Differentiated, Draws
 from pwexp.choice.parameters import priority_parameter
 from pwexp.choice.terms import Option, Term
+from pwexp.choice.tier_sum import TierSum
 from pwexp.choice.trials import AllocationTrial
-from pwexp.choice.weights import Weights, distinct_rows, identities
+from pwexp.choice.weights import Weights, identities
 from pwexp.errors import InputError
+from pwexp.files.columns import combine
 from pwexp.weighting.base import Array
 
 # Stands for ln 0 where only people of priority 0 are hit, and keeps differences of such totals finite.
@@ -36,15 +37,13 @@ class AllocationUtilities:
             priorities = [each for t in trials for each in t.priorities or (None,) * len(t.options)]
             own = identities(priorities)
         # Numbered in the order of their first appearance, so that sums do not depend on where objects lie.
-        places, identity = distinct_rows(identities(options), own)
-        first, self.codes = distinct_rows(places[identity], harm, population, named, groups)
+        self.codes, first = combine([identities(options), own, harm, population, named, groups])
         self.size = len(first)
         self._options = list(map(options.__getitem__, first.tolist()))
         self._population, self._named, self._groups = population[first], named[first], groups[first]
         self._harm = harm[first]
         self._sign = np.where(self._harm, -1.0, 1.0)[:, None]
         self._lay_out_tiers(list(map(priorities.__getitem__, first.tolist())))
-        self._sums: dict[np.dtype, csr_array] = {}
         self._values: dict[Term, tuple[bool, Array]] = {}
 
     def __call__(self, draws: Draws) -> Differentiated:
@@ -75,18 +74,10 @@ class AllocationUtilities:
                 log_w = log_w + draws.cast(members) * np.log(priority)
                 if draws.gradient:
                     slopes[name] = draws.cast(members) / priority
-        # Each option's first tier has its largest weight; dividing by that prevents underflow.
-        top = log_w.take(self._top, axis=0)
-        relative = np.exp(log_w - top.take(self._owner, axis=0))
-        if draws.dtype not in self._sums:
-            self._sums[draws.dtype] = draws.cast(self._sum)
-        summing = self._sums[draws.dtype]
-        total = summing @ relative
-        gradient = {name: summing @ (relative * d) / total for name, d in slopes.items()}
-        log_total = top + np.log(total)
+        log_total = self._sum(Differentiated(log_w, slopes), draws)
         if len(self._unfelt):
-            log_total[self._unfelt] = _NOTHING
-        return Differentiated(log_total, gradient)
+            log_total.value[self._unfelt] = _NOTHING
+        return log_total
 
     def _lay_out_tiers(self, priorities: list[tuple[float, ...] | None]) -> None:
         lists = _each("tiers", self._options)
@@ -95,7 +86,7 @@ class AllocationUtilities:
             np.repeat(np.arange(self.size), list(map(len, lists))),
         )
         chances, people = _each("probability", tiers), np.array(_each("count", tiers), dtype=float)
-        once, codes = distinct_rows(identities(chances))
+        codes, once = combine([identities(chances)])
         p = np.array([truediv(*chances[at].as_integer_ratio()) for at in once.tolist()])[codes]
         if empty := np.flatnonzero(np.bincount(owner, p, self.size) == 0).tolist():
             raise InputError(
@@ -108,7 +99,8 @@ class AllocationUtilities:
             factors *= np.concatenate([t or np.ones(len(option.tiers)) for option, t in pairs])
             self._unfelt = np.flatnonzero(np.bincount(owner, factors) == 0)
             factors[np.searchsorted(owner, self._unfelt)] = 1.0
-        kept = factors > 0
+        self._sum = TierSum(owner, factors)
+        kept = self._sum.order
         self._owner, self._people = owner[kept], people[kept]
         self._members = {
             priority_parameter(group).name: np.array([tier.group == group for tier in tiers], float)[
@@ -116,10 +108,7 @@ class AllocationUtilities:
             ]
             for group in sorted(set(_each("group", tiers)) - {""})
         }
-        starts = np.searchsorted(self._owner, np.arange(self.size + 1))
-        self._top = starts[:-1]
         self._weights = Weights(p[kept], self._harm[self._owner], self._groups[self._owner])
-        self._sum = csr_array((factors[kept], np.arange(starts[-1]), starts), shape=(self.size, starts[-1]))
 
     def _terms(self, draws: Draws, *, inside: bool) -> list[tuple[str, Array]]:
         """Return each coefficient's name and its column of values, by tier inside S and else by option."""

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 Codes: TypeAlias = NDArray[np.intp]
 
+# With at most this many possible combinations a row, a plain table of them is quicker than hashing.
+_DENSE = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -86,15 +89,28 @@ def combine(keys: Sequence[NDArray[Any]]) -> tuple[Codes, Codes]:
     """
     joint, size = np.zeros(len(keys[0]), dtype=np.int64), 1
     for key in keys:
-        if key.max(initial=0) >= 2**31:
-            key = pd.factorize(key)[0]
-        width = int(key.max(initial=0)) + 2
+        if not len(key) or (key == key[0]).all():
+            continue
+        if (width := int(key.max()) + 2) > 2**31:
+            key, distinct = pd.factorize(key)
+            width = len(distinct) + 1
         if size * width >= 2**62:
             joint, distinct = pd.factorize(joint)
             size = len(distinct)
-        joint, size = joint * width + key + 1, size * width
-    codes, _ = pd.factorize(joint)
-    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+        joint *= width
+        joint += key
+        joint += 1
+        size *= width
+    rows = np.arange(len(joint))
+    if size > _DENSE * len(joint):
+        joint, distinct = pd.factorize(joint)
+        if (size := len(distinct)) == len(joint):
+            return joint, rows
+    earliest = np.full(size, len(joint))
+    np.minimum.at(earliest, joint, rows)
+    first = np.flatnonzero(earliest[joint] == rows)
+    earliest[joint[first]] = rows[: len(first)]
+    return earliest[joint], first
 
 
 def is_repeat(keys: Sequence[NDArray[Any]]) -> NDArray[np.bool_]:

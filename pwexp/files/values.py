@@ -45,6 +45,7 @@ NOT_AVAILABLE = frozenset(
     }
 )
 MISSING = NOT_AVAILABLE | {"-", "--", "–", "—", "?", "none", "missing", "skip", "skipped", "no answer"}
+_ZERO_DECIMALS = re.compile(r"(-?[0-9]+)[.,]0+")
 MISSING_CODES = frozenset({"-9", "-99", "-999", "-9999"})
 TOTALS = ("total", "grand total", "sum", "summe", "gesamt", "somme", "totaal", "totale", "all")
 TRUE = frozenset({"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "waar"})
@@ -198,7 +199,8 @@ def parse_count(text: str, notation: Notation | None = None) -> int:
 
 def code_key(code: object) -> str:
     """Return a code as it is compared: ``" Left"`` is ``left``, and ``1.0`` is ``1``."""
-    return re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", str(code).strip().casefold())
+    key = str(code).strip().casefold()
+    return whole[1] if (whole := _ZERO_DECIMALS.fullmatch(key)) else key
 
 
 def require_short(text: str, separator: str, what: str) -> None:

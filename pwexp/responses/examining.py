@@ -20,7 +20,7 @@ from pwexp.responses.columns import counts
 from pwexp.responses.columns.answers import needed_columns, read_answers
 from pwexp.responses.columns.cautions import add_cautions
 from pwexp.responses.columns.covariates import keep_types, read_covariates
-from pwexp.responses.columns.participants import check_identity, check_repeats, read_participants
+from pwexp.responses.columns.participants import check_identity, read_participants
 from pwexp.responses.columns.questions import Questions, read_questions
 from pwexp.responses.layout import FREQUENCY, HEADER_MARKS, Layout
 from pwexp.responses.problems import CheckResult, Problem
@@ -130,7 +130,6 @@ def _read_rows(
     answered[rows[answer_codes != SKIPPED]] = True
     if has_participants:
         check_identity(sheet, ids, questions, answered)
-        check_repeats(sheet, ids, questions, answered)
     else:
         counts.check_copies(sheet, answered)
     if not counted and (flag := counts.count_setting(sheet, ids)):

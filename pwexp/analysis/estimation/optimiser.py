@@ -35,13 +35,19 @@ def maximise(likelihood: Likelihood, starts: Array, limits: Array | None = None)
     """Screen every start with the cheap BHHH curvature, then finish the best few with Newton's method."""
     limits = likelihood.space.limits if limits is None else limits
     n_distinct = len(likelihood.counts.totals)
-    if len(starts) > 1 and n_distinct > 2 * _SCREENING_ANSWERS:
+    is_large = n_distinct > 2 * _SCREENING_ANSWERS
+    if len(starts) > 1 and is_large:
         sample = np.sort(np.random.default_rng(0).choice(n_distinct, _SCREENING_ANSWERS, replace=False))
         thinned = replace(likelihood, counts=likelihood.counts.of_answers(sample))
         rough = levenberg_marquardt(thinned.with_scores, starts, limits, iterations=40, tolerance=1e-3)
         starts = _distinct_best(rough, within=10.0, most=4)
     screened = levenberg_marquardt(likelihood.with_scores, starts, limits, iterations=40, tolerance=1e-4)
     finalists = _distinct_best(screened, within=3.0, most=3)
+    if is_large:
+        # A Hessian costs 2K + 1 gradients, and a few more cheap steps usually leave only one to be taken.
+        finalists = levenberg_marquardt(
+            likelihood.with_scores, finalists, limits, iterations=4, tolerance=5e-9
+        ).points
     final = levenberg_marquardt(likelihood.with_hessian, finalists, limits, iterations=300, tolerance=1e-8)
     best = int(np.argmax(final.values))
     return Maximum(

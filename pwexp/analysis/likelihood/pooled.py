@@ -10,8 +10,8 @@ from pwexp.choice.models import Model
 from pwexp.weighting.base import Array
 
 _STEP = 1e-5
-# Points are evaluated in batches of about this many answers x points, which bounds the memory.
-_BATCH = 400_000
+# Points are evaluated in batches of about this many answers x points, which fit in the processor's cache.
+_BATCH = 20_000
 
 
 @dataclass(frozen=True)

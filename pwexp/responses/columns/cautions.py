@@ -77,6 +77,8 @@ def _unused_codes(sheet: Sheet) -> None:
 
 
 def _unsigned_losses(sheet: Sheet, questions: Questions) -> None:
+    if set(map(type, questions.trials)) <= {AllocationTrial}:
+        return
     labelled = sheet.text("domain").where(lambda value: value.lower() in _LOSSES) & (questions.codes >= 0)
     gains = [
         code

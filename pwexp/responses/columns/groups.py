@@ -36,6 +36,8 @@ def read_groups(
 
     ``index`` is (letters, rows): each option's position in ``options``, or -1.
     """
+    if not any(":" in "".join(sheet.text(letter).values) for letter in letters):
+        return None
     named = [option.groups for option in options]
     if not any(named):
         return None

@@ -32,8 +32,9 @@ def read_participants(sheet: Sheet) -> Column:
 
     def is_empty(name: str) -> bool:
         # With --missing=99, participant 99 is still somebody.
-        declared = code_key(name) in (sheet.layout.missing | named if _is_placeholder(name) else named)
-        return declared or (name[:1] in "#<" and _is_placeholder(name))
+        if not _is_placeholder(name):
+            return bool(named) and code_key(name) in named
+        return name[:1] in "#<" or code_key(name) in sheet.layout.missing | named
 
     ids = sheet.columns["participant"].map(str.strip).map(lambda name: "" if is_empty(name) else name)
     sheet.flag(~ids.where(), "participant", "The participant is empty. Give every row an id.", "participant")
@@ -57,7 +58,10 @@ def read_participants(sheet: Sheet) -> Column:
 
 
 def check_identity(sheet: Sheet, ids: Column, questions: Questions, answered: Mask) -> None:
-    """Report ids that seem to stand for several people, which would make every error and level wrong."""
+    """Report ids that seem to stand for several people, which would make every error and level wrong.
+
+    Repeated answers are the usual sign of that, and are reported too.
+    """
     asked = [sheet.text("trial").codes, questions.codes, sheet.text("block").map(str.lower).codes]
     alone = np.where(answered & ~sheet.bad, -1, np.arange(len(sheet)))
     keys = [alone, ids.codes, *asked, *sheet.answer_keys()]
@@ -67,6 +71,8 @@ def check_identity(sheet: Sheet, ids: Column, questions: Questions, answered: Ma
         _check_seams(sheet, ids)
         if sheet.headers is not None and not repeated.any():
             _check_one_row_each(sheet, ids)
+    if repeated.any():
+        _check_repeats(sheet, ids, questions, answered)
 
 
 def _check_placeholders(sheet: Sheet, ids: Column, repeated: Mask) -> None:
@@ -175,10 +181,10 @@ def _check_one_row_each(sheet: Sheet, ids: Column) -> None:
 
 
 def _is_placeholder(name: str) -> bool:
-    return name.lower() in NOT_AVAILABLE or code_key(name) in MISSING_CODES
+    return name.lower() in NOT_AVAILABLE or ("-" in name and code_key(name) in MISSING_CODES)
 
 
-def check_repeats(sheet: Sheet, ids: Column, questions: Questions, answered: Mask) -> None:
+def _check_repeats(sheet: Sheet, ids: Column, questions: Questions, answered: Mask) -> None:
     """Report a participant's second answer to a trial, unless a column such as ``session`` sets it apart."""
     trials = sheet.text("trial")
     # Rows with no answer or no trial repeat nothing.
@@ -217,4 +223,5 @@ def check_repeats(sheet: Sheet, ids: Column, questions: Questions, answered: Mas
 
 def _repeats(keys: list[Any]) -> tuple[Mask, Codes]:
     codes, first = combine(keys)
-    return first[codes] != np.arange(len(codes)), first[codes]
+    earlier = first[codes]
+    return earlier != np.arange(len(codes)), earlier

@@ -121,7 +121,7 @@ def _may_be_covariate(name: str, column: Column) -> bool:
 
 def _holds_allocations(sheet: Sheet, letter: str) -> bool:
     """Tell an option from a covariate with a one-letter name, such as ``e`` or ``n``."""
-    values = [value for value in sheet.text(letter).values if value]
+    values = list(filter(None, sheet.text(letter).values))
     in_sequence = all(earlier in sheet.columns for earlier in LETTERS[: LETTERS.index(letter)])
     if letter in sheet.layout.columns or BROKEN in values:
         return True
