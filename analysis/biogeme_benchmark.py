@@ -8,7 +8,7 @@ Biogeme needs Python 3.12 and an environment of its own:
 Each fit runs in a fresh process and is timed from a DataFrame in memory, after imports, to estimates
 with standard errors. pwexp's time includes parsing and checking the text of the response table and
 searching from several starts; Biogeme gets ready numeric columns and one start. Pooled times are the
-median of five processes.
+median of nine processes.
 """
 
 import argparse
@@ -28,8 +28,8 @@ import pandas as pd
 PEOPLE, TRIALS, BIOGEME_DRAWS = 300, 40, 500
 NAMES = ("alpha", "beta", "sensitivity")
 CASES = {
-    "shared": ("pooled, 40 shared trials", "pooled", 5),
-    "distinct": ("pooled, every row distinct", "pooled", 5),
+    "shared": ("pooled, 40 shared trials", "pooled", 9),
+    "distinct": ("pooled, every row distinct", "pooled", 9),
     "hierarchical": ("hierarchical", "hierarchical", 1),
 }
 
@@ -74,16 +74,15 @@ def time_pwexp(path: str, level: str) -> None:
     print(json.dumps(report | {"values": result.params.to_dict(), "errors": errors.to_dict()}))
 
 
-def measure(command: list[Any], repeats: int, folder: str) -> dict[str, Any]:
-    """Return the report of the run with the median time."""
-    outputs = [
-        subprocess.run(list(map(str, command)), cwd=folder, stdout=subprocess.PIPE, check=True).stdout
-        for _ in range(repeats)
-    ]
-    reports = sorted(
-        (json.loads(out.splitlines()[-1]) for out in outputs), key=lambda report: report["seconds"]
-    )
-    return reports[repeats // 2]
+def measure(commands: list[list[Any]], repeats: int, folder: str) -> list[dict[str, Any]]:
+    """Return each command's report with the median time. Taking turns spreads the machine's moods over both."""
+
+    def report(command: list[Any]) -> dict[str, Any]:
+        done = subprocess.run(list(map(str, command)), cwd=folder, stdout=subprocess.PIPE, check=True)
+        return json.loads(done.stdout.splitlines()[-1])
+
+    rounds = [list(map(report, commands)) for _ in range(repeats)]
+    return [sorted(runs, key=lambda run: run["seconds"])[repeats // 2] for runs in zip(*rounds, strict=True)]
 
 
 def natural(values: dict[str, float]) -> dict[str, float]:
@@ -103,7 +102,7 @@ def main(python: str, cases: list[str]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             for frame, name in zip(simulate(case), ("table.csv", "numeric.csv"), strict=True):
                 frame.to_csv(Path(folder, name), index=False)
-            ours = measure([sys.executable, here, "--time", "table.csv", level], repeats, folder)
+            own = [sys.executable, here, "--time", "table.csv", level]
             peer = [
                 Path(python).absolute(),
                 here.with_name("biogeme_peer.py"),
@@ -111,7 +110,7 @@ def main(python: str, cases: list[str]) -> None:
                 level,
                 BIOGEME_DRAWS,
             ]
-            theirs = measure(peer, repeats, folder)
+            ours, theirs = measure([own, peer], repeats, folder)
         gaps = [abs(ours["values"][n] - v) / ours["errors"][n] for n, v in natural(theirs["values"]).items()]
         rows.append(
             {"case": label, "pwexp s": ours["seconds"], "Biogeme s": theirs["seconds"]}

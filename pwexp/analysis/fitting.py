@@ -156,25 +156,21 @@ def fit(
     if intervals == "bootstrap":
         require_individuals(responses, "The bootstrap", f"Use {spell(intervals='profile')}")
     responses, left_out = without_missing(responses, group, formula) if drop_missing else (responses, ())
-    notes = list(left_out)
+    notes, rows = list(left_out), fitted_rows(responses)
     if level == AUTO:
-        level, options, chosen = choose_model(fitted_rows(responses), options, needs, search.seed)
+        level, options, chosen = choose_model(rows, options, needs, search.seed)
         _require_level(level, needs, guessers)
         notes.append(chosen)
     result = fit_responses(responses, options, search, level=level, cov_type=cov_type, checked=True)
-    cautions = (
-        *coding_cautions(responses, result),
-        *price_list_cautions(fitted_rows(responses), result),
-        *result.cautions,
-    )
+    cautions = (*coding_cautions(responses, result), *price_list_cautions(rows, result), *result.cautions)
     result = replace(result, cautions=cautions, notes=(*notes, *result.notes))
     if intervals == "profile":
         from pwexp.analysis.inference.profile import with_profile_intervals
 
-        likelihood = likelihood_of(fitted_rows(responses), result.options)
+        likelihood = likelihood_of(rows, result.options)
         result = with_profile_intervals(result, likelihood, maximise, search.runner("Profiling"))
     elif intervals == "bootstrap":
-        refit = ESTIMATORS[level].refitter(result, fitted_rows(responses), search)
+        refit = ESTIMATORS[level].refitter(result, rows, search)
         result = with_bootstrap_intervals(result, refit, replicates, search.seed, search.runner("Bootstrap"))
     emit(result.cautions)
     return with_thresholds(result)

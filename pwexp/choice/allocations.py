@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import chain
-from operator import attrgetter, truediv
-from typing import Any
+from operator import truediv
 
 import numpy as np
 
@@ -22,28 +21,37 @@ _NOTHING = -1e300
 
 
 class AllocationUtilities:
-    """The distinct options of some allocation trials; ``codes`` has the row of each option in turn."""
+    """The distinct options of some allocation trials.
+
+    Attributes:
+        codes: The row of each option in turn.
+        probabilities: Those that the options show.
+        reached: The groups to which some option gives a chance.
+    """
 
     def __init__(self, trials: Sequence[AllocationTrial], groups: Array) -> None:
-        menus = _each("options", trials)
-        options, sizes = list(chain.from_iterable(menus)), np.array(list(map(len, menus)), dtype=np.intp)
-        harm = np.repeat(list(map("harm".__eq__, _each("domain", trials))), sizes)
-        population, groups = np.repeat(_each("population", trials), sizes), np.repeat(groups, sizes)
+        menus = [trial.options for trial in trials]
+        options, sizes = list(chain.from_iterable(menus)), np.fromiter(map(len, menus), np.intp, len(menus))
+        harm = np.repeat(np.array([trial.domain == "harm" for trial in trials], dtype=bool), sizes)
+        population, groups = (
+            np.repeat([trial.population for trial in trials], sizes),
+            np.repeat(groups, sizes),
+        )
         named, own = np.zeros(len(options), dtype=bool), np.zeros(len(options), dtype=np.int64)
         priorities: list[tuple[float, ...] | None] = [None] * len(options)
-        if any(_each("named", trials)):
+        if any(trial.named for trial in trials):
             named[:] = [flag for t in trials for flag in t.named or (False,) * len(t.options)]
-        if any(_each("priorities", trials)):
+        if any(trial.priorities for trial in trials):
             priorities = [each for t in trials for each in t.priorities or (None,) * len(t.options)]
             own = identities(priorities)
         # Numbered in the order of their first appearance, so that sums do not depend on where objects lie.
         self.codes, first = combine([identities(options), own, harm, population, named, groups])
         self.size = len(first)
-        self._options = list(map(options.__getitem__, first.tolist()))
+        self._options = [options[at] for at in first.tolist()]
         self._population, self._named, self._groups = population[first], named[first], groups[first]
         self._harm = harm[first]
         self._sign = np.where(self._harm, -1.0, 1.0)[:, None]
-        self._lay_out_tiers(list(map(priorities.__getitem__, first.tolist())))
+        self._lay_out_tiers([priorities[at] for at in first.tolist()] if own.any() else [])
         self._values: dict[Term, tuple[bool, Array]] = {}
 
     def __call__(self, draws: Draws) -> Differentiated:
@@ -80,14 +88,17 @@ class AllocationUtilities:
         return log_total
 
     def _lay_out_tiers(self, priorities: list[tuple[float, ...] | None]) -> None:
-        lists = _each("tiers", self._options)
-        tiers, owner = (
-            list(chain.from_iterable(lists)),
-            np.repeat(np.arange(self.size), list(map(len, lists))),
+        lists = [option.tiers for option in self._options]
+        tiers = list(chain.from_iterable(lists))
+        owner = np.repeat(np.arange(self.size), np.fromiter(map(len, lists), np.intp, self.size))
+        chances, people = (
+            [tier.probability for tier in tiers],
+            np.array([tier.count for tier in tiers], float),
         )
-        chances, people = _each("probability", tiers), np.array(_each("count", tiers), dtype=float)
         codes, once = combine([identities(chances)])
-        p = np.array([truediv(*chances[at].as_integer_ratio()) for at in once.tolist()])[codes]
+        self.probabilities = [truediv(*chances[at].as_integer_ratio()) for at in once.tolist()]
+        p = np.array(self.probabilities)[codes]
+        self.reached = {tier.group for tier in tiers if tier.group and tier.probability}
         if empty := np.flatnonzero(np.bincount(owner, p, self.size) == 0).tolist():
             raise InputError(
                 f"The option {self._options[empty[0]]} gives nobody any chance, so ln S does not exist. "
@@ -103,10 +114,8 @@ class AllocationUtilities:
         kept = self._sum.order
         self._owner, self._people = owner[kept], people[kept]
         self._members = {
-            priority_parameter(group).name: np.array([tier.group == group for tier in tiers], float)[
-                kept, None
-            ]
-            for group in sorted(set(_each("group", tiers)) - {""})
+            priority_parameter(name).name: np.array([tier.group == name for tier in tiers], float)[kept, None]
+            for name in sorted({tier.group for tier in tiers} - {""})
         }
         self._weights = Weights(p[kept], self._harm[self._owner], self._groups[self._owner])
 
@@ -141,8 +150,3 @@ class AllocationUtilities:
                     )
             values.append(known[key])
         return False, np.array(values, dtype=float)
-
-
-def _each(name: str, objects: Sequence[object]) -> list[Any]:
-    """Where every row has a trial of its own, loops in Python would take longer than the fit."""
-    return list(map(attrgetter(name), objects))

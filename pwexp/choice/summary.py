@@ -1,13 +1,14 @@
 """What a set of trials asks about, which decides the parameters that can be estimated."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import chain
-from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pwexp.choice.trials import AllocationTrial, Answer, CertaintyTrial, Trial
+
+if TYPE_CHECKING:
+    from pwexp.choice.allocations import AllocationUtilities
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,22 @@ class TrialSummary:
     groups: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, trials: Sequence[Trial], answers: Sequence[Answer] = ()) -> "TrialSummary":
-        """Summarise these trials, and the answers that they got."""
+    def of(
+        cls,
+        trials: Sequence[Trial],
+        answers: Sequence[Answer] = (),
+        laid_out: "AllocationUtilities | None" = None,
+    ) -> "TrialSummary":
+        """Summarise these trials, and the answers that they got. ``laid_out`` saves a walk through the tiers."""
         allocations = [trial for trial in trials if isinstance(trial, AllocationTrial)]
-        domains: set[str] = set(map(attrgetter("domain"), allocations))
+        domains: set[str] = {trial.domain for trial in allocations}
         kinds = {"allocation"} if allocations else set()
-        options = _once(chain.from_iterable(map(attrgetter("options"), allocations)))
-        tiers = list(chain.from_iterable(map(attrgetter("tiers"), options)))
-        probabilities = set(map(float, _once(map(attrgetter("probability"), tiers))))
+        if laid_out:
+            probabilities, reached = set(laid_out.probabilities), laid_out.reached
+        else:
+            tiers = [tier for trial in allocations for option in trial.options for tier in option.tiers]
+            probabilities = {float(tier.probability) for tier in tiers}
+            reached = {tier.group for tier in tiers if tier.group and tier.probability}
 
         chosen_sides: set[str] = set()
         signs: set[str] = set()
@@ -82,14 +91,8 @@ class TrialSummary:
                 sorted({getattr(answer, "answer_type", "") for answer in set(answers)} - {""})
             ),
             outcome_signs=tuple(sorted(signs)),
-            groups=_in_order({t.group for t in tiers if t.group and t.probability}, allocations),
+            groups=_in_order(reached, allocations),
         )
-
-
-def _once(objects: Iterable[Any]) -> Iterable[Any]:
-    """Return each object once. Readers share one among equal things, so identity serves and is cheap."""
-    listed = list(objects)
-    return dict(zip(map(id, listed), listed, strict=True)).values()
 
 
 def _in_order(groups: set[str], trials: Sequence[AllocationTrial]) -> tuple[str, ...]:

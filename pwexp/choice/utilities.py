@@ -23,11 +23,6 @@ _KINDS: dict[type, Any] = {
 }
 
 
-def of_type(trials: Sequence[Trial], kind: type) -> Array:
-    """Return whether each trial is of this kind."""
-    return identities(list(map(type, trials))) == id(kind)
-
-
 class Utilities:
     """The options of some trials, laid end to end: trial t has rows ``offsets[t]:offsets[t + 1]``.
 
@@ -42,16 +37,27 @@ class Utilities:
     def __init__(self, trials: Sequence[Trial], groups: ArrayLike | None = None) -> None:
         self.groups = np.zeros(len(trials), dtype=np.intp) if groups is None else np.asarray(groups)
         self.sizes = np.fromiter(map(len, map(attrgetter("options"), trials)), np.intp, len(trials))
-        self.offsets = np.r_[0, np.cumsum(self.sizes)]
+        self.offsets = np.append(0, np.cumsum(self.sizes))
         self.codes: Array = np.empty(self.offsets[-1], dtype=np.intp)
-        self._parts: list[Any] = []
-        present = set(map(type, trials))
+        self._parts: dict[type, Any] = {}
+        self._trials, self._kinds = trials, set(map(type, trials))
         for kind, builder in _KINDS.items():
-            if kind in present:
-                mask = of_type(trials, kind) if len(present) > 1 else np.ones(len(trials), dtype=bool)
-                part = builder(list(compress(trials, mask.tolist())), self.groups[mask])
-                self.codes[np.repeat(mask, self.sizes)] = part.codes + sum(p.size for p in self._parts)
-                self._parts.append(part)
+            if (mask := self.of_kind(kind)).any():
+                part = builder(trials if mask.all() else list(compress(trials, mask)), self.groups[mask])
+                earlier = sum(other.size for other in self._parts.values())
+                self.codes[np.repeat(mask, self.sizes)] = part.codes + earlier
+                self._parts[kind] = part
+
+    def of_kind(self, kind: type) -> Array:
+        """Return whether each trial is of this class."""
+        if self._kinds == {kind} or kind not in self._kinds:
+            return np.full(len(self._trials), kind in self._kinds)
+        return identities(list(map(type, self._trials))) == id(kind)
+
+    @property
+    def allocations(self) -> AllocationUtilities | None:
+        """The part that holds the allocation trials, if there are any."""
+        return self._parts.get(AllocationTrial)
 
     def __call__(
         self, model: Model | type[Weighting], parameters: Parameters, *, gradient: bool = False
@@ -61,4 +67,4 @@ class Utilities:
 
     def distinct(self, draws: Draws) -> Differentiated:
         """Return the utility of each distinct option; ``codes`` maps options to these rows."""
-        return stack([part(draws) for part in self._parts])
+        return stack([part(draws) for part in self._parts.values()])

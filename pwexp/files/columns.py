@@ -31,8 +31,7 @@ class Column:
             distinct: list[Any] = [float(str(value)) for value in np.asarray(narrow)]
         else:
             try:
-                codes, found = pd.factorize(cells)
-                distinct = found.tolist()
+                codes, distinct = _factorize(cells)
             except (TypeError, NotImplementedError):  # Lists cannot be hashed.
                 return cls.of(np.array([cell_text(cell) for cell in cells], dtype=object))
         complete = codes.min(initial=0) >= 0
@@ -80,6 +79,21 @@ class Column:
     def array(self) -> NDArray[np.object_]:
         """Return the text of each row."""
         return np.array(self.values, dtype=object)[self.codes]
+
+
+def _factorize(cells: Any) -> tuple[Codes, list[Any]]:
+    """Return what ``pd.factorize`` does."""
+    if isinstance(cells.dtype, pd.StringDtype) and cells.dtype.storage == "pyarrow":
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        # Arrow's own pool claims huge pages, and clearing one can take a third as long as a whole pooled fit.
+        text = pa.array(cells)
+        if isinstance(text, pa.Array) and not text.null_count:
+            coded = pc.dictionary_encode(text, memory_pool=pa.system_memory_pool())
+            return coded.indices.to_numpy().astype(np.intp), coded.dictionary.to_pylist()
+    codes, found = pd.factorize(cells)
+    return codes, found.tolist()
 
 
 def combine(keys: Sequence[NDArray[Any]]) -> tuple[Codes, Codes]:

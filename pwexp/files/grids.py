@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 HEADER_SEARCH_ROWS = 100
 _DELIMITERS = "\t;,"
 _RARE_DELIMITERS = "| "
+_WORD_BREAK = re.compile(r"[\s._\-\ufeff\u200b]+")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
 
 
@@ -98,7 +99,7 @@ def load_grid(blob: Blob, *, expect: Collection[str], encoding: str | None, shee
 
 def header_key(name: str) -> str:
     """Return a header as it is compared: ``" P High"`` and ``"p.high"`` are both ``p_high``."""
-    return re.sub(r"[\s._\-\ufeff\u200b]+", "_", name.casefold()).strip("_")
+    return _WORD_BREAK.sub("_", name.casefold()).strip("_")
 
 
 def find_header(rows: Iterable[Sequence[str]], expect: Collection[str]) -> tuple[int, int]:

@@ -186,7 +186,7 @@ def _result(sheet: Sheet, responses: Responses) -> CheckResult:
         sheet.name,
         problems,
         n_rows=len(sheet),
-        n_participants=responses.table["participant"].nunique() * responses.has_participants,
+        n_participants=len(set(responses.table["participant"].tolist())) * responses.has_participants,
         n_answers=round(responses.weights[answered].sum()),
         n_skipped=int((~answered).sum()),
         dropped=responses.dropped if ok else {},

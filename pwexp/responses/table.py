@@ -92,7 +92,10 @@ class Responses:
     @property
     def fitted(self) -> NDArray[np.bool_]:
         """For each row, whether a fit uses it: answered, and in no held-out block."""
-        return self.answered & ~self.table["block"].isin(UNFITTED_BLOCKS).to_numpy()
+        blocks = self.table["block"]
+        if set(blocks.tolist()).isdisjoint(UNFITTED_BLOCKS):
+            return self.answered
+        return self.answered & ~blocks.isin(UNFITTED_BLOCKS).to_numpy()
 
     @property
     def simulated(self) -> bool:

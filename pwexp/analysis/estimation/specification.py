@@ -17,7 +17,6 @@ from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.answers import type_of
 from pwexp.choice.models import Model
 from pwexp.choice.trials import AllocationTrial
-from pwexp.choice.utilities import of_type
 from pwexp.errors import PwexpWarning, SpecificationWarning
 from pwexp.weighting import Linear, Prelec
 from pwexp.weighting.base import Array
@@ -43,8 +42,8 @@ def specification_cautions(likelihood: Likelihood, result: FitResult) -> list[Pw
 
 def _pooling_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWarning]:
     """Warn where allowing for differing people, or for random answers, would change a pooled fit's w."""
-    names = result.weighting_names
-    if not names or not result.converged or result.bse[names].isna().any():
+    names, errors = result.weighting_names, result.bse.to_dict()
+    if not names or not result.converged or any(np.isnan(errors[name]) for name in names):
         return []
     point = likelihood.space.point(result.parameters)[0]
     with np.errstate(all="ignore"):
@@ -63,12 +62,13 @@ def _pooling_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWa
 def totals_first_cautions(counts: Counts) -> list[PwexpWarning]:
     """Notice people who took the better total every time, also where weighting pulls the other way."""
     model = counts.model
-    utilities, is_allocation = model.utilities, of_type(model.trials, AllocationTrial)
+    utilities, is_allocation = model.utilities, model.utilities.of_kind(AllocationTrial)
     # Where groups differ in priority, a head count is no better total.
     if counts.coverage.groups or not (pairs := is_allocation & (utilities.sizes == 2)).any():
         return []
-    first = {answer: next(iter(type_of(answer).order(answer)), -1) for answer in set(model.answers)}
-    firsts = np.array(list(map(first.__getitem__, model.answers)))
+    firsts = np.array([next(iter(type_of(a).order(a)), -1) for a in model.distinct_answers])[
+        model.answer_codes
+    ]
     leads, starts = np.zeros((2, len(pairs))), utilities.offsets[:-1][pairs]
     for row, family in enumerate((Linear, Prelec)):
         values = utilities(Model(family), {**_USUAL_W, "sensitivity": 1.0, "curvature": 1.0}).value[:, 0]
@@ -99,7 +99,8 @@ def _people_differ(likelihood: Likelihood, result: FitResult, point: Array, scor
     people, their excess covariance C gives the covariance of the parameters across people, N I^-1 C I^-1.
     """
     counts, space = likelihood.counts, likelihood.space
-    free = [at for at in space.varying if np.isfinite(result.bse[space.names[at]])]
+    errors = result.bse.to_dict()
+    free = [at for at in space.varying if np.isfinite(errors[space.names[at]])]
     if len(counts.participants) < _FEWEST_PEOPLE or not free:
         return False
     scores = scores[:, free]

@@ -6,8 +6,9 @@ estimate, and those of Tipton and Pustejovsky's HTZ test for several. If everybo
 result is the plain sandwich with G / (G - 1) and G - 1 degrees of freedom.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
-from scipy.sparse import csr_array
 
 from pwexp.analysis.inference.covariance import clustered, inverse, off_bounds
 from pwexp.analysis.likelihood.counts import Counts
@@ -82,10 +83,10 @@ def _information_by_person(counts: Counts, scores: Array) -> Array:
     trial, size = counts.model.trial_index, scores.shape[1]
     asked = np.bincount(trial, counts.totals)
     weights = counts.totals / np.where(asked > 0, asked, 1)[trial]
-    mean = csr_array((weights, (trial, np.arange(len(trial)))), shape=(len(asked), len(trial)))
-    information = np.empty((len(counts.participants), size, size))
-    for index in range(size):
-        information[:, index] = counts.matrix @ (mean @ (scores * scores[:, [index]]))[trial]
+    information, columns = np.empty((len(counts.participants), size, size)), np.ascontiguousarray(scores.T)
+    for row, column in combinations_with_replacement(range(size), 2):
+        by_trial = np.bincount(trial, weights * columns[row] * columns[column])
+        information[:, row, column] = information[:, column, row] = counts.matrix @ by_trial[trial]
     return information
 
 

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from pwexp.choice.answers import AnswerModel
 from pwexp.choice.summary import TrialSummary
+from pwexp.choice.weights import picked
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
@@ -37,9 +38,9 @@ class Counts:
         trial, trial_keys = pd.factorize(grouped)
         column, keys = pd.factorize(trial * n_answers + responses.answer_codes)
         model = AnswerModel(
-            [responses.trials[code] for code in (trial_keys % n_trials).tolist()],
+            picked(responses.trials, trial_keys % n_trials),
             keys // n_answers,
-            [responses.answers[code] for code in (keys % n_answers).tolist()],
+            picked(responses.answers, keys % n_answers),
             trial_keys // n_trials,
         )
         matrix = csr_array((responses.weights, (person, column)), shape=(len(participants), len(keys)))
@@ -48,7 +49,9 @@ class Counts:
     @cached_property
     def coverage(self) -> TrialSummary:
         """What the trials ask about."""
-        return TrialSummary.of(self.model.trials, self.model.answers)
+        return TrialSummary.of(
+            self.model.trials, self.model.distinct_answers, self.model.utilities.allocations
+        )
 
     @property
     def groups(self) -> Array:
@@ -73,9 +76,9 @@ class Counts:
         """Return the counts of some distinct answers, with a model of those alone."""
         trial, kept = pd.factorize(self.model.trial_index[columns])
         model = AnswerModel(
-            [self.model.trials[i] for i in kept.tolist()],
+            picked(self.model.trials, kept),
             trial,
-            [self.model.answers[i] for i in columns.tolist()],
+            picked(self.model.answers, columns),
             self.trial_groups[kept],
         )
         return Counts(self.participants, self.matrix[:, columns], model, self.trial_groups[kept])

@@ -114,7 +114,7 @@ class ParameterSpace:
         """Turn a gradient in natural values into one in working values, in place. Both have parameters FIRST."""
         for index, parameter in enumerate(self.free):
             gradient[index] *= natural[index] if parameter.logged else parameter.unit
-        for index, curvature, by, _ in self._sheared(np.moveaxis(natural, 0, -1)):
+        for index, curvature, by, _ in self._sheared(np.moveaxis(natural, 0, -1)) if self.shears else ():
             if curvature is not None:
                 gradient[curvature] -= by * natural[curvature] * gradient[index]
         return gradient

@@ -14,7 +14,8 @@ from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
 from pwexp.choice.models import Model
 from pwexp.choice.trials import Answer, Trial
 from pwexp.choice.utilities import Utilities
-from pwexp.choice.weights import distinct_rows, identities
+from pwexp.choice.weights import identities, picked
+from pwexp.files.columns import combine
 from pwexp.weighting.base import Array, Weighting
 
 
@@ -29,6 +30,9 @@ class AnswerModel:
         trial_index: For each answer, its position in ``trials``.
         answers: The answers.
         groups: For each trial, the row of (groups, D) parameter arrays that applies to it.
+
+    Attributes:
+        distinct_answers: Each answer object once; ``answer_codes`` gives each answer's place among them.
     """
 
     def __init__(
@@ -41,26 +45,24 @@ class AnswerModel:
         self.trials, self.trial_index, self.answers = trials, np.asarray(trial_index), answers
         self.utilities = Utilities(trials, groups)
         self._groups = self.utilities.groups[self.trial_index]
-        once, codes = distinct_rows(identities(answers))
-        kinds = [type_of(answers[at]) for at in once.tolist()]
+        self.answer_codes, once = combine([identities(answers)])
+        self.distinct_answers = [answers[at] for at in once.tolist()]
+        kinds = list(map(type_of, self.distinct_answers))
         self._parts: list[tuple[Array, LogProbability]] = []
         for kind in sorted(set(kinds), key=list(ANSWER_TYPES.values()).index):
-            rows = np.flatnonzero(np.array([other is kind for other in kinds])[codes])
+            rows = np.flatnonzero(np.array([other is kind for other in kinds])[self.answer_codes])
             index = self.trial_index[rows]
             observed = Observations(
-                list(map(answers.__getitem__, rows.tolist())),
-                list(map(trials.__getitem__, index.tolist())),
+                picked(answers, rows),
+                picked(trials, index),
                 self._groups[rows],
                 self.utilities.sizes[index],
                 self.utilities.offsets[index],
                 self.utilities.codes,
             )
             self._parts.append((rows, kind.log_probability(observed)))
-        owner = np.concatenate([np.zeros(0, int), *(rows[part.owners] for rows, part in self._parts)])
-        self._sum = csr_array(
-            (np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(answers), len(owner))
-        )
-        self._in_order = np.array_equal(owner, np.arange(len(answers)))
+        self._owner = np.concatenate([np.zeros(0, int), *(rows[part.owners] for rows, part in self._parts)])
+        self._in_order = np.array_equal(self._owner, np.arange(len(answers)))
 
     def __call__(
         self,
@@ -88,6 +90,13 @@ class AnswerModel:
         for rows, part in self._parts:
             chance[rows] = part.chance()
         return chance
+
+    @cached_property
+    def _sum(self) -> csr_array:
+        stages = len(self._owner)
+        return csr_array(
+            (np.ones(stages), (self._owner, np.arange(stages))), shape=(len(self.answers), stages)
+        )
 
     def _with_lapse(self, log_p: Differentiated, draws: Draws) -> Differentiated:
         lapse, chance = draws.values["lapse"], draws.cast(self.log_chance[:, None])

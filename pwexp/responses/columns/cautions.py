@@ -16,6 +16,7 @@ from pwexp.responses.sheet import Sheet
 from pwexp.responses.table import UNFITTED_BLOCKS
 
 _LOSSES = ("harm", "loss", "losses")
+_AMOUNT_COLUMN = re.compile("[a-z]_outcome[s0-9]+|high|low")
 _MOST_BLOCKS, _SAMPLED_CELLS = 12, 20
 
 
@@ -57,7 +58,7 @@ def caution_of_amounts(sheet: Sheet) -> None:
             )
             sheet.note("ambiguous", message, severity="caution")
     for name, column in sheet.written.items():
-        if re.fullmatch("[a-z]_outcome[s0-9]+|high|low", name):
+        if _AMOUNT_COLUMN.fullmatch(name):
             for code in {"-999", "-9999", "9999", "99999"} & set(column.values) - sheet.missing_codes(name):
                 sizes = map(float, re.findall("[0-9]+", "\n".join(set(amounts) - {code})))
                 if abs(float(code)) > 5 * max(sizes, default=np.inf):

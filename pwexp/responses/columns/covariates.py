@@ -154,7 +154,8 @@ def _caution_of_codes(sheet: Sheet, name: str, column: Column, numbers: Any) -> 
 
 def keep_types(covariates: dict[str, Any], frame: pd.DataFrame, rows: Codes) -> None:
     """Give a DataFrame's categorical and date columns back their type, which text cannot hold."""
-    for name, dtype in frame.dtypes.items() if frame.columns.is_unique else ():
-        if name in covariates and name != "simulated" and (dtype.name == "category" or dtype.kind in "mM"):
+    names = set(covariates) - {"simulated"}
+    for name, dtype in frame.dtypes.items() if names and frame.columns.is_unique else ():
+        if name in names and (dtype.name == "category" or dtype.kind in "mM"):
             numbers = frame_rows(frame)
             covariates[name] = frame[name].array.take(np.searchsorted(numbers, rows))
