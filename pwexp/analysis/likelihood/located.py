@@ -34,19 +34,19 @@ class Located:
         parts = zip(self._space.free, self.natural[:, groups, draws], strict=True)
         return {**self._space.fixed, **{p.name: part for p, part in parts if p.role != "effect"}}
 
-    def pull(self, gradient: Array, groups: Array | slice = slice(None)) -> Array:
+    def pull(self, gradient: Array, groups: Array | slice = slice(None), draws: slice = slice(None)) -> Array:
         """Turn a natural (K, rows, D) gradient into a working one, in place. Each row is of one of the groups."""
         groups = groups if self.natural.shape[1] > 1 else slice(None)
-        self._space.pull(self.natural[:, groups], gradient)
-        gradient *= self._inside[:, groups]
+        self._space.pull(self.natural[:, groups, draws], gradient)
+        gradient *= self._inside[:, groups, draws]
         if self._patterns is not None:
             for name, positions in self._space.effects.items():
                 index = self._space.names.index(name)
                 by_share, by_shift = self._share_slopes.get(index, (None, None))
-                slope = gradient[index] if by_shift is None else gradient[index] * by_shift[groups]
+                slope = gradient[index] if by_shift is None else gradient[index] * by_shift[groups, draws]
                 gradient[positions] = (self._patterns[groups] * self._units(positions)).T[:, :, None] * slope
                 if by_share is not None:
-                    gradient[index] *= by_share[groups]
+                    gradient[index] *= by_share[groups, draws]
         return gradient
 
     def _shifted(self, points: Array, patterns: Array) -> Array:

@@ -122,16 +122,18 @@ def _by_person(posterior: Posterior, rows: Array, terms: Array) -> Array:
     The population's log-density at u is then -ln|I + D| - |(I + D)^-1 (u - d)|^2 / 2, whose derivatives in
     (d, D) are polynomials in u.
     """
-    standard, weights = posterior.standard, posterior.weights * posterior.attentive[:, None]
+    standard, weights = posterior.standard, posterior.weights
     diagonal = (terms == rows + 1).astype(float)
     extended = np.concatenate([np.ones((*standard.shape[:2], 1)), standard], axis=2)
     scores = standard[:, :, rows] * extended[:, :, terms] - diagonal
 
     def mean_product(first: Array, second: Array) -> Array:
         if len(first) > 1:
-            return (first * weights[:, :, None]).mT @ second
-        products = first[0, :, :, None] * second[0, :, None]
-        return (weights @ products.reshape(len(products), -1)).reshape(-1, *products.shape[1:])
+            means = (first * weights[:, :, None]).mT @ second
+        else:
+            products = (first[0, :, :, None] * second[0, :, None]).astype(weights.dtype, copy=False)
+            means = (weights @ products.reshape(len(products), -1)).reshape(-1, *products.shape[1:])
+        return means * posterior.attentive[:, None, None]
 
     means, moments = mean_product(extended[:, :, :1], scores), mean_product(extended, extended)
     chained = (terms[:, None] == rows + 1) * moments[:, rows + 1][:, :, terms]

@@ -14,17 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pwexp.analysis.estimation.hierarchical.expansions import Expansion
-from pwexp.analysis.estimation.hierarchical.nodes import Nodes, normal_nodes
+from pwexp.analysis.estimation.hierarchical.nodes import Nodes, interleaved_nodes, normal_nodes
 from pwexp.analysis.estimation.hierarchical.panels import Panel
 from pwexp.analysis.estimation.hierarchical.population import Population
 from pwexp.analysis.estimation.hierarchical.proposals import Proposal
+from pwexp.analysis.estimation.hierarchical.shared_draws import SharedIntegrals
 from pwexp.analysis.likelihood.located import Located
 from pwexp.weighting.base import Array
 
 # Wide enough to see the curvature that censoring at a bound adds, which comes in kinks.
 _STEP = 1e-3
-# People x draws whose gradients are held at once, where draws are shared.
-_CELLS = 60_000
 
 
 class Posterior(NamedTuple):
@@ -74,18 +73,13 @@ class Marginal:
         rng: np.random.Generator,
     ) -> "Marginal":
         """Lay out draws by these proposals, which are widened unless they are flat."""
-        size, parts = len(population.order), []
-        for panel, proposal in zip(panels, proposals, strict=True):
-            parts.append(
-                Part(panel, proposal.widened(size), normal_nodes(len(proposal.linear), draws, size, rng))
-            )
-        return cls(population, parts)
+        size = len(population.order)
+        return cls(population, _parts(panels, [each.widened(size) for each in proposals], draws, size, rng))
 
     def redrawn(self, draws: int, rng: np.random.Generator) -> "Marginal":
         """Lay out fresh draws, independent of any before."""
-        size = len(self.population.order)
-        parts = [Part(*p[:2], normal_nodes(len(p.proposal.linear), draws, size, rng)) for p in self.parts]
-        return replace(self, parts=parts)
+        proposals = [part.proposal for part in self.parts]
+        return replace(self, parts=_parts(self.panels, proposals, draws, len(self.population.order), rng))
 
     @property
     def draws(self) -> int:
@@ -147,9 +141,12 @@ class Marginal:
         for index, part in enumerate(self.parts):
             standard, log_weights = _place(part.nodes, *part.proposal.posterior(centre, root))
             points, each = centre + standard @ root.T, known[index][2] if known else None
-            log_l, weights = _normalised(
-                (part.panel(points, gradient=False)[0] if each is None else each) + log_weights
-            )
+            if self.shared:
+                integrals = SharedIntegrals(part.panel, points, log_weights, gradient=False)
+                log_l, weights = integrals.values, integrals.posterior
+            else:
+                each = part.panel(points, gradient=False)[0] if each is None else each
+                log_l, weights = _normalised(each + log_weights)
             yield Posterior(points, standard, weights, self._with_guessers(point, part.panel, log_l)[1])
 
     def _scores(self, point: Array, part: Part) -> tuple[Array, Array, Array | None]:
@@ -164,9 +161,11 @@ class Marginal:
 
     def _shared_total(self, point: Array, part: Part) -> tuple[Array, Array]:
         (centre, root), nodes = self.population.split(point), part.nodes
-        log_l, gradient = part.panel.summed(centre + nodes.points @ root.T, nodes.log_weights)
-        values, attentive, slopes = self._with_guessers(point, part.panel, log_l)
-        pulls = gradient(attentive)
+        integrals = SharedIntegrals(
+            part.panel, centre + nodes.points @ root.T, nodes.log_weights, gradient=True
+        )
+        values, attentive, slopes = self._with_guessers(point, part.panel, integrals.values)
+        pulls = integrals.pulls(attentive)
         by_root = (pulls @ nodes.points[0])[self.population.cells]
         return values, np.concatenate([pulls.sum(axis=1), by_root]) + slopes.sum(axis=0)
 
@@ -185,6 +184,16 @@ class Marginal:
             slopes[:, index] = np.exp(np.minimum(panel.log_chance - mixed, 50.0)) - np.exp(log_l - mixed)
             located.pull(slopes.T[: len(space.free), :, None])
         return mixed, np.exp(attentive - mixed), slopes
+
+
+def _parts(
+    panels: list[Panel], proposals: list[Proposal], draws: int, dimensions: int, rng: np.random.Generator
+) -> list[Part]:
+    if panels[0].shared:
+        nodes = interleaved_nodes(len(panels), draws, dimensions, rng)
+    else:
+        nodes = [normal_nodes(len(proposal.linear), draws, dimensions, rng) for proposal in proposals]
+    return list(map(Part, panels, proposals, nodes))
 
 
 def _place(nodes: Nodes, mean: Array, factor: Array) -> tuple[Array, Array]:
@@ -208,18 +217,10 @@ def _normalised(log_weights: Array) -> tuple[Array, Array]:
 
 def _over_shared_draws(part: Part, centre: Array, root: Array) -> tuple[Array, Array, Array, None]:
     """Return ln L, and its derivatives in the centre (n, K) and in the root (n, K, Q)."""
-    panel, _, (points, log_weights), _ = part
-    terms, step = np.hstack([np.ones((points.shape[1], 1)), points[0]]), max(1, _CELLS // panel.size)
-    log_ls, sums = [], []
-    for at in (slice(start, start + step) for start in range(0, len(terms), step)):
-        values, gradients = panel(centre + points[:, at] @ root.T, gradient=True)
-        log_l, weights = _normalised(values + log_weights[:, at])
-        gradients *= weights
-        log_ls.append(log_l)
-        sums.append(gradients @ terms[at])
-    log_l, shares = _normalised(np.array(log_ls).T)
-    moments = np.einsum("nb,bknq->nkq", shares, sums)
-    return log_l, moments[:, :, 0], moments[:, :, 1:], None
+    points, log_weights = part.nodes
+    integrals = SharedIntegrals(part.panel, centre + points @ root.T, log_weights, gradient=True)
+    moments = integrals.moments(np.hstack([np.ones((points.shape[1], 1)), points[0]]))
+    return integrals.values, moments[:, :, 0], moments[:, :, 1:], None
 
 
 def _over_personal_draws(part: Part, centre: Array, root: Array) -> tuple[Array, Array, Array, Array]:

@@ -83,9 +83,14 @@ class Panel:
         times = self.units.sum(axis=1)[:, None]
         return self._by_person(self.patterns[self.groups] * times, 0) / self._by_person(times, 0)
 
+    @cached_property
+    def people_matrix(self) -> Any:
+        """The (people, answers) counts in single precision."""
+        return _dense_if_worth_it(self.counts.matrix)
+
     def __call__(self, points: Array, *, gradient: bool) -> tuple[Array, Array]:
         """Return each person's ln L at each point as (n, R), and its gradient as (K, n, R) if asked."""
-        located, draws = self._locate(points), points.shape[1]
+        located, draws = self.locate(points), points.shape[1]
         values = np.empty((len(self.owners), draws))
         sums = np.zeros((len(self.space.free) * gradient, *values.shape))
         for block in self._blocks:
@@ -99,36 +104,15 @@ class Panel:
             located.pull(sums, self.groups if self.shared else slice(None))
         return self._by_person(values, 0), self._by_person(sums, 1)
 
-    def summed(self, points: Array, log_weights: Array) -> "Summed":
-        """Return the integrals over shared draws, ready to give the gradient of a weighted sum of them."""
-        located, (block,) = self._locate(points), self._blocks
-        batches = list(block.batches(points.shape[1]))
-        answers = [self._answers(block.answers, located.values(slice(None), at), True) for at in batches]
-        matrix = self._people_matrix
-        weights = matrix @ np.hstack([log_p for log_p, _ in answers])
-        weights += log_weights.astype(weights.dtype)
-        top = weights.max(axis=1)
-        weights -= top[:, None]
-        # Subnormal numbers are slow, and such weights count for nothing.
-        totals = np.exp(np.maximum(weights, -40.0, out=weights), out=weights).sum(axis=1).astype(float)
-        if self.model.lapse:
-            # At a lapse rate of 0 a hopeless draw has so steep a slope that even the floor would show.
-            weights *= weights > 1e-17
-
-        def gradient(factors: Array) -> Array:
-            """Summing over people first leaves one weight for each answer and draw."""
-            times = (matrix.T * (factors / totals).astype(weights.dtype)) @ weights
-            sums = np.zeros(located.natural.shape)
-            for at, (_, scores) in zip(batches, answers, strict=True):
-                for index, score in scores.items():
-                    sums[index, :, at] = self._by_group @ (times[:, at] * score)
-            return located.pull(sums).sum(axis=1)
-
-        return Summed(top + np.log(totals), gradient)
+    def answers_at(self, located: Located, gradient: bool) -> Iterator[tuple[slice, Array, dict[int, Array]]]:
+        """Yield runs of the shared draws, each with every distinct answer's ln P and its natural derivatives."""
+        (block,) = self._blocks
+        for at in block.batches(located.natural.shape[2]):
+            yield at, *self._answers(block.answers, located.values(draws=at), gradient)
 
     def quadratic(self, points: Array) -> tuple[Array, Array, Array]:
         """Return ln L, its gradient, and the outer product of the scores, at each person's own (n, K) point."""
-        located, (_, matrix, answers) = self._locate(points[:, None]), self._whole
+        located, (_, matrix, answers) = self.locate(points[:, None]), self._whole
         log_p, by_index = self._answers(answers, located.values(), True, single=False)
         size = len(self.space.free)
         scores = np.zeros((size, len(log_p)))
@@ -149,7 +133,8 @@ class Panel:
             self._by_person(outer.swapaxes(0, 1), 0),
         )
 
-    def _locate(self, points: Array) -> Located:
+    def locate(self, points: Array) -> Located:
+        """Return the points with the covariates of the panel's groups, or of its units, applied."""
         if self.shared or self.patterns is None:
             return Located(self.space, points, self.patterns)
         return Located(self.space, points[self.owners], self.patterns[self.groups])
@@ -188,15 +173,6 @@ class Panel:
     def _whole(self) -> Block:
         return self._personal(slice(len(self.owners)))
 
-    @cached_property
-    def _people_matrix(self) -> Any:
-        return _dense_if_worth_it(self.counts.matrix)
-
-    @cached_property
-    def _by_group(self) -> Array:
-        groups = np.arange(1 if self.patterns is None else len(self.patterns))
-        return (groups[:, None] == self.counts.groups).astype(np.float32)
-
     def _personal(self, units: slice) -> Block:
         """Return a block in which each unit's answers have parameters of their own."""
         own, model = self.units[units], self.counts.model
@@ -208,13 +184,6 @@ class Panel:
             np.repeat(np.arange(own.shape[0]), np.diff(own.indptr)),
         )
         return Block(units, csr_array((own.data, rows, own.indptr)), answers)
-
-
-class Summed(NamedTuple):
-    """Each person's ln L, and the function from their weights to the weighted gradient at each draw (K, R)."""
-
-    values: Array
-    gradient: Any
 
 
 def sharing_gain(likelihood: Likelihood) -> float:
@@ -256,5 +225,6 @@ def _dense_if_worth_it(matrix: csr_array) -> Any:
 
 
 def _slices(total: int, most: int) -> list[slice]:
-    ends = np.linspace(0, total, -(-total // most) + 1).round().astype(int).tolist()
+    count = max(1, -(-total // most))
+    ends = [round(index * (total / count)) for index in range(count + 1)] if total else []
     return [slice(start, stop) for start, stop in pairwise(ends)]

@@ -12,6 +12,7 @@ from pwexp.analysis.results.people import person_table
 from pwexp.weighting.base import Array
 
 _LEVELS = np.array([0.025, 0.5, 0.975])
+_RUN = 32
 
 
 def participant_table(optimum: Optimum, counts: Counts, covariance: Array, unknown: Array) -> pd.DataFrame:
@@ -70,9 +71,31 @@ def _summarise(points: Array, weights: Array) -> Array:
         mass = (
             weights.take(order[0], axis=1) if len(order) == 1 else np.take_along_axis(weights, order, axis=1)
         )
-        reached = mass.cumsum(axis=1) - mass / 2
-        for person, (steps, row) in enumerate(zip(reached, ordered, strict=True)):
-            summary[:3, person, index] = np.interp(_LEVELS, steps, row)
-        mean = np.einsum("nr,nr->n", mass, ordered)
-        summary[3, :, index] = np.maximum(np.einsum("nr,nr,nr->n", mass, ordered, ordered) - mean**2, 0.0)
+        summary[:3, :, index] = _quantiles(ordered, mass).T
+        # About their middle, so that single precision loses nothing that matters.
+        apart = (values - values.mean(axis=1, keepdims=True)).astype(weights.dtype)
+        mean, square = (np.vecdot(weights, power).astype(float) for power in (apart, apart**2))
+        summary[3, :, index] = np.maximum(square - mean**2, 0.0)
     return summary
+
+
+def _quantiles(ordered: Array, mass: Array) -> Array:
+    """Return each row's quantiles as (n, levels), between draws that each stand at the middle of their mass.
+
+    A running sum over all draws would take longer than the search, so sums of runs first say where to look.
+    """
+    draws, people = mass.shape[1], np.arange(len(mass))[:, None, None]
+    runs = np.add.reduceat(mass, np.arange(0, draws, _RUN), axis=1).astype(float)
+    below = runs.cumsum(axis=1) - runs
+    run = (below[:, None] <= _LEVELS[:, None]).sum(axis=2, keepdims=True) - 1
+    # The run, and a neighbour on each side.
+    window = run * _RUN + np.arange(-1, _RUN + 1)
+    inside = np.clip(window, 0, draws - 1)
+    steps = mass[people, inside] * (inside == window).astype(float)
+    reached = below[people, run] - steps[:, :, :1] + steps.cumsum(axis=2) - steps / 2
+    after = np.clip((reached <= _LEVELS[:, None]).sum(axis=2, keepdims=True), 1, _RUN + 1)
+    (start, end), (low, high) = (
+        np.moveaxis(np.take_along_axis(array, after + np.array([-1, 0]), axis=2), 2, 0)
+        for array in (reached, ordered[people, inside])
+    )
+    return low + (high - low) * np.clip((_LEVELS - start) / np.maximum(end - start, 1e-300), 0, 1)
