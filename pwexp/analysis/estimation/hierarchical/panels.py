@@ -22,7 +22,7 @@ from pwexp.choice.answers import AnswerModel
 from pwexp.choice.models import Model
 from pwexp.weighting.base import Array
 
-# Each panel has draws of its own, so that their errors average out in a large sample as its noise does.
+# Each panel has draws of its own, so that their errors shrink in a large sample as its noise does.
 _PEOPLE = 320
 # Answers x draws in one call of the model: few enough to stay in the processor's cache.
 _BLOCK_ANSWERS, _BLOCK = 1000, 32_000
