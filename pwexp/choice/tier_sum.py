@@ -31,7 +31,9 @@ class TierSum:
         self._several, starts = np.unique(self._owner, return_index=True)
         ratios = factors[further] / factors[first][self._owner]
         layout = (np.arange(len(further)), np.append(starts, len(further)))
-        self._sums = {ratios.dtype: csr_array((ratios, *layout), shape=(len(starts), len(further)))}
+        self._sums: dict[np.dtype, csr_array] = {
+            ratios.dtype: csr_array((ratios, *layout), shape=(len(starts), len(further)))
+        }
 
     def __call__(self, log_w: Differentiated, draws: Draws) -> Differentiated:
         """Return ln S of each option, from the ln w of the tiers in :attr:`order`."""
