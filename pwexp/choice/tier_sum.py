@@ -28,6 +28,8 @@ class TierSum:
         self.order = np.concatenate([first, further])
         self._log_first = np.log(factors[first])[:, None]
         self._owner = owner[further]
+        if not len(further):
+            return
         self._several, starts = np.unique(self._owner, return_index=True)
         ratios = factors[further] / factors[first][self._owner]
         layout = (np.arange(len(further)), np.append(starts, len(further)))

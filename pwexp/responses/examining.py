@@ -67,14 +67,14 @@ def examine(source: Source, layout: Layout) -> tuple[CheckResult, Responses | No
     questions = read_questions(sheet, kinds)
     if not complete:
         return CheckResult(sheet.name, sheet.sorted_problems()), None
-    responses = _read_rows(sheet, questions, tallies, source)
+    responses, n_participants = _read_rows(sheet, questions, tallies, source)
     files = [Path(x) for x in (layout.trials, layout.lists) if isinstance(x, str | os.PathLike)]
     dropped = dict(sheet.reasons) if layout.drop_bad_rows else {}
     companions = tuple(
         file for path in files for file in (sorted(path.iterdir()) if path.is_dir() else [path])
     )
     responses = replace(responses, checksum=checksum, dropped=dropped, companions=companions)
-    return _result(sheet, responses), responses
+    return _result(sheet, responses, n_participants), responses
 
 
 def open_sheet(source: Source, layout: Layout) -> tuple[Sheet, str]:
@@ -111,7 +111,8 @@ def _require_answers(sheet: Sheet, kinds: Kinds) -> bool:
 
 def _read_rows(
     sheet: Sheet, questions: Questions, tallies: dict[str, tuple[str, str]], source: Source
-) -> Responses:
+) -> tuple[Responses, int]:
+    """Return the rows without errors, and how many people they come from."""
     counted = bool(tallies) or FREQUENCY in sheet.columns
     has_participants = not counted or bool(sheet.text("participant").where().any())
     ids = read_participants(sheet) if has_participants else Column.constant("", len(sheet))
@@ -157,11 +158,12 @@ def _read_rows(
         has_participants=has_participants,
     )
     good = ~sheet.bad[rows] if frequencies is None else ~sheet.bad[rows] & (frequencies > 0)
+    n_participants = int(np.count_nonzero(np.bincount(ids.codes[rows[good]]))) * has_participants
     if good.all():
-        return responses
+        return responses, n_participants
     trial_codes, kept = pd.factorize(responses.trial_codes[good])
     trials = tuple(questions.trials[code] for code in kept)
-    return replace(responses.select(good), trials=trials, trial_codes=trial_codes)
+    return replace(responses.select(good), trials=trials, trial_codes=trial_codes), n_participants
 
 
 def _frame(columns: dict[str, Any], rows: Any) -> pd.DataFrame:
@@ -175,7 +177,7 @@ def _free_name(table: pd.DataFrame, name: str) -> str:
     return _free_name(table, f"{name}_") if name in table else name
 
 
-def _result(sheet: Sheet, responses: Responses) -> CheckResult:
+def _result(sheet: Sheet, responses: Responses, n_participants: int) -> CheckResult:
     answered, n_bad = responses.answered, int(sheet.bad.sum())
     if not n_bad and not answered.any():
         sheet.note("choice", "No row has an answer. Check that it is the right column.", severity="caution")
@@ -186,7 +188,7 @@ def _result(sheet: Sheet, responses: Responses) -> CheckResult:
         sheet.name,
         problems,
         n_rows=len(sheet),
-        n_participants=len(set(responses.table["participant"].tolist())) * responses.has_participants,
+        n_participants=n_participants,
         n_answers=round(responses.weights[answered].sum()),
         n_skipped=int((~answered).sum()),
         dropped=responses.dropped if ok else {},

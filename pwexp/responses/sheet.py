@@ -87,9 +87,10 @@ class Sheet:
         if raw is None:
             return Column.constant("", len(self))
         if name not in self._tidied or self._tidied[name][0] is not raw:
-            tidy = raw.map(str.strip)
-            absent = set()
-            if not _SPELLED_MISSING.isdisjoint(map(str.lower, tidy.values)):
+            # A column of row numbers has as many values as rows, and nothing to tidy.
+            is_digits, absent = "".join(raw.values).isdigit(), set()
+            tidy = raw if is_digits else raw.map(str.strip)
+            if not is_digits and not _SPELLED_MISSING.isdisjoint(map(str.lower, tidy.values)):
                 absent = {value for value in tidy.values if value.lower() in _SPELLED_MISSING}
             # With --missing=99, trial 99 is still a trial.
             if codes := self.missing_codes(name, general=name != "trial"):

@@ -15,8 +15,8 @@ from pwexp.weighting.base import Array
 
 Objective: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]
 
-# Starts are screened on at most this many distinct answers; only the maxima found see them all.
-_SCREENING_ANSWERS = 1500
+# Starts are screened on this many distinct answers for each parameter, and at most; their maxima see them all.
+_SCREENING_EACH, _SCREENING_ANSWERS = 250, 1500
 # A maximum is reached when a full Newton step would gain less than this much log-likelihood.
 _CONVERGED = 1e-5
 
@@ -37,7 +37,8 @@ def maximise(likelihood: Likelihood, starts: Array, limits: Array | None = None)
     n_distinct = len(likelihood.counts.totals)
     is_large = n_distinct > 2 * _SCREENING_ANSWERS
     if len(starts) > 1 and is_large:
-        sample = np.sort(np.random.default_rng(0).choice(n_distinct, _SCREENING_ANSWERS, replace=False))
+        size = min(_SCREENING_EACH * starts.shape[1], _SCREENING_ANSWERS)
+        sample = np.sort(np.random.default_rng(0).choice(n_distinct, size, replace=False))
         thinned = replace(likelihood, counts=likelihood.counts.of_answers(sample))
         rough = levenberg_marquardt(thinned.with_scores, starts, limits, iterations=40, tolerance=1e-3)
         starts = _distinct_best(rough, within=10.0, most=4)
@@ -65,12 +66,12 @@ def levenberg_marquardt(
     """Maximise from each (D, K) start by projected Levenberg-Marquardt steps.
 
     ``objective`` returns values, gradients g and information matrices H. A step solves
-    (|H| + damping |g|) step = g, so it is never longer than 1 / damping, and becomes Newton's as g
-    vanishes. Parameters that press against a bound stay on it.
+    (|H| + damping |g|) step = g, so it is no longer than 1 / damping, and becomes Newton's as g
+    vanishes. On a long straight slope it is stretched. Parameters that press against a bound stay on it.
     """
     points = np.clip(starts, *limits)
     values, gradients, information = (np.array(part) for part in objective(points))
-    damping, pace = np.ones(len(points)), np.full(len(points), np.inf)
+    damping, stretch, pace = np.ones(len(points)), np.ones(len(points)), np.full(len(points), np.inf)
     for iteration in range(iterations + 1):
         steps, remaining = damped_steps(points, gradients, information, limits, damping)
         # A start far behind the best, which would not catch up at its present pace, is given up.
@@ -79,11 +80,15 @@ def levenberg_marquardt(
         moving = np.flatnonzero((remaining > tolerance) & (damping < 1e10) & ~hopeless)
         if not len(moving) or iteration == iterations:
             break
-        tried = np.clip(points[moving] + steps[moving], *limits)
+        steps = _capped(steps[moving] * stretch[moving, None])
+        tried = np.clip(points[moving] + steps, *limits)
         new_values, new_gradients, new_information = objective(tried)
         better = new_values > values[moving]
         kept = moving[better]
         pace[kept] = new_values[better] - values[kept]
+        # Where the model misses badly, BHHH sees a curvature that is not there, and would crawl up a slope.
+        straight = better & (pace[moving] > np.maximum(0.9 * (gradients[moving] * steps).sum(axis=1), 10))
+        stretch[moving] = np.where(straight, 4 * stretch[moving], 1.0)
         points[kept], values[kept] = tried[better], new_values[better]
         gradients[kept], information[kept] = new_gradients[better], new_information[better]
         damping[moving] = np.where(better, np.maximum(damping[moving] / 4, 1e-4), damping[moving] * 8)
@@ -102,8 +107,11 @@ def damped_steps(
     along = (gradients[:, None] @ axes)[:, 0]
     length = np.linalg.norm(gradients, axis=1, keepdims=True)
     steps = (axes @ (along / (curvatures + damping[:, None] * length))[:, :, None])[:, :, 0] * free
-    steps /= np.maximum(1.0, np.abs(steps).max(axis=1, keepdims=True) / 1.5)
-    return steps, (along**2 / curvatures).sum(axis=1) / 2
+    return _capped(steps), (along**2 / curvatures).sum(axis=1) / 2
+
+
+def _capped(steps: Array) -> Array:
+    return steps / np.maximum(1.0, np.abs(steps).max(axis=1, keepdims=True) / 1.5)
 
 
 def _distinct_best(maxima: LocalMaxima, *, within: float, most: int) -> Array:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from pwexp.choice.answers import AnswerModel
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.weights import picked
+from pwexp.files.columns import combine
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
@@ -33,18 +34,19 @@ class Counts:
     def of(cls, responses: Responses, groups: Array | None = None) -> "Counts":
         """Count every row, all of which must be answered. ``groups`` gives each row's parameter group."""
         person, participants = pd.factorize(responses.table["participant"])
-        n_trials, n_answers = len(responses.trials), len(responses.answers)
+        n_trials = len(responses.trials)
         grouped = responses.trial_codes + (0 if groups is None else groups * n_trials)
-        trial, trial_keys = pd.factorize(grouped)
-        column, keys = pd.factorize(trial * n_answers + responses.answer_codes)
+        trial, first = combine([grouped])
+        column, rows = combine([trial, responses.answer_codes])
+        codes, own_groups = grouped[first] % n_trials, grouped[first] // n_trials
         model = AnswerModel(
-            picked(responses.trials, trial_keys % n_trials),
-            keys // n_answers,
-            picked(responses.answers, keys % n_answers),
-            trial_keys // n_trials,
+            picked(responses.trials, codes),
+            trial[rows],
+            picked(responses.answers, responses.answer_codes[rows]),
+            own_groups,
         )
-        matrix = csr_array((responses.weights, (person, column)), shape=(len(participants), len(keys)))
-        return cls(participants, matrix, model, trial_keys // n_trials)
+        matrix = csr_array((responses.weights, (person, column)), shape=(len(participants), len(rows)))
+        return cls(participants, matrix, model, own_groups)
 
     @cached_property
     def coverage(self) -> TrialSummary:

@@ -39,7 +39,8 @@ class Cells(NamedTuple):
 class Observations:
     """Answers of one kind, each with its trial and its row of (groups, D) parameter arrays.
 
-    Option j of answer i has its utility in row ``codes[starts[i] + j]``.
+    Option j of answer i has its utility in row ``codes[starts[i] + j]``. Answers with the same number in
+    ``alike`` are equal.
     """
 
     answers: Sequence[Any]
@@ -48,6 +49,7 @@ class Observations:
     sizes: Array
     starts: Array
     codes: Array
+    alike: Array
 
 
 class LogProbability(ABC):

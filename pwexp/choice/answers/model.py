@@ -32,7 +32,7 @@ class AnswerModel:
         groups: For each trial, the row of (groups, D) parameter arrays that applies to it.
 
     Attributes:
-        distinct_answers: Each answer object once; ``answer_codes`` gives each answer's place among them.
+        distinct_answers: Each answer once; ``answer_codes`` gives each answer's place among them.
     """
 
     def __init__(
@@ -45,8 +45,12 @@ class AnswerModel:
         self.trials, self.trial_index, self.answers = trials, np.asarray(trial_index), answers
         self.utilities = Utilities(trials, groups)
         self._groups = self.utilities.groups[self.trial_index]
-        self.answer_codes, once = combine([identities(answers)])
-        self.distinct_answers = [answers[at] for at in once.tolist()]
+        codes, once = combine([identities(answers)])
+        places: dict[tuple[type, Answer], int] = {}
+        objects = (answers[at] for at in once.tolist())
+        merged = [places.setdefault((type(answer), answer), len(places)) for answer in objects]
+        self.distinct_answers = [answer for _, answer in places]
+        self.answer_codes = np.array(merged, dtype=np.intp)[codes]
         kinds = list(map(type_of, self.distinct_answers))
         self._parts: list[tuple[Array, LogProbability]] = []
         for kind in sorted(set(kinds), key=list(ANSWER_TYPES.values()).index):
@@ -59,6 +63,7 @@ class AnswerModel:
                 self.utilities.sizes[index],
                 self.utilities.offsets[index],
                 self.utilities.codes,
+                self.answer_codes[rows],
             )
             self._parts.append((rows, kind.log_probability(observed)))
         self._owner = np.concatenate([np.zeros(0, int), *(rows[part.owners] for rows, part in self._parts)])

@@ -12,7 +12,7 @@ from pwexp.choice.answers.base import AnswerType, Cells, LogProbability, Observa
 from pwexp.choice.draws import Differentiated, Draws
 from pwexp.choice.links import Link
 from pwexp.choice.trials import Trial
-from pwexp.choice.weights import distinct_rows
+from pwexp.files.columns import combine
 from pwexp.files.values import LETTERS, MISSING_CODES, BadValue, code_key, refuse_date, require_short, show
 from pwexp.weighting.base import Array
 
@@ -24,9 +24,10 @@ class _RankOrdered(LogProbability):
 
     def __init__(self, observed: Observations) -> None:
         self._size = len(observed.answers)
-        seen = {answer: code for code, answer in enumerate(dict.fromkeys(observed.answers))}
-        first, codes = distinct_rows(np.array(list(map(seen.__getitem__, observed.answers))), observed.sizes)
-        runs = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        codes, first = combine([observed.alike, observed.sizes])
+        # NumPy sorts small integers by counting.
+        order = np.argsort(codes.astype(np.min_scalar_type(len(first))), kind="stable")
+        runs = np.split(order, np.cumsum(np.bincount(codes))[:-1])
         self._alike = {
             (int(observed.sizes[at]), observed.answers[at]): rows
             for at, rows in zip(first, runs, strict=True)
@@ -34,17 +35,16 @@ class _RankOrdered(LogProbability):
         # A stage is one choice: the option taken, then the others that were still on offer.
         stages: dict[int, list[tuple[Array, Array]]] = {}
         for (size, ranking), rows in self._alike.items():
-            order = [*ranking, *(option for option in range(size) if option not in ranking)]
+            offered = [*ranking, *(option for option in range(size) if option not in ranking)]
             for place in range(min(len(ranking), size - 1)):
-                options = observed.codes[np.add.outer(order[place:], observed.starts[rows])]
+                options = observed.codes[np.add.outer(offered[place:], observed.starts[rows])]
                 stages.setdefault(size - place, []).append((rows, options))
         self._stages = [np.concatenate([options for _, options in s], axis=1) for s in stages.values()]
         owners = [np.concatenate([rows for rows, _ in s]) for s in stages.values()]
         # In the order of the answers, so that a table of plain choices needs no sorting afterwards.
-        self._stages = [
-            options[:, np.argsort(rows)] for options, rows in zip(self._stages, owners, strict=True)
-        ]
-        self.owners = np.concatenate([np.zeros(0, int), *map(np.sort, owners)])
+        orders = [np.argsort(rows, kind="stable") for rows in owners]
+        self._stages = [options.take(at, axis=1) for options, at in zip(self._stages, orders, strict=True)]
+        self.owners = np.concatenate([np.zeros(0, int), *map(np.take, owners, orders)])
 
     def __call__(self, utility: Differentiated, draws: Draws, link: Link) -> list[Differentiated]:
         return [_first_chosen(utility, options, link) for options in self._stages]

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pwexp._spelling import spell_layout
 from pwexp.allocation.tiers import DOMAINS
@@ -51,7 +52,7 @@ def read_questions(sheet: Sheet, kinds: Kinds) -> Questions:
     for name in ("high", "low", "p_high") if kinds.certainty else ():
         priced |= sheet.text(name).where()
     offered = allocations | lotteries
-    n_kinds = (allocations > 0).astype(int) + (lotteries > 0) + priced
+    n_kinds = (allocations > 0).astype(np.int8) + (lotteries > 0) + priced
     sheet.flag(n_kinds == 0, "options", "The row has no options. Fill them in, or delete the row.")
     message = "The row has the options of two kinds of question. Leave the cells of the other kind empty."
     sheet.flag(n_kinds > 1, "options", message)
@@ -102,7 +103,7 @@ def _parse_domain(text: str) -> int:
 def _number_trials(questions: Questions, rows: Mask, keys: list[Any]) -> Codes:
     """Give the rows their trial codes, and return the first row of each new trial."""
     positions = np.flatnonzero(rows)
-    codes, first = combine([key[positions] for key in keys])
+    codes, first = combine(keys if rows.all() else [key[positions] for key in keys])
     questions.codes[positions] = codes + len(questions.trials)
     return positions[first]
 
@@ -120,11 +121,13 @@ def _read_allocations(
 ) -> None:
     columns = [sheet.text(letter) for letter in letters]
     stated = sheet.notation(letters[0]) if sheet.layout.decimal else None
-    options = bulk.parse_allocations([value for column in columns for value in column.values], stated)
+    cells, texts = pd.factorize(objects([value for column in columns for value in column.values]))
+    options = bulk.parse_allocations(texts.tolist(), stated)
     index, whole, start = np.empty((len(letters), len(sheet)), dtype=np.intp), rows.copy(), 0
     for place, (letter, column) in enumerate(zip(letters, columns, strict=True)):
-        sheet.flag_each(column.codes + start, options.faults, letter)
-        index[place] = options.index[column.codes + start]
+        codes = cells[start:][column.codes]
+        sheet.flag_each(codes, options.faults, letter)
+        index[place] = options.index[codes]
         whole &= (index[place] >= 0) | ~column.where()
         questions.columns[letter] = column.array()
         start += len(column.values)
@@ -154,7 +157,7 @@ def _read_allocations(
     )
 
     whole &= ~np.isnan(domain) & ~np.isnan(population)
-    domains, sizes = np.nan_to_num([domain, population]).astype(np.int64)
+    domains, sizes = (np.where(whole, numbers, 0).astype(np.int64) for numbers in (domain, population))
     named = read_named(sheet, questions.offered, rows)
     further = [*([] if named is None else [named]), *([groups.codes] if groups else [])]
     first = _number_trials(questions, whole, [domains, sizes, *index, *further])

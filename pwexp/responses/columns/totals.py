@@ -43,13 +43,11 @@ def check_totals(sheet: Sheet, letters: tuple[str, ...], rows: Mask, blocks: Col
     )
     for letter, total in zip(letters, totals, strict=True):
         sheet.flag(modelled & (total == 0), "options", message, letter)
+    promised = rows & blocks.where(lambda block: block in ("main", "policy", "diagnostic"))
+    if not promised.any():
+        return
     least, most = np.fmin.reduce(totals), np.fmax.reduce(totals)
-    unequal = (
-        rows
-        & blocks.where(lambda block: block in ("main", "policy", "diagnostic"))
-        & totals_differ(least, most)
-    )
-    if not unequal.any():
+    if not (unequal := promised & totals_differ(least, most)).any():
         return
     columns = [sheet.text(letter) for letter in letters]
     slack = np.array([np.array(list(map(_rounding, column.values)))[column.codes] for column in columns])
