@@ -40,9 +40,9 @@ def maximise(likelihood: Likelihood, starts: Array, limits: Array | None = None)
         size = min(_SCREENING_EACH * starts.shape[1], _SCREENING_ANSWERS)
         sample = np.sort(np.random.default_rng(0).choice(n_distinct, size, replace=False))
         thinned = replace(likelihood, counts=likelihood.counts.of_answers(sample))
-        rough = levenberg_marquardt(thinned.with_scores, starts, limits, iterations=40, tolerance=1e-3)
+        rough = _screen(thinned, starts, limits, tolerance=1e-3)
         starts = _distinct_best(rough, within=10.0, most=4)
-    screened = levenberg_marquardt(likelihood.with_scores, starts, limits, iterations=40, tolerance=1e-4)
+    screened = _screen(likelihood, starts, limits, tolerance=1e-4)
     finalists = _distinct_best(screened, within=3.0, most=3)
     if is_large:
         # A Hessian costs 2K + 1 gradients, and a few more cheap steps usually leave only one to be taken.
@@ -60,18 +60,31 @@ def maximise(likelihood: Likelihood, starts: Array, limits: Array | None = None)
     )
 
 
+def _screen(likelihood: Likelihood, starts: Array, limits: Array, *, tolerance: float) -> LocalMaxima:
+    """Climb with the BHHH curvature, after softening any of several starts that does far worse than guessing.
+
+    Such a start is too sure of itself, and would crawl. Its loss is about proportional to its sensitivity.
+    """
+    counts, positions = likelihood.counts, likelihood.space.with_role("sensitivity", "lottery_sensitivity")
+    if len(starts) > 1 and positions and (guessing := counts.totals @ counts.model.log_chance) < 0:
+        starts = np.clip(starts, *limits)
+        excess = likelihood.with_scores(starts)[0] / guessing
+        starts[:, positions] -= np.log(np.where(np.isfinite(excess) & (excess > 3), excess, 1))[:, None]
+    return levenberg_marquardt(likelihood.with_scores, starts, limits, iterations=40, tolerance=tolerance)
+
+
 def levenberg_marquardt(
     objective: Objective, starts: Array, limits: Array, *, iterations: int, tolerance: float
 ) -> LocalMaxima:
     """Maximise from each (D, K) start by projected Levenberg-Marquardt steps.
 
     ``objective`` returns values, gradients g and information matrices H. A step solves
-    (|H| + damping |g|) step = g, so it is no longer than 1 / damping, and becomes Newton's as g
-    vanishes. On a long straight slope it is stretched. Parameters that press against a bound stay on it.
+    (|H| + damping |g|) step = g, so it is never longer than 1 / damping, and becomes Newton's as g
+    vanishes. Parameters that press against a bound stay on it.
     """
     points = np.clip(starts, *limits)
     values, gradients, information = (np.array(part) for part in objective(points))
-    damping, stretch, pace = np.ones(len(points)), np.ones(len(points)), np.full(len(points), np.inf)
+    damping, pace = np.ones(len(points)), np.full(len(points), np.inf)
     for iteration in range(iterations + 1):
         steps, remaining = damped_steps(points, gradients, information, limits, damping)
         # A start far behind the best, which would not catch up at its present pace, is given up.
@@ -80,15 +93,11 @@ def levenberg_marquardt(
         moving = np.flatnonzero((remaining > tolerance) & (damping < 1e10) & ~hopeless)
         if not len(moving) or iteration == iterations:
             break
-        steps = _capped(steps[moving] * stretch[moving, None])
-        tried = np.clip(points[moving] + steps, *limits)
+        tried = np.clip(points[moving] + steps[moving], *limits)
         new_values, new_gradients, new_information = objective(tried)
         better = new_values > values[moving]
         kept = moving[better]
         pace[kept] = new_values[better] - values[kept]
-        # Where the model misses badly, BHHH sees a curvature that is not there, and would crawl up a slope.
-        straight = better & (pace[moving] > np.maximum(0.9 * (gradients[moving] * steps).sum(axis=1), 10))
-        stretch[moving] = np.where(straight, 4 * stretch[moving], 1.0)
         points[kept], values[kept] = tried[better], new_values[better]
         gradients[kept], information[kept] = new_gradients[better], new_information[better]
         damping[moving] = np.where(better, np.maximum(damping[moving] / 4, 1e-4), damping[moving] * 8)
@@ -107,11 +116,8 @@ def damped_steps(
     along = (gradients[:, None] @ axes)[:, 0]
     length = np.linalg.norm(gradients, axis=1, keepdims=True)
     steps = (axes @ (along / (curvatures + damping[:, None] * length))[:, :, None])[:, :, 0] * free
-    return _capped(steps), (along**2 / curvatures).sum(axis=1) / 2
-
-
-def _capped(steps: Array) -> Array:
-    return steps / np.maximum(1.0, np.abs(steps).max(axis=1, keepdims=True) / 1.5)
+    steps /= np.maximum(1.0, np.abs(steps).max(axis=1, keepdims=True) / 1.5)
+    return steps, (along**2 / curvatures).sum(axis=1) / 2
 
 
 def _distinct_best(maxima: LocalMaxima, *, within: float, most: int) -> Array:
