@@ -8,6 +8,7 @@ import numpy as np
 
 from pwexp.choice.draws import Differentiated, Draws
 from pwexp.choice.parameters import priority_parameter
+from pwexp.choice.summary import Shown
 from pwexp.choice.terms import Option, Term
 from pwexp.choice.tier_sum import TierSum
 from pwexp.choice.trials import AllocationTrial
@@ -25,8 +26,7 @@ class AllocationUtilities:
 
     Attributes:
         codes: The row of each option in turn.
-        probabilities: Those that the options show.
-        reached: The groups to which some option gives a chance.
+        shown: The options' probabilities and groups.
     """
 
     def __init__(self, trials: Sequence[AllocationTrial], groups: Array) -> None:
@@ -96,9 +96,11 @@ class AllocationUtilities:
             np.array([tier.count for tier in tiers], float),
         )
         codes, once = combine([identities(chances)])
-        self.probabilities = [truediv(*chances[at].as_integer_ratio()) for at in once.tolist()]
-        p = np.array(self.probabilities)[codes]
-        self.reached = {tier.group for tier in tiers if tier.group and tier.probability}
+        distinct = [truediv(*chances[at].as_integer_ratio()) for at in once.tolist()]
+        p = np.array(distinct)[codes]
+        named = {tier.group for tier in tiers} - {""}
+        reached = {tier.group for tier in tiers if tier.group and tier.probability} if named else set()
+        self.shown = Shown(set(distinct), reached)
         if empty := np.flatnonzero(np.bincount(owner, p, self.size) == 0).tolist():
             raise InputError(
                 f"The option {self._options[empty[0]]} gives nobody any chance, so ln S does not exist. "
@@ -115,7 +117,7 @@ class AllocationUtilities:
         self._owner, self._people = owner[kept], people[kept]
         self._members = {
             priority_parameter(name).name: np.array([tier.group == name for tier in tiers], float)[kept, None]
-            for name in sorted({tier.group for tier in tiers} - {""})
+            for name in sorted(named)
         }
         self._weights = Weights(p[kept], self._harm[self._owner], self._groups[self._owner])
 

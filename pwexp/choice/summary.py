@@ -3,12 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from pwexp.choice.trials import AllocationTrial, Answer, CertaintyTrial, Trial
 
-if TYPE_CHECKING:
-    from pwexp.choice.allocations import AllocationUtilities
+
+class Shown(NamedTuple):
+    """The probabilities in some allocations, and the groups to which they give a chance."""
+
+    probabilities: set[float]
+    groups: set[str]
 
 
 @dataclass(frozen=True)
@@ -42,14 +46,14 @@ class TrialSummary:
         cls,
         trials: Sequence[Trial],
         answers: Sequence[Answer] = (),
-        laid_out: "AllocationUtilities | None" = None,
+        shown: Shown | None = None,
     ) -> "TrialSummary":
-        """Summarise these trials, and the answers that they got. ``laid_out`` saves a walk through the tiers."""
+        """Summarise these trials, and the answers that they got. ``shown`` saves a walk through the tiers."""
         allocations = [trial for trial in trials if isinstance(trial, AllocationTrial)]
         domains: set[str] = {trial.domain for trial in allocations}
         kinds = {"allocation"} if allocations else set()
-        if laid_out:
-            probabilities, reached = set(laid_out.probabilities), laid_out.reached
+        if shown:
+            probabilities, reached = set(shown.probabilities), shown.groups
         else:
             tiers = [tier for trial in allocations for option in trial.options for tier in option.tiers]
             probabilities = {float(tier.probability) for tier in tiers}

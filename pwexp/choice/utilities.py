@@ -12,6 +12,7 @@ from pwexp.choice.allocations import AllocationUtilities
 from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
 from pwexp.choice.lotteries import CertaintyEquivalents, LotteryUtilities
 from pwexp.choice.models import Model
+from pwexp.choice.summary import Shown
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, LotteryTrial, Trial
 from pwexp.choice.weights import identities
 from pwexp.weighting.base import Array, Weighting
@@ -55,9 +56,9 @@ class Utilities:
         return identities(list(map(type, self._trials))) == id(kind)
 
     @property
-    def allocations(self) -> AllocationUtilities | None:
-        """The part that holds the allocation trials, if there are any."""
-        return self._parts.get(AllocationTrial)
+    def shown(self) -> Shown | None:
+        """The probabilities and groups of the allocation trials, if there are any."""
+        return self._parts[AllocationTrial].shown if AllocationTrial in self._parts else None
 
     def __call__(
         self, model: Model | type[Weighting], parameters: Parameters, *, gradient: bool = False

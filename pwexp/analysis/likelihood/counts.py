@@ -51,9 +51,7 @@ class Counts:
     @cached_property
     def coverage(self) -> TrialSummary:
         """What the trials ask about."""
-        return TrialSummary.of(
-            self.model.trials, self.model.distinct_answers, self.model.utilities.allocations
-        )
+        return TrialSummary.of(self.model.trials, self.model.distinct_answers, self.model.utilities.shown)
 
     @property
     def groups(self) -> Array:
