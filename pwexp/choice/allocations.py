@@ -1,18 +1,19 @@
 """The utility of an allocation: sensitivity * (-ln S for a harm, +ln S for a benefit) plus any terms."""
 
 from collections.abc import Sequence
-from itertools import chain
-from operator import truediv
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from pwexp.choice.draws import Differentiated, Draws
+from pwexp.choice.packed import PackedTrials, identities, members, picked
 from pwexp.choice.parameters import priority_parameter
 from pwexp.choice.summary import Shown
 from pwexp.choice.terms import Option, Term
 from pwexp.choice.tier_sum import TierSum
 from pwexp.choice.trials import AllocationTrial
-from pwexp.choice.weights import Weights, identities
+from pwexp.choice.weights import Weights
 from pwexp.errors import InputError
 from pwexp.files.columns import combine
 from pwexp.weighting.base import Array
@@ -26,33 +27,34 @@ class AllocationUtilities:
 
     Attributes:
         codes: The row of each option in turn.
-        shown: The options' probabilities and groups.
     """
 
     def __init__(self, trials: Sequence[AllocationTrial], groups: Array) -> None:
-        menus = [trial.options for trial in trials]
-        options, sizes = list(chain.from_iterable(menus)), np.fromiter(map(len, menus), np.intp, len(menus))
-        harm = np.repeat(np.array([trial.domain == "harm" for trial in trials], dtype=bool), sizes)
-        population, groups = (
-            np.repeat([trial.population for trial in trials], sizes),
-            np.repeat(groups, sizes),
-        )
+        self._trials = trials = PackedTrials.of(trials)
+        options, sizes = trials.options, trials.sizes
+        harm, population, groups = (np.repeat(x, sizes) for x in (trials.harm, trials.population, groups))
         named, own = np.zeros(len(options), dtype=bool), np.zeros(len(options), dtype=np.int64)
-        priorities: list[tuple[float, ...] | None] = [None] * len(options)
-        if any(trial.named for trial in trials):
-            named[:] = [flag for t in trials for flag in t.named or (False,) * len(t.options)]
-        if any(trial.priorities for trial in trials):
-            priorities = [each for t in trials for each in t.priorities or (None,) * len(t.options)]
-            own = identities(priorities)
+        priorities: list[tuple[float, ...] | None] = []
+        if trials.named:
+            named[:] = _by_option(trials.named, sizes, False)
+        if trials.priorities:
+            own = identities(priorities := _by_option(trials.priorities, sizes, None))
         # Numbered in the order of their first appearance, so that sums do not depend on where objects lie.
-        self.codes, first = combine([identities(options), own, harm, population, named, groups])
+        self.codes, first = combine([options, own, harm, population, named, groups])
         self.size = len(first)
-        self._options = [options[at] for at in first.tolist()]
+        self._options = options[first]
         self._population, self._named, self._groups = population[first], named[first], groups[first]
         self._harm = harm[first]
         self._sign = np.where(self._harm, -1.0, 1.0)[:, None]
-        self._lay_out_tiers([priorities[at] for at in first.tolist()] if own.any() else [])
+        self._lay_out_tiers(picked(priorities, first) if priorities else [])
         self._values: dict[Term, tuple[bool, Array]] = {}
+
+    @property
+    def shown(self) -> Shown:
+        """What the options show."""
+        trials = self._trials
+        domains = {"harm" if harm else "benefit" for harm in np.unique(trials.harm)}
+        return Shown(domains, set(np.unique(self._p).tolist()), self._reached, trials.calibrates)
 
     def __call__(self, draws: Draws) -> Differentiated:
         """Return the utility of each distinct option."""
@@ -76,48 +78,42 @@ class AllocationUtilities:
             log_w = log_w + draws.get(name, self._groups[self._owner]) * values
             if draws.gradient:
                 slopes[name] = values
-        for name, members in self._members.items():
+        for name, is_member in self._members.items():
             if name in draws:  # the reference group has no parameter
                 priority = draws.get(name, self._groups[self._owner])
-                log_w = log_w + draws.cast(members) * np.log(priority)
+                log_w = log_w + draws.cast(is_member) * np.log(priority)
                 if draws.gradient:
-                    slopes[name] = draws.cast(members) / priority
+                    slopes[name] = draws.cast(is_member) / priority
         log_total = self._sum(Differentiated(log_w, slopes), draws)
         if len(self._unfelt):
             log_total.value[self._unfelt] = _NOTHING
         return log_total
 
-    def _lay_out_tiers(self, priorities: list[tuple[float, ...] | None]) -> None:
-        lists = [option.tiers for option in self._options]
-        tiers = list(chain.from_iterable(lists))
-        owner = np.repeat(np.arange(self.size), np.fromiter(map(len, lists), np.intp, self.size))
-        chances, people = (
-            [tier.probability for tier in tiers],
-            np.array([tier.count for tier in tiers], float),
-        )
-        codes, once = combine([identities(chances)])
-        distinct = [truediv(*chances[at].as_integer_ratio()) for at in once.tolist()]
-        p = np.array(distinct)[codes]
-        named = {tier.group for tier in tiers} - {""}
-        reached = {tier.group for tier in tiers if tier.group and tier.probability} if named else set()
-        self.shown = Shown(set(distinct), reached)
+    def _lay_out_tiers(self, priorities: Sequence[tuple[float, ...] | None]) -> None:
+        allocations = self._trials.allocations
+        lengths, tiers = allocations.lengths[self._options], members(allocations.lengths, self._options)
+        owner = np.repeat(np.arange(self.size), lengths)
+        self._p = p = allocations.p[tiers]
+        people = allocations.people[tiers].astype(float)
+        names = picked(allocations.groups, tiers) if allocations.groups else []
+        self._reached = set(compress(names, p)) - {""}
         if empty := np.flatnonzero(np.bincount(owner, p, self.size) == 0).tolist():
             raise InputError(
-                f"The option {self._options[empty[0]]} gives nobody any chance, so ln S does not exist. "
-                "Such an option belongs in a check or practice block."
+                f"The option {allocations[self._options[empty[0]]]} gives nobody any chance, so ln S does not "
+                "exist. Such an option belongs in a check or practice block."
             )
         factors, self._unfelt = people * (p > 0), np.array([], dtype=np.intp)
         if any(priorities):
-            pairs = zip(self._options, priorities, strict=True)
-            factors *= np.concatenate([t or np.ones(len(option.tiers)) for option, t in pairs])
+            pairs = zip(lengths.tolist(), priorities, strict=True)
+            factors *= np.concatenate([t or np.ones(length) for length, t in pairs])
             self._unfelt = np.flatnonzero(np.bincount(owner, factors) == 0)
             factors[np.searchsorted(owner, self._unfelt)] = 1.0
         self._sum = TierSum(owner, factors)
         kept = self._sum.order
         self._owner, self._people = owner[kept], people[kept]
         self._members = {
-            priority_parameter(name).name: np.array([tier.group == name for tier in tiers], float)[kept, None]
-            for name in sorted(named)
+            priority_parameter(name).name: np.array([own == name for own in names], float)[kept, None]
+            for name in sorted(set(names) - {""})
         }
         self._weights = Weights(p[kept], self._harm[self._owner], self._groups[self._owner])
 
@@ -139,7 +135,8 @@ class AllocationUtilities:
     def _values_of(self, term: Term) -> tuple[bool, Array]:
         if (by_tier := term.tier_values(self._people)) is not None:
             return True, by_tier
-        columns = (self._options, self._harm.tolist(), self._population.tolist(), self._named.tolist())
+        options = picked(self._trials.allocations.objects, self._options)
+        columns = (options, self._harm.tolist(), self._population.tolist(), self._named.tolist())
         # Each person of a hierarchical fit has a row of their own for the same option.
         known: dict[tuple[int, bool, int, bool], float] = {}
         values = []
@@ -152,3 +149,8 @@ class AllocationUtilities:
                     )
             values.append(known[key])
         return False, np.array(values, dtype=float)
+
+
+def _by_option(by_trial: Sequence[Sequence[Any]], sizes: Array, default: Any) -> list[Any]:
+    pairs = zip(by_trial, sizes.tolist(), strict=True)
+    return [value for values, size in pairs for value in values or (default,) * size]

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pwexp.choice.draws import Differentiated, Draws
+from pwexp.choice.packed import identities
 from pwexp.choice.trials import CertaintyTrial, Lottery, LotteryTrial
-from pwexp.choice.weights import Weights, distinct_rows, identities
+from pwexp.choice.weights import Weights, distinct_rows
 from pwexp.weighting.base import Array
 
 

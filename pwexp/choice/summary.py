@@ -5,14 +5,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pwexp.choice.packed import PackedTrials
 from pwexp.choice.trials import AllocationTrial, Answer, CertaintyTrial, Trial
 
 
 class Shown(NamedTuple):
-    """The probabilities in some allocations, and the groups to which they give a chance."""
+    """The domains and probabilities of allocation trials, the groups they reach, and whether any calibrates."""
 
+    domains: set[str]
     probabilities: set[float]
     groups: set[str]
+    calibrated: bool
+
+    @classmethod
+    def of(cls, trials: Sequence[AllocationTrial]) -> "Shown":
+        """Walk through these trials."""
+        tiers = [tier for trial in trials for option in trial.options for tier in option.tiers]
+        return cls(
+            {trial.domain for trial in trials},
+            {float(tier.probability) for tier in tiers},
+            {tier.group for tier in tiers if tier.group and tier.probability},
+            any(trial.calibrates for trial in trials),
+        )
 
 
 @dataclass(frozen=True)
@@ -49,15 +63,14 @@ class TrialSummary:
         shown: Shown | None = None,
     ) -> "TrialSummary":
         """Summarise these trials, and the answers that they got. ``shown`` saves a walk through the tiers."""
-        allocations = [trial for trial in trials if isinstance(trial, AllocationTrial)]
-        domains: set[str] = {trial.domain for trial in allocations}
+        allocations: Sequence[AllocationTrial] = (
+            trials
+            if isinstance(trials, PackedTrials)
+            else [t for t in trials if isinstance(t, AllocationTrial)]
+        )
+        shown = shown or Shown.of(allocations)
+        domains, probabilities = set(shown.domains), set(shown.probabilities)
         kinds = {"allocation"} if allocations else set()
-        if shown:
-            probabilities, reached = set(shown.probabilities), shown.groups
-        else:
-            tiers = [tier for trial in allocations for option in trial.options for tier in option.tiers]
-            probabilities = {float(tier.probability) for tier in tiers}
-            reached = {tier.group for tier in tiers if tier.group and tier.probability}
 
         chosen_sides: set[str] = set()
         signs: set[str] = set()
@@ -87,7 +100,7 @@ class TrialSummary:
         return cls(
             kinds=tuple(sorted(kinds)),
             domains=tuple(domain for domain in ("harm", "benefit") if domain in domains),
-            calibrated=any(trial.calibrates for trial in allocations),
+            calibrated=shown.calibrated,
             compares_signs="mixed" in signs or len(chosen_sides) == 2,
             outcome_scale=math.exp(sum(sizes) / len(sizes)) if sizes else 1.0,
             probability_range=(min(probabilities), max(probabilities)) if probabilities else None,
@@ -95,7 +108,7 @@ class TrialSummary:
                 sorted({getattr(answer, "answer_type", "") for answer in set(answers)} - {""})
             ),
             outcome_signs=tuple(sorted(signs)),
-            groups=_in_order(reached, allocations),
+            groups=_in_order(shown.groups, allocations),
         )
 
 

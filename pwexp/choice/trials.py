@@ -21,6 +21,11 @@ def totals_differ(least: Any, most: Any, tolerance: float = FLOAT_ERROR) -> Any:
     return most - least > tolerance * most
 
 
+def calibrating(least: Any, most: Any) -> Any:
+    """Return whether expected totals, or arrays of them, differ by enough to inform the sensitivity."""
+    return most > _CALIBRATING_RATIO * least
+
+
 def exactly_equal_totals(options: Iterable[Allocation]) -> bool:
     """Return whether options have the very same expected total, as those that a study offers must."""
     return len({option.total for option in options}) == 1
@@ -81,7 +86,7 @@ class AllocationTrial:
     def calibrates(self) -> bool:
         """Whether the expected totals differ by enough to say something about the sensitivity."""
         totals = self.totals
-        return max(totals) > _CALIBRATING_RATIO * min(totals)
+        return calibrating(min(totals), max(totals))
 
     @property
     def totals(self) -> list[float]:

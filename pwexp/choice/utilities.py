@@ -12,9 +12,9 @@ from pwexp.choice.allocations import AllocationUtilities
 from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
 from pwexp.choice.lotteries import CertaintyEquivalents, LotteryUtilities
 from pwexp.choice.models import Model
+from pwexp.choice.packed import PackedTrials, identities
 from pwexp.choice.summary import Shown
 from pwexp.choice.trials import AllocationTrial, CertaintyTrial, LotteryTrial, Trial
-from pwexp.choice.weights import identities
 from pwexp.weighting.base import Array, Weighting
 
 _KINDS: dict[type, Any] = {
@@ -37,11 +37,16 @@ class Utilities:
 
     def __init__(self, trials: Sequence[Trial], groups: ArrayLike | None = None) -> None:
         self.groups = np.zeros(len(trials), dtype=np.intp) if groups is None else np.asarray(groups)
-        self.sizes = np.fromiter(map(len, map(attrgetter("options"), trials)), np.intp, len(trials))
+        self._trials = trials
+        self._kinds: set[type]
+        if isinstance(trials, PackedTrials):
+            self.sizes, self._kinds = trials.sizes, {AllocationTrial}
+        else:
+            self.sizes = np.fromiter(map(len, map(attrgetter("options"), trials)), np.intp, len(trials))
+            self._kinds = set(map(type, trials))
         self.offsets = np.append(0, np.cumsum(self.sizes))
         self.codes: Array = np.empty(self.offsets[-1], dtype=np.intp)
         self._parts: dict[type, Any] = {}
-        self._trials, self._kinds = trials, set(map(type, trials))
         for kind, builder in _KINDS.items():
             if (mask := self.of_kind(kind)).any():
                 part = builder(trials if mask.all() else list(compress(trials, mask)), self.groups[mask])
@@ -57,7 +62,7 @@ class Utilities:
 
     @property
     def shown(self) -> Shown | None:
-        """The probabilities and groups of the allocation trials, if there are any."""
+        """What the allocation trials show, if there are any."""
         return self._parts[AllocationTrial].shown if AllocationTrial in self._parts else None
 
     def __call__(

@@ -1,24 +1,9 @@
 """ln w for the distinct probabilities of a set of trials."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from pwexp.choice.draws import Differentiated, Draws, stack
 from pwexp.weighting.base import Array, Weighting
-
-
-def identities(objects: Sequence[object]) -> Array:
-    """Return a number for each object. Readers share one among equal things, and hashing them costs far more."""
-    return np.fromiter(map(id, objects), np.int64, len(objects))
-
-
-def picked(objects: Sequence[Any], positions: Array) -> Sequence[Any]:
-    """Return the objects at these positions. Where every row has a trial of its own, that is all in order."""
-    if len(positions) == len(objects) and (positions == np.arange(len(objects))).all():
-        return objects
-    return [objects[at] for at in positions.tolist()]
 
 
 def distinct_rows(*columns: Array) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ from pwexp.responses.reshaping.headers import Kinds, find_kinds, rename_columns
 from pwexp.responses.reshaping.long import is_long, widen
 from pwexp.responses.reshaping.numeric import join_numeric_columns
 from pwexp.responses.sheet import Sheet
-from pwexp.responses.table import SKIPPED, Responses
+from pwexp.responses.table import SKIPPED, Responses, held_trials
 
 # Their rows are sound, and only wait for the user to say how they are meant. Dropping them would bias a fit.
 _UNDECIDED = ("codes", "ambiguous", "switch")
@@ -73,7 +73,8 @@ def examine(source: Source, layout: Layout) -> tuple[CheckResult, Responses | No
     companions = tuple(
         file for path in files for file in (sorted(path.iterdir()) if path.is_dir() else [path])
     )
-    responses = replace(responses, checksum=checksum, dropped=dropped, companions=companions)
+    trials = held_trials(responses)
+    responses = replace(responses, trials=trials, checksum=checksum, dropped=dropped, companions=companions)
     return _result(sheet, responses, n_participants), responses
 
 
@@ -149,7 +150,7 @@ def _read_rows(
         )
     responses = Responses(
         table,
-        tuple(questions.trials),
+        questions.trials,  # type: ignore[arg-type]  # see held_trials
         questions.codes[rows],
         tuple(answers),
         answer_codes,

@@ -1,8 +1,9 @@
 """A checked response table, with each distinct trial and answer parsed once."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pwexp._display import card, frame_table, one_line
 from pwexp._spelling import spell_command
+from pwexp.choice.packed import Packed
 from pwexp.choice.trials import Answer, Trial
 from pwexp.errors import InputError
 from pwexp.files import limits
@@ -113,6 +115,7 @@ class Responses:
         return replace(
             self,
             table=self.table.iloc[rows],
+            trials=held_trials(self),
             trial_codes=self.trial_codes[rows],
             answer_codes=self.answer_codes[rows],
             frequencies=None if self.frequencies is None else self.frequencies[rows],
@@ -130,3 +133,17 @@ class Responses:
                 "takes any number."
             )
         return replace(self.select(np.repeat(np.arange(len(self)), times)), frequencies=None)
+
+
+def held_trials(responses: Responses) -> Any:
+    """Return the trials as they were given, which may be as arrays that have no objects yet."""
+    return vars(responses)["trials"]
+
+
+def _trial_objects(responses: Responses) -> Sequence[Trial]:
+    trials = held_trials(responses)
+    return trials.objects if isinstance(trials, Packed) else trials
+
+
+# Callers get a tuple of objects, made when they first ask. In the class's body this would count as a default.
+Responses.trials = property(_trial_objects, lambda self, trials: vars(self).update(trials=trials))  # type: ignore[assignment]

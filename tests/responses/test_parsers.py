@@ -87,7 +87,7 @@ def test_allocations_in_bulk_equal_those_one_by_one(texts):
         attempt(cells.parse_allocation, t) for t in texts
     ]
     assert len(set(found.items)) == len(found.items)
-    assert found.people == [item.people for item in found.items]
+    assert found.people.tolist() == [item.people for item in found.items]
     assert found.totals == pytest.approx([float(item.total) for item in found.items])
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from pwexp.choice.answers import AnswerModel
+from pwexp.choice.packed import picked
 from pwexp.choice.summary import TrialSummary
-from pwexp.choice.weights import picked
 from pwexp.files.columns import combine
-from pwexp.responses.table import Responses
+from pwexp.responses.table import Responses, held_trials
 from pwexp.weighting.base import Array
 
 
@@ -34,13 +34,14 @@ class Counts:
     def of(cls, responses: Responses, groups: Array | None = None) -> "Counts":
         """Count every row, all of which must be answered. ``groups`` gives each row's parameter group."""
         person, participants = pd.factorize(responses.table["participant"])
-        n_trials = len(responses.trials)
+        trials = held_trials(responses)
+        n_trials = len(trials)
         grouped = responses.trial_codes + (0 if groups is None else groups * n_trials)
         trial, first = combine([grouped])
         column, rows = combine([trial, responses.answer_codes])
         codes, own_groups = grouped[first] % n_trials, grouped[first] // n_trials
         model = AnswerModel(
-            picked(responses.trials, codes),
+            picked(trials, codes),
             trial[rows],
             picked(responses.answers, responses.answer_codes[rows]),
             own_groups,

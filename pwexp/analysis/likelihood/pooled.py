@@ -78,7 +78,9 @@ class Likelihood:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             log_p, scores = self.answers(points)
             scores = np.ascontiguousarray(scores.transpose(2, 0, 1))
-            value, gradient, outer = totals @ log_p, scores @ totals, (scores * totals) @ scores.mT
+            # BLAS would wake its threads for one long product, which costs more than the product.
+            value, weighted = np.einsum("a,ad->d", totals, log_p), scores * totals
+            gradient, outer = weighted.sum(axis=2), weighted @ scores.mT
         broken = ~(np.isfinite(value) & np.isfinite(outer).all(axis=(1, 2)))
         value[broken], gradient[broken], outer[broken] = -np.inf, 0.0, 0.0
         return value, gradient, outer

@@ -12,9 +12,9 @@ from pwexp.choice.answers.rankings import CHOICE
 from pwexp.choice.answers.registry import ANSWER_TYPES, type_of
 from pwexp.choice.draws import Differentiated, Draws, Parameters, stack
 from pwexp.choice.models import Model
+from pwexp.choice.packed import identities, picked
 from pwexp.choice.trials import Answer, Trial
 from pwexp.choice.utilities import Utilities
-from pwexp.choice.weights import identities, picked
 from pwexp.files.columns import combine
 from pwexp.weighting.base import Array, Weighting
 

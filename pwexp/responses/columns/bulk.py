@@ -6,9 +6,8 @@ notation are converted and checked as arrays. All others, and any that fail a ch
 """
 
 import re
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import compress, repeat
 from typing import Any, TypeAlias
@@ -16,13 +15,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pwexp.allocation.tiers import Allocation, Tier
+from pwexp.allocation.tiers import Allocation
+from pwexp.choice.packed import PackedAllocations
 from pwexp.errors import InputError
 from pwexp.files import limits
 from pwexp.files.columns import Codes, combine
 from pwexp.files.values import Notation
 from pwexp.responses import cells
 from pwexp.responses.sheet import BROKEN, Mask, Objects, objects
+from pwexp.weighting.base import Array
 
 Faults: TypeAlias = dict[int, InputError]
 
@@ -45,33 +46,34 @@ class Allocations:
         faults: What is wrong with a cell, by its position.
     """
 
-    items: list[Allocation]
-    people: list[int]
-    totals: list[float]
+    items: PackedAllocations
+    people: Array
+    totals: Array
     index: Codes
     faults: Faults
 
 
 def parse_allocations(texts: Sequence[str], notation: Notation | None = None) -> Allocations:
     """Return what ``cells.parse_allocation`` makes of each text, with one object for equal allocations."""
-    found = Allocations([], [], [], np.full(len(texts), -1), {})
+    index, faults = np.full(len(texts), -1), Faults()
     plain = _matching(_TIERS, texts)
-    if plain.any():
-        _add_plain_allocations(list(compress(texts, plain)), np.flatnonzero(plain), found)
-    others = dict(
-        _one_by_one(texts, found.index < 0, lambda text: cells.parse_allocation(text, notation), found.faults)
-    )
+    packed, index[plain] = _plain_allocations(list(compress(texts, plain.tolist())))
+    people = np.add.reduceat(packed.people, np.cumsum(packed.lengths) - packed.lengths)
+    others = dict(_one_by_one(texts, index < 0, lambda text: cells.parse_allocation(text, notation), faults))
+    if not others:
+        return Allocations(packed, people, packed.totals, index, faults)
     # Fractions are slow to hash, so only allocations that could be equal are compared.
     outlines = {(item.people, item.tiers[0].count) for item in others.values() if item.tiers}
-    outlined = enumerate(zip(found.items, found.people, strict=True)) if others else ()
-    known = {item: at for at, (item, people) in outlined if (people, item.tiers[0].count) in outlines}
+    outlined = enumerate(zip(packed, people.tolist(), strict=True))
+    known = {item: at for at, (item, listed) in outlined if (listed, item.tiers[0].count) in outlines}
+    new: list[Allocation] = []
     for cell, item in others.items():
-        found.index[cell] = known.setdefault(item, len(found.items))
-        if found.index[cell] == len(found.items):
-            found.items.append(item)
-            found.people.append(item.people)
-            found.totals.append(float(item.total))
-    return found
+        index[cell] = known.setdefault(item, len(packed) + len(new))
+        if index[cell] == len(packed) + len(new):
+            new.append(item)
+    people = np.array([*people.tolist(), *(item.people for item in new)])
+    totals = np.append(packed.totals, [float(item.total) for item in new])
+    return Allocations(PackedAllocations.of([*packed, *new]), people, totals, index, faults)
 
 
 def parse_outcome_lists(texts: Sequence[str], notation: Notation) -> tuple[Objects, Faults]:
@@ -89,15 +91,6 @@ def parse_probability_lists(texts: Sequence[str]) -> tuple[Objects, Faults]:
         return ((block >= 0) & (block <= 1)).all(axis=1) & (np.abs(block.sum(axis=1) - 1) < 1e-10)
 
     return _parse_lists(texts, _matching(_NUMBERS, texts), cells.parse_probabilities, sound)
-
-
-def build(kind: type, *columns: Sequence[Any]) -> list[Any]:
-    """Return frozen, slotted dataclasses from a column for each leading field, whose values are checked already."""
-    made: list[Any] = list(map(object.__new__, repeat(kind, len(columns[0]))))
-    defaults = [repeat(field.default) for field in fields(kind)[len(columns) :]]
-    for field, values in zip(fields(kind), (*columns, *defaults), strict=True):
-        deque(map(getattr(kind, field.name).__set__, made, values), maxlen=0)
-    return made
 
 
 def _matching(pattern: re.Pattern[str], texts: Sequence[str]) -> Mask:
@@ -143,29 +136,29 @@ def _parse_lists(
     return parsed, faults
 
 
-def _add_plain_allocations(texts: list[str], positions: Codes, found: Allocations) -> None:
-    pieces = "+".join(texts).replace("x", "+").split("+")
+def _plain_allocations(texts: list[str]) -> tuple[PackedAllocations, Codes]:
+    """Return the distinct allocations, and each text's position among them, or -1 if it fails a check."""
+    pieces = "+".join(texts).replace("x", "+").split("+") if texts else []
     counts = np.array(pieces[::2], dtype=np.int64)
     written, spellings = pd.factorize(objects(pieces[1::2]))
     fractions = list(map(_fraction, spellings))
     ratios = list(map(Fraction.as_integer_ratio, fractions))
     chances = np.array([top / bottom if top <= bottom else np.inf for top, bottom in ratios])[written]
-    tier_codes, first = combine([counts, pd.factorize(objects(ratios))[0][written]])
-    tiers = objects(build(Tier, counts[first].tolist(), objects(fractions)[written[first]].tolist()))
+    exact = pd.factorize(objects(ratios))[0][written]
+    index, size = np.full(len(texts), -1), 0
+    lengths, tiers = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
     for which, parts in _by_length(texts, "+"):
         parts = np.take_along_axis(parts, np.argsort(-chances[parts], axis=1), axis=1)
         ordered = chances[parts]
         # Tiers with equal probabilities must be merged, which is left to Allocation itself.
         good = (ordered[:, 0] <= 1) & (ordered[:, :-1] > ordered[:, 1:]).all(axis=1)
-        if good.any():
-            codes, distinct = combine(list(tier_codes[parts[good]].T))
-            found.index[positions[which[good]]] = codes + len(found.items)
-            parts = parts[good][distinct]
-            found.items.extend(
-                build(Allocation, list(zip(*tiers[tier_codes[parts]].T.tolist(), strict=True)))
-            )
-            found.people.extend(counts[parts].sum(axis=1).tolist())
-            found.totals.extend((counts[parts] * chances[parts]).sum(axis=1).tolist())
+        parts = parts[good]
+        codes, distinct = combine([*counts[parts].T, *exact[parts].T])
+        index[which[good]], size = codes + size, size + len(distinct)
+        lengths.append(np.full(len(distinct), parts.shape[1]))
+        tiers.append(parts[distinct].ravel())
+    kept = np.concatenate(tiers)
+    return PackedAllocations(np.concatenate(lengths), counts[kept], written[kept], fractions), index
 
 
 def _fraction(text: str) -> Fraction:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from pwexp._spelling import spell, spell_layout
+from pwexp.choice.packed import PackedTrials
 from pwexp.choice.trials import AllocationTrial
 from pwexp.errors import InputError
 from pwexp.files.grids import header_key
@@ -78,7 +79,7 @@ def _unused_codes(sheet: Sheet) -> None:
 
 
 def _unsigned_losses(sheet: Sheet, questions: Questions) -> None:
-    if set(map(type, questions.trials)) <= {AllocationTrial}:
+    if isinstance(questions.trials, PackedTrials):
         return
     labelled = sheet.text("domain").where(lambda value: value.lower() in _LOSSES) & (questions.codes >= 0)
     gains = [

@@ -1,5 +1,6 @@
 """The groups that the options of allocation trials name, and the column that gives their sizes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +31,7 @@ class Groups:
 
 
 def read_groups(
-    sheet: Sheet, letters: tuple[str, ...], options: list[Allocation], index: Codes, rows: Mask
+    sheet: Sheet, letters: tuple[str, ...], options: Sequence[Allocation], index: Codes, rows: Mask
 ) -> Groups | None:
     """Check the groups of each row's options. Without any, a column ``group_sizes`` stays a covariate.
 
@@ -73,7 +74,7 @@ def read_groups(
 
 
 def check_groups(
-    sheet: Sheet, groups: Groups, population: Any, blocks: Column, menus: tuple[list[Allocation], Codes]
+    sheet: Sheet, groups: Groups, population: Any, blocks: Column, menus: tuple[Sequence[Allocation], Codes]
 ) -> None:
     """Report a population that is not its groups' sum, and a diagnostic pair that mixes groups."""
     message = "The population must be the sum of the groups' sizes. Correct one of the two."

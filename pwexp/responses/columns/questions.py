@@ -1,6 +1,7 @@
 """The question in each row. Each distinct cell is parsed once, and equal options share one object."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,7 +11,8 @@ import pandas as pd
 
 from pwexp._spelling import spell_layout
 from pwexp.allocation.tiers import DOMAINS
-from pwexp.choice.trials import AllocationTrial, CertaintyTrial, Lottery, LotteryTrial, Trial
+from pwexp.choice.packed import PackedTrials, build
+from pwexp.choice.trials import CertaintyTrial, Lottery, LotteryTrial, Trial
 from pwexp.files.columns import Codes, Column, combine
 from pwexp.files.values import LETTERS, BadValue, parse_count, plain_probability, show, to_float
 from pwexp.responses.cells import rescale_rounded
@@ -37,7 +39,7 @@ class Questions:
         columns: The standard columns that describe the questions.
     """
 
-    trials: list[Trial]
+    trials: Sequence[Trial]
     codes: Codes
     offered: Codes
     priced: Mask
@@ -60,7 +62,7 @@ def read_questions(sheet: Sheet, kinds: Kinds) -> Questions:
     sheet.flag(lone, "options", "The row has only one option, but a choice needs two. Fill in the other.")
     sound = (n_kinds == 1) & ~lone
 
-    questions = Questions([], np.full(len(sheet), -1), offered, priced, {})
+    questions = Questions((), np.full(len(sheet), -1), offered, priced, {})
     blocks = sheet.text("block").map(str.lower)
     sheet.parse("block", _parse_block)
     questions.columns["block"] = blocks.array()
@@ -131,8 +133,8 @@ def _read_allocations(
         whole &= (index[place] >= 0) | ~column.where()
         questions.columns[letter] = column.array()
         start += len(column.values)
-    listed = np.array([*options.people, 0])[index].max(axis=0)
-    check_totals(sheet, letters, whole, blocks, np.array([*options.totals, math.nan])[index])
+    listed = np.append(options.people, 0)[index].max(axis=0)
+    check_totals(sheet, letters, whole, blocks, np.append(options.totals, math.nan)[index])
 
     domain = sheet.numbers("domain", _parse_domain, rows)
     blank = rows & ~sheet.text("domain").where()
@@ -161,16 +163,15 @@ def _read_allocations(
     named = read_named(sheet, questions.offered, rows)
     further = [*([] if named is None else [named]), *([groups.codes] if groups else [])]
     first = _number_trials(questions, whole, [domains, sizes, *index, *further])
-    names, menus = objects(DOMAINS)[domains[first]].tolist(), _menus(options.items, index[:, first])
-    fields = [names, menus, sizes[first].tolist()]
+    menus, harm = index[:, first].T, domains[first] == DOMAINS.index("harm")
+    trials = PackedTrials(harm, sizes[first], (menus >= 0).sum(axis=1), menus[menus >= 0], options.items)
     if named is not None:
         questions.columns[NAMED_OPTIONS] = sheet.text(NAMED_OPTIONS).array()
-        fields.append(list(map(named_flags, named[first].tolist(), questions.offered[first].tolist())))
+        trials.named = list(map(named_flags, named[first].tolist(), questions.offered[first].tolist()))
     if groups and GROUP_SIZES in sheet.columns:
         questions.columns[GROUP_SIZES] = sheet.text(GROUP_SIZES).array()
-        fields += [[()] * len(first)] * (5 - len(fields))
-        fields.append([groups.sizes[code] for code in groups.codes[first].tolist()])
-    questions.trials += bulk.build(AllocationTrial, *fields)
+        trials.group_sizes = [groups.sizes[code] for code in groups.codes[first].tolist()]
+    questions.trials = trials
 
 
 def _read_lotteries(sheet: Sheet, letters: tuple[str, ...], rows: Mask, questions: Questions) -> None:
@@ -198,9 +199,9 @@ def _read_lotteries(sheet: Sheet, letters: tuple[str, ...], rows: Mask, question
         index[place] = found[codes]
         whole &= (index[place] >= 0) | ~(outcomes.where() | chances.where())
         questions.columns.update(zip(names, (outcomes.array(), chances.array()), strict=True))
-    options = bulk.build(Lottery, [x for x, _ in known], [p for _, p in known])
+    options = build(Lottery, [x for x, _ in known], [p for _, p in known])
     first = _number_trials(questions, whole, list(index))
-    questions.trials += bulk.build(LotteryTrial, _menus(options, index[:, first]))
+    questions.trials = (*questions.trials, *build(LotteryTrial, _menus(options, index[:, first])))
 
 
 def _rescale(sheet: Sheet, name: str, probabilities: Objects, faults: bulk.Faults) -> None:
@@ -239,4 +240,5 @@ def _read_certainty(sheet: Sheet, rows: Mask, questions: Questions) -> None:
     questions.columns.update(high=high, low=low, p_high=p_high)
     keys = [np.unique(values, return_inverse=True)[1] for values in (high, low, p_high)]
     first = _number_trials(questions, rows & (high > low) & ~np.isnan(p_high), keys)
-    questions.trials += map(CertaintyTrial, *(values[first].tolist() for values in (high, low, p_high)))
+    priced = map(CertaintyTrial, *(values[first].tolist() for values in (high, low, p_high)))
+    questions.trials = (*questions.trials, *priced)
