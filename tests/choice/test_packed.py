@@ -9,6 +9,7 @@ import pytest
 
 import pwexp
 from pwexp.allocation.tiers import Allocation
+from pwexp.analysis.likelihood.counts import Counts
 from pwexp.choice.packed import PackedTrials, picked
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial
@@ -67,9 +68,9 @@ def test_packing_keeps_names_priorities_and_groups():
 
 
 @pytest.mark.filterwarnings("ignore::pwexp.PwexpWarning")
-def test_a_pooled_fit_makes_no_objects_and_callers_still_get_a_tuple():
+def test_counting_answers_makes_no_objects_and_callers_still_get_a_tuple():
     responses = pwexp.read_responses(table(PLAIN, 0))
-    pwexp.fit(responses.select(np.arange(30)), level="pooled")
+    assert Counts.of(responses.select(np.arange(30))).coverage.calibrated
     assert "objects" not in vars(held_trials(responses).allocations)
 
     copy = pickle.loads(pickle.dumps(responses))
