@@ -9,7 +9,13 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from pwexp.allocation import Allocation
 from pwexp.analysis import fit
+from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.likelihood.counts import Counts
+from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.choice.models import Model
 from pwexp.errors import BoundaryWarning, InputError
+from pwexp.responses import read_responses
+from pwexp.weighting.families import Prelec
 from tests.plain_answers import BALANCED, TRUTH, answers, log_likelihood
 
 # These tests are about the pooled fit itself, not about whether pooling suits the people.
@@ -174,6 +180,15 @@ def test_many_distinct_trials_reach_the_same_maximum_as_a_single_careful_start()
     result = fit(table)
     assert result.llf == pytest.approx(fit(table, starts=1).llf, abs=1e-6)
     assert (abs(result.params - pd.Series(TRUTH)) < 3 * result.bse).all()
+
+
+def test_starts_that_are_far_too_sure_of_themselves_still_reach_the_maximum():
+    responses = read_responses(answers(people=30))
+    likelihood = Likelihood.of(Counts.of(responses), Model(Prelec))
+    starts = [{"alpha": a, "beta": b, "sensitivity": 1000.0} for a, b in ((2.5, 3.0), (0.1, 0.2), (2.0, 0.3))]
+    found = maximise(likelihood, np.concatenate([likelihood.space.point(start) for start in starts]))
+    best = log_likelihood(answers(people=30), fit(responses).params.to_dict()).sum()
+    assert found.start_values == pytest.approx([best] * 3, abs=0.01)
 
 
 def test_fixing_beta_is_the_one_parameter_family():
