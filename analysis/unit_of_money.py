@@ -37,7 +37,7 @@ def main(files: tuple[Path, ...], levels: tuple[str, ...]) -> None:
     warnings.simplefilter("ignore", pwexp.PwexpWarning)
     rows = []
     for file in files:
-        table = pd.read_csv(file, dtype=str)
+        table = pwexp.read_responses(file).table
         for level in levels or ESTIMATORS:
             given, *others = (pwexp.fit(rescaled(table, factor), level=level) for factor in (1, *FACTORS))
             names = [name for name in given.params.index if not name.startswith("sensitivity")]
