@@ -84,8 +84,10 @@ class PackedAllocations(Packed[Allocation]):
         return np.bincount(np.repeat(np.arange(len(self)), self.lengths), self.people * self.p, len(self))
 
     def _unpack(self) -> list[Allocation]:
-        tiers = build(Tier, self.people.tolist(), picked(self.chances, self.chance_codes))
-        return build(Allocation, _runs(tiers, self.lengths))
+        # Equal tiers share one object: a large table has few distinct ones.
+        codes, once = combine([self.people, self.chance_codes])
+        tiers = build(Tier, self.people[once].tolist(), picked(self.chances, self.chance_codes[once]))
+        return build(Allocation, _runs(picked(tiers, codes), self.lengths))
 
 
 @dataclass(eq=False, repr=False)

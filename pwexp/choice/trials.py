@@ -23,7 +23,8 @@ def totals_differ(least: Any, most: Any, tolerance: float = FLOAT_ERROR) -> Any:
 
 def calibrating(least: Any, most: Any) -> Any:
     """Return whether expected totals, or arrays of them, differ by enough to inform the sensitivity."""
-    return most > _CALIBRATING_RATIO * least
+    # At the ratio itself, the rounding of the sums must not decide.
+    return most > (_CALIBRATING_RATIO + 1e-12) * least
 
 
 def exactly_equal_totals(options: Iterable[Allocation]) -> bool:

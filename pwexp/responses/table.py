@@ -141,6 +141,7 @@ def held_trials(responses: Responses) -> Any:
 
 
 def _trial_objects(responses: Responses) -> Sequence[Trial]:
+    """The distinct questions."""
     trials = held_trials(responses)
     return trials.objects if isinstance(trials, Packed) else trials
 

@@ -78,3 +78,16 @@ def test_counting_answers_makes_no_objects_and_callers_still_get_a_tuple():
     assert copy.trials == responses.trials == replace(responses, source="other").trials
     with pytest.raises(AttributeError):
         responses.trials = ()
+
+
+@pytest.mark.parametrize(("last", "calibrates"), [("0.4", False), ("0.4001", True)])
+def test_rounding_does_not_decide_whether_totals_2_percent_apart_calibrate(last, calibrates):
+    trial = AllocationTrial("harm", (Allocation(f"4x0.95+1x0.9+1x{last}"), Allocation("5x1")), 10)
+    assert trial.calibrates == PackedTrials.of([trial]).calibrates == calibrates
+
+
+@pytest.mark.filterwarnings("ignore::pwexp.PwexpWarning")
+def test_equal_tiers_share_one_object():
+    trials = pwexp.read_responses(table(["1x1/2+2x1/4", "1x1/2+4x1/8", "1x1"], 0)).trials
+    tiers = [tier for trial in trials for option in trial.options for tier in option.tiers]
+    assert len(set(map(id, tiers))) == len(set(tiers)) == 4
