@@ -81,9 +81,24 @@ class Column:
         return np.array(self.values, dtype=object)[self.codes]
 
 
+def text_index(labels: Sequence[str]) -> pd.Index:
+    """Return ``pd.Index(labels)``, outside Arrow's own pool for the reason given in ``_factorize``."""
+    dtype = pd.api.types.pandas_dtype("str")
+    if labels and _is_arrow_text(dtype):
+        import pyarrow as pa
+
+        text = pa.array(labels, pa.large_string(), memory_pool=pa.system_memory_pool())
+        return pd.Index(pd.array(text, dtype=dtype))
+    return pd.Index(labels)
+
+
+def _is_arrow_text(dtype: Any) -> bool:
+    return isinstance(dtype, pd.StringDtype) and dtype.storage == "pyarrow"
+
+
 def _factorize(cells: Any) -> tuple[Codes, list[Any]]:
     """Return what ``pd.factorize`` does."""
-    if isinstance(cells.dtype, pd.StringDtype) and cells.dtype.storage == "pyarrow":
+    if _is_arrow_text(cells.dtype):
         import pyarrow as pa
         import pyarrow.compute as pc
 

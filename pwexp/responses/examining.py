@@ -13,7 +13,7 @@ import pandas as pd
 
 from pwexp._spelling import spell_layout
 from pwexp.errors import InputError
-from pwexp.files.columns import Column
+from pwexp.files.columns import Column, text_index
 from pwexp.files.tables import Source, load_table
 from pwexp.responses.apart.joining import open_with_trials
 from pwexp.responses.columns import counts
@@ -169,9 +169,10 @@ def _read_rows(
 
 def _frame(columns: dict[str, Any], rows: Any) -> pd.DataFrame:
     index = pd.Index(rows, name="row")
-    return pd.DataFrame(
-        {name: pd.Series(v, index, v.dtype, copy=False) for name, v in columns.items()}, copy=False
-    )
+    series = (pd.Series(v, index, v.dtype, copy=False) for v in columns.values())
+    table = pd.DataFrame(dict(enumerate(series)), copy=False)
+    table.columns = text_index(list(columns))
+    return table
 
 
 def _free_name(table: pd.DataFrame, name: str) -> str:

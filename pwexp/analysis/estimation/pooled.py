@@ -17,6 +17,7 @@ from pwexp.analysis.likelihood.covariates import CovariateLikelihood, likelihood
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.models import Model
+from pwexp.files.columns import text_index
 from pwexp.responses.table import Responses
 from pwexp.weighting.base import Array
 
@@ -52,7 +53,7 @@ class Pooled(Estimator):
         natural = space.natural(maximum.point)
         result = self.result(
             likelihood,
-            pd.Series(natural, index=space.names),
+            pd.Series(natural, index=text_index(space.names)),
             covariances={
                 name: space.covariance(natural, matrix, diagnosis.withheld)
                 for name, matrix in working.items()
