@@ -2,7 +2,8 @@
 
 Run on a quiet machine:  python analysis/analyze_benchmark.py
 Both versions analyse the release's sample of 100 people, since the release cannot read diagnostic pairs. This
-checkout also analyses its own sample. The script exits with 1 if a ratio misses its target.
+checkout also analyses its own sample. Those times are medians of nine, since a shared machine's speed wanders.
+The script exits with 1 if a ratio misses its target.
 """
 
 import os
@@ -11,10 +12,11 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from release_benchmark import RELEASE, ROOT, unpack_release
 
-REPEATS = 3
+REPEATS = 9
 
 
 def seconds(package: Path, *arguments: object) -> float:
@@ -42,7 +44,7 @@ def main() -> bool:
             ]
             for _ in range(REPEATS)
         ]
-        before, same, own = map(min, zip(*rounds, strict=True))
+        before, same, own = map(median, zip(*rounds, strict=True))
         seconds(ROOT, "design", "--out", release / "study")
         settings = ["--participants", 200, "--replicates", 100, "--spread", "realistic"]
         power = seconds(ROOT, "power", release / "study", *settings)
