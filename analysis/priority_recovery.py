@@ -32,6 +32,7 @@ POPULATIONS = {
     "equal-median": Population(1.0, 0.4),
     "equal": Population(1.0, 0.0),
     "equal-with-motives": Population(1.0, 0.4, motives=True),
+    "unequal-with-motives": Population(1.5, 0.4, motives=True),
 }
 
 
@@ -79,6 +80,7 @@ def one_run(study: Study, name: str, level: str, people: int, seed: int) -> dict
     return {
         "estimate": fit.params["priority_children"],
         "error": fit.bse["priority_children"],
+        "alpha": fit.params["alpha"],
         **{f"covers {key}": limits[0][key] <= truth <= limits[1][key] for key, truth in truths.items()},
         "rejects": bool(test and test.pvalue < 0.05),
         "no test": test is None,
