@@ -91,8 +91,7 @@ class AllocationUtilities:
 
     def _lay_out_tiers(self, priorities: Sequence[tuple[float, ...] | None]) -> None:
         allocations = self._trials.allocations
-        lengths, tiers = allocations.lengths[self._options], members(allocations.lengths, self._options)
-        owner = np.repeat(np.arange(self.size), lengths)
+        owner, tiers = members(allocations.lengths, self._options)
         self._p = p = allocations.p[tiers]
         people = allocations.people[tiers].astype(float)
         names = picked(allocations.groups, tiers) if allocations.groups else []
@@ -104,7 +103,7 @@ class AllocationUtilities:
             )
         factors, self._unfelt = people * (p > 0), np.array([], dtype=np.intp)
         if any(priorities):
-            pairs = zip(lengths.tolist(), priorities, strict=True)
+            pairs = zip(allocations.lengths[self._options].tolist(), priorities, strict=True)
             factors *= np.concatenate([t or np.ones(length) for length, t in pairs])
             self._unfelt = np.flatnonzero(np.bincount(owner, factors) == 0)
             factors[np.searchsorted(owner, self._unfelt)] = 1.0

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pwexp.choice.draws import Differentiated, Draws
-from pwexp.choice.packed import identities
+from pwexp.choice.packed import identities, members
 from pwexp.choice.trials import CertaintyTrial, Lottery, LotteryTrial
 from pwexp.choice.weights import Weights, distinct_rows
 from pwexp.weighting.base import Array
@@ -22,7 +22,7 @@ class _Prospects:
         offered = [trials[index].options for index in once.tolist()]
         seen: dict[Lottery, int] = {}
         identity = np.array([seen.setdefault(option, len(seen)) for options in offered for option in options])
-        owner, option = _runs(np.array([len(options) for options in offered]), trial)
+        owner, option = members(np.array([len(options) for options in offered]), trial)
         lottery, groups = identity[option], groups[owner]
         # The same lottery has another utility in another context, if errors are scaled by the range.
         ends = np.array([_context(options) for options in offered])[trial[owner]]
@@ -31,7 +31,7 @@ class _Prospects:
         self.size = len(first)
         self._groups, self._ends = groups[first], ends[first]
 
-        owner, entry = _runs(sizes, lottery[first])
+        owner, entry = members(sizes, lottery[first])
         outcome, reached, before, groups = outcome[entry], reached[entry], before[entry], self._groups[owner]
         distinct, amount = distinct_rows(outcome, groups)
         self._outcomes, self._amount_groups = outcome[distinct], groups[distinct]
@@ -176,13 +176,6 @@ def _context(options: Sequence[Lottery]) -> tuple[float, float]:
     """Return the worst and the best outcome that any option of a trial can give."""
     possible = [x for o in options for x, p in zip(o.outcomes, o.probabilities, strict=True) if p]
     return min(possible), max(possible)
-
-
-def _runs(sizes: Array, chosen: Array) -> tuple[Array, Array]:
-    """Of runs that lie end to end, return each member of the chosen ones: its run's place, and its own."""
-    owner = np.repeat(np.arange(len(chosen)), sizes[chosen])
-    shifts = np.cumsum(sizes)[chosen] - np.cumsum(sizes[chosen])
-    return owner, np.arange(len(owner)) + shifts[owner]
 
 
 def _ranked_outcomes(lotteries: Iterable[Lottery]) -> tuple[Array, Array, Array, Array]:

@@ -139,7 +139,7 @@ class PackedTrials(Packed[AllocationTrial]):
             self.harm[positions],
             self.population[positions],
             self.sizes[positions],
-            self.options[members(self.sizes, positions)],
+            self.options[members(self.sizes, positions)[1]],
             self.allocations,
             *(picked(values, positions) if values else () for values in optional),
         )
@@ -176,10 +176,11 @@ def picked(objects: Sequence[Any], positions: Array) -> Sequence[Any]:
     return [objects[at] for at in positions.tolist()]
 
 
-def members(lengths: Array, chosen: Array) -> Array:
-    """Return the positions of the items in the chosen runs, where runs of these lengths lie end to end."""
-    own = lengths[chosen]
-    return np.repeat(np.cumsum(lengths)[chosen] - np.cumsum(own), own) + np.arange(own.sum())
+def members(sizes: Array, chosen: Array) -> tuple[Array, Array]:
+    """Of runs that lie end to end, return each member of the chosen ones: its run's place, and its own."""
+    owner = np.repeat(np.arange(len(chosen)), sizes[chosen])
+    shifts = np.cumsum(sizes)[chosen] - np.cumsum(sizes[chosen])
+    return owner, np.arange(len(owner)) + shifts[owner]
 
 
 def build(kind: type, *columns: Sequence[Any]) -> list[Any]:
