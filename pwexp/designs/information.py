@@ -136,7 +136,24 @@ def expected_errors(
 
 def identification_cautions(definition: Definition, items: Sequence[Item]) -> list[PwexpWarning]:
     """Say what the trials leave unmeasured or untested, and what to add."""
-    return _unmeasured(definition, items) + _untested(definition, items)
+    return _unmeasured(definition, items) + _untested(definition, items) + _blended(definition)
+
+
+def _blended(definition: Definition) -> list[PwexpWarning]:
+    """Say so if one priority would have to measure both a level of harm and a level of benefit."""
+    keys = [
+        f"groups.{name}.{domain}"
+        for name, group in definition.groups.items()
+        for domain in definition.domains
+        if group.outcome_in(domain)
+    ]
+    if not keys or len(definition.domains) < 2:
+        return []
+    message = (
+        f"{keys[0]} gives a group its own outcome, so its priority may differ between harms and benefits. But "
+        "a fit gives each group one priority for both. Ask about one domain, or fit each domain's rows separately."
+    )
+    return [IdentificationWarning(message)]
 
 
 def _untested(definition: Definition, items: Sequence[Item]) -> list[PwexpWarning]:

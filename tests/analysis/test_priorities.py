@@ -1,4 +1,5 @@
 import math
+import re
 import warnings
 
 import numpy as np
@@ -16,7 +17,7 @@ from pwexp.choice.motives import MOTIVES, Numbing
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.terms import Option
 from pwexp.choice.trials import AllocationTrial
-from pwexp.errors import IdentificationWarning, InputError
+from pwexp.errors import IdentificationWarning, InputError, SpecificationWarning
 from pwexp.responses import check, parse_trials, read_responses, trials_frame
 from pwexp.weighting import Prelec
 from tests.plain_model import log_probability
@@ -142,6 +143,46 @@ def test_groups_that_never_meet_have_no_interval_and_no_test(level):
 def test_a_group_that_always_has_the_higher_chance_gets_a_warning():
     with pytest.warns(IdentificationWarning, match="only through w's formula"):
         pwexp.fit(answers([*WITHIN, ("old:20x1/10", "young:4x1/2"), ("old:40x1/20", "young:2x1")], people=40))
+
+
+def in_two_domains(monkeypatch, **for_benefits):
+    harms = answers(WITHIN + BETWEEN).query("domain == 'harm'")
+    for name, value in for_benefits.items():
+        monkeypatch.setitem(TRUTH, name, value)
+    return pd.concat([harms, answers(WITHIN + BETWEEN, seed=1).query("domain == 'benefit'")])
+
+
+@pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+@pytest.mark.parametrize(
+    "settings", [{}, {"by_domain": True}, {"level": "hierarchical"}, {"level": "classes", "classes": 2}]
+)
+def test_a_priority_that_differs_between_the_domains_gets_a_warning(monkeypatch, settings):
+    both = in_two_domains(monkeypatch, priority_young=0.8)
+    (caution,) = (c for c in pwexp.fit(both, jobs=1, **settings).cautions if "between the domains" in str(c))
+    values = re.search(r"about (\S+) for harms and (\S+) for benefits", str(caution)).groups()
+    assert isinstance(caution, SpecificationWarning)
+    assert list(map(float, values)) == pytest.approx([1.5, 0.8], rel=0.1)
+    assert "between the domains" not in str(pwexp.fit(both, group="domain").warnings)
+
+
+@pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+def test_other_differences_between_the_domains_do_not_pass_for_a_priority(monkeypatch):
+    both = in_two_domains(monkeypatch, sensitivity=1.5, alpha=0.9)
+    one_sided = both[(both["domain"] == "harm") | ~both["b"].str.contains("young")]
+    assert all("between the domains" not in str(pwexp.fit(own).warnings) for own in (both, one_sided))
+
+
+@pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
+def test_people_who_differ_do_not_pass_for_a_priority_where_the_domains_ask_other_ratios():
+    near, far = [("old:5x1", "young:4x1"), ("old:4x1", "young:5x1")], [("old:20x1", "young:4x1")]
+    harms, benefits = (answers(WITHIN[:5] + pairs, people=400, log_sd=0.5) for pairs in (near, far))
+    both = pd.concat([harms.query("domain == 'harm'"), benefits.query("domain == 'benefit'")])
+    assert "between the domains" not in str(pwexp.fit(both).warnings)
+
+
+def test_the_reference_groups_priority_cannot_be_fixed(table):
+    with pytest.raises(InputError, match="old is the reference group"):
+        pwexp.fit(table, fixed={"priority_old": 2})
 
 
 def row(**cells):

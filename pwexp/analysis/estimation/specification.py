@@ -10,6 +10,7 @@ import numpy as np
 from pwexp._spelling import spell, spell_command
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.estimation.priority_domains import priority_domain_cautions
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.likelihood.space import ParameterSpace
@@ -33,6 +34,7 @@ _FEWEST_TESTS, _FEWEST_TOTALS, _NOTABLE_SHARE = 2, 6, 0.3
 def specification_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWarning]:
     """Return the warnings of every check that applies to a fit of these answers."""
     found = totals_first_cautions(likelihood.counts) if result.coverage.calibrated else []
+    found += priority_domain_cautions(likelihood.counts, result)
     return (
         found
         if ESTIMATORS[result.level].has_participants

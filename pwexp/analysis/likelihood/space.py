@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwexp.choice.models import Model
-from pwexp.choice.parameters import Parameter
+from pwexp.choice.parameters import Parameter, priority_parameter
 from pwexp.choice.summary import TrialSummary
 from pwexp.errors import InputError, require_one_of
 from pwexp.weighting.base import Array
@@ -50,6 +50,12 @@ class ParameterSpace:
     def of(cls, options: Model, coverage: TrialSummary) -> "ParameterSpace":
         """Return the parameters that these trials call for, with the user's values and bounds applied."""
         known = {parameter.name: parameter for parameter in options.parameters(coverage)}
+        for group in coverage.groups[:1]:
+            if (name := priority_parameter(group).name) in {*options.bounds, *options.fixed}:
+                raise InputError(
+                    f"{name} cannot be fixed or bounded: {group} is the reference group, whose priority is 1. "
+                    "Give the other groups' priorities relative to it."
+                )
         bounds, fixed = _by_name(options.bounds, known, "bounded"), _by_name(options.fixed, known, "fixed")
         for name, (low, high) in bounds.items():
             known[name] = _bounded(known[name], low, high)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from pwexp.allocation.tiers import DOMAINS, Allocation
+from pwexp.allocation.tiers import DOMAINS, Allocation, Domain
 from pwexp.errors import InputError
 from pwexp.stimuli.population import whole_population
 from pwexp.stimuli.wording.emphasis import Sentence, set_off
@@ -52,6 +52,10 @@ class Group(GroupOutcome):
     people: Forms = _text()
     harm: GroupOutcome | None = None
     benefit: GroupOutcome | None = None
+
+    def outcome_in(self, domain: Domain) -> Forms:
+        """Return the group's own outcome in this domain, or nothing if it shares everybody's."""
+        return getattr(getattr(self, domain), "outcome", "") or self.outcome
 
 
 def wording_for_groups(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, Any]:
