@@ -16,7 +16,12 @@ from pwexp.designs.naming import items_in
 from pwexp.errors import InputError
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.pictures import icon_array
-from pwexp.stimuli.preview import warn_of_leftovers, warn_of_plain_chances, warn_of_untranslated
+from pwexp.stimuli.proofreading import (
+    warn_of_leftovers,
+    warn_of_other_outcomes,
+    warn_of_plain_chances,
+    warn_of_untranslated,
+)
 from pwexp.stimuli.questionnaire import build_survey
 from pwexp.stimuli.survey import Survey
 
@@ -59,7 +64,9 @@ def warn_of_wording(study: _Study) -> None:
     definition = study.definition
     warn_of_untranslated(definition.wording, definition.scenario, study.items, definition.groups)
     laid = [in_condition(definition, name) for name in definition.conditions] or [definition]
-    warn_of_leftovers([(own.wording, own.domains) for own in laid], definition.scenario)
+    shown = [(own.wording, own.domains) for own in laid]
+    warn_of_leftovers(shown, definition.scenario)
+    warn_of_other_outcomes(shown, definition.scenario, definition.groups)
     if not definition.conditions:
         warn_of_plain_chances(definition.wording, definition.domains)
     for name in definition.conditions:

@@ -1,19 +1,11 @@
 """One self-contained page that shows a researcher every stimulus of a study."""
 
-import re
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from pwexp.allocation.tiers import Domain
 from pwexp.choice.trials import AllocationTrial
-from pwexp.errors import PwexpWarning
 from pwexp.stimuli.items import Item
 from pwexp.stimuli.survey import Survey
 from pwexp.stimuli.templates import render_page
-from pwexp.stimuli.wording.groups import Group, group_texts, wording_for_groups
-from pwexp.stimuli.wording.phrases import Phrasebook
-from pwexp.stimuli.wording.resolving import Wording, entries, language_defaults, resolve_wording
-from pwexp.stimuli.wording.scenarios import SCENARIOS
 
 
 def preview_page(survey: Survey, items: Sequence[Item]) -> str:
@@ -30,84 +22,3 @@ def _analysed(item: Item) -> list[str]:
         ", ".join(f"{x:.12g} at {p:.12g}" for x, p in zip(option.outcomes, option.probabilities, strict=True))
         for option in item.trial.options
     ]
-
-
-def warn_of_plain_chances(wording: Wording, domains: Sequence[Domain], where: str = "") -> None:
-    """Say so if a study's own sentences keep its chances from being set off."""
-    if wording.layout != "rows" or not wording.key_words:
-        return
-    lacking = [
-        f"{domain}.{key}" for domain in domains for key in Phrasebook(wording, domain, 1).without_key_word
-    ]
-    if lacking:
-        message = (
-            f"None of wording.key_words ({', '.join(map(repr, wording.key_words))}) is in "
-            f"{' or '.join(lacking)}{where}. So that all options are treated alike, none of their "
-            "chances is shown in bold. "
-            'List your words for "certain" and "no chance" in key_words.'
-        )
-        warnings.warn(PwexpWarning(message), stacklevel=4)
-
-
-def warn_of_leftovers(shown: Sequence[tuple[Wording, Sequence[Domain]]], scenario: str) -> None:
-    """Name the texts that still speak of the scenario's people, in a study that calls them something else."""
-    usual = resolve_wording(scenario)
-    originals = {(table, key): value for table, key, _, value in entries(usual)}
-    left: dict[str, str] = {}
-    for wording, domains in shown:
-        if wording.language.split("-")[0].lower() != "en":
-            continue  # Whatever is left is named as untranslated.
-        for domain in domains:
-            word = str(originals.get((domain, "people"), "people"))
-            if word == "people" or word in str(wording.of_domain(domain).people):
-                continue
-            for table, key, _, value in entries(wording):
-                if table in ("", domain) and value == originals.get((table, key)) and word in str(value):
-                    left[".".join(filter(None, ["wording", table, key]))] = word
-    if left:
-        words = " and ".join(dict.fromkeys(left.values()))
-        message = (
-            f"Your study calls its people something else, but participants would still read of the {words} of "
-            f"the scenario {scenario}. Write your own text for {', '.join(left)}."
-        )
-        warnings.warn(PwexpWarning(message), stacklevel=4)
-
-
-def warn_of_untranslated(
-    wording: Wording, scenario: str, items: Sequence[Item], groups: Mapping[str, Group] | None = None
-) -> None:
-    """Name the keys that a study in another language still has as they are in English."""
-    if wording.language.split("-")[0].lower() == "en":
-        return
-    used = {item.trial.domain if isinstance(item.trial, AllocationTrial) else "lottery" for item in items}
-    usual_text = resolve_wording(scenario, wording_for_groups(SCENARIOS[scenario], {}) if groups else None)
-    english = {(table, key): value for table, key, _, value in entries(usual_text)}
-    # A study folder stores these three, so they stay behind when its language is changed.
-    left = [
-        key
-        for key, usual in language_defaults(wording.language).items()
-        if getattr(wording, key) == english["", key] != usual
-    ]
-    left += [
-        f"{table}.{key}".lstrip(".")
-        for table, key, field, value in entries(wording)
-        if field.json_schema_extra
-        and table in {"", "labels", *used}
-        and value == english.get((table, key))
-        and re.search("[A-Za-z]", re.sub(r"\{\w+\}", "", str(value)))
-    ]
-    packaged = SCENARIOS[scenario].groups
-    left += [
-        key
-        for name, group in (groups or {}).items()
-        for key, _, value in group_texts(name, group)
-        if value == packaged.get(name, {}).get(key.rpartition(".")[2])
-    ]
-    if left:
-        warnings.warn(
-            PwexpWarning(
-                f"wording.language is {wording.language!r}, but these keys of [wording] are still in "
-                f"English: {', '.join(left)}. Translate those that your study shows."
-            ),
-            stacklevel=4,
-        )

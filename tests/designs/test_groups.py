@@ -7,11 +7,11 @@ import pytest
 import pwexp
 from pwexp.allocation import Allocation, Tier, perceived_total, solve
 from pwexp.choice.diagnostic import diagnostic_pair
-from pwexp.designs import design, load_study, simulate
+from pwexp.designs import Study, design, load_study, simulate
 from pwexp.designs.definition import resolve_definition
 from pwexp.designs.items import dominates
-from pwexp.designs.present import present
-from pwexp.errors import InputError
+from pwexp.designs.present import present, warn_of_wording
+from pwexp.errors import IdentificationWarning, InputError, PwexpWarning
 from pwexp.platforms.exporting import export
 from pwexp.platforms.importing import import_responses
 from pwexp.weighting import Prelec
@@ -130,6 +130,59 @@ def test_six_unequal_groups_are_all_measured_in_both_domains():
     made = design({"groups": groups, "blocks": {"policy": {"trials": 0}}})
     assert not made.warnings and (made.expected_errors(200).filter(like="priority") < 0.1).sum() == 5
     assert len(present(made).questions) == len(made.items)
+
+
+def test_a_short_study_compares_every_group():
+    blocks = {"main": {"trials": 8}, "calibration": {"trials": 8}, "policy": {"trials": 0}}
+    groups = {name: {"size": 100} for name in "abcdef"}
+    made = design({"groups": groups, "domains": ["harm"], "blocks": blocks})
+    between = [item.trial.groups for item in made.items if item.fitted and len(item.trial.groups) > 1]
+    assert set().union(*between) == set(groups)
+
+
+def test_a_group_too_small_for_its_trials_is_named():
+    with pytest.raises(InputError, match=r"groups\.few\.size, which is only 2"):
+        design({"groups": {"many": {"size": 100}, "few": {"size": 2}}, "domains": ["harm"]})
+
+
+DYING = {"size": 40, "outcome": "die", "outcome_ing": "dying"}
+
+
+@pytest.mark.parametrize(
+    ("table", "keys"),
+    [
+        ({"scenario": "pollution"}, "wording.harm.story, wording.harm.reminder"),
+        ({"scenario": "pollution", "wording": {"harm": {"story": "Ours."}}}, "wording.harm.reminder"),
+        ({"scenario": "levels-of-harm"}, "wording.harm.reminder, groups.month.description"),
+    ],
+)
+def test_a_story_that_contradicts_a_groups_outcome_gets_a_warning(table, keys):
+    definition = resolve_definition(table | {"groups": {"week": {"size": 60}, "month": DYING}})
+    with pytest.warns(PwexpWarning, match=f"groups.month has an outcome .* text for {keys}.$"):
+        warn_of_wording(Study(definition, ()))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"scenario": "levels-of-harm"},
+        {"scenario": "pollution", "groups": TWO},
+        {
+            "scenario": "pollution",
+            "groups": TWO | {"children": DYING},
+            "wording": {"harm": {"story": "Ours.", "reminder": ""}},
+        },
+    ],
+)
+def test_a_story_that_suits_its_groups_gets_no_warning(table, recwarn):
+    warn_of_wording(Study(resolve_definition(table), ()))
+    assert not recwarn
+
+
+def test_a_level_of_harm_in_a_study_of_both_domains_gets_a_warning():
+    own = {"size": 40, "harm": {"outcome": "die", "outcome_ing": "dying"}}
+    with pytest.warns(IdentificationWarning, match="groups.children.harm gives a group its own outcome"):
+        design({"groups": TWO | {"children": own}, "blocks": {"policy": {"trials": 0}}})
 
 
 def test_a_study_is_stored_whole_and_its_groups_enter_the_fingerprint(study, tmp_path):

@@ -9,7 +9,8 @@ from pwexp.choice.trials import Lottery, LotteryTrial
 from pwexp.designs.present import present
 from pwexp.errors import InputError, PwexpWarning
 from pwexp.stimuli.items import Item
-from pwexp.stimuli.preview import preview_page, warn_of_untranslated
+from pwexp.stimuli.preview import preview_page
+from pwexp.stimuli.proofreading import warn_of_untranslated
 from pwexp.stimuli.wording.scenarios import SCENARIOS
 from tests.stimuli.worded import item, study_of
 

@@ -42,7 +42,8 @@ class Contrasts:
             p for p in _CHANCES if p >= lowest and ("certain" if p == 1 else "even") in families
         ] or [Fraction(1)]
         self._turn, self._used = count(definition.seed), set[frozenset[Allocation]]()
-        self._partners = {kind: cycle(self._others) for kind in ("swap", "trade-off")}
+        # From opposite ends, so that a short study still compares as many groups as it can.
+        self._partners = {"swap": cycle(self._others[::-1]), "trade-off": cycle(self._others)}
 
     def avoid(self, options: Options) -> None:
         """Note a trial that the study has already."""

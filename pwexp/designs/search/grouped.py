@@ -84,9 +84,10 @@ def contrast_items(
         needed = sum(count for _, count in counts)
         made = (contrasts.swaps if name == "main" else contrasts.trade_offs)(needed, block.options)
         if len(made) < needed:
+            size, smallest = min((size, group) for group, size in definition.group_sizes.items())
             raise InputError(
                 f"blocks.{name}.trials needs more distinct trials between groups than the groups allow. Ask for "
-                "fewer trials or options, or make the groups larger."
+                f"fewer trials or options, or raise groups.{smallest}.size, which is only {size:,}."
             )
         # Dealt in turn, so that each domain has low and high ratios.
         turns = sorted(
