@@ -134,8 +134,10 @@ def power(
         return pd.DataFrame([row for rows in fits for row in rows])
 
     runs = simulate(sizes, verdicts)
+    # A fit's priorities are relative to another group where no fitted trial reaches the study's reference.
     runs["true"] = [
-        medians[name if name in medians else name.rpartition("_")[0]] for name in runs["parameter"]
+        medians[name if name in medians else name.rpartition("_")[0]] / medians.get(reference, 1.0)
+        for name, reference in zip(runs["parameter"], runs["reference"], strict=True)
     ]
     table = _summarise(runs)
     largest = runs[(runs["participants"] == sizes[-1]) & ~runs["parameter"].isin(priorities)]
@@ -165,7 +167,8 @@ def power(
     for_error = _needed_for_error(largest, target_error)
     if priorities:
         notes.append(
-            "In a priority's row, `power` is the chance of rejecting equal priorities. The numbers needed are for w."
+            "In a priority's row, `power` is the chance that its confidence interval excludes 1, the reference "
+            "group's priority. The numbers needed are for w."
         )
     if linear:
         notes.append("The simulated w is linear, so `power` is the rate of false alarms.")
@@ -218,6 +221,7 @@ def power(
         verdicts=verdicts,
         condition_power=by_size,
         needed_for_conditions=for_conditions,
+        priority_power=runs.groupby("participants")["unequal"].mean().to_dict() if priorities else {},
     )
 
 
@@ -249,15 +253,16 @@ def _replicate(
     shared: dict[str, Any] = {"participants": size, "warned": bool(result.cautions)}
     shared |= {"wald": test.statistic if test else 0.0, "rejected": bool(test and test.pvalue < 0.05)}
     shared["supported"] = float(_is_supported(responses, options)) if seed[2] < verdicts else math.nan
-    unequal = {"rejected": bool((equal := result.priority_test) and equal.pvalue < 0.05)}
-    priorities = [priority_parameter(group).name for group in result.coverage.groups[1:]]
-    return [
-        shared
-        | (unequal if name in priorities else {})
-        | {"parameter": name, "estimate": result.params[name], "std_error": errors[name]}
-        | {"lower": limits.at[name, 0], "upper": limits.at[name, 1]}
-        for name in (*result.weighting_names, *priorities)
-    ]
+    shared["unequal"] = bool((equal := result.priority_test) and equal.pvalue < 0.05)
+    priorities, rows = [priority_parameter(group).name for group in result.coverage.groups], []
+    for name in (*result.weighting_names, *priorities[1:]):
+        lower, upper = limits.loc[name]
+        row = {"parameter": name, "estimate": result.params[name], "std_error": errors[name]}
+        row |= {"lower": lower, "upper": upper, "reference": ""}
+        if name in priorities:
+            row |= {"rejected": bool(lower > 1 or upper < 1), "reference": priorities[0]}
+        rows.append(shared | row)
+    return rows
 
 
 def _is_supported(responses: Responses, options: Model) -> bool:

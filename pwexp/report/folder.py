@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from pwexp.analysis.prediction import Prediction
+from pwexp.analysis.prediction.shares import largest_share
 from pwexp.analysis.tables import marked_csv, table_files
 from pwexp.files import json_text, require_writable
 from pwexp.report.contents import Contents
@@ -90,6 +91,13 @@ def _row(prediction: Prediction) -> dict[str, object]:
     solution, forms = prediction.solution, prediction.forms
     exposed = prediction.sizes.set_index("quantity").loc["exposed"]
     predicted = forms.loc[forms["predicted"], "probability"]
+    groups = {}
+    if prediction.groups is not None and not solution.all_tie:
+        largest = largest_share(prediction.groups)
+        groups = {
+            "largest_share_group": largest["group"],
+            "probability_largest": largest["probability_largest"],
+        }
     return {
         "domain": solution.domain,
         "n": solution.n,
@@ -103,5 +111,6 @@ def _row(prediction: Prediction) -> dict[str, object]:
         "exposed": exposed["estimate"],
         "exposed_lower": exposed["lower"],
         "exposed_upper": exposed["upper"],
+        **groups,
         "warnings": " ".join(prediction.warnings),
     }

@@ -1,8 +1,11 @@
 """Groups in a report: the sizes to predict for, and the sentences on their priorities."""
 
+import math
 from collections import Counter
+from statistics import NormalDist
 
 from pwexp._spelling import spell
+from pwexp.analysis.estimation.classes import count_classes
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed, number, pvalue_words
@@ -10,6 +13,8 @@ from pwexp.choice.parameters import priority_parameter
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial
 from pwexp.responses.table import Responses
+
+_Z = NormalDist().inv_cdf(0.975)
 
 
 def study_groups(responses: Responses) -> tuple[dict[str, int], list[str]]:
@@ -22,7 +27,14 @@ def study_groups(responses: Responses) -> tuple[dict[str, int], list[str]]:
         return {}, []
     stated = dict(Counter(trial.group_sizes for trial in trials).most_common(1)[0][0])
     if stated.keys() >= set(groups):
-        return {group: stated[group] for group in groups}, []
+        sizes = {group: stated[group] for group in groups}
+        if not (unasked := [group for group in stated if group not in groups]):
+            return sizes, []
+        note = (
+            f"No fitted trial reaches {listed(unasked)}, so the predictions leave out those "
+            f"{sum(stated[group] for group in unasked):,} people."
+        )
+        return sizes, [note]
     options = {option for trial in trials for option in trial.options}
     note = (
         "The answers do not give the groups' sizes, so each is taken to have as many people as any option lists "
@@ -45,8 +57,34 @@ def about_priorities(result: FitResult) -> list[str]:
         for group, name in free.items()
     ]
     whose = ", in the typical person's view" * ESTIMATORS[result.level].has_typical_person
+    if over := averaged_over(result):
+        whose = f", on average over {over}"
     text = f"Beside a person of the group {groups[0]} with the same chance{whose}, {listed(parts)}."
     if test := result.priority_test:
         verb = "differ" if test.pvalue < 0.05 else "do not clearly differ"
-        text += f" The priorities {verb} ({pvalue_words(test.pvalue)})."
-    return [text]
+        text += f" {'These average' if over else 'These'} priorities {verb} ({pvalue_words(test.pvalue)})."
+    return [
+        " ".join([text, *(s for group, name in free.items() for s in _between_people(result, group, name))])
+    ]
+
+
+def averaged_over(result: FitResult) -> str:
+    """Name what the plain parameters are an average of, if they may describe nobody."""
+    classes = count_classes(result.params.index)
+    return (
+        f"{classes} classes of people"
+        if classes > 1
+        else result.options.group or result.options.formula or ""
+    )
+
+
+def _between_people(result: FitResult, group: str, name: str) -> list[str]:
+    """Say how a priority varies. People who favour opposite groups can average out at equal priorities."""
+    if (classes := count_classes(result.params.index)) > 1:
+        values = [number(result.params[f"{name}_class{k}"]) for k in range(1, classes + 1)]
+        return [f"Class by class, the priority of {group} is {listed(values)}."]
+    if (spread := f"{name}_log_sd") in result.params and result.conf_int().at[spread, 0] > 0:
+        low, high = (result.params[name] * math.exp(z * result.params[spread]) for z in (-_Z, _Z))
+        limits = f"from {low:.2f} to {high:.2f}"
+        return [f"People differ: if their spread is lognormal, 95% of them give {group} a priority {limits}."]
+    return []

@@ -11,6 +11,7 @@ from markupsafe import Markup
 from pwexp.allocation import Allocation, Solution
 from pwexp.allocation.forms import short_words
 from pwexp.analysis.prediction import Prediction
+from pwexp.analysis.prediction.shares import largest_share
 from pwexp.analysis.tables import with_interval
 from pwexp.errors import InputError
 from pwexp.report.page_tables import percent
@@ -46,6 +47,10 @@ def _card(prediction: Prediction) -> dict[str, Any]:
         )
         if math.isfinite(form.share_of_people):
             facts["Share predicted to prefer it"] = _drawn(form.share_of_people)
+    if prediction.groups is not None:
+        largest = largest_share(prediction.groups)
+        if math.isfinite(chance := largest["probability_largest"]):
+            facts[f"Probability that most goes to {largest['group']}"] = _drawn(chance)
     quantity = "certain" if solution.form == "two_tiers" else "exposed"
     size = prediction.sizes.set_index("quantity").loc[quantity]
     if size["lower"] < size["upper"]:

@@ -11,6 +11,7 @@ from pwexp.analysis.results.fit import FitResult
 from pwexp.choice.parameters import priority_parameter
 from pwexp.report import apa, methods
 from pwexp.report.contents import Contents
+from pwexp.report.groups import averaged_over
 from pwexp.report.paragraph_verdict import verdict_sentences
 from pwexp.responses.problems import count
 
@@ -109,10 +110,21 @@ def _priorities(result: FitResult) -> list[str]:
     }
     if not parts:
         return []
-    sentences = [f"With the priority of the group {groups[0]} set to 1, {apa.estimates(parts)}."]
+    whose = f", and on average over {over}" if (over := averaged_over(result)) else ""
+    sentences = [f"With the priority of the group {groups[0]} set to 1{whose}, {apa.estimates(parts)}."]
     if test := result.priority_test:
         verb = "were rejected" if test.pvalue < 0.05 else "were not rejected"
-        sentences.append(f"Equal priorities {verb}, {apa.wald(test)}.")
+        sentences.append(f"Equal {'average ' * bool(over)}priorities {verb}, {apa.wald(test)}.")
+    spreads = [
+        f"{result.params[key]:.2f} for {group}"
+        for group in groups[1:]
+        if (key := f"{priority_parameter(group).name}_log_sd") in result.params
+        and math.isfinite(result.bse[key])
+    ]
+    if spreads:
+        sentences.append(
+            f"The standard deviation of ln priority between participants was {apa.series(spreads)}."
+        )
     return sentences
 
 

@@ -6,6 +6,8 @@ from pwexp.analysis.comparison import Comparison, wording
 from pwexp.analysis.estimation.classes import count_classes
 from pwexp.analysis.estimation.levels import ESTIMATORS
 from pwexp.analysis.estimation.model_choice import ChoiceNote
+from pwexp.analysis.prediction import Prediction
+from pwexp.analysis.prediction.wording import share_sentences
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed, number, pvalue_words
 from pwexp.errors import InputError
@@ -31,7 +33,7 @@ def findings(analysis: Contents) -> list[str]:
         analysis.conditions.finding if analysis.conditions else "",
         _estimates(analysis),
         " ".join(comparison.highlights) if comparison else "",
-        "" if is_refuted(analysis) else " ".join(prediction.findings[0] for prediction in first),
+        "" if is_refuted(analysis) else " ".join(map(_policy, first)),
     ]
     return [*filter(None, sentences), *about_priorities(analysis.fit), *analysis.notes]
 
@@ -85,6 +87,11 @@ def _estimates(analysis: Contents) -> str:
     doubt = "The estimates should therefore not be read as a measure of weighting. " * is_refuted(analysis)
     chosen = "".join(f" {note}" for note in result.notes if isinstance(note, ChoiceNote))
     return doubt + _about_w(result) + _about_differences(result) + chosen
+
+
+def _policy(prediction: Prediction) -> str:
+    """Who bears a harm can be near a coin toss though its form is sure, so give the groups' shares too."""
+    return " ".join([prediction.findings[0], *share_sentences(prediction.solution, prediction.groups)[:1]])
 
 
 def _policies(analysis: Contents) -> list[str]:

@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import lognorm
 
 import pwexp
-from analysis.priority_recovery import POPULATIONS, answers
-from pwexp.report.groups import study_groups
+from analysis.priority_recovery import POPULATIONS, Population, answers
+from pwexp.report.groups import about_priorities, study_groups
 from pwexp.responses import read_responses
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
@@ -34,6 +35,9 @@ def test_the_report_gives_the_priority_and_each_groups_share(table, tmp_path):
     )
     assert shares["harm"].to_dict() == {"adults": 1, "children": 0}
     assert shares["benefit", "children"] == pytest.approx(best.groups[1].share)
+    rows = pd.read_csv(tmp_path / "predictions.csv").set_index("domain")
+    assert rows.loc["harm", ["largest_share_group", "probability_largest"]].tolist() == ["adults", 1]
+    assert "the group adults bears 100%" in " ".join(analysis.findings)
     page = (tmp_path / "report.html").read_text()
     assert f"children counts {t:.3f} times as much" in page and "share of the benefit" in page
     (lower, upper), test = analysis.fit.conf_int().loc["priority_children"], analysis.fit.priority_test
@@ -42,6 +46,26 @@ def test_the_report_gives_the_priority_and_each_groups_share(table, tmp_path):
         f"W(1) = {test.statistic:.2f}, {test.f_words}, p < .001."
     ) in analysis.results_paragraph
     assert "which was applied to the same models with random coefficients" in analysis.results_paragraph
+
+
+def test_people_who_favour_opposite_groups_are_not_said_to_count_them_alike(study):
+    random = np.random.default_rng(0)
+    first, second = (answers(study, Population(t, 0), 20, random) for t in (2.5, 0.4))
+    both = pd.concat([first, second.assign(participant=second["participant"] + 20)])
+    classes, mixed = pwexp.fit(both, level="classes", classes=2), pwexp.fit(both, level="hierarchical")
+    (text,) = about_priorities(classes)
+    own = [classes.params[f"priority_children_class{k}"] for k in (1, 2)]
+    assert sorted(own) == pytest.approx([0.4, 2.5], rel=0.2)
+    assert "on average over 2 classes" in text and f"children is {own[0]:.3f} and {own[1]:.3f}." in text
+    low, high = lognorm.interval(
+        0.95, mixed.params["priority_children_log_sd"], 0, mixed.params["priority_children"]
+    )
+    assert f"a priority from {low:.2f} to {high:.2f}." in about_priorities(mixed)[0]
+
+
+def test_a_group_that_is_left_out_of_the_predictions_is_named(table):
+    sizes, (note,) = study_groups(read_responses(table.assign(group_sizes="adults:100+children:100+old:7")))
+    assert list(sizes) == ["adults", "children"] and "reaches old" in note and "those 7 people" in note
 
 
 def test_the_sizes_are_the_studys_or_else_said_to_be_assumed(table):
@@ -56,3 +80,31 @@ def test_power_tests_the_priorities_apart_from_w(study):
     power = pwexp.power(study, parameters={"priority_children": 1}, **settings).table.set_index("parameter")
     assert power.at["alpha", "power"] == 1 and power.at["priority_children", "power"] <= 1 / 3
     assert power.at["priority_children", "true"] == 1
+
+
+def three_groups(*pairs):
+    blocks = {
+        name: {"trials": 0} for name in ("main", "calibration", "policy", "diagnostic", "check", "practice")
+    }
+    within = [("b:2x1", "b:10x1/10"), ("b:2x1", "b:3x1"), ("b:8x1", "b:10x9/10"), ("b:4x1/2", "b:3x1")]
+    trials = [{"options": list(pair), "block": "calibration"} for pair in within]
+    trials += [{"options": list(pair)} for pair in pairs]
+    table = {"groups": {name: {"size": 50} for name in "abc"}, "domains": ["harm"], "classic_ranking": False}
+    return pwexp.design(table | {"blocks": blocks, "trials": trials})
+
+
+def test_each_priority_has_its_own_power_beside_the_joint_one():
+    study = three_groups(("a:4x1/2", "b:4x1/2"), ("a:4x1/2", "c:4x1/2"))
+    result = pwexp.power(
+        study, participants=200, replicates=8, verdicts=0, jobs=1, parameters={"priority_b": 1.5}
+    )
+    power = result.table.set_index("parameter")["power"]
+    assert power["priority_b"] == 1 and power["priority_c"] <= 1 / 4
+    assert result.to_dict()["priority_power"] == {"200": 1}
+
+
+def test_power_measures_against_the_group_that_the_fit_takes_for_reference():
+    study, truth = three_groups(("b:4x1/2", "c:4x1/2")), {"priority_b": 2, "priority_c": 3}
+    result = pwexp.power(study, participants=200, replicates=4, verdicts=0, jobs=1, parameters=truth)
+    row = result.table.set_index("parameter").loc["priority_c"]
+    assert row["true"] == 1.5 and abs(row["bias"]) < 0.15

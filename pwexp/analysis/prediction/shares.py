@@ -23,7 +23,28 @@ def share_table(solution: Solution, typical: list[Solution], people: list[Soluti
     )
     table["probability_largest"] = _largest(drawn) if typical else math.nan
     table["share_of_people"] = _largest(own) if people else math.nan
+    if tied := tied_groups(solution):
+        # The draws would show only how the solver rounds among policies that are all as good.
+        table.loc[table["group"].isin(tied), ["share_lower", "share_upper"]] = math.nan
+        table[["probability_largest", "share_of_people"]] = math.nan
     return table
+
+
+def largest_share(table: pd.DataFrame) -> pd.Series:
+    """Return the row of the group that takes most under the estimates."""
+    return table.loc[table["share"].idxmax()]
+
+
+def tied_groups(solution: Solution) -> list[str]:
+    """Return the groups whose shares are arbitrary, because their people could trade places with their equals'."""
+    tied = []
+    for group in solution.groups:
+        equals = {other.group for other in solution.groups if other.priority == group.priority}
+        levels = {tier.probability for tier in solution.allocation.tiers if tier.group in equals}
+        is_free = solution.w.shape == "linear" and levels - {0, 1}
+        if len(equals) > 1 and (len(levels) > 1 or is_free):
+            tied.append(group.group)
+    return tied
 
 
 def _largest(shares: Array) -> Array:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pwexp.allocation import Solution
 from pwexp.analysis.prediction.samples import Samples
+from pwexp.analysis.prediction.shares import largest_share, tied_groups
 from pwexp.analysis.tables import listed
 
 
@@ -71,6 +72,14 @@ def share_sentences(solution: Solution, groups: pd.DataFrame | None) -> list[str
         for row in groups.itertuples()
     ]
     sentences = [f"Of the {what}, {listed(parts)}."]
+    largest = largest_share(groups)
+    if tied := tied_groups(solution):
+        sentences[0] += f" Equal priorities make other divisions among {listed(tied)} just as good."
+    elif largest["probability_largest"] < 0.975:
+        sentences[0] += (
+            f" That the group {largest['group']} {verb} most has a probability of only "
+            f"{_percent(largest['probability_largest'])}."
+        )
     if groups["share_of_people"].notna().all():
         seen = groups[groups["share_of_people"] > 0].sort_values(
             "share_of_people", ascending=False, kind="stable"

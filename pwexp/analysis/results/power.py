@@ -22,7 +22,7 @@ class PowerResult:
             the estimates, their median ``std_error``, the ``coverage`` of 95% intervals, the ``power``
             to reject linear weighting at 5%, the ``verdict_power`` of reaching ``supported``, and the share
             of fits that ``warned``. A fit that withholds its standard errors neither covers nor rejects.
-            A study with groups has a row for each priority too, whose ``power`` is to reject equal priorities.
+            A study with groups has a row for each priority too, whose ``power`` is to tell it from 1.
         replicates: The number of simulated studies at each size.
         target_power: The power that was planned for.
         target_error: The standard error of w that was planned for.
@@ -32,6 +32,7 @@ class PowerResult:
         condition_power: By the total number of participants, the chance that :func:`analyze` finds a
             difference in w between the conditions. Empty unless a condition was given values of its own.
         needed_for_conditions: The participants in all for that chance to reach ``target_power``.
+        priority_power: By the number of participants, the chance of rejecting that all priorities are equal.
         notes: Things to know that are no cause for doubt.
         warnings: Every reason to doubt the result. Empty when all is well.
     """
@@ -47,6 +48,7 @@ class PowerResult:
     verdicts: int = 0
     condition_power: dict[int, float] = field(default_factory=dict)
     needed_for_conditions: int | None = None
+    priority_power: dict[int, float] = field(default_factory=dict)
 
     @property
     def verdict_power(self) -> dict[int, float]:
@@ -123,16 +125,23 @@ class PowerResult:
         if self.condition_power:
             count = self.needed_for_conditions
             answer = f"about {count:,} participants in all" if count else "no number, as their w is the same"
-            chances = ", ".join(f"{power:.0%} with {size:,}" for size, power in self.condition_power.items())
             needs.append(
                 f"For {self.target_power:.0%} power to find the difference between conditions: {answer}."
             )
-            needs.append(f"That power is {chances}.")
+            needs.append(f"That power is {_by_size(self.condition_power)}.")
+        if self.priority_power:
+            needs.append(
+                f"The power to reject that all priorities are equal is {_by_size(self.priority_power)}."
+            )
         return needs
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain values."""
-        powers = {str(size): power for size, power in self.verdict_power.items()}
-        verdict: dict[str, Any] = {"verdict_power": powers, "needed_for_verdict": self.needed_for_verdict}
-        verdict["condition_power"] = {str(size): power for size, power in self.condition_power.items()}
-        return {"simulated": True, **vars(self), "table": self.table.to_dict("records")} | verdict
+        plain = {"table": self.table.to_dict("records"), "needed_for_verdict": self.needed_for_verdict}
+        for name in ("verdict_power", "condition_power", "priority_power"):
+            plain[name] = {str(size): power for size, power in getattr(self, name).items()}
+        return {"simulated": True, **vars(self)} | plain
+
+
+def _by_size(powers: dict[int, float]) -> str:
+    return ", ".join(f"{power:.0%} with {size:,}" for size, power in powers.items())

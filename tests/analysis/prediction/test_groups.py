@@ -64,6 +64,15 @@ def test_a_harm_goes_to_the_lower_priority_as_surely_as_that_is_known():
     assert result.groups["share"].tolist() == [1, 0]
     assert result.groups["probability_largest"][0] == pytest.approx(norm.cdf(math.log(1.1) / 0.1), abs=0.06)
     assert "the group adults bears 100% (95% confidence interval 0% to 100%)" in result.findings[1]
+    assert f"probability of only {result.groups['probability_largest'][0]:.0%}." in result.findings[1]
+
+
+def test_groups_of_one_priority_get_no_interval_where_their_shares_are_arbitrary():
+    settings = {"r": 3, "groups": SIZES, "priorities": {"children": 1}, "draws": 100}
+    harm, benefit = (pwexp.predict(record(), domain=d, **settings) for d in ("harm", "benefit"))
+    assert harm.groups[["share_lower", "share_upper", "probability_largest"]].isna().all(axis=None)
+    assert "other divisions among adults and children just as good" in harm.findings[1]
+    assert benefit.groups["share_lower"].tolist() == pytest.approx([0.8, 0.2])
 
 
 def test_alternatives_and_a_menu_count_each_groups_priority():
