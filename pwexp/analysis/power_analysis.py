@@ -64,7 +64,7 @@ def power(
     Args:
         study: A study, or its folder.
         participants: The sample sizes to try.
-        replicates: The number of simulated studies at each size.
+        replicates: The number of simulated studies at each size, up to 100,000.
         verdicts: How many of those to take as far as :func:`compare`'s verdict, which is most of the work.
         alpha, beta, sensitivity: The true medians. The defaults are the study's prior.
         spread: How much people differ: the standard deviation of the logarithm of each of those.

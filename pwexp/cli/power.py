@@ -36,7 +36,9 @@ def _spread(given: str | float) -> str | float:
     callback=_sizes,
     help="The sample sizes to try.",
 )
-@click.option("--replicates", default=200, show_default=True, help="Simulated studies at each size.")
+@click.option(
+    "--replicates", default=200, show_default=True, help="Simulated studies at each size, up to 100,000."
+)
 @click.option("--verdicts", default=100, show_default=True, help="How many of those get a verdict, at most.")
 @click.option("--alpha", type=float, help="The true median alpha.  [default: the study's prior]")
 @click.option("--beta", type=float, help="The true median beta.  [default: the study's prior]")

@@ -18,7 +18,9 @@ from pwexp.cli.weighting import group_options, priorities_of_groups
 @group_options
 @click.option("--policies", type=click.Path(path_type=Path), help="A file of named policies to rank.")
 @click.option("--sensitivity", type=float, help="Assume this sensitivity for the policies' vote shares.")
-@click.option("--draws", default=200, show_default=True, help="Draws of the estimates, and of people.")
+@click.option(
+    "--draws", default=200, show_default=True, help="Draws of the estimates, and of people, up to 100,000."
+)
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same output.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(fit: Path, as_json: bool, priority: tuple[str, ...], **settings: Any) -> None:

@@ -65,7 +65,7 @@ def predict(
             ``"2x1/2"``, or to one probability a person.
         sensitivity: The sensitivity for the menu's vote shares, in place of the fitted one. A fit to
             personal lotteries alone has none for allocations.
-        draws: The number of draws of the estimates, and of people.
+        draws: The number of draws of the estimates, and of people, from 100 to 100,000.
         seed: Seeds the draws.
 
     Example:
