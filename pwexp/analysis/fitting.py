@@ -13,7 +13,7 @@ from pwexp.analysis.aggregates import require_individuals, without_individuals
 from pwexp.analysis.coding import coding_cautions
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.levels import ESTIMATORS
-from pwexp.analysis.estimation.model_choice import AUTO, choose_model
+from pwexp.analysis.estimation.model_choice import AUTO, choose_model, must_choose_again
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.estimation.specification import specification_cautions
 from pwexp.analysis.inference.bootstrap import with_bootstrap_intervals
@@ -102,9 +102,9 @@ def fit(
         cov_type: ``cluster`` (by participant), ``cr1`` (without the correction for unequal clusters) or
             ``classical``.
         intervals: ``wald``, ``profile`` or ``bootstrap`` (over participants).
-        replicates: The number of bootstrap samples.
-        starts: The number of starting points.
-        draws: The number of quasi-random draws of a hierarchical fit.
+        replicates: The number of bootstrap samples, up to 100,000.
+        starts: The number of starting points, up to 1,000.
+        draws: The number of quasi-random draws of a hierarchical fit, up to 65,536.
         seed: Seeds the starts, the draws and the bootstrap.
         jobs: The number of processes for long work; None uses every core.
         scheduler: The address of a Dask scheduler to use in their place.
@@ -157,11 +157,20 @@ def fit(
         require_individuals(responses, "The bootstrap", f"Use {spell(intervals='profile')}")
     responses, left_out = without_missing(responses, group, formula) if drop_missing else (responses, ())
     notes, rows = list(left_out), fitted_rows(responses)
-    if level == AUTO:
-        level, options, chosen = choose_model(rows, options, needs, search.seed)
+
+    def fit_at(level: str, model: Model) -> FitResult:
         _require_level(level, needs, guessers)
-        notes.append(chosen)
-    result = fit_responses(responses, options, search, level=level, cov_type=cov_type, checked=True)
+        return fit_responses(responses, model, search, level=level, cov_type=cov_type, checked=True)
+
+    if level == AUTO:
+        chosen = choose_model(rows, options, needs, search.seed)
+        result = fit_at(chosen.level, chosen.model)
+        if must_choose_again(result, options, needs):
+            chosen = choose_model(rows, options, needs, search.seed, failed=True)
+            result = fit_at(chosen.level, chosen.model)
+        notes.append(chosen.note)
+    else:
+        result = fit_at(level, options)
     cautions = (*coding_cautions(responses, result), *price_list_cautions(rows, result), *result.cautions)
     result = replace(result, cautions=cautions, notes=(*notes, *result.notes))
     if intervals == "profile":
@@ -170,7 +179,7 @@ def fit(
         likelihood = likelihood_of(rows, result.options)
         result = with_profile_intervals(result, likelihood, maximise, search.runner("Profiling"))
     elif intervals == "bootstrap":
-        refit = ESTIMATORS[level].refitter(result, rows, search)
+        refit = ESTIMATORS[result.level].refitter(result, rows, search)
         result = with_bootstrap_intervals(result, refit, replicates, search.seed, search.runner("Bootstrap"))
     emit(result.cautions)
     return with_thresholds(result)

@@ -10,7 +10,7 @@ from pwexp.analysis.prediction import Prediction
 from pwexp.analysis.prediction.wording import share_sentences
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed, number, pvalue_words
-from pwexp.errors import InputError
+from pwexp.errors import ConvergenceWarning, InputError
 from pwexp.report.contents import Contents
 from pwexp.report.groups import about_priorities
 from pwexp.report.methods import motive_words
@@ -144,6 +144,8 @@ def _about_w(result: FitResult) -> str:
     )
     whose = "The typical person's" if ESTIMATORS[result.level].has_typical_person else "The fitted"
     text = f"{whose} weighting function w has {values}."
+    if any(isinstance(caution, ConvergenceWarning) for caution in result.cautions):
+        text += " These figures are numerically imprecise, so read the warnings before using them."
     if test := result.linear_test:
         verb = "differs" if test.pvalue < 0.05 else "does not clearly differ"
         text += f" It {verb} from a straight line ({pvalue_words(test.pvalue)})."

@@ -1,15 +1,15 @@
-"""Price lists that are too few for the parameters asked of them."""
+"""Price lists that are too few for the parameters asked of them, or too free of noise for a mixed logit."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pwexp
+from pwexp.analysis.estimation.hierarchical import maximisation
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwexp.errors.PwexpWarning")
 
 CHANCES = np.arange(1, 11) / 10
-W = pwexp.Prelec(0.7)
 
 
 def holt_laury(name, scale, safe=1.6):
@@ -18,9 +18,11 @@ def holt_laury(name, scale, safe=1.6):
     return pd.DataFrame({"list": name, "a_prob1": CHANCES, "b_prob1": CHANCES, **stakes})
 
 
-def answers(*lists):
-    """Sixty people who share an inverse S, differ in curvature, and make no mistakes."""
-    curvature, w = 0.65 * np.exp(np.random.default_rng(0).normal(0, 0.3, (60, 1))), W(CHANCES)
+def answers(*lists, alpha_log_sd=0.0):
+    """Sixty people who have an inverse S, differ in curvature, and make no mistakes."""
+    random = np.random.default_rng(0)
+    curvature = 0.65 * np.exp(random.normal(0, 0.3, (60, 1)))
+    w = np.exp(-((-np.log(CHANCES)) ** (0.7 * np.exp(random.normal(0, alpha_log_sd, (60, 1))))))
 
     def value(rows, option):
         high, low = (rows[f"{option}_outcome{k}"].to_numpy() ** curvature for k in (1, 2))
@@ -59,3 +61,27 @@ def test_lists_with_other_prizes_count_apart():
     assert not doubts(data, family="prelec1")
     assert "2 price lists" in doubts(data)[0]
     assert not doubts(data.table.drop(columns="list"))
+
+
+@pytest.fixture(scope="module")
+def three_lists():
+    return answers(
+        holt_laury("usual", 1), holt_laury("other", 1, 0.8), holt_laury("third", 1, 1.2), alpha_log_sd=0.4
+    )
+
+
+def test_a_mixed_logit_of_answers_without_noise_gets_near_the_highest_likelihood(three_lists):
+    result = pwexp.fit(three_lists, level="hierarchical", family="prelec1")
+    # No model can give a pattern of switch points more than its share of the people.
+    people = three_lists.table.groupby("participant")["choice"].sum().value_counts()
+    highest = people @ np.log(people / 60)
+    assert highest - 40 < result.llf < highest
+
+
+def test_a_mixed_logit_that_cannot_be_integrated_is_not_chosen(three_lists, monkeypatch):
+    few = maximisation._Draws(8, 8, 8, 8)
+    monkeypatch.setattr(maximisation, "_DRAWS", {True: few, False: few})
+    asked = pwexp.fit(three_lists, level="hierarchical", family="prelec1")
+    assert "report none of these figures" in str(asked.warnings)
+    chosen = pwexp.fit(three_lists, level="auto", family="prelec1")
+    assert chosen.level == "pooled" and "could not be integrated" in chosen.notes[0]

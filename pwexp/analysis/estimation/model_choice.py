@@ -5,10 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pwexp.analysis.estimation.hierarchical import Hierarchical, fit_population
+from pwexp.analysis.estimation.hierarchical.reporting import FailedIntegrationWarning
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.estimation.pooled import Pooled
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
+from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed
 from pwexp.choice.models import Model
 from pwexp.responses.table import Responses
@@ -33,17 +35,22 @@ class ModelChoice(NamedTuple):
     note: str
 
 
-def choose_model(rows: Responses, model: Model, needs: Collection[str], seed: int) -> ModelChoice:
+def choose_model(
+    rows: Responses, model: Model, needs: Collection[str], seed: int, *, failed: bool = False
+) -> ModelChoice:
     """Choose by AIC between one w for all and a population, and then whether answers or people are random.
 
     ``needs`` has the settings asked for that only some levels take. What ``model`` already allows for stays.
+    ``failed`` says that the population first chosen could not be fitted.
     """
     plain, counts = replace(model, group=None, formula=None), Counts.of(rows)
     pooled = plain.without_guessers() if model.guessers else plain
     strict, lapsing = (Likelihood.of(counts, replace(pooled, lapse=lapse)) for lapse in (model.lapse, True))
     without, with_lapse = (maximise(one, one.space.starts(_STARTS, seed)).value for one in (strict, lapsing))
-    insists = model.guessers or not set(needs) <= set(Pooled.takes)
-    if not rows.has_participants:
+    insists = _insists(model, needs)
+    if failed:
+        why = "the participants differ, but a mixed logit could not be integrated precisely on their answers"
+    elif not rows.has_participants:
         why = "the table does not say who answered"
     elif not set(needs) <= set(Hierarchical.takes):
         why = "the other settings need that level"
@@ -60,6 +67,17 @@ def choose_model(rows: Responses, model: Model, needs: Collection[str], seed: in
             return _choice(Hierarchical.level, wanted, model, why)
         why = "there is no sign that the participants differ"
     return _choice(Pooled.level, replace(model, lapse=model.lapse or with_lapse - without > 1), model, why)
+
+
+def must_choose_again(result: FitResult, model: Model, needs: Collection[str]) -> bool:
+    """Say whether the fit chosen for this model is of no use, and the pooled level may take its place."""
+    return not _insists(model, needs) and any(
+        isinstance(c, FailedIntegrationWarning) for c in result.cautions
+    )
+
+
+def _insists(model: Model, needs: Collection[str]) -> bool:
+    return model.guessers or not set(needs) <= set(Pooled.takes)
 
 
 def _choice(level: str, model: Model, given: Model, why: str) -> ModelChoice:

@@ -1,5 +1,6 @@
 """Maximising the marginal likelihood, with as many draws as it takes."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -39,8 +40,9 @@ SHIFT_TARGET, PERSON_TARGET = 0.15, 0.05
 # The gains in ln L that a rough, a quick and a precise search may leave. Steps on shared draws are cheap.
 _ROUGH, _QUICK, _TOLERANCE = 0.7, 0.01, {True: 5e-4, False: 4e-3}
 _CUSP = 0.03
-# A search with more draws is dropped if its integration error is this many times that of the one before.
-_ASTRAY = 2.0
+# A search with more draws is dropped if its integration error is this many times that of the one before,
+# or if its ln L is lower by this many of those errors, which count as no less than a slight one.
+_ASTRAY, _SLIGHT = 2.0, 2.0
 # People x draws in one personal panel, and in all. The second is about a gigabyte.
 _PANEL_CELLS, _MOST_CELLS = 330_000, 20_000_000
 STAGES = 4
@@ -70,6 +72,35 @@ class Disagreement:
         return float(np.max(np.abs(jacobian @ covariance @ self.gradient) / np.maximum(errors, 1e-12)))
 
 
+class _Checked(NamedTuple):
+    """An optimum, and what other draws make of it. The checks hold if ``excess`` is at most 1."""
+
+    optimum: Optimum
+    disagreement: Disagreement
+    excess: float
+
+    @classmethod
+    def of(cls, optimum: Optimum, rng: np.random.Generator) -> "_Checked":
+        second = optimum.marginal.redrawn(optimum.marginal.draws, rng)
+        values, gradient = second.total(optimum.point)
+        found = Disagreement(
+            (values - optimum.values) / np.sqrt(2), (gradient - optimum.gradient) / np.sqrt(2), second
+        )
+        shift = found.shift(optimum.invert(optimum.curvature), optimum.jacobian)
+        return cls(optimum, found, max(shift / SHIFT_TARGET, found.person / PERSON_TARGET))
+
+    @property
+    def second_value(self) -> float:
+        """ln L by the second set of draws, which the search could not flatter."""
+        return float(self.optimum.values.sum() + np.sqrt(2) * self.disagreement.values.sum())
+
+    def is_astray(self, earlier: "_Checked") -> bool:
+        """Where answers say little, a search can run far after a few lucky draws, and other draws then disagree."""
+        before = earlier.disagreement
+        noisier = self.disagreement.person > _ASTRAY * max(before.person, PERSON_TARGET)
+        return noisier or earlier.second_value - self.second_value > _ASTRAY * max(before.total, _SLIGHT)
+
+
 def maximise_marginal(
     likelihood: Likelihood,
     population: Population,
@@ -83,29 +114,44 @@ def maximise_marginal(
     advance(1)
     draws = search.draws or _DRAWS[shared].precise
     if search.draws:
+        # Whoever follows a warning's advice beyond the most shared draws means more of those.
+        shared = shared or (draws > _DRAWS[True].most and stages.can_share(draws))
         _require_room(likelihood, shared, draws)
     optimum = stages.refined(optimum, shared, draws, _TOLERANCE[shared])
     advance(1)
     if search.start:
         return optimum, None
-    earlier: tuple[Optimum, Disagreement] | None = None
-    while True:
-        disagreement = _check(optimum, stages.rng)
-        # Where answers say little, a search can run far after a few lucky draws, and other draws then disagree.
-        if earlier and disagreement.person > _ASTRAY * max(earlier[1].person, PERSON_TARGET):
-            optimum, disagreement = earlier
-        earlier = optimum, disagreement
-        shift = disagreement.shift(optimum.invert(optimum.curvature), optimum.jacobian)
-        excess = max(shift / SHIFT_TARGET, disagreement.person / PERSON_TARGET)
-        if excess <= 1 or search.draws or (draws >= _DRAWS[shared].most and not shared):
-            advance(1)
-            return optimum, disagreement
-        draws *= 2 if excess < 1.5 else 4
-        if shared and draws > min(_DRAWS[True].most, stages.gain * _DRAWS[False].precise):
+    best = _Checked.of(optimum, stages.rng)
+    if not search.draws:
+        best = _with_more_draws(stages, best)
+    advance(1)
+    return best.optimum, best.disagreement
+
+
+def _with_more_draws(stages: "_Stages", best: _Checked) -> _Checked:
+    """Raise the draws, and go from shared to personal ones, until the checks hold or nothing is left to try."""
+    shared, draws = best.optimum.marginal.shared, best.optimum.marginal.draws
+    most_shared, most_personal = _DRAWS[True].most, _DRAWS[False].most
+    may_share = stages.can_share(most_shared)
+    while best.excess > 1:
+        may_share = may_share and not (shared and draws >= most_shared)
+        # People who answer almost without noise have posteriors like boxes, which no normal proposal fits.
+        # Many shared draws may then beat what the most personal ones promise.
+        promised = best.disagreement.person * math.sqrt(draws / most_personal)
+        if may_share and not shared and promised > PERSON_TARGET:
+            may_share, other = False, stages.checked(best.optimum, True, most_shared)
+            is_higher = other.second_value - best.second_value > best.disagreement.total
+            if (other.disagreement.person < promised or is_higher) and not other.is_astray(best):
+                return other
+        if not shared and draws >= most_personal:
+            break
+        draws *= 2 if best.excess < 1.5 else 4
+        if shared and draws > min(most_shared, stages.gain * _DRAWS[False].precise):
             shared, draws = False, _DRAWS[False].precise
-        optimum = stages.refined(
-            optimum, shared, draws := min(draws, _DRAWS[shared].most), _TOLERANCE[shared]
-        )
+        draws = min(draws, _DRAWS[shared].most)
+        if not (latest := stages.checked(best.optimum, shared, draws)).is_astray(best):
+            best = latest
+    return best
 
 
 def maximise_quickly(likelihood: Likelihood, population: Population, point: Array, seed: int) -> Optimum:
@@ -163,6 +209,14 @@ class _Stages:
             return self.refined(replace(optimum, marginal=held), shared, draws, tolerance)
         return optimum
 
+    def checked(self, optimum: Optimum, shared: bool, draws: int) -> _Checked:
+        """Go on from an earlier search with these draws, and check the result."""
+        return _Checked.of(self.refined(optimum, shared, draws, _TOLERANCE[shared]), self.rng)
+
+    def can_share(self, draws: int) -> bool:
+        """Say whether so many shared draws are cheap beside personal ones, and fit in memory."""
+        return self.gain > _LEAST_GAIN and draws <= _room(self.likelihood, True)
+
     def _climb(
         self,
         population: Population,
@@ -190,10 +244,13 @@ class _Stages:
         return Laplace(personal_panels(self.likelihood, self._people))
 
 
-def _require_room(likelihood: Likelihood, shared: bool, draws: int) -> None:
+def _room(likelihood: Likelihood, shared: bool) -> int:
     people, answers = likelihood.counts.matrix.shape
-    most = max(_MOST_CELLS // (answers if shared else people), _DRAWS[False].most)
-    if draws > most:
+    return int(max(_MOST_CELLS // (answers if shared else people), _DRAWS[False].most))
+
+
+def _require_room(likelihood: Likelihood, shared: bool, draws: int) -> None:
+    if draws > (most := _room(likelihood, shared)):
         raise InputError(
             f"The number of draws is {draws:,}, but with these answers memory allows at most {most:,}. "
             f"Ask for fewer, or leave out {spell(draws=...)} to let the checks decide."
@@ -213,11 +270,3 @@ def _useful_share(optimum: Optimum) -> float:
     """Return the effective share of the draws for someone whom they serve rather badly."""
     sizes = [posterior.useful_draws for posterior in optimum.marginal.posteriors(optimum.point)]
     return float(np.quantile(np.concatenate(sizes) - 1, 0.1)) / optimum.marginal.draws
-
-
-def _check(optimum: Optimum, rng: np.random.Generator) -> Disagreement:
-    second = optimum.marginal.redrawn(optimum.marginal.draws, rng)
-    values, gradient = second.total(optimum.point)
-    return Disagreement(
-        (values - optimum.values) / np.sqrt(2), (gradient - optimum.gradient) / np.sqrt(2), second
-    )

@@ -34,6 +34,10 @@ _MEANING = (
 )
 
 
+class FailedIntegrationWarning(ConvergenceWarning):
+    """Other draws would give another fit altogether."""
+
+
 def estimates(optimum: Optimum) -> tuple[pd.Series, dict[str, str]]:
     """Return the medians, spreads and correlations by name, and the scales of their intervals."""
     population = optimum.marginal.population
@@ -220,4 +224,10 @@ def _integration(
         f"about {disagreement.total:.2g}, an estimate by up to {shift:.2g} standard errors, and a standard error by "
         f"{noise:.0%}. Ask for more ({spell(draws=4 * draws)}), or fix a parameter."
     )
+    if shift > 1 and disagreement.person > 2 * PERSON_TARGET:
+        message += (
+            " Until then, report none of these figures. If people answer almost without noise, as in price "
+            f"lists, more draws may not help: use {spell(level='pooled')}."
+        )
+        return pd.DataFrame([row]), [FailedIntegrationWarning(message)]
     return pd.DataFrame([row]), [ConvergenceWarning(message)]
