@@ -17,7 +17,7 @@ from pwexp.allocation import Solution, solve
 from pwexp.weighting import Prelec
 
 LIMITS = {"totals differ by": 1e-6, "gap": 1e-6, "sum off by": 1e-9, "total off by": 1e-11}
-MOST_SLOWDOWN = 3.0
+SIZES, MOST_SLOWDOWN = (100, 10**6, 10**12), 3.0
 
 
 class Problem(NamedTuple):
@@ -78,17 +78,19 @@ def soundness(problem: Problem, solution: Solution) -> dict[str, float]:
     }
 
 
-def timed(cases: list[Problem], size: int) -> tuple[np.ndarray, float]:
-    """Return the least processor time of each problem with groups of this size, and the worst gap."""
-    seconds, gap = np.full(len(cases), math.inf), 0.0
-    for _ in range(3):
-        for index, (domain, w, load, sizes, priorities) in enumerate(cases):
-            groups, start = dict.fromkeys(sizes, size), time.process_time()
-            solution = solve(
-                w, domain=domain, r=load * size * len(sizes), groups=groups, priorities=priorities
-            )
-            seconds[index], gap = min(seconds[index], time.process_time() - start), max(gap, solution.gap)
-    return seconds, gap
+def timed(cases: list[Problem]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least processor time and the gap, as (problems, sizes).
+
+    The sizes take turns, since a shared machine's speed wanders.
+    """
+    seconds, gaps = np.full((2, len(cases), len(SIZES)), math.inf)
+    for _, row, column in np.ndindex(5, *seconds.shape):
+        (domain, w, load, names, priorities), size = cases[row], SIZES[column]
+        groups, start = dict.fromkeys(names, size), time.process_time()
+        solution = solve(w, domain=domain, r=load * size * len(names), groups=groups, priorities=priorities)
+        seconds[row, column] = min(seconds[row, column], time.process_time() - start)
+        gaps[row, column] = solution.gap
+    return seconds, gaps
 
 
 def main() -> int:
@@ -105,10 +107,10 @@ def main() -> int:
     failed = any(worst[name] > limit for name, limit in LIMITS.items())
 
     cases = [case for case in cases if len(case.sizes) > 1 and case.load < 1][:200]
-    small, _ = timed(cases, 100)
+    seconds, gaps = timed(cases)
+    small = seconds[:, 0]
     print(f"\nGroups of 100: {1000 * small.mean():.2f} ms a problem, over {len(cases)} problems")
-    for size in (10**6, 10**12):
-        large, gap = timed(cases, size)
+    for size, large, gap in zip(SIZES[1:], seconds.T[1:], gaps.max(axis=0)[1:], strict=True):
         ratio = large.sum() / small.sum()
         print(
             f"Groups of {size:.0e}: {ratio:.2f} times as long in all, {(large / small).max():.2f} for the worst "

@@ -42,8 +42,9 @@ def main(files: tuple[Path, ...], levels: tuple[str, ...]) -> None:
             given, *others = (pwexp.fit(rescaled(table, factor), level=level) for factor in (1, *FACTORS))
             names = [name for name in given.params.index if not name.startswith("sensitivity")]
             for other in others:
-                moves = ((other.params - given.params) / given.bse)[names].abs().max()
-                changes = (other.bse / given.bse - 1)[names].abs().max()
+                # An estimate without a standard error is held to one of 0.01, and must stay without.
+                moves = ((other.params - given.params) / given.bse.fillna(0.01))[names].abs().max()
+                changes = (other.bse.fillna(-1) / given.bse.fillna(-1) - 1)[names].abs().max()
                 figures = dict(zip(LIMITS, (moves, changes, abs(other.llf - given.llf)), strict=True))
                 rows.append({"file": file.name, "level": level} | figures)
     worst = pd.DataFrame(rows).groupby(["file", "level"], sort=False).max()
