@@ -13,7 +13,7 @@ from pwexp.analysis.aggregates import require_individuals, without_individuals
 from pwexp.analysis.coding import coding_cautions
 from pwexp.analysis.estimation.base import Search
 from pwexp.analysis.estimation.levels import ESTIMATORS
-from pwexp.analysis.estimation.model_choice import AUTO, choose_model, must_choose_again
+from pwexp.analysis.estimation.model_choice import AUTO, as_second_choice, choose_model, must_choose_again
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.estimation.specification import specification_cautions
 from pwexp.analysis.inference.bootstrap import with_bootstrap_intervals
@@ -167,7 +167,7 @@ def fit(
         result = fit_at(chosen.level, chosen.model)
         if must_choose_again(result, options, needs):
             chosen = choose_model(rows, options, needs, search.seed, failed=True)
-            result = fit_at(chosen.level, chosen.model)
+            result = as_second_choice(fit_at(chosen.level, chosen.model))
         notes.append(chosen.note)
     else:
         result = fit_at(level, options)

@@ -85,3 +85,12 @@ def test_a_mixed_logit_that_cannot_be_integrated_is_not_chosen(three_lists, monk
     assert "report none of these figures" in str(asked.warnings)
     chosen = pwexp.fit(three_lists, level="auto", family="prelec1")
     assert chosen.level == "pooled" and "could not be integrated" in chosen.notes[0]
+
+
+def test_real_farmers_get_the_pooled_fit_and_no_advice_to_try_what_failed(shared):
+    points, lists = (shared / f"human_data/rommel2023_{name}.csv" for name in ("switch_points", "lists"))
+    farmers = pwexp.read_responses(pd.read_csv(points)[:40], lists=lists)
+    chosen = pwexp.fit(farmers, level="auto", family="prelec1")
+    assert chosen.parameters == pwexp.fit(farmers, family="prelec1", lapse=True).parameters
+    (warning,) = chosen.warnings
+    assert "mixed logit of these answers failed" in warning and "hierarchical" not in warning

@@ -8,6 +8,7 @@ from pwexp.analysis.estimation.hierarchical import Hierarchical, fit_population
 from pwexp.analysis.estimation.hierarchical.reporting import FailedIntegrationWarning
 from pwexp.analysis.estimation.optimiser import maximise
 from pwexp.analysis.estimation.pooled import Pooled
+from pwexp.analysis.estimation.specification import PeopleDifferWarning
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.results.fit import FitResult
@@ -74,6 +75,15 @@ def must_choose_again(result: FitResult, model: Model, needs: Collection[str]) -
     return not _insists(model, needs) and any(
         isinstance(c, FailedIntegrationWarning) for c in result.cautions
     )
+
+
+def as_second_choice(result: FitResult) -> FitResult:
+    """Keep a pooled fit from advising the mixed logit that has just failed."""
+    caution = PeopleDifferWarning(
+        f"{PeopleDifferWarning.finding} A mixed logit of these answers failed, so say that your figures are pooled."
+    )
+    cautions = (caution if isinstance(own, PeopleDifferWarning) else own for own in result.cautions)
+    return replace(result, cautions=tuple(cautions))
 
 
 def _insists(model: Model, needs: Collection[str]) -> bool:

@@ -31,6 +31,15 @@ _USUAL_W, _CLEARLY = {"alpha": 0.65, "beta": 1.0}, 0.05
 _FEWEST_TESTS, _FEWEST_TOTALS, _NOTABLE_SHARE = 2, 6, 0.3
 
 
+class PeopleDifferWarning(SpecificationWarning):
+    """A pooled fit of people who differ. Its remedy depends on whether a mixed logit can be fitted."""
+
+    finding = (
+        "The participants clearly differ, so this one w for all is not the typical person's, and it misjudges "
+        "vote shares."
+    )
+
+
 def specification_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWarning]:
     """Return the warnings of every check that applies to a fit of these answers."""
     found = totals_first_cautions(likelihood.counts) if result.coverage.calibrated else []
@@ -51,13 +60,8 @@ def _pooling_cautions(likelihood: Likelihood, result: FitResult) -> list[PwexpWa
     with np.errstate(all="ignore"):
         log_p, scores = (part[..., 0] for part in likelihood.answers(point[None]))
         if _people_differ(likelihood, result, point, scores.T):
-            return [
-                SpecificationWarning(
-                    "The participants clearly differ, so this one w for all is not the typical person's, and it "
-                    f"misjudges vote shares. Use {spell(level='hierarchical')}, or let "
-                    f"{spell_command('analyze')} choose the model."
-                )
-            ]
+            remedy = f"Use {spell(level='hierarchical')}, or let {spell_command('analyze')} choose the model."
+            return [PeopleDifferWarning(f"{PeopleDifferWarning.finding} {remedy}")]
         return _lapse_cautions(likelihood, result, log_p, scores.T)
 
 
