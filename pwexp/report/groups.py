@@ -2,19 +2,17 @@
 
 import math
 from collections import Counter
-from statistics import NormalDist
 
 from pwexp._spelling import spell
 from pwexp.analysis.estimation.classes import count_classes
 from pwexp.analysis.estimation.levels import ESTIMATORS
+from pwexp.analysis.inference.estimates import critical_value
 from pwexp.analysis.results.fit import FitResult
 from pwexp.analysis.tables import listed, number, pvalue_words
 from pwexp.choice.parameters import priority_parameter
 from pwexp.choice.summary import TrialSummary
 from pwexp.choice.trials import AllocationTrial
 from pwexp.responses.table import Responses
-
-_Z = NormalDist().inv_cdf(0.975)
 
 
 def study_groups(responses: Responses) -> tuple[dict[str, int], list[str]]:
@@ -84,7 +82,8 @@ def _between_people(result: FitResult, group: str, name: str) -> list[str]:
         values = [number(result.params[f"{name}_class{k}"]) for k in range(1, classes + 1)]
         return [f"Class by class, the priority of {group} is {listed(values)}."]
     if (spread := f"{name}_log_sd") in result.params and result.conf_int().at[spread, 0] > 0:
-        low, high = (result.params[name] * math.exp(z * result.params[spread]) for z in (-_Z, _Z))
+        factor = math.exp(critical_value(0.05, None) * result.params[spread])
+        low, high = result.params[name] / factor, result.params[name] * factor
         limits = f"from {low:.2f} to {high:.2f}"
         return [f"People differ: if their spread is lognormal, 95% of them give {group} a priority {limits}."]
     return []

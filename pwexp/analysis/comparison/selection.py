@@ -7,6 +7,7 @@ import numpy as np
 
 from pwexp.allocation.tiers import DOMAINS, Domain
 from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.inference.score_test import clear_statistics
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood, Maximum
 from pwexp.choice.models import Model
@@ -106,13 +107,7 @@ def _shortlist(step: _Step, candidates: list[Term]) -> list[Term]:
     point = step.maximum.point
     inside = (point > space.limits[0] + 1e-6) & (point < space.limits[1] - 1e-6)
     fitted = step.likelihood.answers(point[None])[1][inside, :, 0].T
-    root = np.sqrt(counts.totals)[:, None]
-    efficient = scores - fitted @ np.linalg.lstsq(root * fitted, root * scores, rcond=None)[0]
-    information, people = counts.totals @ efficient**2, counts.matrix @ efficient
-    usable = information > 1e-8 * (1 + counts.totals @ scores**2)
-    variance = np.maximum(information, ((people - people.mean(axis=0)) ** 2).sum(axis=0))
-    squares = np.where(usable, people.sum(axis=0) ** 2, 0.0)
-    gains = np.where(squares > _ENTER**2 * variance, squares / np.maximum(information, 1e-300), 0.0)
+    gains = clear_statistics(counts, scores, fitted, _ENTER)
     return [candidates[at] for at in np.argsort(-gains, kind="stable")[:_SHORTLIST] if gains[at] > 0]
 
 

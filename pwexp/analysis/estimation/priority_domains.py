@@ -13,6 +13,7 @@ import pandas as pd
 from pwexp._spelling import spell
 from pwexp.analysis.estimation.hierarchical import Hierarchical
 from pwexp.analysis.estimation.optimiser import maximise
+from pwexp.analysis.inference.score_test import clear_statistics
 from pwexp.analysis.likelihood.counts import Counts
 from pwexp.analysis.likelihood.pooled import Likelihood
 from pwexp.analysis.results.fit import FitResult
@@ -65,18 +66,13 @@ def priority_domain_cautions(counts: Counts, result: FitResult) -> list[PwexpWar
 
 
 def _is_suspect(counts: Counts, scores: Array, harm: Array, at: int) -> bool:
-    """Rao's score test of a harm's own value of one parameter, by the larger of its two variances.
+    """Test whether harms call for their own value of one parameter.
 
     Every other parameter may differ too, or else more careful answers about harms would pass for a priority.
     """
-    own, root = scores * harm[:, None], np.sqrt(counts.totals)
-    others, tested = np.hstack([scores, np.delete(own, at, axis=1)]), own[:, at]
-    efficient = tested - others @ np.linalg.lstsq(root[:, None] * others, root * tested, rcond=None)[0]
-    information, people = counts.totals @ efficient**2, counts.matrix @ efficient
-    # Nothing is left of the score where only one domain sets this group against another.
-    if not information > 1e-8 * (1 + counts.totals @ tested**2):
-        return False
-    return bool(people.sum() ** 2 > _CLEAR_Z**2 * max(information, ((people - people.mean()) ** 2).sum()))
+    own = scores * harm[:, None]
+    others = np.hstack([scores, np.delete(own, at, axis=1)])
+    return bool(clear_statistics(counts, own[:, [at]], others, _CLEAR_Z)[0])
 
 
 def _estimates(domain: Likelihood, start: Array) -> tuple[pd.Series, pd.Series]:

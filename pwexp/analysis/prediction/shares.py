@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pwexp.allocation import Solution
+from pwexp.allocation.solver.dealing import ties_between
 from pwexp.weighting.base import Array
 
 # Shares this close tie for the largest.
@@ -37,12 +38,10 @@ def largest_share(table: pd.DataFrame) -> pd.Series:
 
 def tied_groups(solution: Solution) -> list[str]:
     """Return the groups whose shares are arbitrary, because their people could trade places with their equals'."""
-    tied = []
+    tied, straight = [], solution.w.shape == "linear"
     for group in solution.groups:
-        equals = {other.group for other in solution.groups if other.priority == group.priority}
-        levels = {tier.probability for tier in solution.allocation.tiers if tier.group in equals}
-        is_free = solution.w.shape == "linear" and levels - {0, 1}
-        if len(equals) > 1 and (len(levels) > 1 or is_free):
+        equals = {other.group: other.size for other in solution.groups if other.priority == group.priority}
+        if len(equals) > 1 and ties_between(solution.allocation, [equals], straight=straight):
             tied.append(group.group)
     return tied
 
